@@ -1,0 +1,1 @@
+"""The command line. It holds no logic that a Python user cannot reach."""

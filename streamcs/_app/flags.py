@@ -1,0 +1,67 @@
+"""Turns groups of declared options into click flags, and the flags' values back into groups."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin
+
+import click
+
+from streamcs._errors import InputError
+from streamcs._options.declare import Declared, Options, declared
+
+Group = TypeVar("Group", bound=Options)
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+class _Parsed(click.ParamType):
+    name = "value"
+
+    def __init__(self, parse: Callable[[str], Any]) -> None:
+        self._parse = parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except InputError as error:
+            self.fail(str(error), param, ctx)
+
+
+def _flag(field: Declared) -> Callable[[Command], Command]:
+    kind, option = field.type, field.option
+    if get_origin(kind) in (Union, UnionType):
+        kind = next(member for member in get_args(kind) if member is not NoneType)
+    multiple = get_origin(kind) is tuple and get_args(kind)[-1] is Ellipsis
+    if multiple:
+        kind = get_args(kind)[0]
+    if option.parse is not None:
+        kind = _Parsed(option.parse)
+    elif get_origin(kind) is Literal:
+        kind = click.Choice(get_args(kind), case_sensitive=False)
+    elif kind is Path:
+        kind = click.Path(path_type=Path, readable=False)
+    names = [name for name in (option.short, f"--{field.key}", field.name) if name]
+    if kind is bool:
+        return click.option(*names, is_flag=True, default=None, help=option.help)
+    shown = "" if field.default in (None, (), "") else f" [default: {field.default}]"
+    return click.option(
+        *names, type=kind, multiple=multiple, metavar=option.metavar, help=option.help + shown
+    )
+
+
+def flags(group: type[Options], *only: str) -> Callable[[Command], Command]:
+    """Give a command the group's flags, or `only` some. A flag not given arrives as None or ()."""
+
+    def decorate(command: Command) -> Command:
+        for field in reversed(list(declared(group))):
+            if not only or field.name in only:
+                command = _flag(field)(command)
+        return command
+
+    return decorate
+
+
+def collect(group: type[Group], values: Mapping[str, Any]) -> Group:
+    """The group, from those of a command's keyword arguments that belong to it and were given."""
+    names = [field.name for field in declared(group)]
+    return group(**{name: values[name] for name in names if values.get(name) not in (None, ())})

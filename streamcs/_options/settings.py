@@ -1,0 +1,129 @@
+"""The receiver's options: the model, the simulated front end and cancellation."""
+
+import math
+from typing import Annotated, Literal, get_args
+
+from streamcs._errors import InputError
+from streamcs._options.declare import Option, Options
+from streamcs._options.values import frequency_range, whole_number
+
+MIN_WINDOW, MAX_WINDOW = 64, 65536
+MAX_OVERLAP = 0.75
+MAX_CANCELLED = 64
+
+FrontEndName = Literal[
+    "nyquist", "demodulator", "gaussian", "sampling", "filtering", "convolution", "mwc"
+]
+Precision = Literal["single", "double"]
+Keep = Literal["active", "all"]
+Cancel = tuple[float, float] | Literal["auto"]
+
+
+def _count_or_auto(text: str) -> int | str:
+    return "auto" if text.strip().lower() == "auto" else whole_number(text)
+
+
+def parse_cancel(text: str) -> Cancel:
+    """One ``--cancel`` value."""
+    return "auto" if text.strip().lower() == "auto" else frequency_range(text)
+
+
+class Settings(Options, frozen=True, kw_only=True):
+    """How a `Receiver` works. What is left at None is chosen from the stream's rate and ratio."""
+
+    window: Annotated[
+        int | None,
+        Option("Samples in a window. [default: by rate and ratio]", "N", parse=whole_number),
+    ] = None
+    bands: Annotated[
+        int | None,
+        Option("Equal bands across the span. [default: by window]", "J", parse=whole_number),
+    ] = None
+    active: Annotated[
+        int | Literal["auto"],
+        Option("Occupied bands, not counting cancelled ones.", "K|auto", parse=_count_or_auto),
+    ] = "auto"
+    overlap: Annotated[
+        float | None,
+        Option(
+            "Share of a window in the next; 0 makes them independent. [default: 0.25]", "FRACTION"
+        ),
+    ] = None
+    front_end: Annotated[
+        FrontEndName | None,
+        Option("Simulated sensing. [default: nyquist, or demodulator when a ratio is given]"),
+    ] = None
+    ratio: Annotated[float | None, Option("Nyquist-rate samples for each measurement.", "R")] = None
+    measurements: Annotated[
+        int | None,
+        Option("Measurements in a window, in place of --ratio.", "M", parse=whole_number),
+    ] = None
+    seed: Annotated[int, Option("Seed of the simulated front end.", "S")] = 0
+    precision: Annotated[Precision, Option("Floating-point precision of the samples.")] = "single"
+    cancel: Annotated[
+        tuple[Cancel, ...],
+        Option(
+            "Cancel a range in absolute hertz, or whatever is strong and persistent. Repeatable.",
+            "LOW:HIGH|auto",
+            parse=parse_cancel,
+        ),
+    ] = ()
+    keep: Annotated[Keep, Option("Output only the active bands, or all that is not cancelled.")] = (
+        "active"
+    )
+    repair: Annotated[bool, Option("Rebuild clipped samples, impulses and short gaps.")] = False
+    threads: Annotated[
+        int | None, Option("Solver threads. [default: one a core, up to 4]", "COUNT")
+    ] = None
+
+    def __post_init__(self) -> None:
+        self._check_model()
+        self._check_front_end()
+        _check_choice("precision", self.precision, get_args(Precision))
+        _check_choice("keep", self.keep, get_args(Keep))
+        _check_cancel(self.cancel)
+        if self.threads is not None and not 1 <= self.threads <= 64:
+            raise InputError(f"--threads {self.threads} is outside 1 to 64")
+
+    def _check_model(self) -> None:
+        if self.window is not None and not MIN_WINDOW <= self.window <= MAX_WINDOW:
+            raise InputError(f"--window {self.window} is outside {MIN_WINDOW} to {MAX_WINDOW}")
+        if self.bands is not None and not 2 <= self.bands <= MAX_WINDOW // 2:
+            raise InputError(f"--bands {self.bands} is outside 2 to {MAX_WINDOW // 2}")
+        if self.active != "auto" and not (isinstance(self.active, int) and self.active >= 1):
+            raise InputError(f"--active {self.active} must be auto or a count of 1 or more")
+        if self.overlap is not None and not 0 <= self.overlap <= MAX_OVERLAP:
+            raise InputError(f"--overlap {self.overlap:g} is outside 0 to {MAX_OVERLAP}")
+
+    def _check_front_end(self) -> None:
+        if self.front_end is not None:
+            _check_choice("front-end", self.front_end, get_args(FrontEndName))
+        if self.ratio is not None and self.measurements is not None:
+            raise InputError("--ratio and --measurements say the same thing; give one of them")
+        if self.ratio is not None and not 1 <= self.ratio < math.inf:
+            raise InputError(f"--ratio {self.ratio:g} must be a number of 1 or more")
+        if self.measurements is not None and self.measurements < 1:
+            raise InputError(f"--measurements {self.measurements} must be 1 or more")
+        if self.front_end == "nyquist" and (self.measurements or (self.ratio or 1) != 1):
+            raise InputError(
+                "--front-end nyquist keeps every sample; drop --ratio and --measurements, "
+                "or use --front-end demodulator"
+            )
+        if not 0 <= self.seed < 2**63:
+            raise InputError(f"--seed {self.seed} is outside 0 to 2^63 - 1")
+
+
+def _check_choice(flag: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"--{flag} {value!r} is unknown; choose from {', '.join(choices)}")
+
+
+def _check_cancel(cancel: tuple[Cancel, ...]) -> None:
+    if len(cancel) > MAX_CANCELLED:
+        raise InputError(f"--cancel takes at most {MAX_CANCELLED} ranges; merge some")
+    for item in cancel:
+        if item == "auto":
+            continue
+        pair = isinstance(item, tuple | list) and len(item) == 2
+        if not (pair and -math.inf < item[0] < item[1] < math.inf):
+            raise InputError(f"--cancel takes 'auto' and (low, high) pairs in hertz, not {item!r}")

@@ -1,0 +1,1 @@
+"""The mathematics: dictionary, sensing, solvers, cancellation. Arrays in, arrays out; no hertz."""

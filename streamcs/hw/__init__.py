@@ -1,0 +1,1 @@
+"""Sources: radios, files and simulated scenes."""

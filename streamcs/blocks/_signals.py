@@ -1,0 +1,176 @@
+"""Merges active bands that touch in frequency and in time into signals.
+
+merger = SignalMerger()
+for window in receiver:
+    ended = merger.add_window(window)
+ended = merger.flush()
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import msgspec
+
+from streamcs._stream import GAP, StreamInfo, Window
+
+HOLD_SECONDS = 0.02
+"""A signal may pause this long, so that the pulses of one keyed packet make one signal."""
+SETTLED_SECONDS = 1.0
+"""A signal this old is a carrier, which must not swallow the bursts whose skirts reach it."""
+_OCCUPIED = 0.99
+
+
+class Activity(NamedTuple):
+    """One band, active from sample `start` to `stop` at a mean power."""
+
+    start: int
+    stop: int
+    low: float
+    high: float
+    power_db: float
+
+
+class Signal(msgspec.Struct, frozen=True, kw_only=True):
+    """A signal from sample `start` to `stop`. `low` to `high` holds 99% of its energy."""
+
+    number: int
+    """Counts up from 0, with holes where signals merged."""
+    info: StreamInfo
+    start: int
+    stop: int
+    low: float
+    high: float
+    power_db: float
+    """The mean over its duration."""
+    peak_db: float
+    """Of its strongest band at its strongest."""
+
+    @property
+    def center(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    @property
+    def duration(self) -> float:
+        """Seconds."""
+        return (self.stop - self.start) / self.info.sample_rate
+
+
+class _Growing:
+    def __init__(self, number: int, start: int) -> None:
+        self.number, self.start, self.stop = number, start, start
+        self.peak_db = -math.inf
+        self.energy: dict[tuple[float, float], float] = {}
+
+    def take(self, energy: dict[tuple[float, float], float], stop: int, peak_db: float) -> None:
+        for edges, amount in energy.items():
+            self.energy[edges] = self.energy.get(edges, 0.0) + amount
+        self.stop, self.peak_db = max(self.stop, stop), max(self.peak_db, peak_db)
+
+    def signal(self, info: StreamInfo) -> Signal:
+        total, below, kept = sum(self.energy.values()), 0.0, []
+        tail = total * (1 - _OCCUPIED) / 2
+        for edges, amount in sorted(self.energy.items()):
+            if below + amount >= tail and below <= total - tail:
+                kept.append(edges)
+            below += amount
+        return Signal(
+            number=self.number,
+            info=info,
+            start=self.start,
+            stop=self.stop,
+            low=kept[0][0],
+            high=kept[-1][1],
+            power_db=10 * math.log10(total / max(1, self.stop - self.start) + 1e-300),
+            peak_db=self.peak_db,
+        )
+
+
+class SignalMerger:
+    """Takes a stream's activity in order, and hands back each signal once it has ended.
+
+    A gap or a retune ends every signal. Memory is bounded by the number of bands.
+    """
+
+    def __init__(self) -> None:
+        self._info: StreamInfo | None = None
+        self._index = 0
+        self._count = 0
+        self._open: dict[int, _Growing] = {}
+        # By band number: the signal that last held the band, and until which sample.
+        self._owners: dict[int, tuple[_Growing, int]] = {}
+
+    @property
+    def ongoing(self) -> list[Signal]:
+        """The signals that have not ended, as they stand."""
+        return [growing.signal(self._info) for growing in self._open.values() if self._info]
+
+    def add_window(self, window: Window) -> list[Signal]:
+        start, stop = window.sample_index, window.sample_index + window.length
+        activity = [Activity(start, stop, b.low, b.high, b.power_db) for b in window.bands]
+        return self.add(window.info, start, stop, activity, gap=GAP in window.flags)
+
+    def add(
+        self,
+        info: StreamInfo,
+        start: int,
+        stop: int,
+        activity: Iterable[Activity],
+        *,
+        gap: bool = False,
+    ) -> list[Signal]:
+        """Take all that was active from sample `start` to `stop`; return the signals that ended."""
+        ended = self.flush() if gap or start != self._index or info != self._info else []
+        self._info, self._index = info, stop
+        for item in sorted(activity, key=lambda item: (item.start, -item.power_db)):
+            self._place(item, info)
+        horizon = stop - HOLD_SECONDS * info.sample_rate
+        for growing in [growing for growing in self._open.values() if growing.stop < horizon]:
+            ended.append(self._open.pop(growing.number).signal(info))
+        return ended
+
+    def flush(self) -> list[Signal]:
+        """End every signal, as at the end of the stream."""
+        ended = self.ongoing
+        self._open.clear()
+        self._owners.clear()
+        return ended
+
+    def _place(self, item: Activity, info: StreamInfo) -> None:
+        def settled(growing: _Growing) -> bool:
+            return item.start - growing.start > SETTLED_SECONDS * info.sample_rate
+
+        def holder(band: int) -> _Growing | None:
+            growing, until = self._owners.get(band, (None, 0))
+            return growing if item.start - until <= HOLD_SECONDS * info.sample_rate else None
+
+        edge = (info.center_frequency or 0.0) - info.sample_rate / 2
+        band = round((item.low - edge) / (item.high - item.low))
+        neighbours = [growing for growing in map(holder, (band - 1, band + 1)) if growing]
+        joinable = [n for n in neighbours if not (settled(n) and item.power_db > n.peak_db + 10)]
+        owner = holder(band) or max(joinable, key=lambda n: n.peak_db, default=None)
+        if owner is None:
+            owner = self._open[self._count] = _Growing(self._count, item.start)
+            self._count += 1
+        energy = 10 ** (item.power_db / 10) * (item.stop - item.start)
+        owner.take({(item.low, item.high): energy}, item.stop, item.power_db)
+        self._owners[band] = owner, item.stop
+        for other in joinable:
+            if (
+                other is not owner
+                and other.number in self._open
+                and settled(other) == settled(owner)
+            ):
+                owner = self._merge(*sorted((owner, other), key=lambda n: n.number))
+
+    def _merge(self, older: _Growing, younger: _Growing) -> _Growing:
+        older.take(younger.energy, younger.stop, younger.peak_db)
+        del self._open[younger.number]
+        for band, (growing, until) in self._owners.items():
+            if growing is younger:
+                self._owners[band] = older, until
+        return older

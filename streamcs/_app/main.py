@@ -1,14 +1,27 @@
 """The ``streamcs`` program: finds the command, and turns errors into one line and an exit code."""
 
+import difflib
 import importlib
 import logging
+import os
 import pkgutil
+import signal
 import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
 import click
 
+from streamcs import __version__
 from streamcs._app import commands
+from streamcs._app.console import ConsoleHandler, console
 from streamcs._errors import InputError, StreamcsError
+from streamcs._service.failures import explain
+
+
+class _Signalled(KeyboardInterrupt):
+    """SIGTERM, raised like Ctrl-C so that ``with`` blocks finish their outputs."""
 
 
 class _Commands(click.Group):
@@ -18,34 +31,81 @@ class _Commands(click.Group):
         return [module.name for module in pkgutil.iter_modules(commands.__path__)]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.list_commands(ctx):
+        names = self.list_commands(ctx)
+        if cmd_name in names:
+            module = importlib.import_module(f"{commands.__name__}.{cmd_name}")
+            command: click.Command = module.command
+            return command
+        if ctx.resilient_parsing:
             return None
-        command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name}").command
-        return command
+        near = difflib.get_close_matches(cmd_name, names, 1)
+        remedy = f"did you mean {near[0]}?" if near else f"choose from {', '.join(names)}"
+        ctx.fail(f"there is no command {cmd_name!r}; {remedy}")
+
+    def invoke(self, ctx: click.Context) -> Any:
+        # Left to click, these would print an empty line and exit with 1.
+        try:
+            result = super().invoke(ctx)
+            if sys.stdout is not None:
+                sys.stdout.flush()
+        except BrokenPipeError:
+            return 0
+        except KeyboardInterrupt as stop:
+            return 128 + (signal.SIGTERM if isinstance(stop, _Signalled) else signal.SIGINT)
+        return result
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="streamcs")
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__)
 def program() -> None:
-    """A streaming SDR receiver for Nyquist-rate and compressive samples."""
+    """A streaming SDR receiver for Nyquist-rate and compressive samples.
+
+    Start with 'streamcs demo', which needs no radio and no data.
+    """
+
+
+def exit_code(work: Callable[[], int | None]) -> int:
+    """Do the work; if it fails in a way that a user can mend, say how in one line."""
+    try:
+        return work() or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.ClickException as error:
+        message, code = error.format_message(), 2
+    except (StreamcsError, OSError, MemoryError) as error:
+        message, code = explain(error), 2 if isinstance(error, InputError) else 1
+    except (click.Abort, KeyboardInterrupt):
+        return 128 + signal.SIGINT
+    console.say(f"error: {' '.join(message.split())}")
+    return code
 
 
 def main() -> None:
-    logging.basicConfig(format="streamcs: %(message)s")
+    # Our threads work on whole batches; a BLAS pool would only slow the start and compete.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.basicConfig(format="%(message)s", handlers=[ConsoleHandler()])
+    logging.captureWarnings(True)
     logging.getLogger("streamcs").setLevel(logging.INFO)
-    try:
-        sys.exit(program.main(prog_name="streamcs", standalone_mode=False))
-    except click.exceptions.NoArgsIsHelpError as error:
-        error.show()
-        sys.exit(2)
-    except click.ClickException as error:
-        _fail(error.format_message(), 2)
-    except StreamcsError as error:
-        _fail(str(error), 2 if isinstance(error, InputError) else 1)
-    except click.Abort:
-        sys.exit(130)
-
-
-def _fail(message: str, code: int) -> None:
-    click.echo(f"streamcs: error: {' '.join(message.splitlines())}", err=True)
+    signal.signal(signal.SIGTERM, _terminate)
+    code = exit_code(lambda: program.main(prog_name="streamcs", standalone_mode=False))
+    console.flush()
+    _release_stdout()
     sys.exit(code)
+
+
+def _terminate(*_: object) -> None:
+    raise _Signalled
+
+
+def _release_stdout() -> None:
+    """Keep Python from reporting, as it exits, that a closed or full output cannot be flushed."""
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except (OSError, ValueError):
+        with suppress(OSError, ValueError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

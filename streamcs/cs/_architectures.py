@@ -13,6 +13,8 @@ import numpy as np
 from streamcs.cs import _random
 from streamcs.cs._dictionary import Array
 
+MWC_CHANNELS = 16
+
 
 def integrate_and_dump(chips: Array, measurements: int) -> Any:
     """Multiply by the chips and sum over M equal stretches of time.
@@ -45,10 +47,58 @@ def sampling(period: int, measurements: int, seed: int) -> Any:
     """The M samples whose random keys are smallest, each times √(L/M)."""
     from scipy.sparse import csr_array
 
-    keys = _random.uniform("sampling", seed, period)
-    columns = np.sort(np.argsort(keys, kind="stable")[:measurements])
+    columns = _random_times("sampling", seed, period, measurements)
     weights = np.full(measurements, math.sqrt(period / measurements))
     return csr_array((weights, (np.arange(measurements), columns)), shape=(measurements, period))
+
+
+def filtering(period: int, measurements: int, seed: int) -> Any:
+    """Random filtering: a filter of L taps of ±1, read at M evenly spread times of its response.
+
+    The filter is as long as the period, and starts each period empty, because a settled filter
+    read at even times cannot tell a frequency from its aliases. Only its transients can.
+    """
+    taps = _random.signs("filtering", seed, period)
+    times = (2 * np.arange(measurements) + 1) * (2 * period - 1) // (2 * measurements)
+    lags = times[:, None] - np.arange(period)
+    inside = (lags >= 0) & (lags < period)
+    return taps[lags % period] * inside * math.sqrt(period / np.count_nonzero(inside))
+
+
+def convolution(period: int, measurements: int, seed: int) -> Any:
+    """Random convolution: a real, circular all-pass filter of random phase, then random sampling."""
+    draws = _random.uniform("convolution", seed, period // 2 + 1)
+    response = np.exp(2j * np.pi * draws)
+    real_bins = [0, period // 2] if period % 2 == 0 else [0]
+    response[real_bins] = np.where(draws[real_bins] < 0.5, -1.0, 1.0)
+    taps = np.fft.irfft(response, period) * math.sqrt(period / measurements)
+    times = _random_times("convolution-times", seed, period, measurements)
+    return taps[(times[:, None] - np.arange(period)) % period]
+
+
+def mwc(period: int, measurements: int, seed: int) -> Any:
+    """The modulated wideband converter: 16 channels, each with its own P repeating ±1 chips.
+
+    Each channel's low-pass filter is an integrator over P = ⌈16L/M⌉ samples, a frame. Measurement
+    m belongs to the frame that holds sample ⌊((m + 1)L - 1)/M⌋, so any M can be had: a frame
+    may read a channel more, and a short last frame reads fewer.
+    """
+    from scipy.sparse import csr_array
+
+    length = -(-MWC_CHANNELS * period // measurements)
+    rows = np.arange(measurements)
+    frames = ((rows + 1) * period - 1) // measurements // length
+    channels = rows - np.searchsorted(frames, frames)
+    chips = _random.signs("mwc", seed, (channels.max() + 1) * length).reshape(-1, length)
+    weights = chips[channels] / np.sqrt(np.bincount(frames)[frames])[:, None]
+    columns = frames[:, None] * length + np.arange(length)
+    inside = columns < period
+    entries = weights[inside], (np.nonzero(inside)[0], columns[inside])
+    return csr_array(entries, shape=(measurements, period))
+
+
+def _random_times(label: str, seed: int, period: int, count: int) -> Array:
+    return np.sort(np.argsort(_random.uniform(label, seed, period), kind="stable")[:count])
 
 
 class Architecture(NamedTuple):
@@ -61,4 +111,7 @@ ARCHITECTURES = {
     "demodulator": Architecture(demodulator, dense=False),
     "gaussian": Architecture(gaussian, dense=True),
     "sampling": Architecture(sampling, dense=False),
+    "filtering": Architecture(filtering, dense=True),
+    "convolution": Architecture(convolution, dense=True),
+    "mwc": Architecture(mwc, dense=False),
 }

@@ -66,7 +66,7 @@ def filtering(period: int, measurements: int, seed: int) -> Any:
 
 
 def convolution(period: int, measurements: int, seed: int) -> Any:
-    """Random convolution: a real, circular all-pass filter of random phase, then random sampling."""
+    """Random convolution: a real, circular all-pass filter of random phase, sampled at random."""
     draws = _random.uniform("convolution", seed, period // 2 + 1)
     response = np.exp(2j * np.pi * draws)
     real_bins = [0, period // 2] if period % 2 == 0 else [0]

@@ -1,0 +1,69 @@
+"""What a recording does not say itself, and which part of it to read."""
+
+import re
+from typing import Annotated, Literal, get_args
+
+from streamcs._errors import InputError
+from streamcs._options.declare import Option, Options
+from streamcs._options.values import number, whole_number
+
+Format = Literal["cu8", "cs8", "cu16", "cs16", "cf32", "cf64", "wav"]
+MIN_RATE, MAX_HERTZ = 1e-3, 1e15
+
+_UNITS = {"us": 1e-6, "ms": 1e-3, "s": 1, "": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+
+
+def seconds(text: str) -> float:
+    """``1.5``, ``200ms``, ``2min`` or ``1:30:00`` as seconds."""
+    typed = text.strip().lower()
+    if re.fullmatch(r"\d+(:[0-5]?\d){1,2}(\.\d*)?", typed):
+        return float(sum(float(part) * 60**n for n, part in enumerate(reversed(typed.split(":")))))
+    match = re.fullmatch(r"(-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) *([a-z]*)", typed)
+    if not match or match[2] not in _UNITS:
+        raise InputError(f"{text!r} is not a time; write it like 1.5, 200ms, 2min or 1:30:00")
+    return float(match[1]) * _UNITS[match[2]]
+
+
+def check_format(flag: str, format: str | None) -> None:
+    if format is not None and format not in get_args(Format):
+        raise InputError(f"{flag} {format!r} is unknown; choose from {', '.join(get_args(Format))}")
+
+
+class InputOptions(Options, frozen=True, kw_only=True):
+    """The keywords of `open_recording`."""
+
+    sample_rate: Annotated[
+        float | None, Option("Samples a second, such as 2.4M.", "RATE", "-s", number)
+    ] = None
+    center_frequency: Annotated[
+        float | None, Option("Centre frequency in hertz, such as 433.92M.", "FREQ", "-f", number)
+    ] = None
+    format: Annotated[Format | None, Option("Format of a raw file or a pipe.")] = None
+    count: Annotated[
+        int | None, Option("Stop after this many input samples.", "COUNT", "-n", whole_number)
+    ] = None
+    start: Annotated[
+        float | None, Option("Skip this much, such as 1.5, 200ms or 1:30.", "TIME", parse=seconds)
+    ] = None
+    duration: Annotated[
+        float | None, Option("Stop after this much input.", "TIME", parse=seconds)
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.sample_rate is not None and not MIN_RATE <= self.sample_rate <= MAX_HERTZ:
+            raise InputError(
+                f"-s/--sample-rate {self.sample_rate:g} is not a rate; "
+                "give the samples a second, like -s 2.4M"
+            )
+        if self.center_frequency is not None and not abs(self.center_frequency) <= MAX_HERTZ:
+            raise InputError(
+                f"-f/--center-frequency {self.center_frequency:g} is not a frequency; "
+                "give it in hertz, like -f 433.92M"
+            )
+        check_format("--format", self.format)
+        if self.count is not None and not (self.count >= 1 and self.count % 1 == 0):
+            raise InputError(f"-n/--count {self.count} must be a whole number of 1 or more")
+        if self.start is not None and not 0 <= self.start < 1e12:
+            raise InputError(f"--start {self.start:g} is outside 0 to 1e12 seconds")
+        if self.duration is not None and not 0 < self.duration < 1e12:
+            raise InputError(f"--duration {self.duration:g} must be above 0 and below 1e12 seconds")

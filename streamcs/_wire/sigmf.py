@@ -1,0 +1,135 @@
+"""What the SigMF reader and writers share: file names, datatypes, times and our extension."""
+
+import json
+import re
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from streamcs._errors import InputError
+from streamcs._wire.samples import SampleFormat
+
+META, DATA = ".sigmf-meta", ".sigmf-data"
+EXTENSION, EXTENSION_VERSION = "streamcs", "1.0.0"
+MAX_METADATA_BYTES = 256 << 20
+MAX_CAPTURES = 1_000_000
+_MAX_LENIENT_BYTES = 8 << 20
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class Metadata(msgspec.Struct):
+    """The parts of a metadata file that say how to read the samples."""
+
+    top: dict[str, Any]
+    captures: list[dict[str, Any]]
+
+
+class _Outline(msgspec.Struct):
+    """Leaves the annotations, which can be most of a file, unparsed."""
+
+    top: msgspec.Raw = msgspec.field(name="global")
+    captures: msgspec.Raw = msgspec.Raw(b"[]")
+
+
+def parse(data: bytes, name: str) -> Metadata:
+    """Read metadata however an editor saved it: with a byte-order mark, CRLF or as UTF-16."""
+    text = data.decode(json.detect_encoding(data), "replace")
+    try:
+        try:
+            outline = msgspec.json.decode(text, type=_Outline)
+        except msgspec.DecodeError:
+            if len(data) > _MAX_LENIENT_BYTES:
+                raise
+            # Python's parser takes the NaN that its writer emits, and names the line at fault.
+            outline = msgspec.json.decode(msgspec.json.encode(json.loads(text)), type=_Outline)
+        captures = bytes(outline.captures)
+        if len(outline.top) <= _MAX_LENIENT_BYTES and captures.count(b"{") <= MAX_CAPTURES:
+            return Metadata(
+                msgspec.json.decode(outline.top, type=dict[str, Any]),
+                msgspec.json.decode(captures, type=list[dict[str, Any]] | None) or [],
+            )
+    except (ValueError, RecursionError, msgspec.MsgspecError) as error:
+        raise InputError(f"{name} is not SigMF metadata ({error}); correct its JSON") from None
+    raise InputError(
+        f"{name} passes the limit of {MAX_CAPTURES} captures or {_MAX_LENIENT_BYTES >> 20} MiB "
+        "of global fields; split the recording"
+    )
+
+
+def check_size(size: int, name: str) -> None:
+    if size > MAX_METADATA_BYTES:
+        raise InputError(
+            f"{name} passes the limit of {MAX_METADATA_BYTES >> 20} MiB of metadata; "
+            "remove annotations or split the recording"
+        )
+
+
+def load(path: Path) -> Metadata:
+    check_size(path.stat().st_size, str(path))
+    return parse(path.read_bytes(), str(path))
+
+
+def pair(path: Path) -> tuple[Path, Path] | None:
+    """The metadata and data files that either one's name stands for, in any letter case."""
+    if path.suffix.lower() not in (META, DATA):
+        return None
+
+    def named(suffix: str) -> Path:
+        spellings = (path.suffix, suffix, suffix.upper(), suffix.replace("sigmf", "SigMF"))
+        paths = [path.with_suffix(s) for s in spellings if s.lower() == suffix]
+        return next((each for each in paths if each.exists()), paths[0])
+
+    return named(META), named(DATA)
+
+
+def dataset(metadata: Metadata, name: str) -> str | None:
+    """The name of the file beside the metadata that holds a non-conforming dataset."""
+    value = metadata.top.get("core:dataset")
+    if value is not None and not (
+        isinstance(value, str) and re.fullmatch(r"[^/\\\0]{1,255}", value) and value.strip(".")
+    ):
+        raise InputError(f"{name}: core:dataset must be the bare name of a file in the same folder")
+    return value
+
+
+def datatype(format: SampleFormat) -> str:
+    order = "" if format.size == 1 else "_be" if format.big_endian else "_le"
+    return f"{'r' if format.real else 'c'}{format.kind}{8 * format.size}{order}"
+
+
+def sample_format(datatype: object, name: str) -> SampleFormat:
+    match = re.fullmatch(r"([cr])(f32|f64|[iu](?:8|16|32))(_[lb]e)?", str(datatype).strip().lower())
+    if not match:
+        raise InputError(
+            f"{name}: core:datatype {str(datatype)[:40]!r} is not a SigMF datatype; "
+            "correct it to one like cf32_le, ci16_le or cu8"
+        )
+    size = int(match[2][1:]) // 8
+    if size > 1 and not match[3]:
+        raise InputError(f"{name}: core:datatype {match[0]} has no byte order; add _le or _be")
+    return SampleFormat(match[2][0], size, size > 1 and match[3] == "_be", match[1] == "r")
+
+
+def time_text(time_ns: int) -> str | None:
+    """RFC 3339 in UTC, to the nanosecond; None outside the calendar."""
+    seconds, fraction = divmod(time_ns, 10**9)
+    try:
+        moment = (_EPOCH + timedelta(seconds=seconds)).replace(tzinfo=None)
+    except OverflowError:
+        return None
+    return f"{moment.isoformat()}.{f'{fraction:09}'.removesuffix('000')}Z"
+
+
+def time_ns(text: object) -> int | None:
+    """Nanoseconds since 1970 from ISO 8601 text, UTC unless it says otherwise; None if invalid."""
+    match = isinstance(text, str) and re.fullmatch(r"([^.]+)(?:\.([0-9]+))?([^.]*)", text[:64])
+    if not match:
+        return None
+    try:
+        moment = datetime.fromisoformat((match[1] + match[3]).strip().upper())
+        seconds = (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(seconds=1)
+    except (ValueError, OverflowError):
+        return None
+    return seconds * 10**9 + int((match[2] or "")[:9].ljust(9, "0"))

@@ -1,0 +1,105 @@
+"""The sink behind ``-o``."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Literal, cast
+
+import numpy as np
+
+from streamcs._errors import InputError
+from streamcs._options.input import Format
+from streamcs._options.output import OutputOptions
+from streamcs._stream import Sink, Window
+from streamcs._wire import sigmf
+from streamcs._wire.samples import EXTENSIONS, FORMATS, Encoder
+from streamcs.blocks._files.output import Name, Output, check_output
+from streamcs.blocks._files.raw import RawWriter
+from streamcs.blocks._files.sigmf import SigmfWriter
+from streamcs.blocks._files.wav import WavWriter
+
+log = logging.getLogger("streamcs.files")
+
+_OTHER_CONTAINERS = (".sigmf", ".npy", ".gz", ".xz", ".bz2", ".zst", ".coco", ".sdriq", ".scs")
+
+
+class FileSink(Sink):
+    """Writes windows' samples to a raw, WAV or SigMF file, by its extension; ``-`` is a pipe.
+
+    `format` is that of the samples, where the extension does not say; WAV and SigMF hold floats
+    unless told. `gain_db` scales integer formats only. Nothing is created or replaced until the
+    first window comes, and an existing file is replaced only with `force`.
+    """
+
+    def __init__(
+        self,
+        path: Name,
+        *,
+        format: str | None = None,
+        gain_db: float | Literal["auto"] | None = 0.0,
+        force: bool = False,
+    ) -> None:
+        self.path = Path(path)
+        OutputOptions(output_format=cast(Format | None, format), gain_out=gain_db)
+        self._container, self._format = _choose(self.path, format)
+        check_output(path, force=force)
+        if str(path) == "-" and os.isatty(1):
+            raise InputError("-o - would print samples on the terminal; pipe it into a program")
+        self._gain_db, self._force = gain_db or 0.0, force
+        self._open: tuple[Encoder, RawWriter | SigmfWriter] | None = None
+        self._closed = False
+
+    def write(self, window: Window) -> None:
+        """Raises `StreamcsError` on a full disk, and `BrokenPipeError` if a pipe's reader left."""
+        if self._closed:
+            raise ValueError(f"{self.path} is closed")
+        if window.length:
+            encoder, writer = self._open = self._open or self._start(window)
+            writer.write(window, encoder.encode(window))
+
+    def _start(self, first: Window) -> tuple[Encoder, RawWriter | SigmfWriter]:
+        double = self._container == "sigmf" and first.samples.dtype == np.complex128
+        format = FORMATS[self._format or ("cf64" if double else "cf32")]
+        if format.kind == "f" and self._gain_db:
+            log.info("%s holds floats, which get no make-up gain", self.path)
+        encoder = Encoder(format, self._gain_db)
+        if self._container == "sigmf":
+            return encoder, SigmfWriter(self.path, self._force, format, first)
+        kind = WavWriter if self._container == "wav" else RawWriter
+        return encoder, kind(Output(self.path, self._force), format, first)
+
+    def close(self) -> None:
+        opened, self._open, self._closed = self._open, None, True
+        if opened:
+            encoder, writer = opened
+            writer.close()
+            if encoder.saturated:
+                log.warning(
+                    "%d samples of %s were beyond the range of %s and saturated; "
+                    "lower --gain-out or write cf32",
+                    encoder.saturated,
+                    self.path,
+                    encoder.format.name,
+                )
+
+
+def _choose(path: Path, format: str | None) -> tuple[str, str | None]:
+    """The container, and the samples' format if it is settled."""
+    suffix = path.suffix.lower()
+    named = EXTENSIONS.get(suffix)
+    if suffix in (sigmf.META, sigmf.DATA) and format != "wav":
+        return "sigmf", format
+    if suffix in _OTHER_CONTAINERS:
+        raise InputError(f"-o cannot write {suffix} files; use .cf32, .wav or .sigmf-meta")
+    if format and (sigmf.pair(path) or named not in (None, format)):
+        raise InputError(f"--output-format {format} contradicts the name {path}; drop one")
+    if suffix == ".wav" or format == "wav":
+        if format in ("cs8", "cu16"):
+            raise InputError(f"WAV cannot hold {format}; choose from cu8, cs16, cf32, cf64")
+        return "wav", None if format == "wav" else format
+    if not (format or named):
+        raise InputError(
+            f"the format of the output {path} is not known; give --output-format, or a name "
+            "that ends in .cf32, .cf64, .cs16, .cs8, .cu8, .wav or .sigmf-meta"
+        )
+    return "raw", format or named

@@ -1,0 +1,103 @@
+"""Part of a source: its first samples, or a range of sample indices."""
+
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
+from streamcs._stream import Chunk, Source, Window
+
+
+def trim(chunk: Chunk, first: int, stop: int) -> Chunk:
+    """What a chunk holds of the indices from `first` up to `stop`, which must overlap it."""
+    first, stop = max(first, chunk.index), min(stop, chunk.index + chunk.length)
+    if stop - first == chunk.length:
+        return chunk
+    if front_end := chunk.info.front_end:
+        period, row = front_end.period, chunk.index // front_end.period
+        rows = slice(first // period - row, (stop - 1) // period + 1 - row)
+    else:
+        rows = slice(first - chunk.index, stop - chunk.index)
+    return replace(
+        chunk,
+        data=chunk.data[rows],
+        index=first,
+        span=None if chunk.span is None else stop - first,
+        solved=chunk.solved and _trim_window(chunk.solved, first, stop),
+    )
+
+
+def _trim_window(window: Window, first: int, stop: int) -> Window:
+    skip, length = first - window.sample_index, stop - first
+    coefficients, removed = (
+        part and replace(part, offset=part.offset + skip, length=length)
+        for part in (window.coefficients, window.removed)
+    )
+    return Window(
+        info=window.info,
+        sample_index=first,
+        samples=window.samples[skip : skip + length],
+        coefficients=coefficients,
+        removed=removed,
+        bands=window.bands,
+        cancelled=window.cancelled,
+        snr_db=window.snr_db,
+        noise_db=window.noise_db,
+        ratio=window.ratio,
+        flags=window.flags,
+    )
+
+
+class _Part(Source):
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.info, self.live = source.info, source.live
+
+    def stop(self) -> None:
+        self.source.stop()
+
+    def close(self) -> None:
+        self.source.close()
+
+
+class Head(_Part):
+    """The first `count` samples that a source takes in. Closing it closes the source."""
+
+    def __init__(self, source: Source, count: int) -> None:
+        super().__init__(source)
+        self._count = int(count)
+        self.length = self._count if source.length is None else min(self._count, source.length)
+
+    def __iter__(self) -> Iterator[Chunk]:
+        left = self._count
+        for chunk in self.source:
+            if chunk.dropped >= left:
+                yield replace(
+                    chunk,
+                    data=chunk.data[:0],
+                    index=chunk.index - (chunk.dropped - left),
+                    span=None if chunk.span is None else 0,
+                    dropped=left,
+                    solved=None,
+                )
+                return
+            left -= chunk.dropped
+            yield trim(chunk, chunk.index, chunk.index + left)
+            left -= chunk.length
+            if left <= 0:
+                return
+
+
+class Between(_Part):
+    """The indices from `first` up to `stop` of a source that cannot seek, found by reading."""
+
+    def __init__(self, source: Source, first: int, stop: int) -> None:
+        super().__init__(source)
+        self._first, self._stop = first, stop
+
+    def __iter__(self) -> Iterator[Chunk]:
+        for chunk in self.source:
+            end = chunk.index + chunk.length
+            if max(chunk.index, self._first) < min(end, self._stop):
+                yield trim(chunk, self._first, self._stop)
+            if end >= self._stop:
+                return

@@ -1,3 +1,54 @@
-"""A real-time streaming SDR receiver for Nyquist-rate and compressive samples."""
+"""A real-time streaming SDR receiver for Nyquist-rate and compressive samples.
+
+The names below, with those of `streamcs.cs`, are the public API. Each is imported when first
+used, so that ``import streamcs`` is quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 __version__ = "1.0.0"
+
+if TYPE_CHECKING:
+    from streamcs._client import Subscriber
+    from streamcs._errors import InputError, StreamcsError
+    from streamcs._options.settings import Settings
+    from streamcs._receiver import Receiver
+    from streamcs._stream import Band, Cancelled, Chunk, Counters, Sink, Source, StreamInfo, Window
+    from streamcs.blocks._files import FileSink
+    from streamcs.blocks._publisher import Publisher
+    from streamcs.hw._files import open_recording
+    from streamcs.hw._scene import Emitter, Scene
+
+_HOMES = {
+    "Band": "_stream",
+    "Cancelled": "_stream",
+    "Chunk": "_stream",
+    "Counters": "_stream",
+    "Emitter": "hw._scene",
+    "FileSink": "blocks._files",
+    "InputError": "_errors",
+    "Publisher": "blocks._publisher",
+    "Receiver": "_receiver",
+    "Scene": "hw._scene",
+    "Settings": "_options.settings",
+    "Sink": "_stream",
+    "Source": "_stream",
+    "StreamInfo": "_stream",
+    "StreamcsError": "_errors",
+    "Subscriber": "_client",
+    "Window": "_stream",
+    "open_recording": "hw._files",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'streamcs' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"streamcs.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -130,7 +130,7 @@ class RadioOptions(Options, frozen=True, kw_only=True):
         _check_range("--bandwidth", self.bandwidth, 1, 1e10)
         _check_range("--ppm (-p)", self.ppm, -1000, 1000)
         _check_range("--channel", self.channel, 0, 255)
-        _check_range("--buffer", self.buffer, 0.05, 60)
+        _check_range("--buffer", self.buffer, 0.05, 30)
         _check_range("--stall-limit", self.stall_limit, 0.1, 3600)
         _check_range("--open-limit", self.open_limit, 0.1, 3600)
         if 8 * self.buffer * self.sample_rate > MAX_BUFFER_BYTES:

@@ -1,0 +1,183 @@
+"""libSoapySDR's C interface, version 0.8, through ctypes."""
+
+import ctypes
+import ctypes.util
+import os
+from collections.abc import Callable, Iterator, Mapping
+from ctypes import POINTER, byref, c_bool, c_char_p, c_double, c_int, c_size_t, c_void_p
+from functools import cache
+from typing import Any
+
+from streamcs._errors import StreamcsError
+
+LIBRARY_VARIABLE = "STREAMCS_SOAPY_LIBRARY"
+_INSTALL = (
+    "install it and your radio's module (Debian: apt install libsoapysdr0.8 "
+    f"soapysdr-module-rtlsdr; macOS: brew install soapyrtlsdr), or set {LIBRARY_VARIABLE} to its file"
+)
+
+RX = 1
+TIMEOUT, OVERFLOW = -1, -4
+HAS_TIME, END_ABRUPT, MORE_FRAGMENTS = 4, 8, 32
+LOG_WARNING, LOG_STREAM_STATUS = 4, 9
+
+
+class DriverError(StreamcsError):
+    """What a driver threw."""
+
+
+class Kwargs(ctypes.Structure):
+    _fields_ = (("size", c_size_t), ("keys", POINTER(c_char_p)), ("values", POINTER(c_char_p)))
+
+    @classmethod
+    def of(cls, items: Mapping[str, str]) -> "Kwargs":
+        array = c_char_p * len(items)
+        keys, values = map(os.fsencode, items), map(os.fsencode, items.values())
+        return cls(len(items), array(*keys), array(*values))
+
+    def as_dict(self) -> dict[str, str]:
+        return {text(self.keys[n]): text(self.values[n]) for n in range(self.size)}
+
+
+class Range(ctypes.Structure):
+    _fields_ = (("low", c_double), ("high", c_double), ("step", c_double))
+
+
+class _ArgInfo(ctypes.Structure):
+    _fields_ = (
+        *((name, c_char_p) for name in ("key", "value", "name", "description", "units")),
+        ("type", c_int),
+        ("range", Range),
+        ("option_count", c_size_t),
+        ("options", c_void_p),
+        ("option_names", c_void_p),
+    )
+
+
+_LogHandler = ctypes.CFUNCTYPE(None, c_int, c_char_p)
+_handlers: list[Any] = []  # The library holds only a bare pointer to each.
+
+
+def text(raw: bytes | None) -> str:
+    return (raw or b"").decode(errors="replace")
+
+
+def _candidates() -> Iterator[str]:
+    yield "libSoapySDR.so.0.8"
+    if found := ctypes.util.find_library("SoapySDR"):
+        yield found
+    yield from (f"{prefix}/lib/libSoapySDR.dylib" for prefix in ("/opt/homebrew", "/usr/local"))
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    named = os.environ.get(LIBRARY_VARIABLE)
+    problem = "libSoapySDR is not installed"
+    for name in [named] if named else _candidates():
+        try:
+            library = ctypes.CDLL(name)
+            library.SoapySDR_getABIVersion.restype = c_char_p
+        except (OSError, AttributeError) as error:
+            if named:
+                problem = f"{LIBRARY_VARIABLE} does not name libSoapySDR ({error})"
+            continue
+        version = text(library.SoapySDR_getABIVersion())
+        if version.startswith("0.8"):
+            return library
+        problem = f"{name} is libSoapySDR {version}, and radios need 0.8"
+    raise StreamcsError(f"{problem}; {_INSTALL}")
+
+
+def function(name: str, result: Any) -> Any:
+    """A function of the library. Arguments other than int and bytes must be ctypes values."""
+    found = _library()[name]
+    found.restype = result
+    return found
+
+
+def call(name: str, result: Any, *arguments: Any) -> Any:
+    """Call ``SoapySDRDevice_<name>``, and raise what the driver threw."""
+    value = function(f"SoapySDRDevice_{name}", result)(*map(_to_c, arguments))
+    if function("SoapySDRDevice_lastStatus", c_int)():
+        raise DriverError(last_error() or f"{name} failed")
+    return value
+
+
+def _to_c(value: Any) -> Any:
+    if isinstance(value, bool):
+        return c_bool(value)
+    if isinstance(value, float):
+        return c_double(value)
+    if isinstance(value, str):
+        return os.fsencode(value)
+    return byref(Kwargs.of(value)) if isinstance(value, dict) else value
+
+
+def last_error() -> str:
+    return text(function("SoapySDRDevice_lastError", c_char_p)())
+
+
+def describe(code: int) -> str:
+    """A stream function's error code in words."""
+    name = text(function("SoapySDR_errToStr", c_char_p)(code))
+    return name.lower().replace("_", " ")
+
+
+def take_string(pointer: int | None) -> str:
+    """Read and free a string that the library allocated."""
+    value = text(ctypes.cast(pointer or 0, c_char_p).value)
+    function("SoapySDR_free", None)(c_void_p(pointer))
+    return value
+
+
+def _take_strings(array: Any, count: c_size_t) -> list[str]:
+    values = [text(item) for item in array[: count.value]]
+    function("SoapySDRStrings_clear", None)(byref(array), count)
+    return values
+
+
+def strings(name: str, *arguments: Any) -> list[str]:
+    count = c_size_t()
+    return _take_strings(call(name, POINTER(c_char_p), *arguments, byref(count)), count)
+
+
+def ranges(name: str, *arguments: Any) -> list[tuple[float, float]]:
+    count = c_size_t()
+    array = call(name, POINTER(Range), *arguments, byref(count))
+    values = [(item.low, item.high) for item in array[: count.value]]
+    function("SoapySDR_free", None)(array)
+    return values
+
+
+def argument_keys(name: str, *arguments: Any) -> list[str]:
+    count = c_size_t()
+    array = call(name, POINTER(_ArgInfo), *arguments, byref(count))
+    keys = [text(item.key) for item in array[: count.value]]
+    function("SoapySDRArgInfoList_clear", None)(array, count)
+    return keys
+
+
+def enumerate_devices(query: dict[str, str]) -> list[dict[str, str]]:
+    count = c_size_t()
+    array = call("enumerate", POINTER(Kwargs), query, byref(count))
+    found = [item.as_dict() for item in array[: count.value]]
+    function("SoapySDRKwargsList_clear", None)(array, count)
+    return found
+
+
+def drivers() -> list[str]:
+    """The names of the drivers that the installed modules registered, after an enumeration."""
+    count = c_size_t()
+    paths = _take_strings(function("SoapySDR_listModules", POINTER(c_char_p))(byref(count)), count)
+    names: set[str] = set()
+    for path in paths:
+        result = function("SoapySDR_getLoaderResult", Kwargs)(os.fsencode(path))
+        names.update(name for name, error in result.as_dict().items() if not error)
+        function("SoapySDRKwargs_clear", None)(byref(result))
+    return sorted(names)
+
+
+def on_log(handler: Callable[[int, str], None]) -> None:
+    """Send the library's log to `handler(level, message)`, on whichever thread logs."""
+    _handlers.append(_LogHandler(lambda level, message: handler(level, text(message))))
+    function("SoapySDR_registerLogHandler", None)(_handlers[-1])

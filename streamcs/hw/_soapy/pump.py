@@ -1,0 +1,170 @@
+"""Moves samples from the driver into the ring, and works out what the driver lost."""
+
+import time
+from ctypes import byref, c_int, c_long, c_longlong, c_size_t, c_void_p
+
+from streamcs.hw._soapy import library
+from streamcs.hw._soapy.library import END_ABRUPT, HAS_TIME, MORE_FRAGMENTS, OVERFLOW, TIMEOUT
+from streamcs.hw._soapy.ring import MAX_BLOCK, SAMPLE_BYTES, Stretch, Writer
+from streamcs.hw._soapy.tuner import Tuner
+
+_BLOCK_SECONDS = 0.004
+"""Asked for in one read. Shorter reads are gathered, since each block costs the reader a wake."""
+_SETTLE_SECONDS = 0.05
+"""Thrown away after a retune, while the oscillator locks and the radio's own queue empties."""
+_WAIT, _WAIT_HOLDING = c_long(100_000), c_long(2_000)
+_MAX_ERRORS = 10
+_MAX_QUEUED_SECONDS = 10
+_MAX_STEPS_BACK = 3
+
+
+class Timestamps:
+    """Tells from a driver's timestamps how many samples it lost."""
+
+    def __init__(self, sample_rate: float) -> None:
+        self._per_ns = sample_rate / 1e9
+        self._last: tuple[int, float] | None = None
+        self._since = 0
+        self._steps_back = 0
+
+    def lost_before(self, length: int, stamp: int | None, now: float) -> int | None:
+        """Samples lost before this read: 0 if none shows, None if the clock leapt."""
+        since, last = self._since, self._last
+        self._since += length
+        # Stamps that keep stepping back come from the host's clock, and jitter.
+        if stamp is None or self._steps_back >= _MAX_STEPS_BACK:
+            return 0
+        self._since, self._last = length, (stamp, now)
+        if last is None:
+            return 0
+        lost = round((stamp - last[0]) * self._per_ns) - since
+        if abs(lost) <= self._per_ns * 2:
+            return 0
+        if lost < 0:
+            self._steps_back += 1
+            return 0
+        return lost if lost <= (now - last[1] + _MAX_QUEUED_SECONDS) * 1e9 * self._per_ns else None
+
+
+class Pump:
+    """One radio's stream. Call `step` for as long as it should run."""
+
+    def __init__(self, tuner: Tuner, ring: Writer, *, aligned: bool) -> None:
+        self._tuner, self._ring, self._aligned = tuner, ring, aligned
+        self._read = library.function("SoapySDRDevice_readStream", c_int)
+        self._buffers, self._flags, self._stamp = (c_void_p * 1)(), c_int(), c_longlong()
+        self._address = self._held = 0
+        self._held_since = 0.0
+        self._stretch: Stretch | None = None
+        self._lost = False
+
+    def start(self, *, settle: bool = False) -> None:
+        self._transfer = self._tuner.start()
+        rate = self._tuner.sample_rate
+        self._request = c_size_t(min(max(round(rate * _BLOCK_SECONDS), 1), MAX_BLOCK // 2))
+        self._timestamps = Timestamps(rate)
+        self._stretch = None
+        self._origin = self._ring.index
+        self._settle, self._settled_at = settle, 0.0
+        self._lost = self._in_fragment = False
+        self._errors = self._idle = 0
+
+    def stop(self) -> None:
+        self._flush()
+        self._tuner.stop()
+
+    def note_loss(self) -> None:
+        """Samples are missing before the next that the driver returns."""
+        if not self._lost:
+            self._ring.count_overflow()
+        self._lost = True
+
+    def step(self) -> None:
+        """One read, of at most a tenth of a second if the driver keeps its word."""
+        if not self._held:
+            self._address = self._ring.claim()
+        self._buffers[0] = self._address + self._held * SAMPLE_BYTES
+        self._flags.value = 0
+        count = self._read(
+            self._tuner.device.handle,
+            self._tuner.stream,
+            self._buffers,
+            self._request,
+            byref(self._flags),
+            byref(self._stamp),
+            _WAIT_HOLDING if self._held else _WAIT,
+        )
+        if count > 0:
+            self._errors = self._idle = 0
+            self._take(count, self._flags.value)
+        else:
+            self._miss(count)
+
+    def _miss(self, code: int) -> None:
+        self._flush()
+        if code not in (0, TIMEOUT):
+            self.note_loss()
+            self._in_fragment = False
+        if code not in (0, TIMEOUT, OVERFLOW):
+            self._errors += 1
+            if self._errors >= _MAX_ERRORS:
+                reason = library.last_error() or library.describe(code)
+                raise library.DriverError(f"reading failed ({reason})")
+        # A driver may return at once, whatever the timeout.
+        if self._idle:
+            time.sleep(min(self._idle * 0.0005, 0.02))
+        self._idle += 1
+
+    def _take(self, count: int, flags: int) -> None:
+        now = time.monotonic()
+        # The later fragments of a transfer may repeat the first one's stamp.
+        stamp = self._stamp.value if flags & HAS_TIME and not self._in_fragment else None
+        self._in_fragment = bool(flags & MORE_FRAGMENTS)
+        lost = self._timestamps.lost_before(count, stamp, now)
+        broken = lost != 0 or self._lost
+        if broken:
+            self.note_loss()
+            self._lost = False
+            self._flush()
+            if not lost and self._aligned:
+                self.stop()
+                self.start()
+                return
+            if not lost:
+                self._stretch = None
+            elif self._stretch is None:
+                self._origin -= lost
+            else:
+                self._ring.skip(lost)
+        if self._settle:
+            self._settle, self._settled_at = False, now + _SETTLE_SECONDS
+        if now < self._settled_at:
+            self._origin -= count
+        else:
+            self._hold(count, now)
+        # After a break the samples lie past a block that is handed over, so none may join them.
+        if (
+            broken
+            or 2 * self._held >= self._request.value
+            or now > self._held_since + _BLOCK_SECONDS
+        ):
+            self._flush()
+        if flags & END_ABRUPT:
+            self.note_loss()
+
+    def _hold(self, count: int, now: float) -> None:
+        if self._stretch is None:
+            rate = self._tuner.sample_rate
+            age = max(count, self._transfer) if self._in_fragment else count
+            start = time.time_ns() - round((self._ring.index + age) * 1e9 / rate)
+            number = self._ring.next_stretch()
+            self._stretch = Stretch(number, self._origin, start, rate, self._tuner.center_frequency)
+        if not self._held:
+            self._held_since = now
+        self._held += count
+
+    def _flush(self) -> None:
+        if self._held:
+            assert self._stretch is not None
+            self._ring.commit(self._held, self._stretch)
+            self._held = 0

@@ -1,0 +1,281 @@
+"""An open radio: sets it, reads back what it really did, and starts and stops its stream."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from ctypes import byref, c_bool, c_double, c_int, c_longlong, c_size_t, c_void_p
+from typing import Any
+
+from streamcs._errors import InputError, StreamcsError
+from streamcs._options.radio import Gain, RadioOptions, pair
+from streamcs.hw._soapy import finder, library
+from streamcs.hw._soapy.library import RX, DriverError
+from streamcs.hw._soapy.messages import Offers, Tuned
+from streamcs.hw._soapy.units import hertz, spans
+
+# A 12-bit converter that is shifted into 16 bits stops just short of their full scale.
+_HIGHEST_FULL_SCALE = 0.999
+
+
+class Device:
+    """One receive channel of an open SoapySDR device."""
+
+    def __init__(self, arguments: dict[str, str], channel: int = 0) -> None:
+        self.handle = c_void_p(library.call("make", c_void_p, arguments))
+        self.channel = c_size_t(channel)
+        self._at = (self.handle, RX, self.channel)
+
+    def call(self, name: str, result: Any, *arguments: Any) -> Any:
+        return library.call(name, result, *self._at, *arguments)
+
+    def strings(self, name: str) -> list[str]:
+        return library.strings(name, *self._at)
+
+    def ranges(self, name: str) -> list[tuple[float, float]]:
+        return library.ranges(name, *self._at)
+
+    def channels(self) -> int:
+        return int(library.call("getNumChannels", c_size_t, self.handle, RX))
+
+    def settings(self) -> list[str]:
+        return library.argument_keys("getSettingInfo", self.handle)
+
+    def channel_settings(self) -> list[str]:
+        return library.argument_keys("getChannelSettingInfo", *self._at)
+
+    def gain_range(self, stage: str | None) -> tuple[float, float]:
+        if stage is None:
+            found = self.call("getGainRange", library.Range)
+        else:
+            found = self.call("getGainElementRange", library.Range, stage)
+        return found.low, found.high
+
+    def offers(self) -> Offers:
+        return Offers(
+            channels=self.channels(),
+            antennas=self.strings("listAntennas"),
+            frequencies=self.ranges("getFrequencyRange"),
+            sample_rates=self.ranges("getSampleRateRange"),
+            gains={stage: self.gain_range(stage) for stage in self.strings("listGains")},
+            agc=self.call("hasGainMode", c_bool),
+            settings=self.settings() + self.channel_settings(),
+            stream_args=library.argument_keys("getStreamArgsInfo", *self._at),
+        )
+
+    def close(self) -> None:
+        library.call("unmake", c_int, self.handle)
+
+
+@contextmanager
+def _setting(what: str) -> Iterator[None]:
+    try:
+        yield
+    except DriverError as error:
+        raise InputError(
+            f"the radio refused {what} ({error}); `streamcs devices --probe` shows what it takes"
+        ) from None
+
+
+def _offered(value: float, ranges: list[tuple[float, float]]) -> bool:
+    """An empty list means that the driver does not say."""
+    return not ranges or any(low - 1 <= value <= high + 1 for low, high in ranges)
+
+
+def _spelled(flag: str, name: str, names: list[str]) -> str:
+    """The driver's spelling of a name; drivers ignore one that they don't know."""
+    for known in names:
+        if known.lower() == name.lower():
+            return known
+    if names:
+        raise InputError(f"{flag} {name} is unknown to this radio; choose from {', '.join(names)}")
+    return name
+
+
+class Tuner:
+    """Holds a radio to a `RadioOptions`. A value that it cannot take raises `InputError`."""
+
+    def __init__(self, radio: dict[str, str], query: dict[str, str], options: RadioOptions) -> None:
+        self._radio = radio
+        self._options = options
+        self._warnings: list[str] = []
+        self._clock_error = 1.0
+        self._gain: float | None = None
+        self.sample_rate = self.center_frequency = 0.0
+        self.stream: c_void_p | None = None
+        try:
+            self.device = Device(query | radio, options.channel or 0)
+        except DriverError as error:
+            raise StreamcsError(
+                f"cannot open {finder.name(radio)} ({error}); check that no other program has it "
+                "and that udev rules let you use it"
+            ) from None
+
+    def apply(self) -> None:
+        """Set everything. Settings come first, since they can change what else is possible."""
+        options, device = self._options, self.device
+        # A driver that does not count its channels says 0.
+        channels = max(device.channels(), 1)
+        if device.channel.value >= channels:
+            raise InputError(f"--channel {options.channel} is outside 0 to {channels - 1}")
+        for text in options.setting:
+            self._write_setting(*pair(text, "--setting"))
+        if options.antenna is not None:
+            antenna = _spelled("--antenna", options.antenna, device.strings("listAntennas"))
+            with _setting(f"--antenna {antenna}"):
+                device.call("setAntenna", c_int, antenna)
+        if options.ppm is not None:
+            self._correct(float(options.ppm))
+        assert options.sample_rate is not None
+        self.set_rate(options.sample_rate)
+        if options.center_frequency is None:
+            self._read_frequency()
+            self._warnings.append(
+                f"no -f was given; the radio is at {hertz(self.center_frequency)}"
+            )
+        else:
+            self.set_frequency(options.center_frequency)
+        if options.bandwidth is not None:
+            with _setting(f"--bandwidth {hertz(options.bandwidth)}"):
+                device.call("setBandwidth", c_int, float(options.bandwidth))
+        self.set_gain(options.gain)
+
+    def _write_setting(self, key: str, value: str) -> None:
+        whole, own = self.device.settings(), self.device.channel_settings()
+        if key not in whole + own:
+            known = ", ".join(whole + own) or "none"
+            self._warnings.append(f"the driver may ignore --setting {key}; it lists: {known}")
+        with _setting(f"--setting {key}={value}"):
+            if key in own and key not in whole:
+                self.device.call("writeChannelSetting", c_int, key, value)
+            else:
+                library.call("writeSetting", c_int, self.device.handle, key, value)
+
+    def _correct(self, ppm: float) -> None:
+        if self.device.call("hasFrequencyCorrection", c_bool):
+            with _setting(f"--ppm {ppm:g}"):
+                self.device.call("setFrequencyCorrection", c_int, ppm)
+        else:
+            self._clock_error = 1 + ppm * 1e-6
+
+    def set_rate(self, rate: float) -> None:
+        offered = self.device.ranges("getSampleRateRange")
+        with _setting(f"--sample-rate {hertz(rate, 'S/s')}"):
+            self.device.call("setSampleRate", c_int, float(rate))
+        actual = self.device.call("getSampleRate", c_double)
+        if not 0 < actual < math.inf:
+            raise InputError(f"the radio did not take --sample-rate {hertz(rate, 'S/s')}")
+        self.sample_rate = actual
+        if not math.isclose(actual, rate, rel_tol=1e-6):
+            self._warnings.append(
+                f"the radio runs at {hertz(actual, 'S/s')}, not the {hertz(rate, 'S/s')} asked "
+                f"for; every output carries the actual rate, {actual:.10g}"
+            )
+        elif not _offered(actual, offered):
+            self._warnings.append(
+                f"the driver took {hertz(rate, 'S/s')} but offers only {spans(offered, 'S/s')}; "
+                "the true rate may differ"
+            )
+
+    def set_frequency(self, frequency: float) -> None:
+        offered = self.device.ranges("getFrequencyRange")
+        with _setting(f"--center-frequency {hertz(frequency)}"):
+            self.device.call("setFrequency", c_int, frequency / self._clock_error, {})
+        self._read_frequency()
+        error = abs(self.center_frequency - frequency)
+        covers = f"; it covers {spans(offered)}" if offered else ""
+        if not error <= self.sample_rate / 2:
+            raise InputError(
+                f"the radio cannot tune to --center-frequency {hertz(frequency)}{covers}"
+            )
+        # A listed range is no proof: direct sampling and converters reach outside it.
+        if not _offered(frequency, offered):
+            self._warnings.append(f"the radio may not really tune to {hertz(frequency)}{covers}")
+        elif error > max(1, frequency * 1e-6):
+            self._warnings.append(
+                f"the radio tuned to {hertz(self.center_frequency)}, not {hertz(frequency)}; "
+                "every output carries the actual frequency"
+            )
+
+    def _read_frequency(self) -> None:
+        self.center_frequency = round(
+            self.device.call("getFrequency", c_double) * self._clock_error, 3
+        )
+
+    def set_gain(self, gain: Gain | None) -> None:
+        device = self.device
+        stages: dict[str | None, float] = {}
+        if isinstance(gain, dict):
+            names = device.strings("listGains")
+            stages = {_spelled("--gain", stage, names): value for stage, value in gain.items()}
+        elif isinstance(gain, int | float):
+            stages = {None: gain}
+        automatic = self._options.agc or not stages
+        has_agc = device.call("hasGainMode", c_bool)
+        if automatic and not has_agc and (gain == "auto" or self._options.agc):
+            self._warnings.append("this radio has no automatic gain control; give a gain with -g")
+        with _setting("--gain"):
+            if has_agc:
+                device.call("setGainMode", c_int, automatic)
+            for stage, value in stages.items():
+                self._set_stage(stage, float(value))
+        self._gain = None if automatic and has_agc else device.call("getGain", c_double)
+
+    def _set_stage(self, stage: str | None, asked: float) -> None:
+        low, high = self.device.gain_range(stage)
+        # Some drivers wrap a value that is out of range.
+        value = min(max(asked, low), high) if low < high else asked
+        if value != asked:
+            self._warnings.append(
+                f"{stage or 'the'} gain goes from {low:g} to {high:g} dB; using {value:g}"
+            )
+        if stage is None:
+            self.device.call("setGain", c_int, value)
+        else:
+            self.device.call("setGainElement", c_int, stage, value)
+
+    def _full_scale(self) -> float | None:
+        scale = c_double()
+        native = library.take_string(
+            self.device.call("getNativeStreamFormat", c_void_p, byref(scale))
+        )
+        if "F" in native or scale.value <= 1:
+            return None
+        return min(1 - 1 / scale.value, _HIGHEST_FULL_SCALE)
+
+    def report(self) -> Tuned:
+        """The present state, and the warnings since the last report."""
+        warnings, self._warnings = self._warnings, []
+        return Tuned(
+            radio=self._radio,
+            name=self._radio.get("label") or finder.name(self._radio),
+            sample_rate=self.sample_rate,
+            center_frequency=self.center_frequency,
+            gain=self._gain,
+            full_scale=self._full_scale(),
+            warnings=warnings,
+        )
+
+    def start(self) -> int:
+        """Start a stream of complex floats; returns how many samples the driver moves at once."""
+        handle = self.device.handle
+        arguments = dict(pair(text, "--stream-arg") for text in self._options.stream_arg)
+        channels = byref(self.device.channel), c_size_t(1)
+        stream = library.call("setupStream", c_void_p, handle, RX, "CF32", *channels, arguments)
+        self.stream = c_void_p(stream)
+        code = library.call(
+            "activateStream", c_int, handle, self.stream, 0, c_longlong(), c_size_t()
+        )
+        if code:
+            raise DriverError(f"the stream did not start: {library.describe(code)}")
+        return int(library.call("getStreamMTU", c_size_t, handle, self.stream))
+
+    def stop(self) -> None:
+        """Close the stream, and with it every queue that holds samples."""
+        stream, self.stream = self.stream, None
+        if stream is not None:
+            library.call("deactivateStream", c_int, self.device.handle, stream, 0, c_longlong())
+            library.call("closeStream", c_int, self.device.handle, stream)
+
+    def close(self) -> None:
+        self.stop()
+        self.device.close()

@@ -10,6 +10,7 @@ import msgspec
 
 from streamcs._errors import InputError
 from streamcs._wire.samples import SampleFormat
+from streamcs.cs._front_end import FrontEnd
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 EXTENSION, EXTENSION_VERSION = "streamcs", "1.0.0"
@@ -26,6 +27,14 @@ class Metadata(msgspec.Struct):
     captures: list[dict[str, Any]]
 
 
+class Compressive(msgspec.Struct, kw_only=True):
+    """The value of ``streamcs:compressive``."""
+
+    sample_rate: float
+    """The Nyquist rate; ``core:sample_rate`` is that of the measurements."""
+    front_end: FrontEnd
+
+
 class _Outline(msgspec.Struct):
     """Leaves the annotations, which can be most of a file, unparsed."""
 
@@ -33,7 +42,7 @@ class _Outline(msgspec.Struct):
     captures: msgspec.Raw = msgspec.Raw(b"[]")
 
 
-def parse(data: bytes, name: str) -> Metadata:
+def parse(data: bytes | bytearray, name: str) -> Metadata:
     """Read metadata however an editor saved it: with a byte-order mark, CRLF or as UTF-16."""
     text = data.decode(json.detect_encoding(data), "replace")
     try:
@@ -92,6 +101,15 @@ def dataset(metadata: Metadata, name: str) -> str | None:
     ):
         raise InputError(f"{name}: core:dataset must be the bare name of a file in the same folder")
     return value
+
+
+def compressive(description: object, format: SampleFormat, name: str) -> Compressive:
+    try:
+        if format.kind != "f" or format.real:
+            raise ValueError("measurements must be cf32 or cf64")
+        return msgspec.convert(description, Compressive)
+    except (ValueError, msgspec.ValidationError) as error:
+        raise InputError(f"{name}: streamcs:compressive cannot be used: {error}") from None
 
 
 def datatype(format: SampleFormat) -> str:

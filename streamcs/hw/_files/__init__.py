@@ -1,0 +1,68 @@
+"""Recordings and pipes as sources."""
+
+import logging
+import os
+from pathlib import Path
+from typing import cast
+
+from streamcs._errors import InputError
+from streamcs._options.input import Format, InputOptions
+from streamcs._stream import Source
+from streamcs.hw._files.description import describe
+from streamcs.hw._files.recording import Recording
+
+log = logging.getLogger("streamcs.files")
+
+
+def open_recording(
+    path: str | os.PathLike[str],
+    *,
+    sample_rate: float | None = None,
+    center_frequency: float | None = None,
+    format: str | None = None,
+    count: int | None = None,
+    start: float | None = None,
+    duration: float | None = None,
+) -> Source:
+    """A source for a Nyquist-rate, compressive or sparse recording; ``-`` is standard input.
+
+    `sample_rate` and `center_frequency` override what the file or its name says, and `format`
+    is that of raw samples, such as ``"cu8"``. `start` and `duration` in seconds and `count` in
+    samples choose a part, whose samples keep their indices.
+    """
+    options = InputOptions(
+        sample_rate=sample_rate,
+        center_frequency=center_frequency,
+        format=cast(Format | None, format and format.lower()),
+        count=count,
+        start=start,
+        duration=duration,
+    )
+    source = _open(Path(path), options)
+    rate = source.info.sample_rate
+    first = round((start or 0) * rate)
+    if source.length is not None and first >= source.length:
+        source.close()
+        raise InputError(
+            f"--start {start or 0:g} is past the end of {path}, "
+            f"which lasts {source.length / rate:.6g} s; give an earlier one"
+        )
+    limits = [int(n) for n in (count, duration and max(round(duration * rate), 1)) if n]
+    return source.part(first, first + min(limits) if limits else None)
+
+
+def _open(path: Path, options: InputOptions) -> Recording:
+    description = describe(path, options)
+    layout = description.layout
+    name = layout.stream.name if str(path) == "-" else path
+    try:
+        lacks = [description.missing.get(key) for key in ("format", "sample_rate")]
+        if problem := layout.absent or "; and ".join(filter(None, lacks)):
+            raise InputError(f"{name}: {problem}")
+        recording = Recording(path, description)
+    except BaseException:
+        layout.stream.close()
+        raise
+    for warning in layout.warnings:
+        log.warning("%s: %s", name, warning)
+    return recording

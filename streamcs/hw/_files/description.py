@@ -1,0 +1,204 @@
+"""Recognises a recording, and settles its values between the flags, its header and its name."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from streamcs._errors import InputError
+from streamcs._options.input import MAX_HERTZ, MIN_RATE, InputOptions
+from streamcs._wire import sigmf
+from streamcs._wire.samples import FORMATS, SampleFormat
+from streamcs.hw._files import plausible
+from streamcs.hw._files.layout import Claim, Claims, Layout, claims
+from streamcs.hw._files.names import MAX_LIKELY_RATE, Name, plain, read_name
+from streamcs.hw._files.stream import Stream, open_stream
+from streamcs.hw._files.wav import is_wav, read_wav
+
+FLAGS = {"format": "--format", "sample_rate": "-s", "center_frequency": "-f"}
+_WORDS = {"format": "format", "sample_rate": "sample rate", "center_frequency": "centre frequency"}
+_UNREAD = {
+    ".zst": "is compressed with zstd; unpack it, or pipe it in with zstd -dc",
+    ".zip": "is a zip archive; unpack it and name the recording",
+    ".npz": "is a zip of arrays; save the samples alone with numpy.save",
+    ".ziq": "is SatDump's own format; convert it to cs16 with SatDump",
+    ".sigmf-collection": "is a list of recordings; name one of them",
+}
+
+
+@dataclass
+class Description:
+    layout: Layout
+    values: Claims = field(default_factory=dict)
+    missing: dict[str, str] = field(default_factory=dict)
+    """For each value that nothing gave, a request for its flag."""
+
+    def __getitem__(self, key: str) -> Any:
+        return self.values[key].value if key in self.values else None
+
+
+def shown(value: Any) -> str:
+    """A format's name, or a number as the flags take it."""
+    if not isinstance(value, int | float):
+        return str(value.name)
+    scale, suffix = next(((s, p) for s, p in ((1e6, "M"), (1e3, "k")) if abs(value) >= s), (1, ""))
+    return f"{value / scale:.12g}{suffix}"
+
+
+def describe(path: Path, options: InputOptions) -> Description:
+    """Opens the recording: close ``layout.stream`` afterwards."""
+    name = read_name(path)
+    stream = open_stream(path)
+    try:
+        layout = _recognise(path, stream, options.format)
+        stream = layout.stream
+        if name.audio and layout.container == "WAV":
+            raise InputError(
+                f"{path} is named as demodulated audio, not IQ; record the baseband instead"
+            )
+        return _settle(layout, name, options)
+    except BaseException:
+        stream.close()
+        raise
+
+
+def _recognise(path: Path, stream: Stream, format: str | None) -> Layout:
+    suffix = plain(path).suffix.lower()
+    if suffix in _UNREAD:
+        raise InputError(f"{path} {_UNREAD[suffix]}")
+    if suffix in (sigmf.META, sigmf.DATA, ".sigmf"):
+        from streamcs.hw._files.sigmf import read_archive, read_pair
+
+        return read_archive(stream) if suffix == ".sigmf" else read_pair(path, stream)
+    start = b"" if stream.piped else stream.peek(12)  # a pipe may have nothing to say yet
+    if not (start or stream.piped):
+        raise InputError(f"{path} is empty; record it again")
+    if is_wav(start) or format == "wav" or (suffix in (".wav", ".rf64") and not format):
+        return read_wav(stream)
+    if start.startswith(b"\x93NUMPY"):
+        suffix = ".npy"
+    if suffix in (".sdriq", ".npy", ".coco"):
+        from streamcs.hw._files import headers
+
+        readers = {".sdriq": headers.read_sdriq, ".npy": headers.read_npy}
+        return readers.get(suffix, headers.read_coco)(stream)
+    return Layout("raw", stream)
+
+
+def _settle(layout: Layout, name: Name, options: InputOptions) -> Description:
+    given = claims("--format", format=FORMATS.get(options.format or ""))
+    given |= claims("-s", sample_rate=options.sample_rate)
+    given |= claims("-f", center_frequency=options.center_frequency)
+    description = Description(layout)
+    for key in (*FLAGS, "time_ns"):
+        # A header's rate can be false, but it cannot be wrong about its own samples' format.
+        order = (layout.claims, given) if key == "format" else (given, layout.claims)
+        said = [each[key] for each in (*order, name.claims) if key in each]
+        said = [claim for claim in said if _usable(key, claim, layout.warnings)]
+        if said:
+            description.values[key] = said[0]
+            layout.warnings += _disagreements(key, said, overridden=said[0] is given.get(key))
+    _settle_unsure(description, name)
+    format, stream = description["format"], layout.stream
+    start = b""
+    if layout.container == "raw" and not stream.piped:
+        start = stream.peek(plausible.ENOUGH_BYTES)
+    if format and format.real:
+        layout.warnings.append("it has one real channel, so Q is 0 and the spectrum is mirrored")
+    elif format and (doubt := plausible.doubt(start, format)):
+        layout.warnings.append(doubt)
+    if format and stream.size is not None:
+        layout.warnings += size_warnings(layout, format, stream.size)
+    _ask(description, name, None if format else plausible.likely_format(start))
+    return description
+
+
+def leftover(count: int) -> str:
+    return (
+        f"it is cut off; the last {count} byte{'s' * (count > 1)} of a partial sample went unread"
+    )
+
+
+def size_warnings(layout: Layout, format: SampleFormat, total: int) -> list[str]:
+    """What is amiss with the end of a recording whose stream has `total` bytes."""
+    last = layout.stretches[-1]
+    stored = layout.stored(last, total) or 0
+    if stored < (last.size or 0):
+        return ["it ends before its header says; reading what is there"]
+    extra = stored % layout.frame(format)[0]
+    return [leftover(extra)] if extra else []
+
+
+def _usable(key: str, claim: Claim, warnings: list[str]) -> bool:
+    if key == "time_ns":
+        return bool(0 <= claim.value < 2**63)
+    if (
+        key == "format"
+        or (MIN_RATE if key == "sample_rate" else -MAX_HERTZ) <= claim.value <= MAX_HERTZ
+    ):
+        return True
+    warnings.append(f"the {_WORDS[key]} {claim.value:g} in the {claim.origin} is impossible")
+    return False
+
+
+def _disagreements(key: str, said: list[Claim], *, overridden: bool) -> list[str]:
+    if key == "time_ns":
+        return []
+    used = said[0]
+    advice = "" if overridden or key == "format" else f" ({FLAGS[key]} overrides it)"
+    return [
+        f"the {_WORDS[key]} is {shown(used.value)} by {_article(used.origin)} but "
+        f"{shown(other.value)} by {_article(other.origin)}; using {shown(used.value)}{advice}"
+        for other in said[1:]
+        if (
+            shown(used.value) != shown(other.value)
+            if key == "format"
+            else abs(used.value - other.value) >= 1
+        )
+    ]
+
+
+def _article(origin: str) -> str:
+    return origin if origin.startswith(("-", "URH")) else f"the {origin}"
+
+
+def _settle_unsure(description: Description, name: Name) -> None:
+    """Drop the name's loose numbers that are accounted for, and warn of the rest."""
+    layout, format = description.layout, description["format"]
+    if format and name.seconds and not description["sample_rate"]:
+        count = layout.count(layout.stretches[0], format, layout.stream.size) or 0
+        for value, text in name.unsure.items():
+            if count and math.isclose(value * name.seconds, count, rel_tol=0.01):
+                origin = f"file name ({text}, which its stated length confirms)"
+                description.values["sample_rate"] = Claim(value, origin)
+    known = description["sample_rate"], description["center_frequency"]
+    name.unsure = {value: text for value, text in name.unsure.items() if value not in known}
+    rate = description.values.get("sample_rate")
+    if rate is None or known[1] is not None:
+        return
+    for value, text in name.unsure.items():
+        warning = (
+            f"{text} in the name is unused; if it is the centre frequency, give -f {shown(value)}"
+        )
+        if rate.origin != "-s" and value <= MAX_LIKELY_RATE:
+            warning += (
+                f"; if it is the rate, it disagrees with {shown(rate.value)} in the "
+                f"{rate.origin}, so give -s {shown(value)}"
+            )
+        layout.warnings.append(warning)
+
+
+def _ask(description: Description, name: Name, likely: str | None) -> None:
+    unsure = " or ".join(name.unsure.values())
+    requests = {
+        "format": f"give --format {likely}, which the bytes look like"
+        if likely
+        else f"give --format, one of {', '.join(FORMATS)} or wav",
+        "sample_rate": f"{unsure} in the name may be the rate or the centre, so give -s RATE"
+        if unsure
+        else "give -s RATE (--sample-rate), like -s 2.4M",
+        "center_frequency": "give -f FREQ, or frequencies count from 0",
+    }
+    for key, request in requests.items():
+        if key not in description.values:
+            description.missing[key] = f"the {_WORDS[key]} is not known; {request}"

@@ -1,0 +1,121 @@
+"""What a file's name says of its format, rate, centre frequency and time."""
+
+import re
+from dataclasses import dataclass, field
+from decimal import Decimal
+from pathlib import Path
+
+from streamcs._wire import sigmf
+from streamcs._wire.samples import EXTENSIONS, FORMATS
+from streamcs.hw._files.layout import Claims, claims
+from streamcs.hw._files.stream import COMPRESSIONS
+
+MAX_LIKELY_RATE = 62e6
+"""Common radios stop at 61.44 MS/s, so a larger number of hertz in a name is a frequency."""
+
+_DAY, _CLOCK = r"(?P<day>\d{8})", r"(?P<clock>\d{6})"
+_WRITERS = {
+    "gqrx": rf"gqrx_{_DAY}_{_CLOCK}_(?P<center>\d+)_(?P<rate>\d+)_fc",
+    "KiwiSDR": rf"{_DAY}T{_CLOCK}Z_(?P<center>\d+)_(?:.*_)?iq",
+    "SDR#, HDSDR or SDRuno": rf"{_DAY}_{_CLOCK}Z_(?P<center>\d+(?:\.\d+)?[kM]?)Hz",
+    "SDR#": r"SDRSharp_\d{8}_\d{6}_(?P<center>\d+k?)Hz",
+    "SDR++": r"baseband_(?P<center>\d+)Hz",
+    "SatDump": r"(?P<day>\d{4}-\d\d-\d\d)_(?P<clock>\d\d-\d\d-\d\d)(?:[-.](?P<fraction>\d+))?"
+    r"_(?P<rate>\d+)SPS_(?P<center>\d+)Hz",
+    "SDR#'s rtl_433 plug-in": r"_(?P<center>\d+)_(?P<rate>\d+)_\d+_\d+_\d{4} \d+ \d+ \d+",
+}
+_SATDUMP_EXTENSIONS = {".s8": "cs8", ".s16": "cs16", ".f32": "cf32"}
+_AUDIO = r"\d+[kM]?Hz_AF$|^audio_\d+Hz_"
+_NUMBER = r"(?<![a-z0-9])(?<![0-9][.,])"
+_QUANTITY = re.compile(
+    _NUMBER + r"(\d+(?:[.,p]\d+)?) ?(?:([kmg])(\d*))?(hz|sps|s)?(?![a-z0-9])", re.I | re.A
+)
+_SCALES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
+
+
+@dataclass
+class Name:
+    claims: Claims = field(default_factory=dict)
+    unsure: dict[float, str] = field(default_factory=dict)
+    """Numbers that may be the rate or the centre frequency, and how each is written."""
+    seconds: float | None = None
+    """A stated length, which can tell whether an unsure number is the rate."""
+    audio: bool = False
+
+
+def plain(path: Path) -> Path:
+    """The path without a compression's extension."""
+    return path.with_suffix("") if path.suffix.lower() in COMPRESSIONS else path
+
+
+def read_name(path: Path) -> Name:
+    path = plain(path)
+    suffix = path.suffix.lower()
+    stem = path.name if suffix[1:2].isdigit() else path.stem  # the dot of 433.92M
+    name = Name(audio=bool(re.search(_AUDIO, stem, re.I)))
+    format = EXTENSIONS.get(suffix)
+    for writer, pattern in _WRITERS.items():
+        if match := re.search(pattern, stem, re.I | re.A):
+            name.claims = _from_writer(writer, match.groupdict())
+            format = format or {"gqrx": "cf32", "SatDump": _SATDUMP_EXTENSIONS.get(suffix)}.get(
+                writer
+            )
+            break
+    else:
+        _from_quantities(name, stem)
+    words = set(re.split(r"[^a-z0-9]+", stem.lower()))
+    spelled = {EXTENSIONS[f".{word}"] for word in words & {*FORMATS, "fc32", "sc16"}}
+    if not format and len(spelled) == 1:
+        format = spelled.pop()
+    if not format and path.name.lower().endswith("_fc.raw"):
+        format = "cf32"
+    name.claims |= claims("file name", format=FORMATS.get(format or ""))
+    return name
+
+
+def _scaled(digits: str, prefix: str) -> float:
+    return float(Decimal(re.sub("[,pP]", ".", digits)) * _SCALES[prefix.lower()])
+
+
+def _from_writer(writer: str, parts: dict[str, str | None]) -> Claims:
+    center, rate, day, clock = (parts.get(key) or "" for key in ("center", "rate", "day", "clock"))
+    digits = center.rstrip("kKmM")
+    moment = f"{day}T{clock}".replace("-", "") + f".{parts.get('fraction') or 0}"
+    return claims(
+        f"file name, as {writer} writes it",
+        center_frequency=_scaled(digits, center[len(digits) :]),
+        sample_rate=float(rate) if rate else None,
+        time_ns=sigmf.time_ns(moment),
+    )
+
+
+def _from_quantities(name: Name, stem: str) -> None:
+    """rtl_433's names, and the hand-made ones that look like them."""
+    rates: dict[float, str] = {}
+    hertz: dict[float, str] = {}
+    infixed: dict[float, str] = {}  # 2M4
+    for match in _QUANTITY.finditer(stem):
+        digits, prefix, fraction, unit = ((part or "").lower() for part in match.groups())
+        if not (prefix or unit) or (fraction and not digits.isdigit()):
+            continue
+        if unit == "s" and match[2] in (None, "m"):
+            name.seconds = _scaled(digits, "") / (1000 if prefix else 1)
+            continue
+        value = _scaled(f"{digits}.{fraction}" if fraction else digits, prefix)
+        likely_rate = value <= MAX_LIKELY_RATE
+        if unit in ("sps", "s") or (prefix == "k" and not unit and likely_rate):
+            rates[value] = match[0]
+        elif unit or prefix != "g" or not digits.isdigit() or fraction:  # 5G is a standard
+            (infixed if fraction and not unit and likely_rate else hertz)[value] = match[0]
+    high = {value: text for value, text in hertz.items() if value > MAX_LIKELY_RATE}
+    if not rates and len(infixed) == 1 and (hertz or high):
+        rates, infixed = infixed, {}
+    hertz |= infixed
+    centers = high or (hertz if rates else {})
+    for key, found in (("sample_rate", rates), ("center_frequency", centers)):
+        if len(found) == 1:
+            [(value, text)] = found.items()
+            name.claims |= claims(f"file name ({text})", **{key: value})
+    settled = {claim.value for claim in name.claims.values()}
+    if len(name.claims) < 2:
+        name.unsure = {v: text for v, text in (hertz | rates).items() if v not in settled}

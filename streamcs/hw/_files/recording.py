@@ -1,0 +1,202 @@
+"""The source that reads a described recording or pipe, in constant memory."""
+
+import copy
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from msgspec.structs import replace
+from numpy.typing import NDArray
+
+from streamcs._errors import InputError
+from streamcs._stream import Chunk, Source, StreamInfo
+from streamcs._wire.samples import SampleFormat
+from streamcs.hw._files import plausible
+from streamcs.hw._files.description import Description, leftover
+from streamcs.hw._files.layout import Stretch
+from streamcs.hw._limit import trim
+
+log = logging.getLogger("streamcs.files")
+
+CHUNK_SAMPLES = 1 << 18
+_ENDLESS = 1 << 62
+_CLOCK_SLACK_NS, _CLOCK_DRIFT = 10**7, 1e-4
+
+
+class _Run(NamedTuple):
+    stretch: Stretch
+    info: StreamInfo
+    gap: bool
+    position: int
+    """Stored samples before this run."""
+    count: int
+
+
+class Recording(Source):
+    """Chunks keep the indices that they have in the whole recording, whichever part is read."""
+
+    def __init__(self, path: Path, description: Description) -> None:
+        self._layout, self._stream = description.layout, description.layout.stream
+        self._format: SampleFormat = description["format"]
+        #: Every file that is read.
+        self.files = self._layout.files or (path,)
+        #: True if `part` reaches its start without reading what comes before.
+        self.seekable = self._stream.size is not None
+        self._runs = list(self._plan(description, path.name))
+        self._total = sum(run.count for run in self._runs)
+        if not self._total:
+            raise InputError(f"{self._stream.name} holds no whole sample; record it again")
+        self._select(0, _ENDLESS)
+
+    def _plan(self, description: Description, name: str) -> Iterator[_Run]:
+        layout, first = self._layout, self._layout.stretches[0]
+        # A flag corrects the first capture, and later ones move with it.
+        scale = description["sample_rate"] / (first.sample_rate or description["sample_rate"])
+        center, shift = description["center_frequency"], 0.0
+        if first.center_frequency is not None:
+            shift = center - first.center_frequency
+        info = StreamInfo(
+            sample_rate=float(description["sample_rate"]),
+            center_frequency=None if center is None else float(center),
+            front_end=layout.front_end,
+            full_scale=self._format.full_scale,
+            name=self._stream.name if name == "-" else name,
+        )
+        position, end = 0, first.index
+        for stretch in layout.stretches:
+            before, gap = info, stretch.gap
+            if stretch is not first and (stretch.sample_rate or 0) > 0:
+                info = replace(info, sample_rate=(stretch.sample_rate or 0) * scale)
+            if stretch is not first and stretch.center_frequency is not None:
+                info = replace(info, center_frequency=stretch.center_frequency + shift)
+            time_ns = description["time_ns"] if stretch is first else stretch.time_ns
+            if time_ns is not None:
+                steady = info == before and not gap and stretch.index == end
+                jumped = _jumped(before, stretch.index, time_ns)
+                if jumped or not steady or stretch is first:
+                    info = _anchored(info, stretch.index, time_ns)
+                gap = gap or (jumped and stretch.index == end)
+            elif info.sample_rate != before.sample_rate and (then := before.time_ns(stretch.index)):
+                info = _anchored(info, stretch.index, then)
+            info = before if info == before else info
+            count = layout.count(stretch, self._format, self._stream.size)
+            count = _ENDLESS if count is None else count
+            yield _Run(stretch, info, gap, position, count)
+            position, end = position + count, stretch.index + count
+
+    def _select(self, first: int, stop: int) -> None:
+        self._first, self._stop = first, min(stop, self._total)
+        self.length = max(self._stop - first, 0) if self._total < _ENDLESS else None
+        self.info = next(
+            (run for run in self._runs if run.position + run.count > first), self._runs[-1]
+        ).info
+
+    def part(self, first: int, stop: int | None = None) -> Self:
+        """Stored samples number `first` up to `stop` of this source, from 0 and without gaps.
+
+        The two share one open file, which closing either closes.
+        """
+        part = copy.copy(self)
+        stop = self._stop if stop is None else min(self._first + stop, self._stop)
+        part._select(self._first + first, stop)
+        return part
+
+    def __iter__(self) -> Iterator[Chunk]:
+        given = 0
+        for run in self._runs:
+            first = max(self._first - run.position, 0)
+            stop = min(self._stop - run.position, run.count)
+            if first < stop:
+                wanted = given + stop - first
+                for chunk in self._chunks(run, first, stop):
+                    given += chunk.length
+                    yield chunk
+                if given < wanted:
+                    return self._ended_early(run, given)
+        return None
+
+    def _ended_early(self, run: _Run, given: int) -> None:
+        name = self._stream.name
+        if self._stream.stopped:
+            return
+        if not given:
+            where = "before --start; give an earlier one" if self._first else "with no whole sample"
+            raise InputError(f"{name} ended {where}")
+        if run.count < _ENDLESS:
+            log.warning("%s is cut off: it ended after %d samples", name, given)
+
+    def _chunks(self, run: _Run, first: int, stop: int) -> Iterator[Chunk]:
+        """Samples `first` up to `stop` of a run. At Nyquist rate a row is one sample."""
+        width, period = self._layout.frame(self._format)
+        first, stop = run.stretch.index + first, run.stretch.index + stop
+        row = first // period
+        self._stream.seek(run.stretch.offset + (row - run.stretch.index // period) * width)
+        gap = run.gap and first == run.stretch.index
+        most = max(CHUNK_SAMPLES // period, 1) * width
+        for data in self._rows(width, most, (-(-stop // period) - row) * width):
+            rows, samples = len(data) // width, self._format.decode(data)
+            if self._layout.front_end is None:
+                yield Chunk(data=samples, index=row, info=run.info, gap=gap)
+            else:
+                whole = Chunk(
+                    data=samples.reshape(rows, -1),
+                    index=row * period,
+                    info=run.info,
+                    span=rows * period,
+                    gap=gap,
+                )
+                yield trim(whole, first, stop)
+            row, gap = row + rows, False
+
+    def _rows(self, width: int, most: int, left: int) -> Iterator[NDArray[Any]]:
+        """Up to `left` bytes in whole rows: `most` at a time, or from a pipe as they come."""
+        stream, held = self._stream, np.empty(0, np.uint8)
+        unchecked = bytearray() if stream.piped and self._layout.container == "raw" else None
+        while left:
+            buffer = np.empty(min(most, left), np.uint8)
+            buffer[: len(held)] = held
+            free = buffer.data[len(held) :]
+            if not (count := stream.read_some(free) if stream.piped else stream.fill(free)):
+                break
+            count += len(held)
+            whole = count // width * width
+            held, left = buffer[whole:count].copy(), left - whole
+            if unchecked is not None:
+                unchecked += buffer.data[: min(whole, plausible.ENOUGH_BYTES)]
+                if len(unchecked) >= plausible.LEAST_BYTES:
+                    self._check(bytes(unchecked))
+                    unchecked = None
+            if whole:  # the receiver keeps what it is given, so a short read must not pin a buffer
+                yield buffer[:whole] if 2 * whole > len(buffer) else buffer[:whole].copy()
+        if len(held) and not stream.stopped:
+            log.warning("%s: %s", stream.name, leftover(len(held)))
+
+    def _check(self, start: bytes) -> None:
+        if start.startswith(b"RIFF") and start[8:12] == b"WAVE":
+            log.warning("%s starts like a WAV file; if it is, give --format wav", self._stream.name)
+        elif doubt := plausible.doubt(start, self._format):
+            log.warning("%s: %s", self._stream.name, doubt)
+
+    def stop(self) -> None:
+        self._stream.stop()
+
+    def close(self) -> None:
+        self._stream.close()
+
+
+def _anchored(info: StreamInfo, index: int, time_ns: int) -> StreamInfo:
+    """`info`, with its clock set so that sample `index` was taken at `time_ns`."""
+    return replace(
+        info, start_time_ns=time_ns - (replace(info, start_time_ns=0).time_ns(index) or 0)
+    )
+
+
+def _jumped(info: StreamInfo, index: int, time_ns: int) -> bool:
+    """Whether a capture's time is further from its index's than rounding and drift explain."""
+    if info.start_time_ns is None:
+        return False
+    expected = info.time_ns(index) or 0
+    slack = 10**9 if time_ns % 10**9 == 0 else _CLOCK_SLACK_NS
+    return abs(time_ns - expected) > slack + _CLOCK_DRIFT * (expected - info.start_time_ns)

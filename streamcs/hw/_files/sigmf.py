@@ -1,0 +1,89 @@
+"""Finds a SigMF recording's metadata and samples: in a pair of files, or in an archive."""
+
+import posixpath
+from pathlib import Path
+
+from streamcs._errors import InputError
+from streamcs._wire import sigmf
+from streamcs.hw._files.captures import lay_out
+from streamcs.hw._files.headers import tar_files
+from streamcs.hw._files.layout import Layout
+from streamcs.hw._files.names import plain
+from streamcs.hw._files.stream import COMPRESSIONS, Stream, open_stream
+
+
+class _Absent(Stream):
+    def _read(self, view: memoryview) -> int:
+        return 0
+
+    def close(self) -> None:
+        pass
+
+
+def _found(path: Path) -> Path | None:
+    """The file, or its compressed copy."""
+    paths = (path.with_name(path.name + suffix) for suffix in ("", *COMPRESSIONS))
+    return next((each for each in paths if each.exists()), None)
+
+
+def _metadata(stream: Stream, size: int | None) -> sigmf.Metadata:
+    sigmf.check_size(size or 0, stream.name)
+    data = bytearray()
+    while piece := stream.read(1 << 16 if size is None else min(size - len(data), 1 << 16)):
+        data += piece
+        sigmf.check_size(len(data), stream.name)
+    return sigmf.parse(data, stream.name)
+
+
+def read_pair(path: Path, named: Stream) -> Layout:
+    """`named` is the stream of `path`, which is either file of the pair."""
+    named.close()
+    meta, data = sigmf.pair(plain(path)) or (path, path)
+    if not (meta_file := _found(meta)):
+        raise InputError(
+            f"{meta} is missing; put it beside the samples, or rename them to a raw format"
+        )
+    stream = open_stream(meta_file)
+    try:
+        metadata = _metadata(stream, stream.size)
+    finally:
+        stream.close()
+    if name := sigmf.dataset(metadata, str(meta)):
+        data = meta.with_name(name)
+    data_file = _found(data)
+    stream = open_stream(data_file) if data_file else _Absent(str(data))
+    try:
+        layout = lay_out(metadata, str(meta), stream, 0, stream.size)
+    except BaseException:
+        stream.close()
+        raise
+    layout.files = (meta_file, data_file or data)
+    if not data_file:
+        layout.absent = f"its samples, {data.name}, are missing; put that file beside it"
+    return layout
+
+
+def read_archive(stream: Stream) -> Layout:
+    members = {posixpath.normpath(member.name): member for member in tar_files(stream)}
+    metas = [
+        name
+        for name in members
+        if name.lower().endswith(sigmf.META) and not posixpath.basename(name).startswith("._")
+    ]
+    if len(metas) != 1:
+        listed = f" ({', '.join(ascii(name[-60:]) for name in metas[:5])})" if metas else ""
+        raise InputError(
+            f"{stream.name} holds {len(metas)} SigMF recordings{listed}; "
+            "unpack it with tar and name one"
+        )
+    stream.seek(members[metas[0]].offset_data)
+    metadata = _metadata(stream, members[metas[0]].size)
+    wanted = metas[0][: -len(sigmf.META)] + sigmf.DATA
+    if name := sigmf.dataset(metadata, stream.name):
+        wanted = posixpath.join(posixpath.dirname(metas[0]), name)
+    data = members.get(wanted) or {k.lower(): v for k, v in members.items()}.get(wanted.lower())
+    if data is None:
+        raise InputError(f"{stream.name} lacks the samples, {wanted[-60:]!a}; copy it again")
+    layout = lay_out(metadata, stream.name, stream, data.offset_data, data.size)
+    layout.container += " archive"
+    return layout

@@ -13,7 +13,8 @@ from streamcs._errors import StreamcsError
 LIBRARY_VARIABLE = "STREAMCS_SOAPY_LIBRARY"
 _INSTALL = (
     "install it and your radio's module (Debian: apt install libsoapysdr0.8 "
-    f"soapysdr-module-rtlsdr; macOS: brew install soapyrtlsdr), or set {LIBRARY_VARIABLE} to its file"
+    "soapysdr-module-rtlsdr; macOS: brew install soapyrtlsdr), "
+    f"or set {LIBRARY_VARIABLE} to its file"
 )
 
 RX = 1

@@ -142,12 +142,9 @@ class Pump:
             self._origin -= count
         else:
             self._hold(count, now)
+        enough = self._held >= 0.75 * self._request.value or now > self._held_since + _BLOCK_SECONDS
         # After a break the samples lie past a block that is handed over, so none may join them.
-        if (
-            broken
-            or 2 * self._held >= self._request.value
-            or now > self._held_since + _BLOCK_SECONDS
-        ):
+        if enough or broken:
             self._flush()
         if flags & END_ABRUPT:
             self.note_loss()

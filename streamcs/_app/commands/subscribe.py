@@ -1,0 +1,50 @@
+"""``streamcs subscribe``"""
+
+import sys
+from contextlib import ExitStack
+from typing import Any
+
+import click
+import msgspec
+
+from streamcs._app.flags import collect, flags
+from streamcs._options.output import OutputOptions
+from streamcs._options.publish import DEFAULT_ENDPOINT, SubscribeOptions
+
+
+@click.command()
+@click.argument("endpoint", default=DEFAULT_ENDPOINT)
+@flags(OutputOptions)
+@click.option("-q", "--quiet", is_flag=True, help="Print no JSON lines.")
+@flags(SubscribeOptions)
+def command(endpoint: str, quiet: bool, **values: Any) -> None:
+    """Print a JSON line for each window of a stream.
+
+    It waits for the publisher at ENDPOINT, and ends when the stream ends. If the publisher
+    sends coefficients or measurements, the windows are rebuilt here.
+    """
+    output, options = collect(OutputOptions, values), collect(SubscribeOptions, values)
+
+    from streamcs._client import Subscriber
+
+    lines = None if quiet or str(output.output) == "-" else sys.stdout.buffer
+    with ExitStack() as stack:
+        sink = None
+        if output.output is not None:
+            from streamcs.blocks._files import FileSink
+
+            sink = FileSink(
+                output.output,
+                format=output.output_format,
+                gain_db=output.gain_out,
+                force=output.force,
+            )
+            stack.enter_context(sink)
+        subscriber = stack.enter_context(Subscriber(endpoint, **msgspec.structs.asdict(options)))
+        stack.callback(subscriber.losses.report)
+        for window in subscriber:
+            if sink is not None:
+                sink.write(window)
+            if lines is not None:
+                lines.write(subscriber.describe(window) + b"\n")
+                lines.flush()

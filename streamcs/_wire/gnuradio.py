@@ -87,7 +87,7 @@ def decode(frame: bytes, *, tagged: bool) -> Message:
         raise InputError("it is not a whole number of complex samples")
     # Slicing copies, which aligns the samples: the header's length is odd.
     samples = np.frombuffer(frame[reader.position :], _SAMPLE)
-    if any(not 0 <= tag.position < len(samples) for tag in tags):
+    if len(samples) and any(not 0 <= tag.position < len(samples) for tag in tags):
         raise InputError("it has a tag on a sample that it does not hold")
     return Message(offset, tags, samples)
 

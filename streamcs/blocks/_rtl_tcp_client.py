@@ -33,20 +33,21 @@ class Client:
         self._queued = 0  # bytes; includes what is being sent
         self._progress = time.monotonic()
         self.samples_dropped = 0
-        self.gone = False
+        self.gone = self._finished = False
         self.asked: dict[int, int] = {}
         """Its latest refused commands, until they have been compared with the stream."""
         self.told: set[int] = set()
         """The kinds of command whose refusal has been logged."""
         self.hung_up = threading.Event()
         """It sends no more. It may still be listening, as netcat does."""
+        self._sender = threading.Thread(target=self._send, name="rtl_tcp samples", daemon=True)
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _KERNEL_BYTES)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         connection.sendall(GREETING.pack(MAGIC, R820T, len(R820T_GAINS_DB)))
 
     def start(self) -> None:
-        for work in (self._send, self._listen):
-            threading.Thread(target=work, name=f"rtl_tcp {self.name}", daemon=True).start()
+        self._sender.start()
+        threading.Thread(target=self._listen, name="rtl_tcp commands", daemon=True).start()
 
     @property
     def frozen(self) -> bool:
@@ -83,12 +84,13 @@ class Client:
                         self._queued -= sent
                         self._progress = time.monotonic()
                         self._changed.notify_all()
-        self.close()
+        if not self._finished:
+            self.close()
 
     def _take(self) -> bytearray:
         data = bytearray()
         with self._changed:
-            self._changed.wait_for(lambda: self.gone or self._queue)
+            self._changed.wait_for(lambda: self.gone or self._finished or self._queue)
             while self._queue and len(data) < _SEND_BYTES:
                 data += self._queue.popleft()
         return data
@@ -112,9 +114,12 @@ class Client:
     def finish(self) -> None:
         """End the stream, counting what is still queued as lost."""
         with self._changed:
-            self.samples_dropped += 0 if self.gone else (self._queued + 1) // 2
+            self._finished = True
+            self._changed.notify_all()
         with suppress(OSError):
             self._socket.shutdown(socket.SHUT_WR)
+        self._sender.join()
+        self.samples_dropped += 0 if self.gone else (self._queued + 1) // 2
 
     def close(self) -> None:
         with self._changed:

@@ -11,8 +11,9 @@ from zmq.utils.monitor import recv_monitor_message
 
 from streamcs._errors import InputError
 from streamcs._stream import Chunk, Source
-from streamcs._wire import gnuradio
+from streamcs._wire import endpoints, gnuradio
 from streamcs._wire.gnuradio_timeline import Timeline
+from streamcs.hw._backlog import Backlog
 
 log = logging.getLogger(__name__)
 
@@ -33,23 +34,14 @@ class _Connection:
         self.socket = context.socket(zmq.SUB)
         self.socket.linger = 0
         self.socket.maxmsgsize = MAX_MESSAGE_BYTES
-        self.socket.ipv6 = "[" in endpoint
         self.socket.reconnect_ivl = -1
-        self.socket.tcp_keepalive, self.socket.tcp_keepalive_idle = 1, 10
-        self.socket.tcp_keepalive_intvl = 2
         self.socket.subscribe(b"")
         self._events = self.socket.get_monitor_socket(
             zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CLOSED
         )
         self._deadline = time.monotonic() + _CONNECT_SECONDS
         self.was_up = False
-        try:
-            self.socket.connect(endpoint)
-        except zmq.ZMQError as error:
-            raise InputError(
-                f"cannot connect to {endpoint} ({error.strerror}); "
-                "write it like gnuradio://127.0.0.1:5561"
-            ) from None
+        endpoints.connect(self.socket, endpoint)
 
     def is_over(self) -> bool:
         """Whether it has failed or ended, and all that it brought has been read."""
@@ -79,11 +71,12 @@ class GnuRadioSource(Source):
     ) -> None:
         if sample_rate is not None and not 0 < sample_rate < math.inf:
             raise InputError(f"--sample-rate (-s) {sample_rate:g} must be above 0")
-        self._endpoint = endpoint
+        self._endpoint = endpoint = endpoints.normalize(endpoint)
         self._timeline = Timeline(sample_rate=sample_rate, center_frequency=center_frequency)
         self._tagged: bool | None = None
         self._stopped = False
         self.messages_refused = 0
+        self._backlog = Backlog(self._chunks())
         self._context = zmq.Context()
         try:
             self._connection = _Connection(self._context, endpoint)
@@ -155,6 +148,9 @@ class GnuRadioSource(Source):
         self._connection = _Connection(self._context, self._endpoint)
 
     def __iter__(self) -> Iterator[Chunk]:
+        return iter(self._backlog)
+
+    def _chunks(self) -> Iterator[Chunk]:
         while self._first:
             yield self._first.popleft()
         while not self._stopped:
@@ -165,4 +161,6 @@ class GnuRadioSource(Source):
         self._stopped = True
 
     def close(self) -> None:
+        self.stop()
+        self._backlog.join()
         self._context.destroy(linger=0)

@@ -1,7 +1,7 @@
 """Inputs that are another program's stream: ``rtl_tcp://HOST:PORT`` and ``gnuradio://HOST:PORT``."""
 
 from streamcs._errors import InputError
-from streamcs._options.address import host_and_port, shown
+from streamcs._options.address import host_and_port
 from streamcs._options.radio import pairs, parse_gain
 from streamcs._options.values import number
 from streamcs._stream import Source
@@ -23,11 +23,7 @@ def open_network(
         return _open_rtl_tcp(rest, sample_rate, center_frequency)
     from streamcs.hw._gnuradio import GnuRadioSource
 
-    if rest.startswith(("/", "ipc://")):
-        endpoint = "ipc://" + rest.removeprefix("ipc://")
-    else:
-        address = host_and_port(rest.removeprefix("tcp://").rstrip("/"), "the GNU Radio input")
-        endpoint = "tcp://" + shown(*address)
+    endpoint = f"ipc://{rest}" if rest.startswith("/") else rest
     return GnuRadioSource(endpoint, sample_rate=sample_rate, center_frequency=center_frequency)
 
 

@@ -16,6 +16,7 @@ from streamcs._options.radio import Gain
 from streamcs._stream import Chunk, Source, StreamInfo
 from streamcs._wire.rtl_tcp import GREETING, MAGIC, Command, command
 from streamcs._wire.samples import FORMATS
+from streamcs.hw._backlog import Backlog
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +49,7 @@ class RtlTcpSource(Source):
         self._ppm = None if ppm is None else _whole("ppm", ppm, -1000, 1000)
         self._gain = b"" if gain is None else _gain_commands(gain)
         self._stopped = threading.Event()
+        self._backlog = Backlog(self._chunks())
         try:
             self._socket, self.info = self._connect(STALL_SECONDS)
         except OSError as error:
@@ -96,6 +98,9 @@ class RtlTcpSource(Source):
         )
 
     def __iter__(self) -> Iterator[Chunk]:
+        return iter(self._backlog)
+
+    def _chunks(self) -> Iterator[Chunk]:
         info, index, gap, settling = self.info, 0, False, 0
         while True:
             for data in self._read(info):
@@ -145,6 +150,7 @@ class RtlTcpSource(Source):
 
     def close(self) -> None:
         self.stop()
+        self._backlog.join()
         self._socket.close()
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -40,11 +41,16 @@ class SampleFormat:
         """The largest value of an integer format."""
         return None if self.kind == "f" else 1 - 1 / self._unit
 
-    @property
+    @cached_property
+    def _double(self) -> bool:
+        """Whether single precision is too coarse for the format."""
+        return self.size == 8 or (self.kind != "f" and self._unit > 2**23)
+
+    @cached_property
     def _unit(self) -> int:
         return 1 << ((self.bits or 8 * self.size) - 1)
 
-    @property
+    @cached_property
     def _dtype(self) -> np.dtype[Any]:
         return np.dtype(f"{'>' if self.big_endian else '<'}{self.kind}{self.size}")
 
@@ -59,7 +65,7 @@ class SampleFormat:
             stored = padded.view("<i4").ravel() >> 8
         else:
             stored = np.frombuffer(data, self._dtype)
-        double = self.size == 8 or (self.kind != "f" and self._unit > 2**23)
+        double = self._double
         parts: NDArray[Any] = stored.astype(np.float64 if double else np.float32, copy=False)
         if self.kind == "u":
             parts -= self._unit
@@ -70,13 +76,14 @@ class SampleFormat:
 
     def encode(self, samples: NDArray[Any], gain: float = 1.0) -> bytes:
         """The bytes of complex samples times `gain`. Integers round and saturate."""
-        return self._encode(samples, gain)[0]
+        return self.encode_counting(samples, gain)[0]
 
-    def _encode(self, samples: NDArray[Any], gain: float) -> tuple[bytes, int]:
+    @np.errstate(over="ignore")
+    def encode_counting(self, samples: NDArray[Any], gain: float) -> tuple[bytes, int]:
         """The bytes, and how many of the samples saturated."""
-        if samples.dtype != np.complex64 or self.size > 2 + 2 * (self.kind == "f"):
-            samples = samples.astype(np.complex128, copy=False)
-        parts = np.ascontiguousarray(samples).view(samples.real.dtype)
+        single = samples.dtype == np.complex64 and not self._double
+        parts = np.ascontiguousarray(samples, np.complex64 if single else np.complex128)
+        parts = parts.view(np.float32 if single else np.float64).ravel()
         if self.kind == "f":
             parts = parts if gain == 1 else parts * gain
             return parts.astype(self._dtype, copy=False).tobytes(), 0
@@ -183,6 +190,6 @@ class Encoder:
 
     def encode(self, window: Window) -> bytes:
         gain = self._auto(window) if self._auto else self._gain
-        data, saturated = self.format._encode(window.samples, gain)
+        data, saturated = self.format.encode_counting(window.samples, gain)
         self.saturated += saturated
         return data

@@ -15,16 +15,16 @@ class _Mark:
     label: str
     start: int
     stop: int | None = None
-    low: float | None = None
-    high: float | None = None
+    low: float = 0.0
+    high: float = 0.0
     comment: str | None = None
 
     def fields(self, now: int) -> dict[str, Any]:
+        edges = {"core:freq_lower_edge": self.low, "core:freq_upper_edge": self.high}
         return {
             "core:sample_start": self.start,
             "core:sample_count": (now if self.stop is None else self.stop) - self.start,
-            "core:freq_lower_edge": self.low,
-            "core:freq_upper_edge": self.high,
+            **(edges if self.low < self.high else {}),
             "core:label": self.label,
             "core:comment": self.comment,
         }
@@ -73,7 +73,7 @@ class Activity:
                 before.popleft()[2].stop = position
             if before and before[0][0] < high:
                 mark = before.popleft()[2]
-                mark.low, mark.high = min(mark.low or 0.0, low), max(mark.high or 0.0, high)
+                mark.low, mark.high = min(mark.low, low), max(mark.high, high)
             else:
                 mark = _Mark("activity", position, None, low, high)
                 self._waiting.append(mark)

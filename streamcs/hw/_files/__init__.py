@@ -10,6 +10,7 @@ from streamcs._options.input import Format, InputOptions
 from streamcs._stream import Source
 from streamcs.hw._files.description import describe
 from streamcs.hw._files.recording import Recording
+from streamcs.hw._files.sparse import is_sparse, open_sparse
 
 log = logging.getLogger("streamcs.files")
 
@@ -38,7 +39,8 @@ def open_recording(
         start=start,
         duration=duration,
     )
-    source = _open(Path(path), options)
+    file = Path(path)
+    source = open_sparse(file, options) if is_sparse(file) else _open(file, options)
     rate = source.info.sample_rate
     first = round((start or 0) * rate)
     if source.length is not None and first >= source.length:

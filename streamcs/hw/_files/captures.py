@@ -62,11 +62,7 @@ def lay_out(
         size = max((stream.measure() if size is None else size) - trailing, 0)
     layout.stretches = _stretches(metadata, name, layout, format.width, offset)
     if size is not None:
-        for stretch in layout.stretches:
-            there = max(offset + size - stretch.offset, 0)
-            if (stretch.size or 0) > there and not any("ends" in w for w in layout.warnings):
-                layout.warnings.append("it ends before its last capture; reading what is there")
-            stretch.size = there if stretch.size is None else min(stretch.size, there)
+        _cut(layout, offset + size)
     first = layout.stretches[0]
     layout.claims = claims(
         "SigMF metadata",
@@ -75,9 +71,18 @@ def lay_out(
         center_frequency=first.center_frequency,
         time_ns=first.time_ns,
     )
-    for stretch in layout.stretches:
+    for stretch in layout.stretches if rate and rate >= MIN_RATE else ():
         stretch.sample_rate = stretch.sample_rate or rate
     return layout
+
+
+def _cut(layout: Layout, end: int) -> None:
+    """Keep the stretches within a dataset that ends at this byte."""
+    last = layout.stretches[-1]
+    if last.offset + (last.size or 0) > end:
+        layout.warnings.append("it ends before its metadata says; reading what is there")
+    for stretch in layout.stretches:
+        stretch.size = layout.stored(stretch, end)
 
 
 def _check_versions(top: dict[str, Any], name: str) -> None:

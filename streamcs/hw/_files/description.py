@@ -7,16 +7,18 @@ from typing import Any
 
 from streamcs._errors import InputError
 from streamcs._options.input import MAX_HERTZ, MIN_RATE, InputOptions
-from streamcs._wire import sigmf
 from streamcs._wire.samples import FORMATS, SampleFormat
 from streamcs.hw._files import plausible
+from streamcs.hw._files.headers import read_coco, read_npy, read_sdriq
 from streamcs.hw._files.layout import Claim, Claims, Layout, claims
 from streamcs.hw._files.names import MAX_LIKELY_RATE, Name, plain, read_name
+from streamcs.hw._files.sigmf import read_archive, read_pair, sigmf_pair
 from streamcs.hw._files.stream import Stream, open_stream
 from streamcs.hw._files.wav import is_wav, read_wav
 
 FLAGS = {"format": "--format", "sample_rate": "-s", "center_frequency": "-f"}
 _WORDS = {"format": "format", "sample_rate": "sample rate", "center_frequency": "centre frequency"}
+_READERS = {".sdriq": read_sdriq, ".npy": read_npy, ".coco": read_coco}
 _UNREAD = {
     ".zst": "is compressed with zstd; unpack it, or pipe it in with zstd -dc",
     ".zip": "is a zip archive; unpack it and name the recording",
@@ -66,10 +68,11 @@ def _recognise(path: Path, stream: Stream, format: str | None) -> Layout:
     suffix = plain(path).suffix.lower()
     if suffix in _UNREAD:
         raise InputError(f"{path} {_UNREAD[suffix]}")
-    if suffix in (sigmf.META, sigmf.DATA, ".sigmf"):
-        from streamcs.hw._files.sigmf import read_archive, read_pair
-
-        return read_archive(stream) if suffix == ".sigmf" else read_pair(path, stream)
+    if suffix == ".sigmf":
+        return read_archive(stream)
+    if pair := sigmf_pair(path):
+        stream.close()
+        return read_pair(*pair)
     start = b"" if stream.piped else stream.peek(12)  # a pipe may have nothing to say yet
     if not (start or stream.piped):
         raise InputError(f"{path} is empty; record it again")
@@ -77,12 +80,7 @@ def _recognise(path: Path, stream: Stream, format: str | None) -> Layout:
         return read_wav(stream)
     if start.startswith(b"\x93NUMPY"):
         suffix = ".npy"
-    if suffix in (".sdriq", ".npy", ".coco"):
-        from streamcs.hw._files import headers
-
-        readers = {".sdriq": headers.read_sdriq, ".npy": headers.read_npy}
-        return readers.get(suffix, headers.read_coco)(stream)
-    return Layout("raw", stream)
+    return _READERS[suffix](stream) if suffix in _READERS else Layout("raw", stream)
 
 
 def _settle(layout: Layout, name: Name, options: InputOptions) -> Description:

@@ -1,11 +1,10 @@
 """Containers that are one header and then samples: SDRangel, NumPy and URH's tar."""
 
 import struct
-import tarfile
 import warnings
 import zlib
 from collections.abc import Iterator
-from typing import IO, cast
+from typing import IO, TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -13,6 +12,9 @@ from streamcs._errors import InputError
 from streamcs._wire.samples import FORMATS, SampleFormat
 from streamcs.hw._files.layout import Layout, Stretch, claims
 from streamcs.hw._files.stream import Stream
+
+if TYPE_CHECKING:
+    from tarfile import TarInfo
 
 _MAX_MEMBERS = 10_000
 
@@ -68,8 +70,10 @@ def read_npy(stream: Stream) -> Layout:
     return Layout("NumPy", stream, claims("NumPy header", format=format), [stretch])
 
 
-def tar_files(stream: Stream) -> Iterator[tarfile.TarInfo]:
+def tar_files(stream: Stream) -> Iterator["TarInfo"]:
     """The regular files of a tar archive. Their bytes are read in place; nothing is unpacked."""
+    import tarfile
+
     try:
         with tarfile.open(fileobj=cast(IO[bytes], stream), mode="r:") as archive:
             for number, member in enumerate(archive):

@@ -2,6 +2,7 @@
 
 import copy
 import logging
+from bisect import bisect_right
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -16,6 +17,7 @@ from streamcs._wire.samples import SampleFormat
 from streamcs.hw._files import plausible
 from streamcs.hw._files.description import Description, leftover
 from streamcs.hw._files.layout import Stretch
+from streamcs.hw._files.wav import is_wav
 from streamcs.hw._limit import trim
 
 log = logging.getLogger("streamcs.files")
@@ -32,6 +34,9 @@ class _Run(NamedTuple):
     position: int
     """Stored samples before this run."""
     count: int
+
+    def index_at(self, position: int) -> int:
+        return self.stretch.index + position - self.position
 
 
 class Recording(Source):
@@ -51,52 +56,50 @@ class Recording(Source):
         self._select(0, _ENDLESS)
 
     def _plan(self, description: Description, name: str) -> Iterator[_Run]:
-        layout, first = self._layout, self._layout.stretches[0]
-        # A flag corrects the first capture, and later ones move with it.
-        scale = description["sample_rate"] / (first.sample_rate or description["sample_rate"])
-        center, shift = description["center_frequency"], 0.0
-        if first.center_frequency is not None:
-            shift = center - first.center_frequency
+        layout = self._layout
+        first = layout.stretches[0]
+        rate, center = description["sample_rate"], description["center_frequency"]
         info = StreamInfo(
-            sample_rate=float(description["sample_rate"]),
+            sample_rate=float(rate),
             center_frequency=None if center is None else float(center),
             front_end=layout.front_end,
             full_scale=self._format.full_scale,
             name=self._stream.name if name == "-" else name,
         )
-        position, end = 0, first.index
+        info = _anchored(info, first.index, description["time_ns"])
+        position, end, gap = 0, first.index, False
         for stretch in layout.stretches:
-            before, gap = info, stretch.gap
-            if stretch is not first and (stretch.sample_rate or 0) > 0:
-                info = replace(info, sample_rate=(stretch.sample_rate or 0) * scale)
-            if stretch is not first and stretch.center_frequency is not None:
-                info = replace(info, center_frequency=stretch.center_frequency + shift)
-            time_ns = description["time_ns"] if stretch is first else stretch.time_ns
-            if time_ns is not None:
-                steady = info == before and not gap and stretch.index == end
-                jumped = _jumped(before, stretch.index, time_ns)
-                if jumped or not steady or stretch is first:
-                    info = _anchored(info, stretch.index, time_ns)
-                gap = gap or (jumped and stretch.index == end)
-            elif info.sample_rate != before.sample_rate and (then := before.time_ns(stretch.index)):
-                info = _anchored(info, stretch.index, then)
-            info = before if info == before else info
+            if stretch is not first:
+                tuned = _retuned(info, stretch, first, rate, center)
+                unbroken = stretch.index == end and not stretch.gap
+                jumped = unbroken and _jumped(info, stretch)
+                gap = gap or stretch.gap or jumped
+                if jumped or not unbroken or tuned != info:
+                    time_ns = stretch.time_ns or info.time_ns(stretch.index)
+                    info = _anchored(tuned, stretch.index, time_ns)
             count = layout.count(stretch, self._format, self._stream.size)
             count = _ENDLESS if count is None else count
             yield _Run(stretch, info, gap, position, count)
-            position, end = position + count, stretch.index + count
+            position, end, gap = position + count, stretch.index + count, gap and not count
 
     def _select(self, first: int, stop: int) -> None:
-        self._first, self._stop = first, min(stop, self._total)
-        self.length = max(self._stop - first, 0) if self._total < _ENDLESS else None
-        self.info = next(
-            (run for run in self._runs if run.position + run.count > first), self._runs[-1]
-        ).info
+        stop, run = min(stop, self._total), self._run_at(first)
+        front_end = self._layout.front_end
+        if front_end and front_end.dense and first < stop:  # such a period cannot be divided
+            last, period = self._run_at(stop - 1), front_end.period
+            first -= min(run.index_at(first) % period, first - run.position)
+            stop = min(stop + -last.index_at(stop) % period, last.position + last.count)
+        self._first, self._stop, self.info = first, stop, run.info
+        self.length = max(stop - first, 0) if self._total < _ENDLESS else None
+
+    def _run_at(self, position: int) -> _Run:
+        return self._runs[bisect_right(self._runs, position, key=lambda run: run.position) - 1]
 
     def part(self, first: int, stop: int | None = None) -> Self:
         """Stored samples number `first` up to `stop` of this source, from 0 and without gaps.
 
-        The two share one open file, which closing either closes.
+        The two share one open file, which closing either closes. With a front end whose
+        measurements span their period, the part widens to whole periods.
         """
         part = copy.copy(self)
         stop = self._stop if stop is None else min(self._first + stop, self._stop)
@@ -114,8 +117,8 @@ class Recording(Source):
                     given += chunk.length
                     yield chunk
                 if given < wanted:
-                    return self._ended_early(run, given)
-        return None
+                    self._ended_early(run, given)
+                    return
 
     def _ended_early(self, run: _Run, given: int) -> None:
         name = self._stream.name
@@ -174,7 +177,7 @@ class Recording(Source):
             log.warning("%s: %s", stream.name, leftover(len(held)))
 
     def _check(self, start: bytes) -> None:
-        if start.startswith(b"RIFF") and start[8:12] == b"WAVE":
+        if is_wav(start):
             log.warning("%s starts like a WAV file; if it is, give --format wav", self._stream.name)
         elif doubt := plausible.doubt(start, self._format):
             log.warning("%s: %s", self._stream.name, doubt)
@@ -186,17 +189,31 @@ class Recording(Source):
         self._stream.close()
 
 
-def _anchored(info: StreamInfo, index: int, time_ns: int) -> StreamInfo:
+def _retuned(
+    info: StreamInfo, stretch: Stretch, first: Stretch, rate: float, center: float | None
+) -> StreamInfo:
+    """`rate` and `center` correct the first stretch, and later ones move with it."""
+    if stretch.sample_rate:
+        info = replace(info, sample_rate=rate * (stretch.sample_rate / (first.sample_rate or rate)))
+    if (stated := stretch.center_frequency) is not None:
+        if center is not None and first.center_frequency is not None:
+            stated = center + (stated - first.center_frequency)
+        info = replace(info, center_frequency=stated)
+    return info
+
+
+def _anchored(info: StreamInfo, index: int, time_ns: int | None) -> StreamInfo:
     """`info`, with its clock set so that sample `index` was taken at `time_ns`."""
-    return replace(
-        info, start_time_ns=time_ns - (replace(info, start_time_ns=0).time_ns(index) or 0)
-    )
+    if time_ns is None:
+        return info
+    elapsed = replace(info, start_time_ns=0).time_ns(index) or 0
+    return replace(info, start_time_ns=time_ns - elapsed)
 
 
-def _jumped(info: StreamInfo, index: int, time_ns: int) -> bool:
-    """Whether a capture's time is further from its index's than rounding and drift explain."""
-    if info.start_time_ns is None:
+def _jumped(info: StreamInfo, stretch: Stretch) -> bool:
+    """Whether a stretch's time is further from its index's than rounding and drift explain."""
+    if info.start_time_ns is None or stretch.time_ns is None:
         return False
-    expected = info.time_ns(index) or 0
-    slack = 10**9 if time_ns % 10**9 == 0 else _CLOCK_SLACK_NS
-    return abs(time_ns - expected) > slack + _CLOCK_DRIFT * (expected - info.start_time_ns)
+    expected = info.time_ns(stretch.index) or 0
+    slack = 10**9 if stretch.time_ns % 10**9 == 0 else _CLOCK_SLACK_NS
+    return abs(stretch.time_ns - expected) > slack + _CLOCK_DRIFT * (expected - info.start_time_ns)

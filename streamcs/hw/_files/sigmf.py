@@ -1,6 +1,7 @@
 """Finds a SigMF recording's metadata and samples: in a pair of files, or in an archive."""
 
 import posixpath
+from contextlib import suppress
 from pathlib import Path
 
 from streamcs._errors import InputError
@@ -35,10 +36,18 @@ def _metadata(stream: Stream, size: int | None) -> sigmf.Metadata:
     return sigmf.parse(data, stream.name)
 
 
-def read_pair(path: Path, named: Stream) -> Layout:
-    """`named` is the stream of `path`, which is either file of the pair."""
-    named.close()
-    meta, data = sigmf.pair(plain(path)) or (path, path)
+def sigmf_pair(path: Path) -> tuple[Path, Path] | None:
+    """The metadata and data files, if `path` is either, or a dataset that its neighbour names."""
+    if pair := sigmf.pair(plain(path)):
+        return pair
+    with suppress(OSError, ValueError):
+        meta = path.with_suffix(sigmf.META)
+        if sigmf.dataset(sigmf.load(meta), str(meta)) == path.name:
+            return meta, path
+    return None
+
+
+def read_pair(meta: Path, data: Path) -> Layout:
     if not (meta_file := _found(meta)):
         raise InputError(
             f"{meta} is missing; put it beside the samples, or rename them to a raw format"

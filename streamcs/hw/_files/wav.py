@@ -15,7 +15,8 @@ from streamcs.hw._files.stream import Derived, Stream
 _U32 = 0xFFFFFFFF
 _ENDLESS = 1 << 62
 _MAX_OTHER_CHUNKS = 1000
-_ID = re.compile(rb"[A-Za-z0-9][A-Za-z0-9 _]{3}")
+_ID = re.compile(rb"[ -~]{4}")
+_TRAILERS = (b"data", b"kiwi", b"LIST", b"id3 ", b"auxi", b"JUNK")
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 
 
@@ -30,6 +31,7 @@ class _Walk:
         self._stream = stream
         self.bodies: dict[bytes, bytes] = {}
         self.warnings: list[str] = []
+        self._end = 0  # of the file, by its header
 
     def data(self) -> Iterator[int]:
         """Stop at the start of each run of samples, giving its length. KiwiSDR writes many."""
@@ -59,10 +61,7 @@ class _Walk:
 
     def _at_chunk(self) -> bool:
         head = self._stream.peek(8)
-        if len(head) < 8 or not _ID.fullmatch(head[:4]):
-            return False
-        room = (self._stream.size or _U32 // 16 + self._stream.tell()) - self._stream.tell() - 8
-        return head[:4] == b"data" or int.from_bytes(head[4:], "little") <= room
+        return len(head) == 8 and bool(_ID.fullmatch(head[:4]))
 
     def _data_size(self, size: int) -> int:
         start, total = self._stream.tell(), self._stream.size
@@ -81,16 +80,14 @@ class _Walk:
 
     def _samples_follow(self, size: int) -> bool:
         """Whether the recorder wrote on after it last brought its header up to date."""
-        head = self._stream.peek(8)
-        if not head or self._at_chunk() or head[:3] in (b"ID3", b"TAG"):
+        head, here = self._stream.peek(8), self._stream.tell()
+        if not head or head[:4] in _TRAILERS or head[:3] in (b"ID3", b"TAG"):
             return False
-        if size and (b"kiwi" in self.bodies or self._stream.tell() < self._end <= self._limit()):
+        stated = here + 8 + int.from_bytes(head[4:], "little") if self._at_chunk() else _ENDLESS
+        if self._end != _U32 + 8 and (here < self._end if size else stated <= self._end):
             return False
         self.warnings.append("its header was never finished; reading to the end of the file")
         return True
-
-    def _limit(self) -> int:
-        return _ENDLESS if self._stream.size is None else self._stream.size
 
 
 class _Samples(Derived):
@@ -136,7 +133,6 @@ def read_wav(stream: Stream) -> Layout:
     walk = samples.walk
     if stream.size is not None:  # go through once, for the length and the chunks at the end
         samples.size = samples.measure()
-        next(samples._sizes, None)
     fmt = walk.bodies.get(b"fmt ", b"")
     if len(fmt) < 16:
         raise InputError(f"{stream.name} has no whole fmt chunk, so it is damaged; copy it again")

@@ -1,0 +1,64 @@
+"""``streamcs compress``"""
+
+import json
+import logging
+import signal
+import time
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+from streamcs._app.flags import collect, flags
+from streamcs._options.input import InputOptions
+from streamcs._options.output import OutputOptions
+from streamcs._options.service import ServiceOptions
+from streamcs._options.settings import Settings
+
+_FILE = click.Path(path_type=Path, readable=False)
+_MODEL = "window", "bands", "active", "overlap"
+_FRONT_END = "front_end", "ratio", "measurements", "seed", "precision"
+
+
+@click.command()
+@click.argument("path", metavar="INPUT", type=_FILE)
+@click.option("-o", "--output", type=_FILE, required=True, metavar="FILE", help="NAME.sigmf-meta")
+@flags(OutputOptions, "force")
+@flags(InputOptions)
+@flags(Settings, *_MODEL, *_FRONT_END)
+@flags(ServiceOptions, "stats")
+def command(path: Path, output: Path, force: bool, stats: Path | None, **values: Any) -> None:
+    """Store what a simulated front end measures of a recording, for replay to rebuild.
+
+    Here the front end is a random demodulator at ratio 4 unless you choose another.
+    """
+    import msgspec
+
+    from streamcs._app.progress import Progress
+    from streamcs.blocks._files import check_output
+    from streamcs.blocks._files.compressive import compress
+    from streamcs.hw._files import open_recording
+
+    began = time.perf_counter()
+    settings, options = collect(Settings, values), collect(InputOptions, values)
+    check_output(output, inputs=[path], force=force)
+    if stats:
+        check_output(stats, inputs=[path, output], force=True)
+    with (
+        open_recording(path, **msgspec.structs.asdict(options)) as source,
+        Progress("compressing", source.length, "samples") as progress,
+    ):
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: source.stop())
+        ready = time.perf_counter()
+        counters = compress(
+            source, output, settings, force=force, progress=lambda c: progress.update(c.samples_in)
+        )
+    if counters.samples_rejected:
+        logging.getLogger("streamcs.files").warning(
+            "NaN or Inf spoils the measurements of %d samples", counters.samples_rejected
+        )
+    if stats:
+        times = {"setup_seconds": ready - began, "seconds": time.perf_counter() - ready}
+        stats.write_text(json.dumps(asdict(counters) | times) + "\n")

@@ -6,8 +6,11 @@ import os
 import subprocess
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+import psutil
 import pytest
 
 from tests.support import ROOT, need, program
@@ -43,6 +46,43 @@ def wait_until(condition, seconds=60):
         assert time.monotonic() < deadline, f"still false after {seconds} s"
         time.sleep(0.01)
     return value
+
+
+def numbers(chunk):
+    """With counter=1, each sample's number since the driver started its stream."""
+    return np.rint(chunk.data.real.astype(float) * 2**24).astype(int)
+
+
+def frequencies(chunk):
+    """With counter=1, the megahertz that the samples were taken at."""
+    return set(np.rint(chunk.data.imag * 1e4).astype(int).tolist())
+
+
+def read_until(chunks, condition):
+    """The chunks up to the first that meets the condition, and with it."""
+    read = []
+    for chunk in chunks:
+        read.append(chunk)
+        if condition(chunk):
+            return read
+    raise AssertionError("the stream ended")
+
+
+def capture_processes(parent=None):
+    """The processes below this one, or below `parent`, that may hold a radio."""
+    found = []
+    for child in psutil.Process(parent).children():
+        with suppress(psutil.Error):
+            if "streamcs.hw._soapy.worker" in child.cmdline():
+                found.append(child)
+    return found
+
+
+def gone(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 class VirtualRadio:

@@ -87,7 +87,7 @@ public:
     std::string getHardwareKey() const override { return "virtual"; }
     size_t getNumChannels(int direction) const override { return direction == SOAPY_SDR_RX ? 2 : 0; }
 
-    // Settings. Only the rate, the frequency and its correction change the samples; the rest are
+    // Settings. Only the rate and the frequency change the samples; the rest are
     // logged, so that a test can see them arrive.
 
     std::vector<std::string> listAntennas(int, size_t) const override { return {"RX", "LOOP"}; }
@@ -111,11 +111,20 @@ public:
     SoapySDR::Range getGainRange(int, size_t, const std::string &) const override { return {0, 40}; }
 
     bool hasFrequencyCorrection(int, size_t) const override { return correctable_; }
-    void setFrequencyCorrection(int, size_t, double ppm) override { note("ppm", ppm); }
+    void setFrequencyCorrection(int, size_t, double ppm) override { note("ppm", ppm_ = ppm); }
 
+    // Like the RTL-SDR's driver, this one lists its correction as a part of the frequency.
+    std::vector<std::string> listFrequencies(int, size_t) const override {
+        if (correctable_) return {"RF", "CORR"};
+        return {"RF"};
+    }
     SoapySDR::RangeList getFrequencyRange(int, size_t) const override { return {{0, highest}}; }
-    double getFrequency(int, size_t) const override { return center_; }
-    void setFrequency(int, size_t, double hertz, const Kwargs &) override {
+    double getFrequency(int, size_t, const std::string &part) const override {
+        return part == "CORR" ? ppm_ : center_;
+    }
+    void setFrequency(int direction, size_t channel, const std::string &part, double hertz,
+                      const Kwargs &) override {
+        if (part == "CORR") return setFrequencyCorrection(direction, channel, hertz);
         const std::lock_guard<std::mutex> lock(mutex_);
         faults_.look();
         faults_.hangOrCrash("tune");
@@ -274,7 +283,7 @@ private:
 
     std::mutex mutex_;
     std::map<std::string, double> gains_{{"LNA", 0}, {"VGA", 0}};
-    double rate_ = 1e6, center_ = 100e6, oldCenter_ = 0;
+    double rate_ = 1e6, center_ = 100e6, oldCenter_ = 0, ppm_ = 0;
     bool active_ = false, streamed_ = false, bytes_ = false;
     Clock::time_point started_ = Clock::now();
     uint64_t next_ = 0, staleLeft_ = 0, nanLeft_ = 0;

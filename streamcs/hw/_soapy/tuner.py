@@ -15,6 +15,9 @@ from streamcs.hw._soapy.units import hertz, spans
 
 # A 12-bit converter that is shifted into 16 bits stops just short of their full scale.
 _HIGHEST_FULL_SCALE = 0.999
+# The RTL-SDR's driver lists its ppm as a part of the frequency. Left to itself, the library would
+# overwrite that part on every tuning, and add it to the hertz that it reads back.
+_CORRECTION = "CORR"
 
 
 class Device:
@@ -179,7 +182,8 @@ class Tuner:
     def set_frequency(self, frequency: float) -> None:
         offered = self.device.ranges("getFrequencyRange")
         with _setting(f"--center-frequency {hertz(frequency)}"):
-            self.device.call("setFrequency", c_int, frequency / self._clock_error, {})
+            spared = {_CORRECTION: "IGNORE"} if _CORRECTION in self._frequency_parts() else {}
+            self.device.call("setFrequency", c_int, frequency / self._clock_error, spared)
         self._read_frequency()
         error = abs(self.center_frequency - frequency)
         covers = f"; it covers {spans(offered)}" if offered else ""
@@ -196,10 +200,17 @@ class Tuner:
                 "every output carries the actual frequency"
             )
 
+    def _frequency_parts(self) -> list[str]:
+        return self.device.strings("listFrequencies")
+
     def _read_frequency(self) -> None:
-        self.center_frequency = round(
-            self.device.call("getFrequency", c_double) * self._clock_error, 3
-        )
+        call, parts = self.device.call, self._frequency_parts()
+        if _CORRECTION in parts:
+            parts.remove(_CORRECTION)
+            frequency = sum(call("getFrequencyComponent", c_double, part) for part in parts)
+        else:
+            frequency = call("getFrequency", c_double)
+        self.center_frequency = round(float(frequency) * self._clock_error, 3)
 
     def set_gain(self, gain: Gain | None) -> None:
         device = self.device

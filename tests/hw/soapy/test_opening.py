@@ -1,0 +1,195 @@
+"""Finding, choosing and setting a radio, through the real libSoapySDR."""
+
+import json
+import logging
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from streamcs._app.commands.devices import command as devices
+from streamcs._errors import InputError, StreamcsError
+from streamcs._options.radio import RadioOptions, parse_gain
+from tests.support import program
+from tests.virtual_radio import capture_processes, frequencies, read_until, wait_until
+
+
+def test_every_option_reaches_the_driver(open_radio, caplog):
+    caplog.set_level(logging.DEBUG, "streamcs.radio")
+    radio = open_radio(
+        center_frequency=np.float64(433.92e6),
+        gain={"lna": 30, "VGA": 12.5},
+        agc=True,
+        ppm=-7,
+        channel=1,
+        antenna="loop",
+        bandwidth=80e3,
+        setting=("biastee=true",),
+        stream_arg=("bufflen=16384",),
+    )
+    next(iter(radio))
+    wait_until(lambda: "bufflen=16384" in caplog.text)
+    told = {message.rpartition(" ")[2] for message in caplog.messages}
+    assert told >= {
+        *("frequency=433920000", "LNA=30", "VGA=12.5", "agc=1", "ppm=-7", "channel=1"),
+        *("antenna=LOOP", "bandwidth=80000", "biastee=true"),
+    }
+    assert not [record for record in caplog.records if record.levelno >= logging.WARNING]
+
+
+def test_the_actual_rate_and_frequency_are_carried_and_warned_of(open_radio, caplog):
+    driver = {"rates": "1.024M/2.048M", "step": "1M"}
+    radio = open_radio(driver, sample_rate=2e6, center_frequency=433.92e6, buffer=5)
+    for info in (radio.info, next(iter(radio)).info, radio.health()):
+        assert (info.sample_rate, info.center_frequency) == (2.048e6, 434e6)
+    assert "runs at 2.048 MS/s, not the 2 MS/s" in caplog.text
+    assert "tuned to 434 MHz, not 433.92 MHz" in caplog.text
+
+
+def test_tuning_neither_undoes_the_correction_nor_counts_it_as_hertz(open_radio, caplog):
+    caplog.set_level(logging.DEBUG, "streamcs.radio")
+    radio = open_radio(ppm=55)
+    assert radio.info.center_frequency == 100e6
+    assert radio.retune(200e6) == 200e6
+    next(iter(radio))
+    wait_until(lambda: "channel=0" in caplog.text)
+    assert [line[-6:] for line in caplog.messages if "ppm=" in line] == ["ppm=55"]
+
+
+def test_ppm_is_applied_to_the_tuning_if_the_driver_cannot(open_radio):
+    radio = open_radio({"counter": 1, "correction": 0}, center_frequency=2002e6, ppm=1000)
+    chunk = next(iter(radio))
+    assert frequencies(chunk) == {2000}  # A clock 0.1% fast turns 2000 MHz into 2002.
+    assert chunk.info.center_frequency == 2002e6
+
+
+def test_a_gain_out_of_range_is_limited_and_an_unknown_setting_is_warned_of(open_radio, caplog):
+    radio = open_radio(gain={"LNA": 99}, setting=("bias=true",))
+    assert radio.health().gain == 40
+    assert "LNA gain goes from 0 to 40 dB" in caplog.text
+    assert "may ignore --setting bias; it lists: biastee" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"gain": {"IF": 3}}, "--gain IF is unknown to this radio; choose from LNA, VGA"),
+        ({"antenna": "TX"}, "--antenna TX is unknown to this radio; choose from RX, LOOP"),
+        ({"channel": 2}, "--channel 2 is outside 0 to 1"),
+        ({"center_frequency": 7e9}, "refused --center-frequency 7 GHz .the oscillator"),
+        ({"device": "driver=rtlsrd"}, "matches driver=rtlsrd; found: driver=virtual,serial=1$"),
+    ],
+)
+def test_what_the_radio_cannot_do_is_refused_by_name(open_radio, options, message):
+    with pytest.raises(InputError, match=message):
+        open_radio(**options)
+    assert not capture_processes()
+
+
+def test_two_matches_or_none_list_what_was_found(open_radio, monkeypatch):
+    monkeypatch.setenv("STREAMCS_VIRTUAL_SERIALS", "A/B")
+    both = r"driver=virtual,serial=A \| driver=virtual,serial=B"
+    with pytest.raises(InputError, match=f"2 radios were found: {both}; pick one with -d"):
+        open_radio(device="")
+    with pytest.raises(InputError, match=f"no radio matches serial=C; found: {both}"):
+        open_radio(device="serial=C")
+    assert open_radio(device="serial=B").info.name == "Virtual radio B"
+
+
+def test_another_radio_never_stands_in_for_the_one_unplugged(
+    open_radio, virtual_radio, monkeypatch
+):
+    monkeypatch.setenv("STREAMCS_VIRTUAL_SERIALS", "A/B")
+    virtual_radio.inject("unplugged-B")
+    radio = open_radio()
+    chunks = iter(radio)
+    next(chunks)
+    virtual_radio.inject("unplugged-A")
+    virtual_radio.clear("unplugged-B")
+    virtual_radio.inject("crash-read")
+    wait_until(lambda: radio.health().reason == "no radios match driver=virtual,serial=A")
+    virtual_radio.clear("unplugged-A")
+    assert read_until(chunks, lambda chunk: chunk.gap)[-1].info.name == "Virtual radio A"
+
+
+def test_a_busy_radio_is_an_error_with_a_remedy(open_radio, virtual_radio):
+    virtual_radio.inject("busy")
+    with pytest.raises(StreamcsError, match=r"resource busy.*no other program"):
+        open_radio()
+
+
+def test_without_the_library_the_error_says_how_to_install_it(open_radio, monkeypatch, tmp_path):
+    monkeypatch.setenv("STREAMCS_SOAPY_LIBRARY", str(tmp_path / "absent.so"))
+    with pytest.raises(StreamcsError, match="apt install libsoapysdr"):
+        open_radio()
+
+
+def test_an_older_library_is_refused(open_radio, monkeypatch, tmp_path):
+    source = 'const char *SoapySDR_getABIVersion(void) { return "0.7"; }'
+    command = [program("gcc"), "-shared", "-fPIC", "-xc", "-", "-o", tmp_path / "old.so"]
+    subprocess.run(command, input=source, text=True, check=True)
+    monkeypatch.setenv("STREAMCS_SOAPY_LIBRARY", str(tmp_path / "old.so"))
+    with pytest.raises(StreamcsError, match=r"is libSoapySDR 0\.7, and radios need 0\.8"):
+        open_radio()
+
+
+def test_the_capture_process_loads_nothing_heavy():
+    code = "import sys, streamcs.hw._soapy.worker; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "streamcs.hw._soapy.pump" in loaded
+    assert not {"numpy", "scipy", "numba"} & set(loaded)
+
+
+def test_devices_lists_and_probes(virtual_radio):
+    assert CliRunner().invoke(devices).stdout == "driver=virtual,serial=1  Virtual radio 1\n"
+    assert "LNA 0 to 40 dB, VGA 0 to 40 dB, auto" in CliRunner().invoke(devices, "--probe").stdout
+    (radio,) = json.loads(CliRunner().invoke(devices, "--probe --json").stdout)
+    assert radio["offers"]["antennas"] == ["RX", "LOOP"]
+
+
+def test_devices_says_why_there_is_none(virtual_radio, monkeypatch):
+    virtual_radio.inject("unplugged")
+    assert "plugged in" in CliRunner().invoke(devices, ["-d", virtual_radio.device()]).stdout
+    assert "no driver hackrf" in CliRunner().invoke(devices, "-d driver=hackrf").stdout
+    monkeypatch.delenv("SOAPY_SDR_PLUGIN_PATH")
+    result = CliRunner().invoke(devices, "--json")
+    assert result.stdout == "[]\n"
+    assert "install your radio's module" in result.stderr
+
+
+def test_devices_outlives_a_driver_that_hangs(virtual_radio):
+    virtual_radio.inject("hang-find")
+    result = CliRunner().invoke(devices, ["-d", virtual_radio.device(), "--open-limit", "0.5"])
+    assert "did not answer within 0.5 s" in str(result.exception)
+    assert not capture_processes()
+
+
+@pytest.mark.parametrize(
+    ("options", "flag"),
+    [
+        ({"sample_rate": None}, "--sample-rate"),
+        ({"sample_rate": 0}, "--sample-rate"),
+        ({"sample_rate": -1e6}, "--sample-rate"),
+        ({"sample_rate": float("nan")}, "--sample-rate"),
+        ({"center_frequency": -1}, "--center-frequency"),
+        ({"device": "rtlsdr"}, "like driver=rtlsdr"),
+        ({"device": "serial=1,serial=2"}, "serial twice"),
+        ({"gain": float("inf")}, "--gain"),
+        ({"setting": ("biastee",)}, "--setting"),
+        ({"sample_rate": 1e9}, "--buffer"),
+        ({"chip_rate": 8e6}, "--chips"),
+    ],
+)
+def test_a_bad_option_is_refused_by_its_flag(options, flag):
+    with pytest.raises(InputError, match=flag):
+        RadioOptions(**{"sample_rate": 1e6} | options)
+
+
+def test_gains_are_read_as_people_type_them():
+    assert parse_gain("40") == parse_gain(" 40 dB") == 40
+    assert parse_gain("LNA=40, VGA = 20dB,") == {"LNA": 40, "VGA": 20}
+    assert parse_gain("AUTO") == "auto"
+    with pytest.raises(InputError, match="not a gain"):
+        parse_gain("49,6")

@@ -1,0 +1,325 @@
+"""A radio's stream and its faults, through the real libSoapySDR.
+
+The virtual radio numbers its samples, so each test checks indices against the samples themselves.
+"""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from streamcs._errors import InputError, StreamcsError
+from streamcs.hw._soapy import supervisor
+from streamcs.hw._soapy.pump import Timestamps
+from tests.virtual_radio import (
+    capture_processes,
+    frequencies,
+    gone,
+    numbers,
+    read_until,
+    wait_until,
+)
+
+
+def is_gap(chunk):
+    return chunk.gap
+
+
+def assert_indices_are_true(chunks):
+    for chunk in chunks:
+        assert np.array_equal(numbers(chunk), (chunk.index + np.arange(chunk.length)) % 2**24)
+
+
+def jumps(chunks):
+    return [after.index - before.index - before.length for before, after in pairwise(chunks)]
+
+
+@pytest.mark.parametrize("read", [0, 1, "odd"])
+def test_reads_of_any_size_give_the_same_samples(open_radio, read):
+    chunks = read_until(open_radio({"counter": 1, "read": read}), lambda c: c.index > 10_000)
+    assert_indices_are_true(chunks)
+    assert chunks[0].index == 0
+    assert not any(jumps(chunks)) and not any(chunk.gap or chunk.dropped for chunk in chunks)
+
+
+def test_samples_survive_many_laps_of_the_buffer(open_radio):
+    radio = open_radio(sample_rate=4e6, buffer=0.2)
+    assert_indices_are_true(read_until(radio, lambda chunk: chunk.index > 5e6))
+
+
+def test_the_stream_starts_when_it_is_read_and_knows_when(open_radio):
+    radio = open_radio()
+    assert radio.health().state == "ready"
+    before = time.time_ns()
+    chunk = next(iter(radio))
+    assert before <= chunk.info.start_time_ns <= time.time_ns()
+    assert radio.info == chunk.info
+
+
+def test_an_eight_bit_radio_knows_its_full_scale(open_radio, tmp_path):
+    (tmp_path / "x.cu8").write_bytes(bytes([255, 0]) * 1000)
+    chunk = next(iter(open_radio({"file": tmp_path / "x.cu8"})))
+    assert chunk.info.full_scale == chunk.data[0].real == 127 / 128
+
+
+@pytest.mark.parametrize("fault", ["overflow", "corrupt", "skip"])
+def test_with_timestamps_a_loss_is_a_gap_of_known_length(open_radio, virtual_radio, fault):
+    radio = open_radio()
+    stream = iter(radio)
+    chunks = [next(stream)]
+    virtual_radio.inject(fault, 1234)
+    chunks += read_until(stream, lambda chunk: radio.health().overflows)
+    chunks += read_until(stream, lambda chunk: any(jumps([*chunks, chunk])))
+    chunks += [next(stream)]
+    assert_indices_are_true(chunks)
+    assert sum(jumps(chunks)) == 1234
+    assert not any(chunk.gap or chunk.dropped for chunk in chunks)
+    assert (radio.health().overflows, radio.health().restarts) == (1, 0)
+
+
+@pytest.mark.parametrize(("timestamps", "lost"), [(0, 1234), (1, 0)])
+def test_an_overflow_that_no_timestamp_measures_is_a_gap_of_unknown_length(
+    open_radio, virtual_radio, timestamps, lost
+):
+    radio = open_radio({"counter": 1, "timestamps": timestamps})
+    stream = iter(radio)
+    chunks = [next(stream)]
+    virtual_radio.inject("overflow", lost)
+    *before, after = chunks + read_until(stream, is_gap)
+    assert_indices_are_true(before)
+    assert not any(jumps([*before, after]))
+    assert numbers(after)[0] == after.index + lost
+    assert after.info.start_time_ns != before[0].info.start_time_ns
+    assert not next(stream).gap
+    assert radio.health().overflows == 1
+
+
+def test_timestamps_that_leap_or_jitter_are_not_believed():
+    stamps = Timestamps(1e6)
+    assert stamps.lost_before(1000, 5_000_000, 0.0) == 0
+    assert stamps.lost_before(1000, None, 0.001) == 0
+    assert stamps.lost_before(1000, 7_001_000, 0.002) == 1
+    assert stamps.lost_before(1000, 10**18, 0.003) is None
+    jitter = np.random.default_rng(0).integers(-50_000, 50_000, 100)
+    lost = [stamps.lost_before(1000, 10**18 + (n + 1) * 10**6 + j, 0) for n, j in enumerate(jitter)]
+    assert any(lost) and not any(lost[20:])
+
+
+@pytest.mark.parametrize("fault", ["timeout", "empty"])
+def test_a_silent_driver_is_waited_for_idly_and_then_reopened(open_radio, virtual_radio, fault):
+    radio = open_radio(stall_limit=2)
+    stream = iter(radio)
+    next(stream)
+    (process,) = capture_processes()
+    virtual_radio.inject(fault)
+    spent = sum(process.cpu_times()[:2])
+    wait_until(lambda: not radio.health().up)
+    if not gone(process):
+        assert sum(process.cpu_times()[:2]) - spent < 0.3  # A busy loop would take 1.5 s.
+    wait_until(lambda: gone(process))
+    virtual_radio.clear(fault)
+    assert numbers(read_until(stream, is_gap)[-1])[0] == 0
+    assert radio.health().restarts >= 1
+
+
+def test_an_unplugged_radio_is_reported_and_comes_back_as_it_was_set(
+    open_radio, virtual_radio, caplog
+):
+    radio = open_radio(gain={"LNA": 10})
+    stream = iter(radio)
+    radio.retune(200e6)
+    radio.set_gain("VGA=5")
+    next(stream)
+    virtual_radio.inject("unplugged")
+    wait_until(lambda: "no radios match" in radio.health().reason)
+    assert not radio.health().up
+    assert "the radio is down: reading failed (stream error)" in caplog.text
+    with pytest.raises(StreamcsError, match="the radio is down"):
+        radio.retune(300e6)
+    virtual_radio.clear("unplugged")
+    assert frequencies(read_until(stream, is_gap)[-1]) == {200}
+    wait_until(lambda: radio.health().up)
+    assert radio.health().gain == 15
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        ["crash-read"],
+        ["hang-read"],
+        ["hang-open", "crash-read"],
+        ["crash-open", "crash-read"],
+        ["hang-close", "timeout"],
+    ],
+    ids="+".join,
+)
+def test_a_driver_that_hangs_or_crashes_is_replaced(open_radio, virtual_radio, faults):
+    radio = open_radio(stall_limit=1, open_limit=3)
+    stream = iter(radio)
+    chunks = [next(stream)]
+    (process,) = capture_processes()
+    for fault in faults:
+        virtual_radio.inject(fault)
+    wait_until(lambda: gone(process) and virtual_radio.happened(faults[0]))
+    if "timeout" in faults:
+        virtual_radio.clear("timeout")
+    chunks += read_until(stream, is_gap)
+    assert numbers(chunks[-1])[0] == 0
+    assert not any(jumps(chunks))
+    assert radio.health().restarts >= 1
+    assert len(capture_processes()) == 1
+
+
+def test_a_driver_that_crashes_on_the_first_open_gets_another_try(
+    open_radio, virtual_radio, caplog
+):
+    virtual_radio.inject("crash-open")
+    assert numbers(next(iter(open_radio())))[0] == 0
+    assert "the driver crashed (Segmentation fault" in caplog.text
+
+
+def test_no_old_sample_carries_the_new_frequency(open_radio):
+    # The driver's own queue holds 10 ms that were taken before the retune.
+    radio = open_radio({"counter": 1, "stale": 1000})
+    stream = iter(radio)
+    chunks = [next(stream)]
+    for megahertz in (200, 300, 400):
+        wait_until(lambda: radio.health().buffer_fill)
+        assert radio.retune(megahertz * 1e6) == megahertz * 1e6
+    chunks += read_until(stream, lambda chunk: chunk.info.center_frequency == 400e6)
+    for chunk in chunks:
+        assert frequencies(chunk) == {chunk.info.center_frequency / 1e6}
+    for before, after in pairwise(chunks):
+        assert after.gap == (before.info.center_frequency != after.info.center_frequency)
+
+
+def test_a_new_rate_begins_a_new_stretch_and_a_new_gain_does_not(open_radio):
+    radio = open_radio(gain=10)
+    stream = iter(radio)
+    next(stream)
+    radio.set_gain(50)
+    assert radio.health().gain == 50
+    radio.set_gain("auto")
+    assert radio.health().gain is None
+    radio.retune(sample_rate=250e3)
+    *before, after = read_until(stream, is_gap)
+    assert_indices_are_true(before)
+    assert {chunk.info.sample_rate for chunk in before} <= {100e3}
+    assert after.info.sample_rate == 250e3
+
+
+def test_a_refused_retune_leaves_the_radio_as_it_was(open_radio):
+    radio = open_radio()
+    stream = iter(radio)
+    next(stream)
+    for frequency in (7e9, -1, float("nan")):
+        with pytest.raises(InputError, match="--center-frequency"):
+            radio.retune(frequency, sample_rate=200e3)
+    chunk = read_until(stream, is_gap)[-1]
+    assert frequencies(chunk) == {100}
+    assert (chunk.info.center_frequency, chunk.info.sample_rate) == (100e6, 100e3)
+    assert radio.health().restarts == 0
+
+
+def test_a_crash_while_tuning_fails_the_request_and_not_the_stream(open_radio, virtual_radio):
+    radio = open_radio()
+    stream = iter(radio)
+    next(stream)
+    virtual_radio.inject("crash-tune")
+    with pytest.raises(StreamcsError, match="the driver crashed"):
+        radio.retune(200e6)
+    assert frequencies(read_until(stream, is_gap)[-1]) == {100}
+
+
+@pytest.mark.parametrize("overload", [2, 10])
+def test_overload_sheds_long_runs_counts_them_exactly_and_recovers(open_radio, overload):
+    rate, buffer = 1e6, 0.4
+    stream = iter(open_radio(sample_rate=rate, buffer=buffer))
+    chunks = []
+    while sum(bool(chunk.dropped) for chunk in chunks) < 3:
+        chunks.append(next(stream))
+        time.sleep(overload * chunks[-1].length / rate)
+    assert_indices_are_true(chunks)
+    assert jumps(chunks) == [chunk.dropped for chunk in chunks[1:]]
+    # The whole backlog goes each time, which is what bounds the delay.
+    assert min(chunk.dropped for chunk in chunks if chunk.dropped) >= buffer * rate
+    assert not any(chunk.gap for chunk in chunks)
+    unbroken = 0
+    while unbroken < 1.5 * buffer * rate:
+        chunk = next(stream)
+        unbroken = 0 if chunk.dropped else unbroken + chunk.length
+
+
+def test_a_frozen_reader_loses_what_the_buffer_cannot_hold_and_is_told(open_radio):
+    radio = open_radio(sample_rate=4e6, buffer=0.05)
+    stream = iter(radio)
+    chunks = [next(stream)]
+    wait_until(lambda: radio._ring.taken > 2 * radio._ring.capacity)
+    assert radio.health().buffer_fill == 1
+    chunks += read_until(stream, lambda chunk: chunk.index > 2 * radio._ring.capacity)
+    assert_indices_are_true(chunks)
+    assert jumps(chunks) == [chunk.dropped for chunk in chunks[1:]]
+    assert radio.health().overflows == 0
+
+
+def test_indices_are_exact_past_32_bits(open_radio):
+    radio = open_radio()
+    start = 2**32 - 500
+    radio._ring._totals[2] = start  # as if it had run for half a day
+    chunks = read_until(radio, lambda chunk: chunk.index > 2**32)
+    assert all(chunk.index == start + numbers(chunk)[0] for chunk in chunks)
+    assert abs(chunks[0].info.time_ns(start) - time.time_ns()) < 60e9
+
+
+def test_a_radio_that_is_slower_than_it_says_is_warned_of(open_radio, monkeypatch, caplog):
+    monkeypatch.setattr(supervisor, "_RATE_CHECK_SECONDS", 0.3)
+    next(iter(open_radio({"speed": 0.3})))
+    wait_until(lambda: "though its driver says 100 kS/s and reports no loss" in caplog.text)
+
+
+@pytest.mark.parametrize("fault", [None, "hang-read", "hang-close"])
+def test_stop_ends_the_stream_and_close_leaves_nothing(open_radio, virtual_radio, fault):
+    files, threads = set(os.listdir("/dev/fd")), set(threading.enumerate())  # noqa: PTH208
+    radio = open_radio()
+    stream = iter(radio)
+    next(stream)
+    if fault:
+        virtual_radio.inject(fault)
+    if fault == "hang-read":
+        wait_until(lambda: virtual_radio.happened(fault))
+    radio.stop()
+    assert list(stream) == []
+    radio.close()
+    assert fault is None or virtual_radio.happened(fault)
+    assert radio.health().state == "closed"
+    assert not capture_processes()
+    assert len(os.listdir("/dev/fd")) <= len(files)  # noqa: PTH208
+    assert set(threading.enumerate()) <= threads
+
+
+@pytest.mark.parametrize("hung", [False, True])
+def test_no_process_holds_the_radio_after_kill_9(virtual_radio, hung):
+    code = """if True:
+        import sys, streamcs._options.radio as options, streamcs.hw._soapy.radio as radio
+        asked = options.RadioOptions(device=sys.argv[1], sample_rate=1e5, stall_limit=600)
+        for chunk in radio.Radio(asked):
+            if not chunk.index:
+                print(flush=True)
+    """
+    command = [sys.executable, "-c", code, virtual_radio.device()]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as parent:
+        try:
+            parent.stdout.readline()
+            (process,) = capture_processes(parent.pid)
+            if hung:
+                virtual_radio.inject("hang-read")
+                wait_until(lambda: virtual_radio.happened("hang-read"))
+        finally:
+            parent.send_signal(signal.SIGKILL)
+    wait_until(lambda: gone(process))

@@ -20,7 +20,7 @@ from streamcs._errors import InputError, StreamcsError
 from streamcs._service.failures import explain
 
 
-class _Signalled(KeyboardInterrupt):
+class Terminated(KeyboardInterrupt):
     """SIGTERM, raised like Ctrl-C so that ``with`` blocks finish their outputs."""
 
 
@@ -40,7 +40,7 @@ class _Commands(click.Group):
             return None
         near = difflib.get_close_matches(cmd_name, names, 1)
         remedy = f"did you mean {near[0]}?" if near else f"choose from {', '.join(names)}"
-        ctx.fail(f"there is no command {cmd_name!r}; {remedy}")
+        raise click.UsageError(f"there is no command {cmd_name!r}; {remedy}")
 
     def invoke(self, ctx: click.Context) -> Any:
         # Left to click, these would print an empty line and exit with 1.
@@ -51,7 +51,7 @@ class _Commands(click.Group):
         except BrokenPipeError:
             return 0
         except KeyboardInterrupt as stop:
-            return 128 + (signal.SIGTERM if isinstance(stop, _Signalled) else signal.SIGINT)
+            return 128 + (signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT)
         return result
 
 
@@ -98,7 +98,7 @@ def main() -> None:
 
 
 def _terminate(*_: object) -> None:
-    raise _Signalled
+    raise Terminated
 
 
 def _release_stdout() -> None:

@@ -48,7 +48,7 @@ class Progress:
         self._refresh = refresh
         self._finished = threading.Event()
         self._thread = threading.Thread(target=self._show, name="progress", daemon=True)
-        self.restart()
+        self._began = time.monotonic()
 
     def advance(self, amount: float = 1) -> None:
         self.done += amount
@@ -58,12 +58,17 @@ class Progress:
         self.total = self.total if total is None else total
         self.label = self.label if label is None else label
 
-    def restart(self) -> None:
-        """Count the speed from now."""
-        self._began = time.monotonic()
+    @property
+    def seconds(self) -> float:
+        """How long the work has taken. Set it to leave out time that was spent waiting."""
+        return max(time.monotonic() - self._began, 1e-9)
+
+    @seconds.setter
+    def seconds(self, seconds: float) -> None:
+        self._began = time.monotonic() - seconds
 
     def __enter__(self) -> Self:
-        self.restart()
+        self.seconds = 0
         self._thread.start()
         return self
 
@@ -88,8 +93,7 @@ class Progress:
                 pause = min(2 * pause, 60 if self.total else 3600)
 
     def _line(self, *, bar: bool) -> str:
-        seconds = max(time.monotonic() - self._began, 1e-9)
-        done, total = self.done, self.total
+        done, total, seconds = self.done, self.total, self.seconds
         if not (done or total):
             return f"{self.label}: {_clock(seconds)}"
         amount = quantity(done) + (f" of {quantity(total)}" if total else "")

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Annotated
 
 from streamcs._errors import InputError
+from streamcs._options.address import host_and_port
 from streamcs._options.declare import Option, Options
-from streamcs._options.values import number
+from streamcs._options.input import seconds
 
 MIN_PIECE_BYTES = 100_000
 MIN_PIECE_SECONDS = 0.1
@@ -21,27 +22,20 @@ def byte_count(text: str) -> int:
     return round(float(match[1]) * float((1024 if match[3] else 1000) ** power))
 
 
-def period(text: str) -> float:
-    """``90``, ``90s``, ``10min``, ``1h`` or ``7d`` in seconds."""
-    match = re.fullmatch(r"\s*([\d.]+)\s*(s|m|min|h|d|)\s*", text.lower())
-    if not match:
-        raise InputError(f"{text!r} is not a time; write it like 90s, 10min, 1h or 7d")
-    return number(match[1]) * {"m": 60, "min": 60, "h": 3600, "d": 86400}.get(match[2], 1)
-
-
 class RecordOptions(Options, frozen=True, kw_only=True):
     """The sparse recording, and how it and the ``-o`` output are cut into pieces."""
 
     record: Annotated[
         Path | None, Option("A sparse recording: only the active bands' coefficients.", "FILE.scs")
     ] = None
+    append: Annotated[bool, Option("Continue the --record file if it exists.")] = False
     rotate_size: Annotated[
         int | None,
         Option("Start a new file for -o and --record at this size.", "BYTES", parse=byte_count),
     ] = None
     rotate_time: Annotated[
         float | None,
-        Option("Start a new file after this much signal: 90s, 10min, 1h.", "TIME", parse=period),
+        Option("Start a new file after this much signal: 90s, 10min, 1h.", "TIME", parse=seconds),
     ] = None
     disk_budget: Annotated[
         int | None,
@@ -51,6 +45,8 @@ class RecordOptions(Options, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.record is not None and Path(self.record).suffix.lower() != ".scs":
             raise InputError(f"--record {self.record} must end in .scs; for samples use -o")
+        if self.append and (self.record is None or self.rotating):
+            raise InputError("--append continues one file; give --record, and no rotation")
         if self.rotate_size is not None and not self.rotate_size >= MIN_PIECE_BYTES:
             raise InputError(f"--rotate-size {self.rotate_size} is below 100k; write it like 500M")
         if self.rotate_time is not None and not self.rotate_time >= MIN_PIECE_SECONDS:
@@ -78,3 +74,7 @@ class ServiceOptions(Options, frozen=True, kw_only=True):
     control: Annotated[
         str | None, Option("Take 'streamcs ctl' commands on this local endpoint.", "ENDPOINT")
     ] = None
+
+    def __post_init__(self) -> None:
+        if self.metrics is not None:
+            host_and_port(self.metrics, "--metrics")

@@ -13,6 +13,7 @@ import msgspec
 
 from streamcs._errors import InputError
 from streamcs._options.declare import Declared, Options, declared
+from streamcs._service.sections import Section
 
 VERSION = 1
 MAX_BYTES = 64 << 10
@@ -28,13 +29,13 @@ class Config:
 
     def __init__(
         self,
-        groups: Iterable[type[Options]],
+        sections: Iterable[Section],
         given: Mapping[str, Any],
         path: str | os.PathLike[str] | None = None,
     ) -> None:
         """What is `given`, unless it is None, wins over the file at `path`."""
-        groups = list(groups)
-        fields = {field.name: field for group in groups for field in declared(group)}
+        sections = list(sections)
+        fields = {field.name: field for section in sections for field in section.fields()}
         values = {
             name: _keyword(_field(fields, name, "option"), value)
             for name, value in given.items()
@@ -47,7 +48,7 @@ class Config:
         self.path = None if path is None else Path(path)
         self.values = stored | values
         self._stored = {fields[name].key for name in stored}
-        self._groups = {group: self._build(group) for group in groups}
+        self._groups = {section.group: self._build(section.group) for section in sections}
 
     def __getitem__(self, group: type[Group]) -> Group:
         options = self._groups[group]
@@ -64,7 +65,7 @@ class Config:
         except InputError as error:
             message, hits = str(error), 0
             for key in self._stored:
-                message, count = re.subn(rf"--{key}(?![\w-])( \(-\w\))?", key, message)
+                message, count = re.subn(rf"(-\w/)?--{key}(?![\w-])( \(-\w\))?", key, message)
                 hits += count
             raise InputError(f"{self.path}: {message}" if hits else message) from None
 
@@ -87,7 +88,7 @@ def _field(fields: Mapping[str, Declared], spelling: str, kind: str) -> Declared
 def _keyword(field: Declared, value: Any) -> Any:
     """A keyword takes its value, or the text of its flag."""
     if isinstance(value, str) and Path in (field.type, *get_args(field.type)):
-        return Path(value) if str not in get_args(field.type) else value
+        return Path(value)
     parse = field.option.parse or str
     if not _repeatable(field):
         return parse(value) if isinstance(value, str) else value
@@ -160,6 +161,8 @@ def _stored(field: Declared, value: Any) -> Any:
         kinds = (field.type, *get_args(field.type))
         if Path in kinds:
             return _keyword(field, os.path.expanduser(_text(value)))  # noqa: PTH111
+        if str in kinds and type(value) is int:  # a port
+            return str(value)
         return msgspec.convert(value, field.type, strict=False)
     except InputError as error:
         raise InputError(f"{field.key}: {error}") from None

@@ -2,7 +2,10 @@
 
 import logging
 import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Self
 
 BURST = 10
 """Lines that one place in the code may log at once."""
@@ -24,6 +27,16 @@ class RateLimit(logging.Filter):
         super().__init__()
         self._places: dict[tuple[str, int], _Place] = {}
         self._lock = threading.Lock()
+
+    @contextmanager
+    def applied_to(self, handlers: Sequence[logging.Handler]) -> Iterator[Self]:
+        for handler in handlers:
+            handler.addFilter(self)
+        try:
+            yield self
+        finally:
+            for handler in handlers:
+                handler.removeFilter(self)
 
     @property
     def held(self) -> int:

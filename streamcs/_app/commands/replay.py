@@ -1,0 +1,23 @@
+from typing import Any
+
+import click
+
+from streamcs._app.running import GroupedCommand, run_command, run_flags
+from streamcs._service.sections import REPLAY
+
+
+@click.command(
+    "replay", cls=GroupedCommand, short_help="Run the receiver on a recording or stream."
+)
+@click.argument("input")
+@run_flags(REPLAY)
+def command(input: str, **values: Any) -> int:
+    """Run the receiver on INPUT: a Nyquist-rate, compressive or sparse recording, - for standard
+    input, rtl_tcp://HOST:PORT, gnuradio://HOST:PORT, or the tcp:// or ipc:// endpoint of another
+    streamcs.
+
+    \b
+      streamcs replay x_433.92M_250k.cu8 --cancel 433.95M:433.96M -o clean.sigmf-meta
+      streamcs replay x_433.92M_250k.cu8 --ratio 4 --wait-for 1
+    """
+    return run_command(input, values, REPLAY)

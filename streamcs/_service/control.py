@@ -1,0 +1,131 @@
+"""Steering a run from another process: the messages, and the client. Imports no NumPy."""
+
+import math
+import threading
+from collections.abc import Iterable
+from typing import Any, Self
+
+import msgspec
+import zmq
+
+from streamcs._errors import InputError, StreamcsError
+from streamcs._options.radio import Gain, parse_gain
+from streamcs._options.settings import Cancel, parse_cancel
+from streamcs._options.values import number
+from streamcs._wire import endpoints
+
+VERSION = 1
+MAX_MESSAGE_BYTES = 1 << 16
+
+
+class _Request(msgspec.Struct, tag_field="command", kw_only=True):
+    version: int = VERSION
+
+
+class GetStatus(_Request, tag="status"):
+    pass
+
+
+class Retune(_Request, tag="retune"):
+    center_frequency: float
+
+
+class SetGain(_Request, tag="gain"):
+    gain: Gain
+
+
+class SetCancel(_Request, tag="cancel"):
+    cancel: tuple[Cancel, ...]
+
+
+Request = GetStatus | Retune | SetGain | SetCancel
+
+
+class Reply(msgspec.Struct, kw_only=True, omit_defaults=True):
+    """The status after the command, or why the command was not carried out."""
+
+    version: int
+    status: dict[str, Any] | None = None
+    error: str | None = None
+    refused: bool = False
+    """True if the command was wrong, rather than the moment."""
+
+
+class Control:
+    """A client of the endpoint that ``--control`` names. Each method returns the new status.
+
+    A command that is refused raises `InputError`; one that fails, or has no answer within
+    `timeout` seconds, raises `StreamcsError`.
+    """
+
+    def __init__(self, endpoint: str, *, timeout: float = 5.0) -> None:
+        if not 0 < timeout < 1e6:
+            raise InputError(f"--timeout {timeout:g} is outside 0 to 1e6 seconds")
+        self.endpoint, self._timeout = endpoints.normalize(endpoint), timeout
+        self._lock = threading.Lock()
+        self._socket: endpoints.Socket | None = None
+
+    def status(self) -> dict[str, Any]:
+        return self._ask(GetStatus())
+
+    def retune(self, center_frequency: float | str) -> dict[str, Any]:
+        """Hertz, or text like ``"433.92M"``."""
+        if isinstance(center_frequency, str):
+            center_frequency = number(center_frequency)
+        return self._ask(Retune(center_frequency))
+
+    def set_gain(self, gain: Gain | str) -> dict[str, Any]:
+        """Overall dB, a dictionary of dB by stage, ``"auto"``, or text like ``"LNA=40,VGA=20"``."""
+        return self._ask(SetGain(parse_gain(gain) if isinstance(gain, str) else gain))
+
+    def set_cancel(self, cancel: Iterable[Cancel | str]) -> dict[str, Any]:
+        """Cancel these and no others: (low, high) in hertz, ``"LOW:HIGH"`` or ``"auto"``."""
+        items = [cancel] if isinstance(cancel, str) else cancel
+        ranges = (parse_cancel(item) if isinstance(item, str) else item for item in items)
+        return self._ask(SetCancel(tuple(ranges)))
+
+    def close(self) -> None:
+        socket, self._socket = self._socket, None
+        if socket is not None:
+            socket.close(linger=0)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _ask(self, request: Request) -> dict[str, Any]:
+        message = msgspec.json.encode(request, enc_hook=float)  # NumPy's scalars
+        if len(message) > MAX_MESSAGE_BYTES:
+            raise InputError(f"the command is over {MAX_MESSAGE_BYTES >> 10} KiB; shorten it")
+        with self._lock:
+            try:
+                answer = self._exchange(message)
+            except BaseException:
+                self.close()  # so that the command is not delivered late
+                raise
+        try:
+            reply = msgspec.json.decode(answer, type=Reply)
+        except (ValueError, msgspec.DecodeError):
+            reply = Reply(version=VERSION)
+        if reply.status is not None:
+            return reply.status
+        if reply.error is None:
+            raise StreamcsError(f"{self.endpoint} is not the --control endpoint of a streamcs run")
+        raise (InputError if reply.refused else StreamcsError)(reply.error)
+
+    def _exchange(self, message: bytes) -> bytes:
+        if self._socket is None:
+            self._socket = zmq.Context.instance().socket(zmq.REQ)
+            self._socket.maxmsgsize = 16 * MAX_MESSAGE_BYTES
+            self._socket.sndtimeo = self._socket.rcvtimeo = math.ceil(1000 * self._timeout)
+            endpoints.connect(self._socket, self.endpoint)
+        try:
+            self._socket.send(message)
+            return self._socket.recv_multipart()[0]
+        except zmq.Again:
+            raise StreamcsError(
+                f"no answer from {self.endpoint} in {self._timeout:g} s; "
+                "is streamcs running with that as its --control?"
+            ) from None

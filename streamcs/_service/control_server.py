@@ -1,0 +1,116 @@
+"""The endpoint behind ``--control``. Whatever arrives, the run goes on."""
+
+import logging
+import threading
+from collections.abc import Iterable
+from typing import Any, Protocol
+
+import msgspec
+import zmq
+
+from streamcs._errors import InputError, StreamcsError
+from streamcs._options.radio import Gain
+from streamcs._options.settings import Cancel
+from streamcs._service import control
+from streamcs._wire import endpoints
+
+log = logging.getLogger("streamcs.control")
+
+_POLL_MS = 50
+
+
+class Steerable(Protocol):
+    def status(self) -> dict[str, Any]: ...
+
+    def retune(self, center_frequency: float) -> None: ...
+
+    def set_gain(self, gain: Gain) -> None: ...
+
+    def set_cancel(self, cancel: Iterable[Cancel]) -> None: ...
+
+
+class _Versioned(msgspec.Struct):
+    version: int = control.VERSION
+
+
+def check_endpoint(endpoint: str) -> None:
+    if not endpoints.is_local(endpoint):
+        raise InputError(
+            f"--control {endpoint} would let anyone on the network steer this run; "
+            "use tcp://127.0.0.1:PORT or ipc://PATH, and ssh from elsewhere"
+        )
+
+
+class ControlServer:
+    """Binds at once, and answers from `start` on."""
+
+    def __init__(self, endpoint: str, target: Steerable) -> None:
+        check_endpoint(endpoint)
+        self._target = target
+        self._closed = False
+        self._thread = threading.Thread(target=self._serve, name="streamcs-control", daemon=True)
+        self._context = zmq.Context()
+        self._socket: endpoints.Socket = self._context.socket(zmq.REP)
+        self._socket.maxmsgsize = control.MAX_MESSAGE_BYTES
+        self._socket.rcvhwm = self._socket.sndhwm = 8
+        self._socket.rcvtimeo = _POLL_MS
+        try:
+            self.endpoint = endpoints.bind(self._socket, endpoint)
+        except BaseException:
+            self._context.destroy(linger=0)
+            raise
+
+    def start(self) -> None:
+        log.info("taking commands on %s", self.endpoint)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closed = True
+        if self._thread.ident is None:
+            self._context.destroy(linger=0)
+        else:
+            self._thread.join(0.3)  # it may be waiting for a driver that hangs
+
+    def _serve(self) -> None:
+        try:
+            while not self._closed:
+                try:
+                    parts = self._socket.recv_multipart()
+                except zmq.Again:
+                    continue
+                self._socket.send(msgspec.json.encode(self._answer(parts)))
+        finally:
+            self._context.destroy(linger=0)
+
+    def _answer(self, parts: list[bytes]) -> control.Reply:
+        try:
+            self._obey(_decode(parts))
+            return control.Reply(version=control.VERSION, status=self._target.status())
+        except Exception as error:
+            text = str(error)[:400].encode(errors="replace").decode()
+            if not isinstance(error, StreamcsError):
+                log.error("a command failed: %.400r", error)
+            refused = isinstance(error, InputError)
+            return control.Reply(version=control.VERSION, error=text, refused=refused)
+
+    def _obey(self, request: control.Request) -> None:
+        match request:
+            case control.Retune():
+                self._target.retune(request.center_frequency)
+            case control.SetGain():
+                self._target.set_gain(request.gain)
+            case control.SetCancel():
+                self._target.set_cancel(request.cancel)
+
+
+def _decode(parts: list[bytes]) -> control.Request:
+    if len(parts) != 1:
+        raise InputError("a command is one frame of JSON")
+    try:
+        version = msgspec.json.decode(parts[0], type=_Versioned).version
+        if version == control.VERSION:
+            request: control.Request = msgspec.json.decode(parts[0], type=control.Request)
+            return request
+    except (ValueError, msgspec.DecodeError, RecursionError) as error:
+        raise InputError(f"not a command: {error}") from None
+    raise InputError(f"this streamcs takes version {control.VERSION} commands; upgrade it")

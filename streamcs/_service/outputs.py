@@ -1,0 +1,167 @@
+"""All the outputs of a run, as one sink."""
+
+import threading
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from streamcs._errors import InputError
+from streamcs._options.bridges import BridgeOptions
+from streamcs._options.output import OutputOptions
+from streamcs._options.publish import PublishOptions
+from streamcs._options.service import RecordOptions
+from streamcs._service import recordings
+from streamcs._service.config import Config
+from streamcs._service.inputs import Opened
+from streamcs._stream import Sink, StreamInfo, Window
+
+if TYPE_CHECKING:
+    from streamcs.blocks._gnuradio import GnuRadioSink
+    from streamcs.blocks._publisher import Publisher
+    from streamcs.blocks._rtl_tcp import RtlTcpServer
+
+_PIPE_PATIENCE_SECONDS = 0.2
+_DISK_PATIENCE_SECONDS = 3.5
+
+
+class Outputs:
+    """Making it checks the options, `open` listens, and only `create_files` touches the disk."""
+
+    def __init__(self, config: Config, inputs: Sequence[str], extra: Sequence[Sink] = ()) -> None:
+        self._config, self._extra = config, list(extra)
+        self._publish, self._bridges = config[PublishOptions], config[BridgeOptions]
+        self._samples, self._sparse = recordings.prepare(
+            config[OutputOptions], config[RecordOptions], inputs
+        )
+        self.recordings = [file for file in (self._samples, self._sparse) if file is not None]
+        self.publisher: Publisher | None = None
+        self.rtl_tcp: RtlTcpServer | None = None
+        self._servers: list[GnuRadioSink | RtlTcpServer] = []
+        self._sinks: list[Sink] = []
+        self._busy: Sink | None = None
+        self._lock = threading.Lock()
+        self._bridged = self._bridges.gnuradio is not None or self._bridges.rtl_tcp is not None
+        self.publishing = self._check()
+
+    def _check(self) -> bool:
+        """Whether to publish; refuses outputs that contradict each other."""
+        publish = self._publish
+        if self._bridges.extract is not None and not (self._samples or self._bridged):
+            raise InputError("--extract shapes a sample output; give -o, --gnuradio or --rtl-tcp")
+        if publish.send == "measurements" and (self.recordings or self._bridged or self._extra):
+            raise InputError("--send measurements solves nothing, so it can have no other output")
+        awaited = publish.wait_for > 0 and not self._bridged
+        if publish.no_publish:
+            if awaited:
+                raise InputError("--wait-for would wait for ever with --no-publish; drop one")
+            return False
+        asked = publish.publish is not None or publish.key is not None or publish.send != "samples"
+        return asked or awaited or not self.recordings
+
+    def open(self, opened: Opened, window: int) -> None:
+        """Listen wherever the options say. After a failure, `close` releases what was opened."""
+        bridges, live = self._bridges, opened.stream.live
+        channel = None
+        if bridges.extract is not None:
+            from streamcs.blocks._channel import Channel, ChannelSink
+
+            channel = Channel(opened.stream.info, bridges.extract, sample_rate=bridges.extract_rate)
+        tuner: Any = opened.origin if bridges.rtl_tcp_tuning == "first" else None
+        if tuner is not None and not hasattr(tuner, "set_gain"):
+            raise InputError("--rtl-tcp-tuning needs a radio; this input cannot be tuned")
+
+        if self.publishing:
+            from streamcs.blocks._publisher import Publisher
+
+            self.publisher = Publisher(self._publish, live=live, window=window, wait_for=0)
+            self._sinks.append(self.publisher)
+        self._sinks += [*self._extra, *filter(None, [self._sparse])]
+        wide = len(self._sinks)
+        self._open_bridges(live, tuner)
+        self._sinks += filter(None, [self._samples])  # last, since a pipe may block
+        if channel is not None:
+            self._sinks[wide:] = [ChannelSink(channel, self._sinks[wide:])]
+        others = self.publishing or self._bridged or self._config[RecordOptions].rotating
+        for recording in self.recordings:
+            recording.dispensable = live and others
+
+    def _open_bridges(self, live: bool, tuner: Any) -> None:
+        if self._bridges.gnuradio is not None:
+            from streamcs.blocks._gnuradio import GnuRadioSink
+
+            self._servers.append(GnuRadioSink(self._bridges.gnuradio, lossless=not live))
+            self._sinks.append(self._servers[-1])
+        if self._bridges.rtl_tcp is not None:
+            from streamcs.blocks._rtl_tcp import RtlTcpServer
+
+            gain = self._config[OutputOptions].gain_out
+            self.rtl_tcp = RtlTcpServer(
+                self._bridges.rtl_tcp,
+                gain_db="auto" if gain is None else gain,
+                lossless=not live,
+                tuner=tuner,
+            )
+            self._servers.append(self.rtl_tcp)
+            self._sinks.append(self.rtl_tcp)
+
+    def create_files(self, info: StreamInfo) -> None:
+        for recording in self.recordings:
+            recording.create(info)
+
+    def awaited(self, live: bool) -> int:
+        """How many must listen before the run starts."""
+        if "wait_for" in self._config.values:
+            return self._publish.wait_for
+        # A file for another program alone would be over before that program had connected.
+        return int(self._bridged and not (live or self.recordings or self._publish.publish))
+
+    @property
+    def listeners(self) -> int:
+        """Subscribers and clients of every kind."""
+        subscribers = self.publisher.subscribers if self.publisher else 0
+        return subscribers + sum(server.clients for server in self._servers)
+
+    def write(self, window: Window) -> bool:
+        """Returns whether any output wants the samples of the windows to come."""
+        wanted = False
+        with self._lock:
+            for sink in self._sinks:
+                self._busy = sink
+                sink.write(window)
+                wanted = wanted or sink.wants_samples
+        return wanted
+
+    def stop(self) -> None:
+        """Wait for no listener any more. Any thread may call it."""
+        for server in (self.publisher, *self._servers):
+            if server is not None:
+                server.stop()
+
+    def close(self, *, failed: bool = False) -> None:
+        """Finish every output, even if one fails to."""
+        if failed:
+            self.stop()
+        with self._lock:
+            self._close(failed)
+
+    def seize(self) -> None:
+        """From another thread, finish all outputs but one that is stuck, and allow no more."""
+        piped = self._samples is not None and recordings.is_pipe(self._samples.path)
+        patience = _PIPE_PATIENCE_SECONDS if piped else _DISK_PATIENCE_SECONDS
+        if not self._lock.acquire(timeout=patience):
+            self._sinks = [sink for sink in self._sinks if sink is not self._busy]
+        self._close(failed=False)
+
+    def _close(self, failed: bool) -> None:
+        errors: list[Exception] = []
+        while self._sinks:
+            # Files go first, so that they are whole when a subscriber hears of the end.
+            sink = self._busy = self._sinks.pop()
+            try:
+                if self.publisher is not None and sink is self.publisher:
+                    self.publisher.close(failed=failed or bool(errors))
+                else:
+                    sink.close()
+            except Exception as error:
+                errors.append(error)
+        if errors and not failed:
+            raise errors[0]

@@ -1,0 +1,134 @@
+"""The outputs that are files: ``-o`` and ``--record``."""
+
+import logging
+import shutil
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from streamcs._errors import InputError, StreamcsError
+from streamcs._options.output import OutputOptions
+from streamcs._options.service import RecordOptions
+from streamcs._service.failures import explain
+from streamcs._service.rotation import Budget, RotatingSink, Series, files_of
+from streamcs._stream import Sink, StreamInfo, Window
+from streamcs.blocks._files import FileSink, check_output
+
+log = logging.getLogger("streamcs.service")
+
+RETRY_SECONDS = 10.0
+_ROOM_TO_RETRY = 1 << 20
+_PIECES_IN_A_BUDGET = 10
+
+
+class Recording(Sink):
+    """A file output. If `dispensable`, its failure is counted and told, and the run goes on.
+
+    One that rotates then tries a new piece from time to time; any other stays closed.
+    """
+
+    def __init__(self, path: Path, make: Callable[[StreamInfo], Sink]) -> None:
+        self.path, self._make = path, make
+        self._sink = Sink()
+        self.dispensable = False
+        #: Why it is not being written, or None while it is.
+        self.failure: str | None = None
+        self.samples_lost = 0
+        self._retry_at = 0.0
+
+    def create(self, info: StreamInfo) -> None:
+        """Before this, nothing on the disk is touched."""
+        self._sink = self._make(info)
+
+    @property
+    def wants_samples(self) -> bool:
+        return self.failure is None and self._sink.wants_samples
+
+    def write(self, window: Window) -> None:
+        if self.failure is not None and not self._may_retry():
+            self.samples_lost += window.length
+            return
+        try:
+            self._sink.write(window)
+        except BrokenPipeError:
+            raise
+        except (StreamcsError, OSError) as error:
+            self.samples_lost += window.length
+            if not self.dispensable:
+                raise
+            self._fail(error)
+        else:
+            if self.failure is not None:
+                log.info("recording to %s again", self.path)
+                self.failure = None
+
+    def close(self) -> None:
+        self._sink.close()
+
+    def _fail(self, error: Exception) -> None:
+        if self.failure is None:
+            log.error("%s. The stream goes on, unrecorded", explain(error))
+        self.failure = explain(error)
+        self._retry_at = time.monotonic() + RETRY_SECONDS
+        with suppress(StreamcsError, OSError):
+            self._sink.close()
+
+    def _may_retry(self) -> bool:
+        if not isinstance(self._sink, RotatingSink) or time.monotonic() < self._retry_at:
+            return False
+        self._retry_at = time.monotonic() + RETRY_SECONDS
+        try:
+            self._sink.make_room()
+            # A disk that stays full must not collect an empty piece from each try.
+            return shutil.disk_usage(self.path.parent).free >= _ROOM_TO_RETRY
+        except OSError:
+            return False
+
+
+def prepare(
+    output: OutputOptions, record: RecordOptions, inputs: Sequence[str]
+) -> tuple[Recording | None, Recording | None]:
+    """The outputs of ``-o`` and ``--record``, checked but not created."""
+    if output.output is None and output.output_format is not None:
+        raise InputError("--output-format describes an output; give -o too")
+    paths = [path for path in (output.output, record.record) if path is not None]
+    series = {path: Series(path) for path in paths if record.rotating and not is_pipe(path)}
+    if record.rotating and not series:
+        raise InputError("rotation and --disk-budget need a file; give -o FILE or --record FILE")
+    size, budget = record.rotate_size, None
+    if record.disk_budget is not None:
+        size = size or record.disk_budget // _PIECES_IN_A_BUDGET
+        spared = [file.resolve() for name in inputs for file in files_of(Path(name))]
+        budget = Budget(record.disk_budget, size, list(series.values()), spared)
+
+    def samples(path: Path, info: StreamInfo | None = None) -> Sink:
+        format, gain_db = output.output_format, output.gain_out
+        return FileSink(path, format=format, gain_db=gain_db, force=output.force)
+
+    def sparse(path: Path, info: StreamInfo) -> Sink:
+        from streamcs.blocks._sparse_sink import SparseSink
+
+        return SparseSink(path, force=output.force, append=record.append, info=info)
+
+    def recording(path: Path | None, make: Callable[[Path, StreamInfo], Sink]) -> Recording | None:
+        if path is None:
+            return None
+        first = series[path].name(0, None) if path in series else path
+        check_output(first, inputs=inputs, force=output.force or (record.append and make is sparse))
+        if make is samples:
+            samples(first)  # refuses a format that it cannot write
+        if path not in series:
+            return Recording(path, partial(make, path))
+        sink = RotatingSink(
+            series[path], make, size=size, seconds=record.rotate_time, budget=budget
+        )
+        return Recording(path, lambda _: sink)
+
+    return recording(output.output, samples), recording(record.record, sparse)
+
+
+def is_pipe(path: Path) -> bool:
+    """True for an output whose reader can make a write wait for ever."""
+    return str(path) == "-" or (path.exists() and not (path.is_file() or path.is_dir()))

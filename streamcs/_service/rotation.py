@@ -1,0 +1,170 @@
+"""Recordings cut into numbered pieces, the oldest of which make room for the newest."""
+
+import logging
+import re
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from streamcs._errors import InputError
+from streamcs._stream import Sink, StreamInfo, Window
+from streamcs._wire import sigmf
+
+log = logging.getLogger("streamcs.service")
+
+_WIDEST_SAMPLE = 16  # bytes: cf64
+
+
+def files_of(path: Path) -> list[Path]:
+    """The files that an output of this name consists of."""
+    return list(sigmf.pair(path) or [path])
+
+
+def _size(piece: Path) -> int:
+    total = 0
+    for file in files_of(piece):
+        with suppress(FileNotFoundError):
+            total += file.stat().st_size
+    return total
+
+
+class _Piece(NamedTuple):
+    time: str
+    number: int
+    path: Path
+
+
+class Series:
+    """The pieces of ``name.ext``, which are called ``name_000001_20260131T120000Z.ext``.
+
+    Only regular files named exactly so belong to the series, those of earlier runs included.
+    """
+
+    def __init__(self, path: Path) -> None:
+        if not path.suffix:
+            raise InputError(f"rotation needs a file's name, like {path}/capture.sigmf-meta")
+        self.path = path
+        suffixes = "|".join(re.escape(file.suffix) for file in files_of(path))
+        self._pattern = re.compile(
+            rf"({re.escape(path.stem)}_(\d{{6,}})_(\d{{8}}T\d{{6}}Z))(?:{suffixes})", re.ASCII
+        )
+        self._last = 0
+
+    def pieces(self) -> list[_Piece]:
+        """Oldest first, by number, since the clock of a small computer may start anywhere."""
+        found = {
+            _Piece(match[3], int(match[2]), file.with_name(match[1] + self.path.suffix))
+            for file in self.path.parent.iterdir()
+            if (match := self._pattern.fullmatch(file.name))
+            and file.is_file()
+            and not file.is_symlink()
+        }
+        return sorted(found, key=lambda piece: piece.number)
+
+    def next(self, time_ns: int | None) -> Path:
+        self._last = max([self._last, *(piece.number for piece in self.pieces())]) + 1
+        return self.name(self._last, time_ns)
+
+    def name(self, number: int, time_ns: int | None) -> Path:
+        """Stamped with that time, or the present if the stream has no clock."""
+        stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(time_ns and time_ns // 10**9))
+        return self.path.with_name(f"{self.path.stem}_{number:06}_{stamp}{self.path.suffix}")
+
+
+class Budget:
+    """The bytes that some series may take up together. It never deletes a `spared` file."""
+
+    def __init__(
+        self, limit: int, piece_size: int, series: Sequence[Series], spared: Sequence[Path] = ()
+    ) -> None:
+        self._room = limit - piece_size * len(series)
+        self._series, self._spared = series, spared
+        #: The pieces that are being written.
+        self.open: set[Path] = set()
+
+    def make_room(self) -> None:
+        """Delete the oldest finished pieces, until each series has room for one being written."""
+        queues = [
+            [piece for piece in series.pieces() if piece.path not in self.open]
+            for series in self._series
+        ]
+        sizes = {piece: _size(piece.path) for queue in queues for piece in queue}
+        excess = sum(sizes.values()) - self._room
+        while excess > 0 and any(queues):
+            piece = min(filter(None, queues), key=lambda queue: queue[0]).pop(0)
+            if any(file.resolve() in self._spared for file in files_of(piece.path)):
+                continue
+            for file in files_of(piece.path):
+                file.unlink(missing_ok=True)
+            log.debug("deleted %s to stay within the disk budget", piece.path)
+            excess -= sizes[piece]
+
+
+class RotatingSink(Sink):
+    """Writes a series. Pieces end between windows, and wherever the rate or frequency changes."""
+
+    def __init__(
+        self,
+        series: Series,
+        open_piece: Callable[[Path, StreamInfo], Sink],
+        *,
+        size: int | None = None,
+        seconds: float | None = None,
+        budget: Budget | None = None,
+    ) -> None:
+        self._series, self._open_piece = series, open_piece
+        self._size, self._seconds, self._budget = size, seconds, budget
+        self._sink: Sink | None = None
+        self._path = series.path
+        self._tuning: tuple[float, float | None] | None = None
+        self._first = self._end = self._measure_at = 0
+
+    @property
+    def wants_samples(self) -> bool:
+        return self._sink is not None and self._sink.wants_samples
+
+    def write(self, window: Window) -> None:
+        if self._sink is None or self._ends_before(window):
+            self._begin(window)
+            assert self._sink is not None
+        self._sink.write(window)
+        self._end = window.sample_index + window.length
+
+    def close(self) -> None:
+        """Finish the piece. A later write begins the next."""
+        sink, self._sink = self._sink, None
+        if self._budget:
+            self._budget.open.discard(self._path)
+        if sink is not None:
+            sink.close()
+
+    def make_room(self) -> None:
+        if self._budget:
+            self._budget.make_room()
+
+    def _ends_before(self, window: Window) -> bool:
+        if self._tuning != (window.sample_rate, window.center_frequency):
+            return True
+        if (
+            self._seconds
+            and window.sample_index - self._first >= self._seconds * window.sample_rate
+        ):
+            return True
+        end = window.sample_index + window.length  # a raw file fills a gap before it with zeros
+        if not self._size or end < self._measure_at:
+            return False
+        size = _size(self._path)
+        self._measure_at = self._end + (self._size - size) // (2 * _WIDEST_SAMPLE)
+        return size * (end - self._first) > self._size * (self._end - self._first)
+
+    def _begin(self, window: Window) -> None:
+        self.close()
+        self.make_room()
+        self._path = self._series.next(window.time_ns)
+        self._sink = self._open_piece(self._path, window.info)
+        if self._budget:
+            self._budget.open.add(self._path)
+        self._tuning = window.sample_rate, window.center_frequency
+        self._first = self._end = self._measure_at = window.sample_index

@@ -1,0 +1,303 @@
+"""One run: a source through the receiver into its outputs, watched and steerable."""
+
+import dataclasses
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack, closing
+from typing import Any, Literal
+
+import msgspec
+
+import streamcs
+from streamcs._errors import InputError, StreamcsError
+from streamcs._options.output import OutputOptions
+from streamcs._options.publish import DEFAULT_ENDPOINT, PublishOptions
+from streamcs._options.radio import Gain
+from streamcs._options.service import ServiceOptions
+from streamcs._options.settings import Cancel, Settings
+from streamcs._receiver import Receiver
+from streamcs._service import stats
+from streamcs._service.config import Config
+from streamcs._service.forwarder import Forwarder
+from streamcs._service.inputs import Input, files_read, is_link, open_input
+from streamcs._service.outputs import Outputs
+from streamcs._service.watch import Status, Watch
+from streamcs._stream import Sink, Source, StreamInfo
+from streamcs._wire.endpoints import normalize
+from streamcs.blocks._cancelling import check_ranges
+from streamcs.blocks._plan import choose
+
+log = logging.getLogger("streamcs.service")
+
+SILENT_SECONDS = 1.5
+"""A live input that gives nothing for this long is down."""
+STALLED_SECONDS = 10.0
+"""A run that puts nothing out for this long is stuck."""
+
+Stats = dict[str, Any]
+
+
+def check(input: Input, config: Config, sinks: Sequence[Sink] = ()) -> Outputs:
+    """Refuse whatever can be refused without opening the input, a file or a socket."""
+    options = config[ServiceOptions]
+    inputs = files_read(input) + ([str(config.path)] if config.path else [])
+    outputs = Outputs(config, inputs, sinks)
+    taken = config[PublishOptions].publish or DEFAULT_ENDPOINT
+    if outputs.publishing and is_link(input) and normalize(str(input)) == normalize(taken):
+        raise InputError(f"{input} is the input; give -o, --record or another --publish endpoint")
+    if options.stats is not None:
+        files = [recording.path for recording in outputs.recordings]
+        stats.check(options.stats, inputs, files, force=config[OutputOptions].force)
+    if options.control is not None:
+        from streamcs._service.control_server import check_endpoint
+
+        check_endpoint(options.control)
+    return outputs
+
+
+class Service:
+    """Making one opens the input and the sockets; `run` then does the work and closes it all.
+
+    Every other method may be called from any thread.
+    """
+
+    def __init__(self, input: Input, config: Config, sinks: Sequence[Sink] = ()) -> None:
+        began = time.perf_counter()
+        self._options, settings = config[ServiceOptions], config[Settings]
+        self._state: Literal["waiting", "running", "stopping"] = "waiting"
+        self._stopped = threading.Event()
+        self._cancel = settings.cancel
+        self._began = self._ended = 0.0
+        self._stats: Stats | None = None
+        self._reporting = threading.Lock()
+        self._control: str | None = None
+        self._metrics: str | None = None
+        with ExitStack() as stack:
+            if isinstance(input, Source):
+                stack.enter_context(input)
+            self._outputs = outputs = check(input, config, sinks)
+            opened = open_input(input, config)
+            self.source, self._origin = stack.enter_context(opened.stream), opened.origin
+            self._name = config[PublishOptions].name or self.source.info.name
+            self._note_tuning(self.source.info)
+            # The receiver is slow to make, so all that it would refuse is tried first.
+            self._plan = choose(self.source.info, settings)
+            check_ranges(settings.cancel, self.source.info)
+            self._receiver: Receiver | Forwarder
+            forwarding = config[PublishOptions].send == "measurements"
+            if forwarding:
+                self._receiver = Forwarder(self.source, settings)
+
+            stack.callback(outputs.close, failed=True)
+            self._servers = self._listen(stack)
+            outputs.open(opened, self._plan.window)
+            if not forwarding:
+                self._receiver = Receiver(self.source, settings)
+            stack.callback(self._receiver.close)
+            outputs.create_files(self.source.info)
+            self.counters = self._receiver.counters
+            self._watch = Watch(self.status, outputs.publisher and outputs.publisher.health)
+            stack.callback(self._watch.close)
+            self._resources = stack.pop_all()
+        self._setup_seconds = time.perf_counter() - began
+
+    def _listen(self, stack: ExitStack) -> list[Callable[[], None]]:
+        """Bind the control and metrics sockets, and return what starts them."""
+        starts = []
+        if self._options.control is not None:
+            from streamcs._service.control_server import ControlServer
+
+            control = stack.enter_context(closing(ControlServer(self._options.control, self)))
+            self._control = control.endpoint
+            starts.append(control.start)
+        if self._options.metrics is not None:
+            from streamcs._service.metrics import MetricsServer
+
+            metrics = MetricsServer(self._options.metrics, self.status)
+            self._metrics = stack.enter_context(closing(metrics)).address
+            starts.append(metrics.start)
+        return starts
+
+    def run(self, on_start: Callable[["Service"], None] | None = None) -> Stats:
+        """Run until the input ends or `stop` is called. The stats are written even on failure."""
+        try:
+            with self._resources:
+                if self._outputs.publisher is not None:
+                    log.info("publishing on %s", self._outputs.publisher.endpoint)
+                for start in (*self._servers, self._watch.start):
+                    start()
+                if on_start is not None:
+                    on_start(self)
+                if self._wait_for_listeners():
+                    self._pump()
+                self._state = "stopping"
+                self._outputs.close()
+        except BaseException:
+            try:
+                self._report()
+            except (StreamcsError, OSError) as error:
+                log.error("%s", error)
+            raise
+        return self._conclude()
+
+    def _wait_for_listeners(self) -> bool:
+        awaited = self._outputs.awaited(self.source.live)
+        if self._outputs.listeners < awaited:
+            log.info("waiting for %d subscriber%s", awaited, "s" * (awaited != 1))
+        while self._outputs.listeners < awaited and not self._stopped.wait(0.005):
+            pass
+        return not self._stopped.is_set()
+
+    def _pump(self) -> None:
+        receiver, outputs, info = self._receiver, self._outputs, self.source.info
+        self._state, self._began = "running", time.perf_counter()
+        try:
+            if isinstance(receiver, Forwarder):
+                assert outputs.publisher is not None
+                for chunk in receiver:
+                    if chunk.info is not info:
+                        self._note_tuning(info := chunk.info)
+                    outputs.publisher.write_measurements(chunk)
+                return
+            write = outputs.write
+            for window in receiver:
+                if window.info is not info:
+                    self._note_tuning(info := window.info)
+                receiver.wants_samples = write(window)
+        finally:
+            self._ended = time.perf_counter()
+
+    def _note_tuning(self, info: StreamInfo) -> None:
+        self._rate, self._frequency = info.sample_rate, info.center_frequency
+
+    def stop(self) -> None:
+        """Make `run` return once what was taken in has come out."""
+        self._stopped.set()
+        self._receiver.stop()
+        self._outputs.stop()
+
+    def abandon(self) -> Stats:
+        """Finish the outputs without waiting for `run`, in a process that is about to exit."""
+        self._outputs.seize()
+        return self._conclude()
+
+    def _conclude(self) -> Stats:
+        report = self._report()
+        for recording in self._outputs.recordings:
+            if recording.failure is not None:
+                raise StreamcsError(
+                    f"{recording.samples_lost} samples were not recorded: {recording.failure}"
+                )
+        return report
+
+    def _report(self) -> Stats:
+        with self._reporting:
+            if self._stats is None:
+                counters = self._count()
+                counters["samples_dropped"] += counters.pop("samples_pending")
+                self._stats = {
+                    "version": stats.VERSION,
+                    **counters,
+                    "sample_rate": self._rate,
+                    "stopped": self._stopped.is_set(),
+                    "setup_seconds": self._setup_seconds,
+                    "seconds": self._seconds(),
+                }
+                if self._options.stats is not None:
+                    stats.write(self._options.stats, self._stats)
+            return self._stats
+
+    def _seconds(self) -> float:
+        return self._began and (self._ended or time.perf_counter()) - self._began
+
+    def _count(self) -> dict[str, int]:
+        # What went out is read before what came in, so that a snapshot never owes samples.
+        counters = dataclasses.replace(self.counters)
+        counters.samples_in = self.counters.samples_in
+        rtl_tcp = self._outputs.rtl_tcp
+        return {
+            **dataclasses.asdict(counters),
+            "samples_pending": counters.samples_pending,
+            "samples_unrecorded": sum(each.samples_lost for each in self._outputs.recordings),
+            "rtl_tcp_samples_dropped": rtl_tcp.samples_dropped if rtl_tcp else 0,
+        }
+
+    def status(self) -> Status:
+        """How the run is doing, as JSON's types."""
+        health = getattr(self._origin, "health", None)
+        radio = None if health is None else msgspec.to_builtins(health())
+        problems = self._problems(radio)
+        publisher = self._outputs.publisher
+        stopping = self._stopped.is_set()
+        return {
+            "streamcs": streamcs.__version__,
+            "name": self._name,
+            "state": "stopping" if stopping else self._state,
+            "healthy": not problems,
+            "problems": problems,
+            "seconds": self._seconds(),
+            "sample_rate": float(self._rate),
+            "center_frequency": self._frequency if radio is None else radio["center_frequency"],
+            "window": self._plan.window,
+            "bands": self._plan.bands,
+            "ratio": self._plan.ratio,
+            "cancel": [item if item == "auto" else list(map(float, item)) for item in self._cancel],
+            "can": self._abilities(),
+            "publish": publisher and publisher.endpoint,
+            "control": self._control,
+            "metrics": self._metrics,
+            "subscribers": self._outputs.listeners,
+            "recording": all(each.failure is None for each in self._outputs.recordings)
+            if self._outputs.recordings
+            else None,
+            "counters": self._count(),
+            "radio": radio,
+        }
+
+    def _problems(self, radio: Status | None) -> list[str]:
+        problems = [each.failure for each in self._outputs.recordings if each.failure is not None]
+        if self._state != "running" or self._stopped.is_set():
+            return problems
+        if radio is not None and not radio["up"]:
+            problems.append(f"the radio is down: {radio['reason']}")
+        elif self._watch.seconds_without_output > STALLED_SECONDS:
+            problems.append(f"no window has come out for over {STALLED_SECONDS:g} s")
+        elif self.source.live and not radio and self._watch.seconds_without_input > SILENT_SECONDS:
+            problems.append("no samples are coming in")
+        return problems
+
+    def _abilities(self) -> list[str]:
+        able = {
+            "cancel": isinstance(self._receiver, Receiver),
+            "retune": hasattr(self._origin, "retune"),
+            "gain": hasattr(self._origin, "set_gain"),
+        }
+        return ["status", *(command for command in able if able[command])]
+
+    def _tuner(self, command: str) -> Any:
+        if command not in self._abilities():
+            raise InputError(f"{command} needs a radio; this input cannot be tuned")
+        return self._origin
+
+    def retune(self, center_frequency: float) -> None:
+        if not 0 <= center_frequency <= 1e12:
+            raise InputError(f"the frequency {center_frequency:g} is outside 0 to 1e12 Hz")
+        actual = self._tuner("retune").retune(center_frequency)
+        self._frequency = center_frequency if actual is None else actual
+        log.info("retuned to %.12g Hz", self._frequency)
+
+    def set_gain(self, gain: Gain) -> None:
+        self._tuner("gain").set_gain(gain)
+        log.info("gain set to %.80s", gain)
+
+    def set_cancel(self, cancel: Iterable[Cancel]) -> None:
+        """Cancel these ranges from now on, and no others."""
+        if not isinstance(self._receiver, Receiver):
+            raise InputError("this run sends measurements unsolved; cancel at the other end")
+        cancel = tuple(cancel)
+        self._receiver.set_cancel(cancel)
+        self._cancel = cancel
+        shown = [item if item == "auto" else f"{item[0]:.12g}:{item[1]:.12g}" for item in cancel]
+        log.info("now cancelling %s", ", ".join(shown) or "nothing")

@@ -72,11 +72,10 @@ class _Console:
 
 
 def _write(text: str) -> None:
-    stream = sys.stderr
-    if stream is None:
-        return
-    if stream is not sys.__stderr__:
-        stream.write(text)
+    stream = sys.__stderr__
+    if stream is None or stream is not sys.stderr:
+        if sys.stderr is not None:
+            sys.stderr.write(text)
         return
     # A thread blocked inside sys.stderr would hold the lock that Python needs in order to exit.
     data = text.encode(stream.encoding, "backslashreplace")

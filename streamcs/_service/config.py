@@ -104,7 +104,7 @@ def _read(path: Path, fields: Mapping[str, Declared]) -> dict[str, Any]:
     try:
         table = _parse(path)
         version = table.pop("version", VERSION)
-        if version != VERSION:
+        if str(version) != str(VERSION):
             raise InputError(
                 f"version {version!r:.20} is not one that this streamcs reads; "
                 f"write version = {VERSION}, or upgrade streamcs"
@@ -182,7 +182,7 @@ def _item(field: Declared, value: Any) -> Any:
 
 def _text(value: Any) -> str:
     text = msgspec.convert(value, str)
-    if not text.isprintable():  # such as "C:\new", which TOML reads as holding a line break
+    if re.search("[\0-\x1f]", text):  # such as "C:\new", in which TOML reads a line break
         raise InputError(f"{text!r:.60} holds a control character; use single quotes around a \\")
     return text
 

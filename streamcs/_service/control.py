@@ -117,10 +117,11 @@ class Control:
 
     def _exchange(self, message: bytes) -> bytes:
         if self._socket is None:
-            self._socket = zmq.Context.instance().socket(zmq.REQ)
-            self._socket.maxmsgsize = 16 * MAX_MESSAGE_BYTES
-            self._socket.sndtimeo = self._socket.rcvtimeo = math.ceil(1000 * self._timeout)
-            endpoints.connect(self._socket, self.endpoint)
+            socket: endpoints.Socket = zmq.Context.instance().socket(zmq.REQ)
+            socket.maxmsgsize = 16 * MAX_MESSAGE_BYTES
+            socket.sndtimeo = socket.rcvtimeo = math.ceil(1000 * self._timeout)
+            self._socket = socket
+            endpoints.connect(socket, self.endpoint)
         try:
             self._socket.send(message)
             return self._socket.recv_multipart()[0]

@@ -98,7 +98,7 @@ class Service:
             stack.callback(self._receiver.close)
             outputs.create_files(self.source.info)
             self.counters = self._receiver.counters
-            self._watch = Watch(self.status, outputs.publisher and outputs.publisher.health)
+            self._watch = Watch(self.status, outputs.publisher.health if outputs.publisher else None)
             stack.callback(self._watch.close)
             self._resources = stack.pop_all()
         self._setup_seconds = time.perf_counter() - began

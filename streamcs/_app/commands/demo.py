@@ -1,0 +1,53 @@
+"""``streamcs demo``"""
+
+import sys
+from typing import Any
+
+import click
+
+from streamcs._app.flags import collect, flags
+from streamcs._app.running import GroupedCommand, run_command, run_flags
+from streamcs._errors import InputError
+from streamcs._options.input import InputOptions
+from streamcs._options.monitor import MonitorOptions
+from streamcs._options.output import OutputOptions
+from streamcs._options.publish import PublishOptions
+from streamcs._options.service import RecordOptions, ServiceOptions
+from streamcs._options.settings import Settings
+from streamcs._service.sections import Section
+
+_SECTIONS = (
+    Section("Receiver", Settings),
+    Section("Files", OutputOptions),
+    Section("Files", RecordOptions, ("record",)),
+    Section("ZeroMQ", PublishOptions, ("publish", "no_publish", "wait_for", "name")),
+    Section("Running", ServiceOptions),
+)
+
+
+@click.command("demo", cls=GroupedCommand, short_help="The whole chain on a built-in scene.")
+@flags(InputOptions, "count", "duration")
+@click.option("--fast", is_flag=True, help="Run flat out, not in real time.")
+@flags(MonitorOptions, "http", "allow_host")
+@run_flags(_SECTIONS)
+def command(fast: bool, **values: Any) -> int:
+    """Run a simulated scene through a random demodulator, cancel an interferer, rebuild the rest,
+    and publish it to a subscriber and to the monitor page. It needs no radio and no data.
+
+    On a terminal it runs until Ctrl-C. With -n or --duration, or in a script, it ends by itself.
+    """
+    limit, page = collect(InputOptions, values), collect(MonitorOptions, values)
+    from streamcs._monitor.demo import Audience
+    from streamcs._monitor.demo_scene import FREE_PORT, scene_for, with_defaults
+
+    scene = scene_for(limit, endless=sys.stdout is not None and sys.stdout.isatty())
+    values = with_defaults(values, fast=fast)
+    with Audience(scene, page) as audience:
+        try:
+            return run_command(scene, values, on_start=audience.attend, progress=False)
+        except InputError:
+            if audience.attending or values["publish"]:
+                raise
+        # The usual port may be taken. If something else was wrong, it will be again.
+        values["publish"] = FREE_PORT
+        return run_command(scene, values, on_start=audience.attend, progress=False)

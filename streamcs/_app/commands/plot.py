@@ -1,0 +1,44 @@
+"""``streamcs plot``"""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import click
+
+from streamcs._app.flags import collect, flags
+from streamcs._options.input import InputOptions
+from streamcs._options.output import OutputOptions
+from streamcs._options.settings import Settings
+
+_FILE = click.Path(path_type=Path, readable=False)
+
+
+@click.command()
+@click.argument("path", metavar="INPUT", type=_FILE)
+@click.option("-o", "--output", type=_FILE, required=True, metavar="FILE", help=".png .svg or .pdf")
+@flags(OutputOptions, "force")
+@flags(InputOptions)
+@flags(Settings)
+def command(path: Path, output: Path, force: bool, **values: Any) -> None:
+    """Draw a recording before and after the receiver.
+
+    It takes the model, front-end and cancel options of replay, and needs matplotlib.
+    """
+    settings, options = collect(Settings, values), collect(InputOptions, values)
+    import msgspec
+
+    from streamcs._app.progress import Progress
+    from streamcs._monitor.plot import compare, draw, picture_format
+    from streamcs.blocks._files.output import Output, check_output
+    from streamcs.hw._files import open_recording
+
+    format = picture_format(output)
+    check_output(output, inputs=[path], force=force)
+    with (
+        open_recording(path, **msgspec.structs.asdict(options)) as source,
+        Progress("plotting", source.length, "samples") as progress,
+    ):
+        picture = draw(compare(source, settings, progress.advance), source.info.name, format)
+    with closing(Output(output, force)) as file:
+        file.write(picture)

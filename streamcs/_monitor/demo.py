@@ -1,0 +1,81 @@
+"""What the demo adds to an ordinary run: a real subscriber that reports, and the monitor."""
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any, Self
+
+import msgspec
+
+from streamcs._client import Subscriber
+from streamcs._monitor import demo_score
+from streamcs._monitor.demo_scene import CENTER, INTERFERER
+from streamcs._monitor.monitor import Monitor
+from streamcs._options.monitor import MonitorOptions
+from streamcs._service.service import Service
+from streamcs.hw._scene import Scene
+
+_LINES_A_PAGE = 20
+
+
+class Audience:
+    """`attend` is the run's ``on_start``. Leaving the ``with`` block waits for the report."""
+
+    def __init__(self, scene: Scene, options: MonitorOptions) -> None:
+        self.attending = False
+        self._scene, self._options = scene, options
+        self._resources = ExitStack()
+        self._reporter: threading.Thread | None = None
+        self._error: Exception | None = None
+
+    def attend(self, service: Service) -> None:
+        self.attending = True
+        status = service.status()
+        options = msgspec.structs.replace(self._options, control=(status["control"],))
+        monitor = self._resources.enter_context(Monitor([status["publish"]], options))
+        subscriber = Subscriber(status["publish"])
+        self._resources.callback(subscriber.stop)
+
+        def report() -> None:
+            try:
+                with subscriber:
+                    for line in self._lines(subscriber, status, monitor.url):
+                        print(line, flush=True)
+            except Exception as error:
+                self._error = error
+                service.stop()
+
+        self._reporter = threading.Thread(target=report, name="streamcs-demo", daemon=True)
+        self._reporter.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        with self._resources:
+            if self._reporter is not None and kind is None:
+                self._reporter.join(10)  # the stream has ended, so it has only a backlog to score
+        if self._error is not None and kind is None:
+            raise self._error
+
+    def _lines(self, windows: Subscriber, status: dict[str, Any], url: str | None) -> Iterator[str]:
+        endless = self._scene.length is None
+        invitation = f"Monitor   {url}" + ("  (Ctrl-C stops the demo)" if endless else "")
+        yield (
+            f"Scene     simulated, {status['sample_rate'] / 1e6:g} MS/s at {CENTER / 1e6:g} MHz, "
+            f"with an interferer at {(CENTER + INTERFERER.frequency) / 1e6:g} MHz"
+        )
+        yield (
+            f"Receiver  1 measurement for {status['ratio']:.3g} samples, {status['bands']} bands, "
+            f"published on {status['publish']}"
+        )
+        yield f"{invitation}\n\n{demo_score.HEADING}"
+        unicode = (getattr(sys.stdout, "encoding", None) or "").lower().startswith("utf")
+        glyphs = demo_score.BLOCKS if unicode else demo_score.PLAIN
+        for count, line in enumerate(demo_score.score(windows, self._scene, glyphs), 1):
+            yield line
+            if endless and count % _LINES_A_PAGE == 0 and line[:1] in tuple(" 0123456789"):
+                yield f"\n{invitation}\n{demo_score.HEADING}"
+        if missed := windows.losses.samples_missed:
+            yield f"Missed    {missed:,} samples: this machine is too busy to score them all"

@@ -1,0 +1,137 @@
+"""The monitor as a whole: a subscriber for each publisher, the page, and the logs.
+
+with Monitor(["tcp://127.0.0.1:5757"]) as monitor:
+    print(monitor.url)
+    monitor.wait()
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from functools import partial
+from typing import Self
+
+from streamcs._errors import InputError, StreamcsError
+from streamcs._monitor.logs import Logs
+from streamcs._monitor.remote import Remote
+from streamcs._monitor.watch import Watch
+from streamcs._options.monitor import MAX_PUBLISHERS, MonitorOptions
+from streamcs._options.publish import SubscribeOptions
+from streamcs._wire.frames import Frame
+from streamcs._wire.inlet import Inlet
+from streamcs._wire.messages import MONITOR, Notice
+from streamcs.blocks._files.output import check_output
+
+log = logging.getLogger("streamcs.monitor")
+
+_POLL_SECONDS = 0.1
+
+
+class Monitor:
+    """Runs on threads of its own from when it is made until it is closed."""
+
+    def __init__(
+        self,
+        endpoints: Sequence[str],
+        options: MonitorOptions | None = None,
+        subscribing: SubscribeOptions | None = None,
+    ) -> None:
+        options = options or MonitorOptions()
+        _check(endpoints, options)
+        self._follow = options.follow or options.serves_page
+        self._stopping = threading.Event()
+        self._error: BaseException | None = None
+        #: The page's address, if one is served.
+        self.url: str | None = None
+        with ExitStack() as stack:
+            inlets = [
+                stack.enter_context(closing(Inlet(name, subscribing, topic=MONITOR, health=True)))
+                for name in endpoints
+            ]
+            remotes = [
+                None if name == "-" else stack.enter_context(closing(Remote(name)))
+                for name in options.control or ["-"] * len(inlets)
+            ]
+            server = None
+            if options.serves_page:
+                from streamcs._monitor.server import Server  # aiohttp is slow to import
+
+                server = stack.enter_context(closing(Server(options.http, options.allow_host)))
+            # Last, so that no file is made or emptied by a run that then cannot start.
+            logs = Logs(csv=options.csv, events=options.events, force=options.force)
+            stack.callback(logs.close)
+            self.watches = [
+                Watch(inlet.endpoint, logs=logs, interval=options.interval, remote=remote)
+                for inlet, remote in zip(inlets, remotes, strict=True)
+            ]
+            if server:
+                server.start(self.watches)
+                self.url = server.url
+                if any(remotes) and not server.is_local:
+                    log.warning("anyone who can reach the page can steer the receiver")
+            self._resources = stack.pop_all()
+        self._listeners = [
+            self._start(partial(self._listen, inlet, watch))
+            for inlet, watch in zip(inlets, self.watches, strict=True)
+        ]
+        for remote in filter(None, remotes):
+            self._start(partial(self._poll, remote))
+
+    def wait(self) -> None:
+        """Until every stream has ended, which with a page or `follow` is never, or a log fails."""
+        while any(thread.is_alive() for thread in self._listeners) and self._error is None:
+            time.sleep(_POLL_SECONDS)
+        if self._error is not None:
+            raise self._error
+        for watch in self.watches:
+            if watch.failed:
+                raise StreamcsError(f"the publisher at {watch.endpoint} failed; see its log")
+
+    def close(self) -> None:
+        self._stopping.set()
+        deadline = time.monotonic() + 1  # a listener may be stuck writing to a full pipe
+        for thread in self._listeners:
+            thread.join(max(0, deadline - time.monotonic()))
+        self._resources.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _start(self, work: Callable[[], None]) -> threading.Thread:
+        def run() -> None:
+            try:
+                work()
+            except Exception as error:
+                self._error = self._error or error
+
+        thread = threading.Thread(target=run, name="streamcs-monitor", daemon=True)
+        thread.start()
+        return thread
+
+    def _listen(self, inlet: Inlet, watch: Watch) -> None:
+        while not self._stopping.is_set() and (self._follow or watch.status != "ended"):
+            item = inlet.receive(_POLL_SECONDS)
+            watch.take(item if isinstance(item, Frame | Notice) else None)
+        watch.finish()
+
+    def _poll(self, remote: Remote) -> None:
+        remote.refresh()
+        while not self._stopping.wait(1):
+            remote.refresh()
+
+
+def _check(endpoints: Sequence[str], options: MonitorOptions) -> None:
+    if not 1 <= len(endpoints) <= MAX_PUBLISHERS:
+        raise InputError(f"a monitor takes 1 to {MAX_PUBLISHERS} endpoints, not {len(endpoints)}")
+    if options.control and len(options.control) != len(endpoints):
+        raise InputError(
+            f"{len(options.control)} --control for {len(endpoints)} publishers; "
+            "give one for each, in order, with - for none"
+        )
+    for path in filter(None, (options.csv, options.events)):
+        check_output(path, force=options.force)

@@ -1,0 +1,202 @@
+"""What the monitor knows of one publisher, in bounded memory."""
+
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from itertools import chain, islice
+from typing import Any, Generic, TypeVar
+
+import msgspec
+
+from streamcs._monitor.intervals import Integrator, Interval
+from streamcs._monitor.logs import Logs
+from streamcs._monitor.remote import Remote
+from streamcs._monitor.rows import Break, Row, break_between, make_row, moment
+from streamcs._stream import GAP
+from streamcs._wire.frames import Frame
+from streamcs._wire.messages import Notice
+from streamcs.blocks._signals import Activity, Signal, SignalMerger
+
+KEPT_ROWS, KEPT_INTERVALS, KEPT_SIGNALS = 600, 600, 10_000
+SILENT_SECONDS = 2.0
+_SHOWN_SIGNALS, _SHOWN_MARKS = 60, 20
+
+Item = TypeVar("Item")
+
+
+class _Recent(Generic[Item]):
+    """The last items of a sequence that is numbered from 0."""
+
+    def __init__(self, size: int) -> None:
+        self.count = 0
+        self._items: deque[Item] = deque(maxlen=size)
+
+    def add(self, item: Item) -> None:
+        self._items.append(item)
+        self.count += 1
+
+    def since(self, number: int) -> list[Item]:
+        return list(islice(reversed(self._items), max(0, self.count - number)))[::-1]
+
+
+class _Health(msgspec.Struct):
+    """What the page shows of a run's status."""
+
+    state: str = ""
+    problems: tuple[str, ...] = ()
+    counters: dict[str, int] = {}
+
+
+def describe(signal: Signal) -> dict[str, Any]:
+    """A signal as the page, its CSV and the events give it."""
+    return {
+        "sample_index": signal.start,
+        "duration": signal.duration,
+        "center": signal.center,
+        "width": signal.width,
+        "power_db": round(signal.power_db, 2),
+    }
+
+
+class Watch:
+    """One thread calls `take` and `finish`; any may call the rest."""
+
+    def __init__(
+        self, endpoint: str, *, logs: Logs, interval: float, remote: Remote | None
+    ) -> None:
+        self.endpoint, self.remote = endpoint, remote
+        self.name = ""
+        self.status = "waiting"
+        self.failed = False
+        self._logs = logs
+        self._lock = threading.RLock()
+        self._last: Frame | None = None
+        self._heard = time.monotonic()
+        self._health = (-SILENT_SECONDS, _Health())
+        self._gaps = 0
+        self._merger, self._integrator = SignalMerger(), Integrator(interval)
+        self._rows: _Recent[Row] = _Recent(KEPT_ROWS)
+        self._occupancy: _Recent[msgspec.Raw] = _Recent(KEPT_INTERVALS)
+        self._signals: deque[Signal] = deque(maxlen=KEPT_SIGNALS)
+        self._marks: deque[dict[str, Any]] = deque(maxlen=_SHOWN_MARKS)
+
+    def take(self, item: Frame | Notice | None) -> None:
+        """The next message, or None to say that some time has passed without one."""
+        if isinstance(item, Frame):
+            self._take_frame(item)
+        elif item is not None and item.health is not None:
+            with suppress(msgspec.ValidationError):  # another program's idea of health
+                self._health = time.monotonic(), msgspec.convert(item.health, _Health)
+        elif item is not None and item.end:
+            self.finish()
+            self.status, self.failed = "ended", item.reason == "failed"
+            self._log("end", item.sample_index, {"reason": item.reason})
+        if self.status == "live" and time.monotonic() - self._heard > SILENT_SECONDS:
+            self.status = "silent"
+            assert self._last is not None
+            self._log("silent", self._last.header.sample_index + self._last.header.length, {})
+
+    def finish(self) -> None:
+        """End the signals and the interval that are under way."""
+        with self._lock:
+            ended = self._merger.flush()
+        self._keep(ended, self._integrator.flush())
+
+    def since(self, row: int, interval: int) -> tuple[list[Row], list[msgspec.Raw]]:
+        """The rows and intervals of occupancy from these numbers on, as far as they are kept."""
+        with self._lock:
+            return self._rows.since(row), self._occupancy.since(interval)
+
+    def signals(self, limit: int | None = None) -> list[tuple[Signal, bool]]:
+        """The newest first, each with whether it is still going on."""
+        with self._lock:
+            ongoing = [(signal, True) for signal in reversed(self._merger.ongoing)]
+            ended = ((signal, False) for signal in reversed(self._signals))
+            return list(islice(chain(ongoing, ended), limit))
+
+    def state(self) -> dict[str, Any]:
+        now = time.monotonic()
+        heard, health = self._health
+        with self._lock:
+            marks = list(reversed(self._marks))
+        return {
+            "endpoint": self.endpoint,
+            "name": self.name,
+            "status": self.status,
+            "failed": self.failed,
+            "quiet": now - self._heard,
+            "publisher": health.state if now - heard < SILENT_SECONDS else None,
+            "problems": health.problems if now - heard < SILENT_SECONDS else (),
+            "gaps": self._gaps,
+            "dropped": health.counters.get("samples_dropped"),
+            "marks": marks,
+            "signals": [
+                {**moment(signal.info, signal.start)._asdict(), **describe(signal), "ongoing": on}
+                for signal, on in self.signals(_SHOWN_SIGNALS)
+            ],
+            "control": self.remote and self.remote.state,
+        }
+
+    def _take_frame(self, frame: Frame) -> None:
+        header, last = frame.header, self._last
+        mark = last and break_between(last.header, header)
+        row = make_row(self._rows.count, frame, mark)
+        activity = [
+            Activity(
+                run.sample_index, run.sample_index + run.length, run.low, run.high, run.power_db
+            )
+            for run in header.activity
+            if run.low + 1e-9 < run.high and abs(run.power_db) < 1000
+        ]
+        start, stop = header.sample_index, header.sample_index + header.length
+        with self._lock:
+            ended = self._merger.add(frame.info, start, stop, activity, gap=GAP in header.flags)
+            self._rows.add(row)
+        self._keep(ended, self._integrator.add(frame))
+        self._last, self._heard = frame, time.monotonic()
+        self.name, self.status = header.name, "live"
+        if mark:
+            self._note(mark, frame)
+        if last is None or last.header.stream != header.stream:
+            self._log("start", start, _tuning(frame))
+
+    def _note(self, mark: Break, frame: Frame) -> None:
+        index = frame.header.sample_index
+        self._gaps += mark.kind == "gap"
+        with self._lock:
+            when = moment(frame.info, index)._asdict()
+            self._marks.append({**when, "kind": mark.kind, "text": mark.text})
+        more = _tuning(frame) if mark.kind == "retune" else {"cause": mark.cause}
+        self._log(mark.kind, index, {**more, "samples_missing": mark.samples})
+
+    def _keep(self, ended: list[Signal], interval: Interval | None) -> None:
+        with self._lock:
+            self._signals += ended
+        for signal in ended:
+            time = moment(signal.info, signal.start).utc
+            self._log("signal", signal.start, {"time": time, **describe(signal)}, signal.info.name)
+        if interval is None:
+            return
+        shown = {
+            "number": self._occupancy.count,
+            **moment(interval.info, interval.sample_index)._asdict(),
+            "seconds": interval.seconds,
+            "bands": interval.occupancy.tolist(),
+        }
+        with self._lock:
+            self._occupancy.add(msgspec.Raw(msgspec.json.encode(shown)))
+        self._logs.interval(interval)
+
+    def _log(self, event: str, index: int, fields: dict[str, Any], name: str | None = None) -> None:
+        common = {
+            "endpoint": self.endpoint,
+            "name": self.name if name is None else name,
+            "time": self._last and moment(self._last.info, index).utc,
+            "sample_index": index,
+        }
+        self._logs.event(event, common | fields)
+
+
+def _tuning(frame: Frame) -> dict[str, Any]:
+    return {"sample_rate": frame.info.sample_rate, "center_frequency": frame.info.center_frequency}

@@ -242,6 +242,10 @@ private:
         if (faults_.holds("unplugged")) return SOAPY_SDR_STREAM_ERROR;
         if (faults_.holds("empty")) return 0;
         if (const auto lost = faults_.take("skip", 1000)) next_ += *lost;
+        if (const auto percent = faults_.take("speed", 100)) {
+            speed_ = std::max(*percent, 1LL) / 100.0;
+            started_ = Clock::now() - span(next_);
+        }
         if (const auto count = faults_.take("nan", 1)) nanLeft_ = *count;
         for (const auto &[name, code] :
              {std::pair{"overflow", SOAPY_SDR_OVERFLOW}, {"corrupt", SOAPY_SDR_CORRUPTION}})
@@ -274,7 +278,8 @@ private:
     Faults faults_;
     const bool counter_, timestamps_, correctable_, oddReads_;
     const size_t longestRead_, stale_;
-    const double speed_, queueSeconds_, step_;
+    double speed_;
+    const double queueSeconds_, step_;
     std::vector<double> rates_;
     std::vector<Tone> toneList_;
     Loop tones_, noise_, file_;

@@ -99,6 +99,7 @@ class CaptureProcess:
             if reply.refused:
                 raise InputError(reply.reason)
             raise StreamcsError(reply.reason + self._last_words())
+        self._last_line = ""
         return reply
 
     def _relay(self) -> None:

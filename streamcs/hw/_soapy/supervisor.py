@@ -42,6 +42,7 @@ class Supervisor:
         self._radio: dict[str, str] | None = None
         self._warned: list[str] = []
         self._pause = _FIRST_PAUSE
+        self._taken_by_then = 0
         self._requests: deque[tuple[Tune, Future[Tuned]]] = deque()
         self._lock = threading.Lock()
         process = self._open_first()
@@ -54,7 +55,9 @@ class Supervisor:
         """From any thread: have the change made, and wait for it."""
         answer: Future[Tuned] = Future()
         with self._lock:
-            if self.state in ("down", "closed"):
+            # Samples from a radio that is back can overtake the news of it.
+            down = self.state == "down" and self._ring.taken == self._taken_by_then
+            if down or self.state == "closed":
                 raise self._unavailable()
             self._requests.append((request, answer))
         return answer.result()
@@ -71,6 +74,7 @@ class Supervisor:
     def _set_state(self, state: State, reason: str = "") -> None:
         with self._lock:
             before, self.state, self.reason = (self.state, self.reason), state, reason
+            self._taken_by_then = self._ring.taken
             while state in ("down", "closed") and self._requests:
                 self._requests.popleft()[1].set_exception(self._unavailable())
         if state == "down" and before != (state, reason):

@@ -1,0 +1,60 @@
+"""Which files are inputs, and what their outputs are called."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import count
+from pathlib import Path
+
+from streamcs._wire import sigmf
+from streamcs.hw._files.names import plain
+
+
+def absolute(path: str | os.PathLike[str]) -> Path:
+    """Links to folders are followed. A file's own name is kept, since it may say its rate."""
+    given = Path(path)
+    return given.resolve() if given.is_dir() else given.parent.resolve() / given.name
+
+
+def find(paths: Iterable[Path], output: Path) -> list[Path]:
+    """Each recording once: a folder stands for its files, and a SigMF pair for one."""
+    found = (file for path in paths for file in (_walk(path, output) if path.is_dir() else [path]))
+    return list(dict.fromkeys((sigmf.pair(file) or (file,))[0] for file in found))
+
+
+def _walk(top: Path, output: Path) -> Iterator[Path]:
+    unread: list[OSError] = []
+    for folder, folders, files in os.walk(top, onerror=unread.append):
+        folders[:] = sorted(f for f in folders if f[0] != "." and Path(folder, f) != output)
+        yield from (Path(folder, file) for file in sorted(files) if file[0] != ".")
+    yield from (Path(error.filename) for error in unread)  # to be reported like any bad input
+
+
+def stem(path: Path) -> str:
+    path = plain(path)
+    return path.name if path.suffix[1:2].isdigit() else path.stem  # the dot of 433.92M
+
+
+def name_outputs(inputs: list[Path], suffix: str, known: Mapping[Path, Path]) -> dict[Path, Path]:
+    """A name for each input's output, unique in any letter case. `known` ones keep theirs.
+
+    Inputs that share a stem keep as much of their folders as tells them apart, and within one
+    folder their extensions too.
+    """
+    sharing: dict[str, list[Path]] = defaultdict(list)
+    for path in dict.fromkeys([*known, *inputs]):
+        sharing[stem(path).casefold()].append(path)
+    names = dict(known)
+    taken = {str(name).casefold() for name in names.values()}
+    for group in sharing.values():
+        common = os.path.commonpath([path.parent for path in group])
+        crowds: dict[Path, int] = defaultdict(int)
+        for path in group:
+            crowds[path.parent] += 1
+        for path in (path for path in group if path not in known):
+            folder = path.parent.relative_to(common)
+            base = path.name if crowds[path.parent] > 1 else stem(path)
+            choices = (folder / f"{base}{f'_{n}' * (n > 1)}{suffix}" for n in count(1))
+            names[path] = next(name for name in choices if str(name).casefold() not in taken)
+            taken.add(str(names[path]).casefold())
+    return names

@@ -1,0 +1,168 @@
+"""A run over many recordings: looks at each, then hands what is left to do to a cluster."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from msgspec.structs import asdict, replace
+
+import streamcs
+from streamcs._archive import cluster, naming, pieces, table
+from streamcs._archive.dispatch import Dispatcher, Work
+from streamcs._archive.job import Job, Recipe, Stamps, stamp
+from streamcs._archive.ledger import Ledger, files_of
+from streamcs._errors import InputError, StreamcsError
+from streamcs._options.archive import ArchiveOptions
+from streamcs._options.input import InputOptions
+from streamcs._options.output import OutputOptions
+from streamcs._options.settings import Settings
+from streamcs._service.failures import explain
+from streamcs.blocks._cancelling import check_ranges
+from streamcs.blocks._plan import choose
+from streamcs.hw._files import open_recording
+
+log = logging.getLogger("streamcs.archive")
+
+
+@dataclass
+class Report:
+    """What became of each input, by its absolute path."""
+
+    table: Path
+    signals: int = 0
+    """Rows of the table, which covers earlier runs into the same folder too."""
+    written: dict[Path, Path] = field(default_factory=dict)
+    kept: dict[Path, Path] = field(default_factory=dict)
+    """Outputs that an earlier run had finished."""
+    failed: dict[Path, StreamcsError] = field(default_factory=dict)
+
+    def _fail(self, input: Path, error: Exception) -> None:
+        message = explain(error)
+        kind = InputError if isinstance(error, InputError) else StreamcsError
+        self.failed[input] = kind(message if str(input) in message else f"{input}: {message}")
+        log.error("%s", self.failed[input])
+
+
+def archive(
+    inputs: Iterable[str | os.PathLike[str]],
+    folder: str | os.PathLike[str],
+    settings: Settings | None = None,
+    *,
+    options: ArchiveOptions | None = None,
+    input_options: InputOptions | None = None,
+    gain_out: float | Literal["auto"] | None = None,
+    force: bool = False,
+    progress: Callable[[float, float], None] | None = None,
+) -> Report:
+    """Run the receiver over recordings, or folders of them, and write what `replay` would.
+
+    A bad input is logged and reported, and stops no other. Calling again resumes. `progress` is
+    told how many bytes of input are done, and of how many.
+    """
+    cluster.check_installed()
+    options = options or ArchiveOptions()
+    OutputOptions(gain_out=gain_out)
+    recipe = Recipe(
+        version=streamcs.__version__,
+        settings=replace(settings or Settings(), threads=1),
+        output_format=options.output_format,
+        gain_out=gain_out,
+    )
+    folder = Path(folder).resolve()
+    paths = _find(inputs, folder)
+    report = Report(folder / table.NAME)
+    with closing(Ledger(folder, recipe, force=force)) as ledger:
+        try:
+            if works := _survey(paths, input_options or InputOptions(), recipe, ledger, report):
+                _dispatch(works, options, ledger, report, progress or (lambda *_: None))
+        finally:
+            report.signals = ledger.write_table()
+    return report
+
+
+def _find(inputs: Iterable[str | os.PathLike[str]], folder: Path) -> list[Path]:
+    given = list(inputs)
+    if "-" in map(os.fspath, given):
+        raise InputError("workers cannot read standard input; name files, or use replay")
+    roots = [naming.absolute(path) for path in given]
+    if folder in roots:
+        raise InputError(f"the output folder {folder} is also an input; give -o another")
+    if not (paths := naming.find(roots, folder)):
+        raise InputError("the input folders hold no files; name some recordings")
+    return paths
+
+
+def _survey(
+    paths: list[Path], options: InputOptions, recipe: Recipe, ledger: Ledger, report: Report
+) -> list[Work]:
+    """Reads headers only, so that most bad inputs are reported before any work."""
+    sound: dict[Path, tuple[Stamps, int, int | None]] = {}
+    for path in paths:
+        try:
+            sound[path] = _look_at(path, options, recipe.settings)
+        except (StreamcsError, OSError) as error:
+            report._fail(path, error)
+    read = {Path(name).resolve() for stamps, *_ in sound.values() for name, *_ in stamps}
+    read |= {path.resolve() for path in report.failed}
+    names = naming.name_outputs(list(sound), f".{recipe.output_format}", ledger.outputs)
+    works = []
+    for path, (stamps, length, epoch) in sound.items():
+        output = ledger.folder / names[path]
+        try:
+            if any(file.resolve() in read for file in files_of(output)):
+                raise InputError(f"its output {output} is also an input; give -o another folder")
+            if job := ledger.job(path, options, stamps, names[path]):
+                works.append(Work(job, sum(size for _, size, _ in stamps), length, epoch))
+            else:
+                report.kept[path] = output
+        except (StreamcsError, OSError) as error:
+            report._fail(path, error)
+    return works
+
+
+def _look_at(
+    path: Path, options: InputOptions, settings: Settings
+) -> tuple[Stamps, int, int | None]:
+    """A recording's stamps and length, and its epoch if it can be split."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not a file, or cannot be read; name recordings on a disk")
+    with open_recording(path, **asdict(options)) as source:
+        plan = choose(source.info, settings)
+        check_ranges(settings.cancel, source.info)
+        stamps = stamp(getattr(source, "files", [path]))
+        length = source.length or stamps[-1][1]
+        return stamps, length, plan.epoch if pieces.can_split(source) else None
+
+
+def _dispatch(
+    works: list[Work],
+    options: ArchiveOptions,
+    ledger: Ledger,
+    report: Report,
+    progress: Callable[[float, float], None],
+) -> None:
+    done, total = 0.0, sum(work.size for work in works)
+
+    def advance(size: float) -> None:
+        nonlocal done
+        done += size
+        progress(done, total)
+
+    def ended(job: Job, error: StreamcsError | None) -> None:
+        if error is None:
+            report.written[job.input] = job.output
+        else:
+            report._fail(job.input, error)
+
+    advance(0)
+    if options.scheduler is not None:
+        connection = cluster.connect(options.scheduler)
+    else:
+        most = sum(-(-work.length // work.epoch) if work.epoch else 1 for work in works)
+        connection = cluster.local(min(options.workers or cluster.cores(), most))
+    with connection as client:
+        Dispatcher(client, ledger, advance=advance, ended=ended).run(works)

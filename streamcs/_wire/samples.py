@@ -82,8 +82,8 @@ class SampleFormat:
     def encode_counting(self, samples: NDArray[Any], gain: float) -> tuple[bytes, int]:
         """The bytes, and how many of the samples saturated."""
         single = samples.dtype == np.complex64 and not self._double
-        parts = np.ascontiguousarray(samples, np.complex64 if single else np.complex128)
-        parts = parts.view(np.float32 if single else np.float64).ravel()
+        samples = np.ascontiguousarray(samples, np.complex64 if single else np.complex128)
+        parts: NDArray[Any] = samples.view(np.float32 if single else np.float64).ravel()
         if self.kind == "f":
             parts = parts if gain == 1 else parts * gain
             return parts.astype(self._dtype, copy=False).tobytes(), 0

@@ -1,4 +1,4 @@
-"""Part of a source: its first samples, or a range of sample indices."""
+"""Part of a stream: a range of one chunk, or the first samples of a source."""
 
 from collections.abc import Iterator
 
@@ -47,25 +47,19 @@ def _trim_window(window: Window, first: int, stop: int) -> Window:
     )
 
 
-class _Part(Source):
-    def __init__(self, source: Source) -> None:
-        self.source = source
+class Head(Source):
+    """The first `count` samples that a source takes in. Closing it closes the source."""
+
+    def __init__(self, source: Source, count: int) -> None:
+        self.source, self._count = source, int(count)
         self.info, self.live = source.info, source.live
+        self.length = self._count if source.length is None else min(self._count, source.length)
 
     def stop(self) -> None:
         self.source.stop()
 
     def close(self) -> None:
         self.source.close()
-
-
-class Head(_Part):
-    """The first `count` samples that a source takes in. Closing it closes the source."""
-
-    def __init__(self, source: Source, count: int) -> None:
-        super().__init__(source)
-        self._count = int(count)
-        self.length = self._count if source.length is None else min(self._count, source.length)
 
     def __iter__(self) -> Iterator[Chunk]:
         left = self._count
@@ -84,20 +78,4 @@ class Head(_Part):
             yield trim(chunk, chunk.index, chunk.index + left)
             left -= chunk.length
             if left <= 0:
-                return
-
-
-class Between(_Part):
-    """The indices from `first` up to `stop` of a source that cannot seek, found by reading."""
-
-    def __init__(self, source: Source, first: int, stop: int) -> None:
-        super().__init__(source)
-        self._first, self._stop = first, stop
-
-    def __iter__(self) -> Iterator[Chunk]:
-        for chunk in self.source:
-            end = chunk.index + chunk.length
-            if max(chunk.index, self._first) < min(end, self._stop):
-                yield trim(chunk, self._first, self._stop)
-            if end >= self._stop:
                 return

@@ -1,6 +1,5 @@
 """``streamcs compress``"""
 
-import json
 import logging
 import signal
 import time
@@ -36,6 +35,7 @@ def command(path: Path, output: Path, force: bool, stats: Path | None, **values:
     import msgspec
 
     from streamcs._app.progress import Progress
+    from streamcs._service import stats as stats_file
     from streamcs.blocks._files import check_output
     from streamcs.blocks._files.compressive import compress
     from streamcs.hw._files import open_recording
@@ -44,7 +44,7 @@ def command(path: Path, output: Path, force: bool, stats: Path | None, **values:
     settings, options = collect(Settings, values), collect(InputOptions, values)
     check_output(output, inputs=[path], force=force)
     if stats:
-        check_output(stats, inputs=[path, output], force=True)
+        stats_file.check(stats, [str(path)], [output], force=force)
     with (
         open_recording(path, **msgspec.structs.asdict(options)) as source,
         Progress("compressing", source.length, "samples") as progress,
@@ -61,4 +61,4 @@ def command(path: Path, output: Path, force: bool, stats: Path | None, **values:
         )
     if stats:
         times = {"setup_seconds": ready - began, "seconds": time.perf_counter() - ready}
-        stats.write_text(json.dumps(asdict(counters) | times) + "\n")
+        stats_file.write(stats, {"version": stats_file.VERSION, **asdict(counters), **times})

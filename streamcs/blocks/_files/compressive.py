@@ -43,7 +43,7 @@ class _Writer:
                 {
                     **tuning(chunk.info, chunk.index),
                     "streamcs:sample_index": chunk.index,
-                    "streamcs:gap": GAP in flags or None,
+                    "streamcs:gap": chunk.gap or None,
                     "streamcs:sample_rate": None if rate == self._rate else rate,
                 }
             )

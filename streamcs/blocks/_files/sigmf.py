@@ -54,7 +54,7 @@ class SigmfWriter:
             {
                 "core:global_index": window.sample_index,
                 **tuning(window.info, window.sample_index),
-                "streamcs:gap": gap or None,
+                "streamcs:gap": (gap and missing <= 0) or None,
                 "streamcs:sample_rate": (
                     None if window.sample_rate == self._rate else window.sample_rate
                 ),

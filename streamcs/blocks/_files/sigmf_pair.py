@@ -39,7 +39,7 @@ class _Array:
     """A JSON array whose finished items wait on disk once they are many."""
 
     def __init__(self, folder: Path) -> None:
-        self._items = tempfile.SpooledTemporaryFile(1 << 20, dir=folder)  # noqa: SIM115
+        self._items = tempfile.SpooledTemporaryFile(1 << 20, dir=str(folder))  # noqa: SIM115
         self.size = 0
 
     def add(self, fields: Fields) -> None:

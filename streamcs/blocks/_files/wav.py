@@ -1,7 +1,6 @@
 """Two-channel WAV, which becomes RF64 when it passes 4 GiB."""
 
 import struct
-from contextlib import closing
 from datetime import UTC, datetime
 
 import msgspec
@@ -90,5 +89,7 @@ class WavWriter(RawWriter):
             self._output.rewrite_start(self._header(self._stated - self._start))
 
     def close(self) -> None:
-        with closing(super()):
+        try:
             self._state_length()
+        finally:
+            super().close()

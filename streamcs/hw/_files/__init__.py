@@ -45,6 +45,8 @@ def open_recording(
     first = round((start or 0) * rate)
     if source.length is not None and first >= source.length:
         source.close()
+        if not source.length:
+            raise InputError(f"{path} holds no samples; record it again")
         raise InputError(
             f"--start {start or 0:g} is past the end of {path}, "
             f"which lasts {source.length / rate:.6g} s; give an earlier one"

@@ -1,10 +1,12 @@
 """What a file's name says of its format, rate, centre frequency and time."""
 
+import math
 import re
 from dataclasses import dataclass, field
-from decimal import Decimal
 from pathlib import Path
 
+from streamcs._errors import InputError
+from streamcs._options.values import number
 from streamcs._wire import sigmf
 from streamcs._wire.samples import EXTENSIONS, FORMATS
 from streamcs.hw._files.layout import Claims, claims
@@ -22,6 +24,7 @@ _WRITERS = {
     "SDR++": r"baseband_(?P<center>\d+)Hz",
     "SatDump": r"(?P<day>\d{4}-\d\d-\d\d)_(?P<clock>\d\d-\d\d-\d\d)(?:[-.](?P<fraction>\d+))?"
     r"_(?P<rate>\d+)SPS_(?P<center>\d+)Hz",
+    "URH": r"-(?P<center>\d+(?:_\d+)?[kMG]?)Hz-(?P<rate>\d+(?:_\d+)?[kMG]?)Sps",
     "SDR#'s rtl_433 plug-in": r"_(?P<center>\d+)_(?P<rate>\d+)_\d+_\d+_\d{4} \d+ \d+ \d+",
 }
 _SATDUMP_EXTENSIONS = {".s8": "cs8", ".s16": "cs16", ".f32": "cf32"}
@@ -30,7 +33,8 @@ _NUMBER = r"(?<![a-z0-9])(?<![0-9][.,])"
 _QUANTITY = re.compile(
     _NUMBER + r"(\d+(?:[.,p]\d+)?) ?(?:([kmg])(\d*))?(hz|sps|s)?(?![a-z0-9])", re.I | re.A
 )
-_SCALES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
+_SPLIT = re.compile(r"(?:.*[^a-z0-9.,])?([1-9]\d{0,3}_(?:\d\d?|0\d\d)[mg])", re.I | re.A)
+"""Ends like 433_92M, which is either 433.92M, or number 433 at 92M."""
 
 
 @dataclass
@@ -53,38 +57,42 @@ def read_name(path: Path) -> Name:
     suffix = path.suffix.lower()
     stem = path.name if suffix[1:2].isdigit() else path.stem  # the dot of 433.92M
     name = Name(audio=bool(re.search(_AUDIO, stem, re.I)))
-    format = EXTENSIONS.get(suffix)
-    for writer, pattern in _WRITERS.items():
-        if match := re.search(pattern, stem, re.I | re.A):
-            name.claims = _from_writer(writer, match.groupdict())
-            format = format or {"gqrx": "cf32", "SatDump": _SATDUMP_EXTENSIONS.get(suffix)}.get(
-                writer
-            )
-            break
+    writers = ((writer, re.search(form, stem, re.I | re.A)) for writer, form in _WRITERS.items())
+    writer, match = next((each for each in writers if each[1]), ("", None))
+    if match:
+        name.claims = _from_writer(writer, match.groupdict())
     else:
         _from_quantities(name, stem)
-    words = set(re.split(r"[^a-z0-9]+", stem.lower()))
-    spelled = {EXTENSIONS[f".{word}"] for word in words & {*FORMATS, "fc32", "sc16"}}
-    if not format and len(spelled) == 1:
-        format = spelled.pop()
-    if not format and path.name.lower().endswith("_fc.raw"):
-        format = "cf32"
+    format = _format(stem.lower(), suffix, writer)
     name.claims |= claims("file name", format=FORMATS.get(format or ""))
     return name
 
 
-def _scaled(digits: str, prefix: str) -> float:
-    return float(Decimal(re.sub("[,pP]", ".", digits)) * _SCALES[prefix.lower()])
+def _format(stem: str, suffix: str, writer: str) -> str | None:
+    if suffix in EXTENSIONS:
+        return EXTENSIONS[suffix]
+    if writer == "SatDump":
+        return _SATDUMP_EXTENSIONS.get(suffix)
+    if suffix == ".raw" and (writer == "gqrx" or stem.endswith("_fc")):
+        return "cf32"
+    words = set(re.split(r"[^a-z0-9]+", stem)) & {*FORMATS, "fc32", "sc16"}
+    return EXTENSIONS[f".{words.pop()}"] if len(words) == 1 else None
+
+
+def _scaled(text: str) -> float:
+    try:
+        return number(re.sub("[,_pP]", ".", text))
+    except InputError:  # too large, which the checks on every value go on to report
+        return math.inf
 
 
 def _from_writer(writer: str, parts: dict[str, str | None]) -> Claims:
     center, rate, day, clock = (parts.get(key) or "" for key in ("center", "rate", "day", "clock"))
-    digits = center.rstrip("kKmM")
     moment = f"{day}T{clock}".replace("-", "") + f".{parts.get('fraction') or 0}"
     return claims(
         f"file name, as {writer} writes it",
-        center_frequency=_scaled(digits, center[len(digits) :]),
-        sample_rate=float(rate) if rate else None,
+        center_frequency=_scaled(center),
+        sample_rate=_scaled(rate) if rate else None,
         time_ns=sigmf.time_ns(moment),
     )
 
@@ -99,11 +107,13 @@ def _from_quantities(name: Name, stem: str) -> None:
         if not (prefix or unit) or (fraction and not digits.isdigit()):
             continue
         if unit == "s" and match[2] in (None, "m"):
-            name.seconds = _scaled(digits, "") / (1000 if prefix else 1)
+            name.seconds = _scaled(digits) / (1000 if prefix else 1)
             continue
-        value = _scaled(f"{digits}.{fraction}" if fraction else digits, prefix)
+        value = _scaled((f"{digits}.{fraction}" if fraction else digits) + prefix)
         likely_rate = value <= MAX_LIKELY_RATE
-        if unit in ("sps", "s") or (prefix == "k" and not unit and likely_rate):
+        if split := _SPLIT.fullmatch(stem[: match.end(2)]):
+            name.unsure[_scaled(split[1])] = split[1]
+        elif unit in ("sps", "s") or (prefix == "k" and not unit and likely_rate):
             rates[value] = match[0]
         elif unit or prefix != "g" or not digits.isdigit() or fraction:  # 5G is a standard
             (infixed if fraction and not unit and likely_rate else hertz)[value] = match[0]
@@ -118,4 +128,4 @@ def _from_quantities(name: Name, stem: str) -> None:
             name.claims |= claims(f"file name ({text})", **{key: value})
     settled = {claim.value for claim in name.claims.values()}
     if len(name.claims) < 2:
-        name.unsure = {v: text for v, text in (hertz | rates).items() if v not in settled}
+        name.unsure |= {v: text for v, text in (hertz | rates).items() if v not in settled}

@@ -33,7 +33,7 @@ class _Run(NamedTuple):
     gap: bool
     position: int
     """Stored samples before this run."""
-    count: int
+    length: int
 
     def index_at(self, position: int) -> int:
         return self.stretch.index + position - self.position
@@ -50,7 +50,7 @@ class Recording(Source):
         #: True if `part` reaches its start without reading what comes before.
         self.seekable = self._stream.size is not None
         self._runs = list(self._plan(description, path.name))
-        self._total = sum(run.count for run in self._runs)
+        self._total = sum(run.length for run in self._runs)
         if not self._total:
             raise InputError(f"{self._stream.name} holds no whole sample; record it again")
         self._select(0, _ENDLESS)
@@ -67,16 +67,16 @@ class Recording(Source):
             name=self._stream.name if name == "-" else name,
         )
         info = _anchored(info, first.index, description["time_ns"])
-        position, end, gap = 0, first.index, False
+        position, end, gap, anchor = 0, first.index, False, first.index
         for stretch in layout.stretches:
             if stretch is not first:
                 tuned = _retuned(info, stretch, first, rate, center)
                 unbroken = stretch.index == end and not stretch.gap
-                jumped = unbroken and _jumped(info, stretch)
+                jumped = unbroken and _jumped(info, anchor, stretch)
                 gap = gap or stretch.gap or jumped
                 if jumped or not unbroken or tuned != info:
                     time_ns = stretch.time_ns or info.time_ns(stretch.index)
-                    info = _anchored(tuned, stretch.index, time_ns)
+                    info, anchor = _anchored(tuned, stretch.index, time_ns), stretch.index
             count = layout.count(stretch, self._format, self._stream.size)
             count = _ENDLESS if count is None else count
             yield _Run(stretch, info, gap, position, count)
@@ -88,7 +88,7 @@ class Recording(Source):
         if front_end and front_end.dense and first < stop:  # such a period cannot be divided
             last, period = self._run_at(stop - 1), front_end.period
             first -= min(run.index_at(first) % period, first - run.position)
-            stop = min(stop + -last.index_at(stop) % period, last.position + last.count)
+            stop = min(stop + -last.index_at(stop) % period, last.position + last.length)
         self._first, self._stop, self.info = first, stop, run.info
         self.length = max(stop - first, 0) if self._total < _ENDLESS else None
 
@@ -110,7 +110,7 @@ class Recording(Source):
         given = 0
         for run in self._runs:
             first = max(self._first - run.position, 0)
-            stop = min(self._stop - run.position, run.count)
+            stop = min(self._stop - run.position, run.length)
             if first < stop:
                 wanted = given + stop - first
                 for chunk in self._chunks(run, first, stop):
@@ -127,7 +127,7 @@ class Recording(Source):
         if not given:
             where = "before --start; give an earlier one" if self._first else "with no whole sample"
             raise InputError(f"{name} ended {where}")
-        if run.count < _ENDLESS:
+        if run.length < _ENDLESS:
             log.warning("%s is cut off: it ended after %d samples", name, given)
 
     def _chunks(self, run: _Run, first: int, stop: int) -> Iterator[Chunk]:
@@ -210,10 +210,12 @@ def _anchored(info: StreamInfo, index: int, time_ns: int | None) -> StreamInfo:
     return replace(info, start_time_ns=time_ns - elapsed)
 
 
-def _jumped(info: StreamInfo, stretch: Stretch) -> bool:
-    """Whether a stretch's time is further from its index's than rounding and drift explain."""
+def _jumped(info: StreamInfo, anchor: int, stretch: Stretch) -> bool:
+    """Whether a stretch's time is further from its index's than rounding explains, with the
+    clock's drift since sample `anchor`."""
     if info.start_time_ns is None or stretch.time_ns is None:
         return False
     expected = info.time_ns(stretch.index) or 0
     slack = 10**9 if stretch.time_ns % 10**9 == 0 else _CLOCK_SLACK_NS
-    return abs(stretch.time_ns - expected) > slack + _CLOCK_DRIFT * (expected - info.start_time_ns)
+    slack += int(_CLOCK_DRIFT * (expected - (info.time_ns(anchor) or 0)))
+    return abs(stretch.time_ns - expected) > slack

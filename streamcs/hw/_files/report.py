@@ -76,7 +76,7 @@ def report(path: Path, options: InputOptions) -> Report:
 def _sparse(path: Path, options: InputOptions) -> Report:
     with open_sparse(path, options) as source:
         info, first = source.info, next(iter(source), None)
-        time_ns = first and first.info.time_ns(first.index)
+        time_ns = first.info.time_ns(first.index) if first else None
         values = {
             "format": "scs",
             "sample_rate": info.sample_rate,

@@ -27,7 +27,7 @@ def pairs(text: str, flag: str) -> dict[str, str]:
 def pair(text: str, flag: str) -> tuple[str, str]:
     """``a=1`` as its key and value."""
     key, equals, value = text.partition("=")
-    if not (equals and key.strip()) or "\0" in text:
+    if not (equals and key.strip()) or not text.strip().isprintable():
         example = "driver=rtlsdr" if flag == "--device" else "KEY=VALUE"
         raise InputError(f"{flag} cannot use {text.strip()!r}; write it like {example}")
     return key.strip(), value.strip()

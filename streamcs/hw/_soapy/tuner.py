@@ -166,7 +166,8 @@ class Tuner:
             self.device.call("setSampleRate", c_int, float(rate))
         actual = self.device.call("getSampleRate", c_double)
         if not 0 < actual < math.inf:
-            raise InputError(f"the radio did not take --sample-rate {hertz(rate, 'S/s')}")
+            self._warnings.append("the driver does not report its rate; trusting --sample-rate")
+            actual = float(rate)
         self.sample_rate = actual
         if not math.isclose(actual, rate, rel_tol=1e-6):
             self._warnings.append(
@@ -185,6 +186,9 @@ class Tuner:
             spared = {_CORRECTION: "IGNORE"} if _CORRECTION in self._frequency_parts() else {}
             self.device.call("setFrequency", c_int, frequency / self._clock_error, spared)
         self._read_frequency()
+        if frequency and not (self.center_frequency or offered):
+            self._warnings.append("the driver does not report its frequency; trusting -f")
+            self.center_frequency = float(frequency)
         error = abs(self.center_frequency - frequency)
         covers = f"; it covers {spans(offered)}" if offered else ""
         if not error <= self.sample_rate / 2:

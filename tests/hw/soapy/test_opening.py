@@ -65,6 +65,12 @@ def test_ppm_is_applied_to_the_tuning_if_the_driver_cannot(open_radio):
     assert chunk.info.center_frequency == 2002e6
 
 
+def test_a_driver_that_reports_nothing_back_is_trusted_with_a_warning(open_radio, caplog):
+    radio = open_radio(device="driver=null,type=null")  # the library's own, with every default
+    assert (radio.info.sample_rate, radio.info.center_frequency) == (100e3, 100e6)
+    assert "not report its rate" in caplog.text and "not report its frequency" in caplog.text
+
+
 def test_a_gain_out_of_range_is_limited_and_an_unknown_setting_is_warned_of(open_radio, caplog):
     radio = open_radio(gain={"LNA": 99}, setting=("bias=true",))
     assert radio.health().gain == 40

@@ -88,7 +88,9 @@ def make_row(number: int, frame: Frame, mark: Break | None) -> Row:
         "snr": header.snr_db,
         "ratio": header.ratio,
         "flags": header.flags,
+        "seconds": header.length / header.sample_rate,
         "highest": float(levels.max()),
+        "loudest": float(spectra["peak"].max()),
         "mark": mark and {"kind": mark.kind, "text": mark.text},
     }
     if header.noise_db is None:

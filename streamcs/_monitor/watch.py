@@ -132,8 +132,10 @@ class Watch:
             "dropped": health.counters.get("samples_dropped"),
             "marks": marks,
             "signals": [
-                {**moment(signal.info, signal.start)._asdict(), **describe(signal), "ongoing": on}
-                for signal, on in self.signals(_SHOWN_SIGNALS)
+                moment(signal.info, signal.start)._asdict()
+                | describe(signal)
+                | {"number": signal.number, "ongoing": ongoing}
+                for signal, ongoing in self.signals(_SHOWN_SIGNALS)
             ],
             "control": self.remote and self.remote.state,
         }

@@ -66,7 +66,7 @@ export class Controls {
     find(".auto").setAttribute("aria-pressed", !!control?.auto);
     setText(find(".hint"), control
       ? control.problem ?? "Drag over the spectrum to cancel a range."
-      : "Read-only. Start the monitor with --control to cancel and retune.");
+      : "Read-only: the monitor has no --control endpoint.");
     fillList(find(".ranges"), cancelledRanges(control, row), () => fromTemplate("range"), (item, range) => {
       const [low, high] = [range.low, range.high].map((edge) => megahertz(edge, (range.high - range.low) / 50));
       setText(item.querySelector(".edges"), `${low} to ${high} MHz`);

@@ -3,7 +3,7 @@
 import { showText } from "./dom.js";
 import { clock, decibels, megahertz, scaled } from "./format.js";
 
-const REACH = 3;
+const REACH = 5;
 const SUMMED = 3;
 
 export class Cursor {
@@ -50,17 +50,19 @@ export class Cursor {
     const past = canvas === this.waterfall.canvas;
     const row = rows[past ? Math.floor(y) : 0];
     if (!row) return [heading];
-    const level = (trace, name) => {
-      const value = (trace?.[this.#highestNear(row, trace, x)] ?? -Infinity) / 100;
-      return value > this.spectrum.view.bottom && `${decibels(value)} dBFS${name}`;
-    };
     const trace = past ? row.peak : row.mean;
+    const visible = (levels, bin) => levels?.[bin] / 100 > this.spectrum.view.bottom;
+    const nearest = (levels) => (levels ? this.#highestNear(row, levels, x) : -1);
+    const leading = [trace, row.removed, past ? null : held].find((levels) => visible(levels, nearest(levels)));
+    if (!leading) return [heading, past && clock(row, 2)];
+    const bin = nearest(leading);
+    const level = (levels, name) => visible(levels, bin) && `${decibels(levels[bin] / 100)} dBFS${name}`;
     return [
-      heading,
-      level(trace, "") || "below the scale",
-      level(trace, "") && this.#power(row, trace, x),
+      `${this.#megahertz(row.low + (bin + 0.5) * (row.high - row.low) / row.bins)} MHz`,
+      level(trace, ""),
+      visible(trace, bin) && this.#power(row, trace, bin),
       level(row.removed, " cancelled"),
-      past ? clock(row, 2) : level(held, " peak"),
+      past ? clock(row, 2) : level(held, " peak hold"),
     ];
   }
 
@@ -75,8 +77,7 @@ export class Cursor {
   }
 
   /** A carrier's power is shared among neighbouring bins; their sum is its level. */
-  #power(row, trace, x) {
-    const bin = this.#highestNear(row, trace, x);
+  #power(row, trace, bin) {
     const near = trace.subarray(Math.max(0, bin - SUMMED), bin + SUMMED + 1);
     const power = near.reduce((sum, level) => sum + 10 ** (level / 1000), 0);
     const width = near.length * (row.high - row.low) / row.bins;

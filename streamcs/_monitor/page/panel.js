@@ -107,7 +107,7 @@ export class Panel {
     });
     find(".manual").addEventListener("input", () => {
       const [bottom, top] = [find(".bottom").valueAsNumber, find(".top").valueAsNumber];
-      if (bottom < top) Object.assign(view, { bottom, top });
+      if (bottom < top) Object.assign(view, { bottom, top, bright: top });
     });
     find(".in").addEventListener("click", () => view.zoom(0.5));
     find(".out").addEventListener("click", () => view.zoom(2));

@@ -39,12 +39,12 @@ export class Spectrum extends Surface {
 
   #axes() {
     const { low, high, bottom, top } = this.view;
-    for (const level of ticks(bottom, top, this.floor / 30).values) {
+    for (const level of ticks(bottom, top, this.floor / 24).values) {
       const y = Math.round(this.y(level));
       this.box(colour.grid, this.left, Math.min(y, this.floor - 1), this.width, 1);
-      if (y > 20) this.text(colour.dim, decibels(level, 0), this.left - 7, y, "right");
+      if (y > 17) this.text(colour.dim, decibels(level, 0), this.left - 7, y, "right");
     }
-    const { step, values } = ticks(low, high, this.width / 80);
+    const { step, values } = ticks(low, high, this.width / (this.narrow ? 60 : 80));
     for (const frequency of values) {
       const x = Math.round(this.x(frequency));
       this.box(colour.grid, x, 0, 1, this.floor);

@@ -55,7 +55,8 @@ export function showFigures(find, rows) {
 
 export function showSignals(find, signals, onChoose) {
   const create = () => element("tr", "td", "td", "td", "td", "td");
-  fillList(find("tbody"), signals, create, (line, signal) => {
+  const ordered = [...signals].sort((a, b) => b.ongoing - a.ongoing || b.number - a.number);
+  fillList(find("tbody"), ordered, create, (line, signal) => {
     line.className = signal.ongoing ? "ongoing" : "";
     line.onclick = () => onChoose(signal);
     [

@@ -10,6 +10,8 @@ export class View {
   high = 1;
   bottom = -120;
   top = 0;
+  /** The level at the bright end of the waterfall, which what is cancelled does not set. */
+  bright = 0;
   automatic = true;
   #span = { low: 0, high: 1, bins: 1 };
 
@@ -55,5 +57,7 @@ export class View {
     if (bottom < this.bottom - 3 || bottom > this.bottom + 10) this.bottom = 5 * Math.floor(bottom / 5);
     const least = Math.max(top, this.bottom + MIN_RANGE_DB);
     if (least > this.top || least < this.top - 18) this.top = 10 * Math.ceil(least / 10);
+    const bright = Math.max(...recent.map((row) => row.loudest), this.bottom + MIN_RANGE_DB);
+    if (bright > this.bright || bright < this.bright - 18) this.bright = 10 * Math.ceil(bright / 10);
   }
 }

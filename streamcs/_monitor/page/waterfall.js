@@ -16,10 +16,11 @@ function palette(...stops) {
 
 const OUTPUT = palette(
   [7, 10, 16], [16, 32, 86], [20, 88, 170], [28, 168, 196], [120, 220, 140], [250, 222, 80],
-  [255, 244, 200], [255, 255, 255],
+  [255, 248, 224],
 );
 const REMOVED = palette([7, 10, 16], [44, 16, 30], [84, 26, 44], [150, 48, 70]);
-const LABEL_SPACING = 44;
+const LABEL_SECONDS = [1, 2, 5, 10, 30, 60, 300];
+const LABEL_SPACING = 36;
 
 export class Waterfall extends Surface {
   // The picture is a ring: row `serial` is kept at line -serial modulo the height, so a new
@@ -45,8 +46,8 @@ export class Waterfall extends Surface {
   #line(row) { return this.height - 1 - row.serial % this.height; }
 
   #fillRing(rows) {
-    const { low, high, bottom, top } = this.view;
-    const key = [low, high, bottom, top, this.width, this.height].join();
+    const { low, high, bottom, top, bright } = this.view;
+    const key = [low, high, bottom, top, bright, this.width, this.height].join();
     if (key !== this.#key) {
       Object.assign(this.#ring, { width: this.width, height: this.height });
       this.#key = key;
@@ -57,14 +58,14 @@ export class Waterfall extends Surface {
     const pixels = new Uint32Array(image.data.buffer);
     const output = new Float32Array(this.width);
     const removed = new Float32Array(this.width);
-    const shade = (level) => Math.max(0, Math.min(255, (level - bottom) / (top - bottom) * 256)) | 0;
+    const shade = (level, full) => Math.max(0, Math.min(255, (level - bottom) / (full - bottom) * 256)) | 0;
     for (const row of rows) {
       if (row.serial <= this.#newest) break;
       resample(row, row.peak, this.view, output);
       if (row.removed) resample(row, row.removed, this.view, removed);
       for (let x = 0; x < pixels.length; x++) {
         const gone = row.removed && removed[x] > output[x] + 6;
-        pixels[x] = gone ? REMOVED[shade(removed[x])] : OUTPUT[shade(output[x])];
+        pixels[x] = gone ? REMOVED[shade(removed[x], top)] : OUTPUT[shade(output[x], bright)];
       }
       context.putImageData(image, 0, this.#line(row));
     }
@@ -72,9 +73,13 @@ export class Waterfall extends Surface {
   }
 
   #annotate(rows) {
-    let labelled = -Infinity;
+    const longest = Math.max(...rows.map((row) => row.seconds));
+    const step = LABEL_SECONDS.find((seconds) => seconds >= LABEL_SPACING * longest) ?? 3600;
+    const tick = (row) => row && Math.floor((row.time ?? row.elapsed) / step);
+    let [timed, labelled] = [-8, -Infinity];
     rows.forEach((row, y) => {
-      if (row.serial % LABEL_SPACING === 0 && y > 5 && y < this.height - 5) {
+      if (tick(row) !== tick(rows[y + 1]) && y - timed > 13 && y < this.height - 5) {
+        timed = y;
         this.text(colour.dim, clock(row).slice(this.narrow ? -5 : 0), this.left - 7, y, "right");
         this.box(colour.dim, this.left - 4, y, 4, 1);
       }

@@ -1,0 +1,166 @@
+import asyncio
+import http.client
+import json
+import socket
+from urllib.parse import urlsplit
+
+import aiohttp
+import pytest
+from msgspec.structs import replace
+
+from streamcs._errors import InputError
+from streamcs._monitor import server, watch
+from streamcs._monitor.monitor import Monitor
+from streamcs._options.monitor import MonitorOptions
+from streamcs.blocks._publisher import Publisher
+from tests.link import until
+from tests.monitoring import INFO, send, serve
+
+
+def get(monitor, path="/", **headers):
+    connection = http.client.HTTPConnection(urlsplit(monitor.url).netloc, timeout=60)
+    connection.request("GET", path, headers={k.replace("_", "-"): v for k, v in headers.items()})
+    reply = connection.getresponse()
+    reply.text = reply.read().decode()
+    connection.close()
+    return reply
+
+
+def talk(monitor, conversation):
+    async def main():
+        async with (
+            aiohttp.ClientSession() as session,
+            session.ws_connect(monitor.url + "live", max_msg_size=0) as page,
+        ):
+            return await asyncio.wait_for(conversation(page), 60)
+
+    return asyncio.run(main())
+
+
+async def ask(page, monitor="", seen=()):
+    await page.send_json({"type": "Next", "monitor": monitor, "seen": seen})
+    data = await page.receive_bytes()
+    return json.loads(data[4 : 4 + int.from_bytes(data[:4], "little")])
+
+
+def test_only_the_monitors_own_names_and_page_are_answered(publisher):
+    table = "/0/signals.csv"
+    cases = [
+        (200, "/", {}),
+        (200, "/", {"Host": "localhost:9000"}),  # through an ssh tunnel
+        (200, "/", {"Host": "[::1]:9000"}),
+        (200, "/", {"Host": "Roof.example", "Origin": "https://roof.example"}),  # behind a proxy
+        (200, "/", {"Sec_Fetch_Site": "cross-site"}),  # a link
+        (200, table, {"Sec_Fetch_Site": "same-origin"}),
+        (403, "/", {"Host": "stranger.example"}),
+        (403, "/", {"Host": "localhost.stranger.example"}),
+        (403, "/", {"Host": "127.0.0.1.stranger.example"}),
+        (403, table, {"Origin": "http://stranger.example"}),
+        (403, table, {"Origin": "null"}),
+        (403, "/live", {"Origin": "http://127.0.0.1:1"}),
+        (403, table, {"Sec_Fetch_Site": "same-site"}),
+        (404, "/1/signals.csv", {}),
+        (404, "/..%2Fserver.py", {}),
+    ]
+    with serve(publisher.endpoint, allow_host=("roof.example",)) as monitor:
+        for status, path, headers in cases:
+            reply = get(monitor, path, **headers)
+            assert reply.status == status, (path, headers)
+            assert "default-src 'none'" in reply.headers["Content-Security-Policy"]
+
+
+def test_without_a_control_endpoint_orders_are_refused(publisher):
+    async def order(page):
+        await page.send_json({"type": "Retune", "stream": 0, "frequency": "1M"})
+        return await page.receive_json()
+
+    with serve(publisher.endpoint) as monitor:
+        assert "read-only" in talk(monitor, order)["refusal"]
+
+
+def test_nonsense_closes_only_that_page_and_logs_nothing(publisher, caplog):
+    with serve(publisher.endpoint) as monitor:
+        for text in ("{", '{"type":"Next","monitor":"","seen":[[-1,0]]}', "[" * 4000, "x" * 9999):
+
+            async def babble(page, text=text):
+                await page.send_str(text)
+                return (await page.receive()).type
+
+            assert talk(monitor, babble) is aiohttp.WSMsgType.CLOSE
+        with socket.create_connection(("127.0.0.1", urlsplit(monitor.url).port)) as browser:
+            browser.sendall(b"\x16\x03\x01\x02\x00\x01\r\n\r\n")  # https typed for http
+            assert b"400" in browser.recv(100)
+        assert talk(monitor, ask)["streams"][0]["state"]["status"] == "waiting"
+    assert caplog.messages == []
+
+
+def test_a_frozen_page_is_sent_nothing_and_then_only_what_is_kept(publisher, monkeypatch):
+    monkeypatch.setattr(watch, "KEPT_ROWS", 20)
+
+    async def freeze(page):
+        first = await ask(page)
+        send(publisher, range(50))
+        until(lambda: monitor.watches[0].since(49, 0)[0])
+        return await ask(page, first["monitor"], [[0, 0]])
+
+    with serve(publisher.endpoint) as monitor:
+        (stream,) = talk(monitor, freeze)["streams"]
+    assert [row["number"] for row in stream["rows"]] == list(range(30, 50))
+
+
+def test_the_tables_give_signals_and_occupancy_with_names_as_text():
+    with (
+        Publisher("tcp://127.0.0.1:0", name=' +1;"a"\n=2') as publisher,
+        serve(publisher.endpoint) as monitor,
+    ):
+        send(publisher, range(5), level=None)
+        send(publisher, range(5, 15))
+        send(publisher, range(15, 25), level=None)
+        publisher.close()
+        until(lambda: monitor.watches[0].status == "ended")
+        name = '"\' +1;""a"" =2"'
+        assert get(monitor, "/0/signals.csv").text.splitlines() == [
+            '"stream","start_utc","start_s","sample_index","duration_s","center_hz","width_hz",'
+            '"power_dbfs","ongoing"',
+            f'{name},"2023-11-15T12:00:00.200000Z",0.2,20480,0.4,100020200.0,400.0,-20.0,0',
+        ]
+        assert get(monitor, "/0/occupancy.csv").text.splitlines() == [
+            '"stream","start_utc","start_s","duration_s","low_hz","high_hz","occupancy"',
+            f'{name},"2023-11-15T12:00:00.000000Z",0.0,1.0,100020000.0,100020400.0,0.4',
+        ]
+
+
+def test_a_clock_that_no_calendar_can_show_counts_as_none(publisher):
+    with serve(publisher.endpoint) as monitor:
+        send(publisher, range(30), info=replace(INFO, start_time_ns=10**30))
+        publisher.close()
+        until(lambda: monitor.watches[0].status == "ended")
+        assert '"","",0.0,0,1.2,' in get(monitor, "/0/signals.csv").text
+
+
+def test_a_taken_port_is_named_unless_it_is_only_the_default(publisher, monkeypatch, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        with pytest.raises(InputError, match=f"127.0.0.1:{port} is in use"):
+            serve(publisher.endpoint, http=str(port), csv=tmp_path / "a.csv")
+        assert list(tmp_path.iterdir()) == []
+        monkeypatch.setattr(server, "DEFAULT_PORT", port)
+        with Monitor([publisher.endpoint]) as monitor:
+            assert urlsplit(monitor.url).hostname == "127.0.0.1"
+            assert "streamcs" in get(monitor).text
+
+
+def test_impossible_options_are_refused(publisher, tmp_path):
+    kept = tmp_path / "kept.csv"
+    kept.write_text("kept")
+    for options, cause in [
+        ({"http": "somewhere"}, "not an address"),
+        ({"interval": 0.5}, "whole seconds"),
+        ({"csv": kept}, "exists"),
+        ({"csv": kept, "events": kept}, "its own file"),
+        ({"csv": kept, "control": ("-",)}, "add --http"),
+        ({"control": ("-", "-")}, "one for each"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            Monitor([publisher.endpoint], MonitorOptions(**options))
+    assert kept.read_text() == "kept"

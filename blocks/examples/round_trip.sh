@@ -15,4 +15,7 @@ trap 'kill $flowgraph; wait $flowgraph' EXIT
 
 streamcs replay "gnuradio://$to" -n 250k --cancel 433.875M:433.885M \
     --gnuradio "tcp://$from" --wait-for 1 --no-publish
-sleep 0.5  # for the flowgraph to write the last samples
+
+# The flowgraph has no end of its own: wait until it has stored the last samples.
+tries=300
+while [ "$(wc -c < cleaned.cf32)" -lt 2000000 ] && [ $((tries -= 1)) -gt 0 ]; do sleep 0.1; done

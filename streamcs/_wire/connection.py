@@ -41,6 +41,7 @@ class Connection:
         self.socket: endpoints.Socket = self._context.socket(zmq.SUB)
         self._events: endpoints.Socket = self._context.socket(zmq.PAIR)
         try:
+            self.socket.linger = self._events.linger = 0
             self.socket.rcvhwm = _QUEUE
             self.socket.rcvtimeo = _STEP_MS
             self.socket.maxmsgsize = MAX_PART_BYTES
@@ -58,15 +59,15 @@ class Connection:
         """A message's parts, the third as a buffer; or None after a short wait."""
         recv = self.socket.recv
         try:
-            frame = recv(copy=False)
+            frame = recv(0, False)
         except zmq.Again:
             self._attend()
             return None
         parts: list[Any] = [frame.bytes]
         while frame.more:
-            frame = recv(copy=False)
+            frame = recv(0, False)
             if len(parts) < 4:
-                parts.append(frame.bytes if len(parts) < 2 else bytearray(frame.buffer))
+                parts.append(frame.bytes if len(parts) < 2 else frame)
         return parts
 
     def close(self) -> None:

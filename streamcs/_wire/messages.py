@@ -1,6 +1,6 @@
 """Version 1 of the messages, as docs/wire.md defines it: ``[topic, JSON header, payload]``."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import Meta
 
 from streamcs._stream import GAP, Band, Cancelled, Chunk, StreamInfo, Window
+from streamcs.cs._dictionary import Array
 from streamcs.cs._front_end import FrontEnd
 
 WINDOWS = b"streamcs/windows/v1/"
@@ -133,8 +134,12 @@ to_json = msgspec.json.Encoder(enc_hook=_plain).encode
 Header = TypeVar("Header", bound=Envelope)
 
 
+_decoder = cache(msgspec.json.Decoder)
+
+
 def from_json(data: bytes, kind: type[Header]) -> Header:
-    return msgspec.json.decode(data, type=kind)
+    header: Header = _decoder(kind).decode(data)
+    return header
 
 
 def with_gap(flags: tuple[str, ...]) -> tuple[str, ...]:
@@ -186,7 +191,7 @@ def decode_window(data: bytes, payload: Any) -> tuple[WindowHeader, Window]:
     return header, Window(
         info=header.stream_info(),
         sample_index=header.sample_index,
-        samples=np.frombuffer(payload, SAMPLE),
+        samples=_samples(payload),
         bands=header.bands,
         cancelled=header.cancelled,
         snr_db=header.snr_db,
@@ -216,12 +221,18 @@ def decode_measurements(data: bytes, payload: Any) -> tuple[MeasurementsHeader, 
     if len(payload) != rows * columns * SAMPLE.itemsize:
         raise Malformed(f"{len(payload)} bytes are not {rows} rows of {columns} measurements")
     return header, Chunk(
-        data=np.frombuffer(payload, SAMPLE).reshape(rows, columns),
+        data=_samples(payload).reshape(rows, columns),
         index=header.sample_index,
         info=header.stream_info(header.front_end),
         span=header.length,
         gap=header.gap,
     )
+
+
+def _samples(payload: Any) -> Array:
+    """With no copy, unless libzmq left a small part unaligned in a buffer that it shares."""
+    samples = np.frombuffer(payload, SAMPLE)
+    return samples if len(samples) > 1024 and samples.flags.aligned else samples.copy()
 
 
 @lru_cache(maxsize=8)

@@ -3,6 +3,7 @@
 Only `stop` and the attributes are safe to use from a second thread.
 """
 
+import functools
 import logging
 import math
 import threading
@@ -10,30 +11,20 @@ import time
 from typing import Any
 
 import zmq
+import zmq.backend
 
 from streamcs._options.publish import DEFAULT_ENDPOINT, PublishOptions
 from streamcs._wire import endpoints
 from streamcs._wire.curve import Gate
-from streamcs._wire.messages import (
-    COEFFICIENTS,
-    HEALTH,
-    MEASUREMENTS,
-    MONITOR,
-    TOPIC_OF,
-    TOPICS,
-    WINDOWS,
-)
+from streamcs._wire.messages import TOPIC_OF
+from streamcs._wire.subscriptions import LIGHT, Subscriptions
 
 log = logging.getLogger("streamcs.publish")
 
-_OFFERS = {
-    WINDOWS: {WINDOWS, COEFFICIENTS, MONITOR, HEALTH},
-    COEFFICIENTS: {COEFFICIENTS, MONITOR, HEALTH},
-    MEASUREMENTS: {MEASUREMENTS, HEALTH},
-}
-_LIGHT = {MONITOR, HEALTH}
 _MORE = int(zmq.SNDMORE)
 _STEP_MS = 50
+_MIN_DEPTH = 16
+_NOTICE_STEPS = 100
 _GRACE_SECONDS = 0.4
 
 
@@ -43,18 +34,15 @@ class Outlet:
     def __init__(self, options: PublishOptions, *, lossless: bool, message_bytes: int) -> None:
         #: The topic that carries the stream, for a subscriber that has no preference.
         self.main = TOPIC_OF[options.send]
-        #: The topics that someone has asked for.
-        self.wanted: frozenset[bytes] = frozenset()
-        self.subscribers = 0
         self.stopped = False
         self._lossless = lossless
-        self._subscriptions: list[tuple[bytes, int]] = []  # with the connection that made each
-        self._misdirected: set[bytes] = set()
-        self._mixed = False
-        self._depth = max(4, options.queue // message_bytes)
+        self._subscriptions = Subscriptions(self.main)
+        self._depth = max(_MIN_DEPTH, options.queue // message_bytes)
         self._gate: Gate | None = None
         self._context = zmq.Context()
         self._socket: endpoints.Socket = self._context.socket(zmq.XPUB)
+        # Straight to the backend: pyzmq's wrapper costs more than the send itself.
+        self._send = functools.partial(zmq.backend.Socket.send, self._socket)
         try:
             self._socket.linger = 0
             self._socket.sndhwm = self._depth
@@ -71,18 +59,30 @@ class Outlet:
         if warning := exposure(self.endpoint, options):
             log.warning("%s", warning)
 
+    @property
+    def wanted(self) -> frozenset[bytes]:
+        """The topics that someone has asked for."""
+        return self._subscriptions.wanted
+
+    @property
+    def subscribers(self) -> int:
+        return self._subscriptions.subscribers
+
     def stop(self) -> None:
         self.stopped = True
 
     def listen(self, seconds: float = 0) -> set[bytes]:
         """Take in subscriptions. Returns the topics newly asked for that are not on offer."""
         self._listen(seconds)
-        misdirected, self._misdirected = self._misdirected, set()
+        misdirected, self._subscriptions.misdirected = self._subscriptions.misdirected, set()
         return misdirected
 
     def send(self, topic: bytes, header: bytes, payload: Any = b"") -> None:
         """Send on a data topic."""
+        steps = 0
         while not self._try(topic, header, payload):
+            if (steps := steps + 1) == _NOTICE_STEPS:
+                log.info("waiting for a subscriber that has stopped reading")
             if self.stopped:
                 self._lossless = False
                 self._socket.setsockopt(zmq.XPUB_NODROP, 0)
@@ -94,38 +94,43 @@ class Outlet:
         A replay waits a moment for a subscriber that is only behind. One that is frozen costs
         that moment once, since libzmq then leaves it out until it has read half its queue.
         """
-        if self._mixed and self._lossless:  # leaving a subscriber out would cost it windows too
+        if self._lossless and self._subscriptions.mixed:
+            # To leave that subscriber out would cost it windows too.
             self._try(topic, header, payload, zmq.DONTWAIT)
-            return
-        deadline = time.monotonic() + _GRACE_SECONDS
-        while not self._try(topic, header, payload):
-            if self.stopped or time.monotonic() > deadline:
-                self._socket.setsockopt(zmq.XPUB_NODROP, 0)
-                self._try(topic, header, payload)
-                self._socket.setsockopt(zmq.XPUB_NODROP, 1)
-                return
+        else:
+            self._send_soon(topic, header, payload)
 
     def close(self, end: bytes) -> None:
         """Send the `end` header on each topic, and see it out of the door."""
         linger_ms = int(1000 * _GRACE_SECONDS)
         try:
             self._listen()
-            for topic in sorted(self.wanted & _LIGHT):
-                self.send_light(topic, end)
-            for topic in sorted(self.wanted - _LIGHT):
+            for topic in sorted(self.wanted - LIGHT):
                 self.send(topic, end)
+            if self._lossless and not self.stopped:
+                if self.wanted & LIGHT or self.endpoint.startswith("ipc"):
+                    self._push_out(end)
+                else:
+                    linger_ms = -1
+            for topic in sorted(self.wanted & LIGHT):
+                self._send_soon(topic, end)
             if not self._lossless or self.stopped:
                 self._repeat(end)
-            elif self.wanted & _LIGHT or self.endpoint.startswith("ipc"):
-                self._push_out(end)
-            else:
-                linger_ms = -1
         finally:
             self._release(linger_ms)
 
+    def _send_soon(self, topic: bytes, header: bytes, payload: Any = b"") -> None:
+        deadline = time.monotonic() + _GRACE_SECONDS
+        while not self._try(topic, header, payload):
+            if self.stopped or time.monotonic() > deadline:
+                self._socket.setsockopt(zmq.XPUB_NODROP, 0)
+                self._try(topic, header, payload)
+                self._socket.setsockopt(zmq.XPUB_NODROP, self._lossless)
+                return
+
     def _try(self, topic: bytes, header: bytes, payload: Any, flags: int = 0) -> bool:
         """False if a subscriber has no room. Once it has, it has room for all three parts."""
-        send = self._socket.send
+        send = self._send
         try:
             send(topic, _MORE | flags)
         except zmq.Again:
@@ -157,14 +162,14 @@ class Outlet:
             return
         for _ in range(self._depth + 80):
             self._listen()
-            for topic in self.wanted - _LIGHT:
+            for topic in self.wanted - LIGHT:
                 self.send(topic, end.ljust(4096))
 
     def _all_leave_within(self, seconds: float) -> bool:
         deadline = time.monotonic() + seconds
-        while self.wanted - _LIGHT and (left := deadline - time.monotonic()) > 0:
+        while self.wanted - LIGHT and (left := deadline - time.monotonic()) > 0:
             self._listen(left)
-        return not self.wanted - _LIGHT
+        return not self.wanted - LIGHT
 
     def _release(self, linger_ms: int) -> None:
         self._socket.close(linger_ms)
@@ -182,39 +187,10 @@ class Outlet:
     def _listen(self, seconds: float = 0) -> None:
         if seconds:
             self._socket.poll(math.ceil(1000 * seconds))
-        changed = False
         for _ in range(1000):  # a peer that keeps talking must not stop the stream
-            if not self._socket.get(zmq.EVENTS) & int(zmq.POLLIN):  # type: ignore[operator]
+            if not int(self._socket.get(zmq.EVENTS)) & int(zmq.POLLIN):
                 break
-            changed |= self._note(self._socket.recv(copy=False))
-        if changed:
-            self._count()
-
-    def _note(self, frame: zmq.Frame) -> bool:
-        kind, prefix = frame.bytes[:1], frame.bytes[1:]
-        named = [topic for topic in TOPICS if topic.startswith(prefix)]
-        if named and kind == b"\x01":
-            if len(named) == 1 and named[0] not in _OFFERS[self.main]:
-                self._misdirected.add(named[0])
-                return False
-            self._subscriptions.append((prefix, frame.get(zmq.SRCFD)))  # type: ignore[arg-type]
-            return True
-        for entry in self._subscriptions if kind == b"\x00" else ():
-            if entry[0] == prefix:  # libzmq does not say whose it was
-                self._subscriptions.remove(entry)
-                return True
-        return False
-
-    def _count(self) -> None:
-        asked: list[bytes] = []
-        reach: dict[int, set[bytes]] = {}
-        for prefix, connection in self._subscriptions:
-            matched = [topic for topic in TOPICS if topic.startswith(prefix)]
-            asked.append(matched[0] if len(matched) == 1 else self.main)
-            reach.setdefault(connection, set()).update(matched)
-        self.wanted = frozenset(asked)
-        self.subscribers = max([len(reach), *map(asked.count, self.wanted)])
-        self._mixed |= any(topics & _LIGHT and topics - _LIGHT for topics in reach.values())
+            self._subscriptions.note(self._socket.recv(copy=False))
 
 
 def exposure(endpoint: str, options: PublishOptions) -> str | None:

@@ -47,13 +47,16 @@ def frame(body: bytes, *, sample_index: int, samples_before: int, length: int) -
 
 
 class Container:
-    """Finds the blocks of an open file, as far as it reached when this was made."""
+    """Finds the blocks of an open file, as far as it reached when this was made.
 
-    def __init__(self, descriptor: int, path: Path) -> None:
+    Unless `strict`, a sound block makes up for a damaged signature.
+    """
+
+    def __init__(self, descriptor: int, path: Path, *, strict: bool = False) -> None:
         self._descriptor = descriptor
         self.size = os.fstat(descriptor).st_size
         start = os.pread(descriptor, len(SIGNATURE), 0)
-        if SIGNATURE.startswith(start) or self._find(0, 2 * MAX_BYTES):
+        if SIGNATURE.startswith(start) or (not strict and self._find(0, 2 * MAX_BYTES)):
             return
         if start.startswith(MAGIC):
             version = int.from_bytes(start[len(MAGIC) :], "little")

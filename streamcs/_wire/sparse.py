@@ -91,8 +91,11 @@ class BlockWriter:
 
     def add(self, window: Window) -> None:
         c = window.coefficients
-        if c is None and window.bands:
-            raise InputError("these windows carry no coefficients; take them from a Receiver")
+        if not is_encodable(window):
+            raise InputError(
+                "these windows came as samples and carry no coefficients; "
+                "if they are another streamcs's, ask it with --receive coefficients"
+            )
         if c is not None:
             self._shape = c.window, c.bands
         self._ratio = window.ratio
@@ -217,6 +220,10 @@ def decode_block(
     return info, windows
 
 
+def is_encodable(window: Window) -> bool:
+    return window.coefficients is not None or not window.samples.any()
+
+
 def solved_chunk(window: Window) -> Chunk:
     """A finished window as a source hands it to a receiver."""
     return Chunk(
@@ -240,7 +247,7 @@ def _rows(
     if any(entry.repeat > 1 or entry.offset + entry.length > layout.window for entry in active):
         raise Malformed("a window lies outside its dictionary")
     rows = np.array([entry.rows for entry in active])
-    if rows.sum() > quantiser.MAX_VALUES // 8:
+    if rows.sum() > quantiser.MAX_VALUES // 4:
         raise Malformed("the block holds too many bands")
     running = np.cumsum(reader.numbers(int(rows.sum()), 2) + 1, dtype=np.int64)
     support = running - 1 - np.repeat(np.append(0, running)[np.cumsum(rows) - rows], rows)

@@ -33,7 +33,7 @@ from streamcs._wire.messages import (
     to_json,
 )
 from streamcs._wire.outlet import Outlet
-from streamcs._wire.sparse import BlockWriter
+from streamcs._wire.sparse import BlockWriter, is_encodable
 from streamcs._wire.ticker import Ticker
 
 _TICK_SECONDS = 0.01
@@ -211,6 +211,10 @@ class Publisher(Sink):
         return self._position.envelope(window.sample_index), time.monotonic() + _HOLD_SECONDS
 
     def _add_to_block(self, window: Window) -> None:
+        if self._outlet.main is WINDOWS and not is_encodable(window):  # as in a relay of samples
+            self._send_block()
+            self._outlet.send(COEFFICIENTS, self._notice(moved=WINDOWS.decode()))
+            return
         if self._block and not self._block[0].fits(window):
             self._send_block()
         if self._block is None:

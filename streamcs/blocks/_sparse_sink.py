@@ -112,7 +112,7 @@ class SparseSink(Sink):
 
     def _resume(self) -> None:
         """Carry on after the last whole block; what a kill left of another is cut off."""
-        if last := scs.Container(self._descriptor, self.path).last():
+        if last := scs.Container(self._descriptor, self.path, strict=True).last():
             self._size, self._resuming = last.end, last.samples_before + last.length > 0
             self._stored = last.samples_before + last.length
             self._end = last.sample_index + last.length

@@ -104,7 +104,9 @@ class SparseSource(Source):
 
     def _chunks(self, block: scs.Block, windows: list[Window]) -> Iterator[Chunk]:
         to_index = block.sample_index - block.samples_before
-        for window in windows:
+        windows.reverse()
+        while windows:
+            window = windows.pop()  # so that the list does not keep its samples alive
             end = window.sample_index + window.length
             first = max(window.sample_index, self._first + to_index)
             stop = end if self._stop is None else min(end, self._stop + to_index)

@@ -162,6 +162,7 @@ def overload(bench):
             calm = run.ledger.gaps, run.ledger.samples
             run.watch(5)
             recovered = run.ledger.gaps == calm[0] and run.ledger.samples > calm[1]
+            recovered &= run.capture.status()["radio"]["buffer_fill"] < 0.2
             stats = run.finish()
         bench.check(
             stats["samples_dropped"] and samples > 0.5 * held * seconds,

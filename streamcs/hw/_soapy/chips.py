@@ -15,6 +15,8 @@ from streamcs.cs._front_end import FrontEnd
 from streamcs.hw._soapy.ring import Stretch
 
 _MAX_FILE_BYTES = 4 << 20
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")  # but not a spreadsheet's #REF!
+_EMPTY_CELL = re.compile(r"(^|[,;])\s*[,;]\s*[^\s,;]")
 _SEPARATORS = re.compile(r"""[\s,;"'\[\]]+""")
 
 
@@ -29,7 +31,10 @@ def read_chips(path: Path) -> str:
     text = raw.decode(encoding, errors="replace").replace("−", "-")
     levels: list[float] = []
     for number, line in enumerate(text.splitlines(), 1):
-        for word in filter(None, _SEPARATORS.split(line.partition("#")[0])):
+        line = _COMMENT.sub("", line)
+        if _EMPTY_CELL.search(" ".join(line.split())):
+            raise InputError(f"--chips {path}, line {number}: a cell is empty; give every chip")
+        for word in filter(None, _SEPARATORS.split(line)):
             try:
                 levels += _levels(word)
             except ValueError:

@@ -65,7 +65,8 @@ class Pump:
         self._timestamps = Timestamps(rate)
         self._stretch = None
         self._origin = self._ring.index
-        self._settle, self._settled_at = settle, 0.0
+        self._unsettled = round(rate * _SETTLE_SECONDS) if settle else 0
+        self._settled_at = time.monotonic() + _SETTLE_SECONDS if settle else 0.0
         self._lost = self._in_fragment = False
         self._errors = self._idle = 0
 
@@ -136,9 +137,9 @@ class Pump:
                 self._origin -= lost
             else:
                 self._ring.skip(lost)
-        if self._settle:
-            self._settle, self._settled_at = False, now + _SETTLE_SECONDS
-        if now < self._settled_at:
+        # By count, for a queue that is read late, and by time, for one that is longer.
+        if self._unsettled > 0 or now < self._settled_at:
+            self._unsettled -= count
             self._origin -= count
         else:
             self._hold(count, now)

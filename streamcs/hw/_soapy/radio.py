@@ -57,6 +57,7 @@ class Radio(Source):
         self._ring = Reader(round(1.1 * options.buffer * options.sample_rate))
         self._ring_lock = threading.Lock()
         self._closed = False
+        self._sheddings = 0
         try:
             self._supervisor = Supervisor(options, self._ring)
         except BaseException:
@@ -159,6 +160,7 @@ class Radio(Source):
                     skipped += sum(block.length for block in waiting)
                     self._ring.release(last)
                     waiting.clear()
+                    self._note_shedding()
                     continue
                 samples = self._copy(waiting)
             gap = first.stretch.number != (1 if stretch is None else stretch.number)
@@ -172,6 +174,16 @@ class Radio(Source):
             yield (
                 Chunk(data=samples, index=first.first, info=info, gap=gap, dropped=dropped),
                 stretch,
+            )
+
+    def _note_shedding(self) -> None:
+        self._sheddings += 1
+        if self._sheddings.bit_count() == 1:  # ever more rarely
+            log.warning(
+                "the receiver fell %g s behind the radio, so samples were shed (%d×); "
+                "lower the rate, or raise --buffer if the delays are brief",
+                self._supervisor.options.buffer,
+                self._sheddings,
             )
 
     def _copy(self, waiting: deque[Block]) -> NDArray[np.complex64]:

@@ -42,7 +42,7 @@ class Supervisor:
         self._radio: dict[str, str] | None = None
         self._warned: list[str] = []
         self._pause = _FIRST_PAUSE
-        self._taken_by_then = 0
+        self._taken_by_then = self._overflows_told = 0
         self._requests: deque[tuple[Tune, Future[Tuned]]] = deque()
         self._lock = threading.Lock()
         process = self._open_first()
@@ -166,12 +166,22 @@ class Supervisor:
                 taken, heard = self._ring.taken, now
                 self._set_state("streaming")
                 check.update(self.tuned.sample_rate)
+                self._note_overflows()
                 if now - started > _STEADY_SECONDS:
                     self._pause = _FIRST_PAUSE
             elif now - heard > self.options.stall_limit:
                 raise DriverLost(f"no samples for {self.options.stall_limit:g} s; reopening it")
             elif now - heard > _DOWN_SECONDS:
                 self._set_state("down", "it sends no samples")
+
+    def _note_overflows(self) -> None:
+        if (count := self._ring.overflows) > 2 * self._overflows_told:  # ever more rarely
+            self._overflows_told = count
+            log.warning(
+                "the driver lost samples (%d×); if it goes on, lower the rate or try another "
+                "USB port",
+                count,
+            )
 
     def _serve(self, process: CaptureProcess) -> bool:
         """Carry out one waiting request; true if it restarted the stream."""

@@ -1,6 +1,5 @@
 """The virtual radio through `streamcs capture` to a subscriber, directly and by SoapyRemote."""
 
-import json
 import os
 import re
 import signal
@@ -156,24 +155,17 @@ def test_overflow_and_retune_come_through_soapyremote(remote, virtual_radio):
     assert stats["samples_missing"] >= 5000  # The server also loses a part-filled datagram.
 
 
-def test_servers_are_looked_for_only_when_asked_for(remote):
-    def listed(*arguments):
-        command = [*remote["prefix"], *STREAMCS, "devices", "--json", *arguments]
-        return json.loads(subprocess.check_output(command, env=remote["env"]))
+def test_servers_are_searched_for_only_when_asked(remote):
+    def devices(*arguments):
+        # Without a bus, a search gives itself away by a complaint about Avahi.
+        env = remote["env"] | {"DBUS_SYSTEM_BUS_ADDRESS": "unix:abstract=none"}
+        command = [*remote["prefix"], *STREAMCS, "devices", *arguments]
+        return subprocess.run(command, env=env, capture_output=True, text=True)
 
-    def datagrams_sent():
-        table = subprocess.check_output([*remote["prefix"], "cat", "/proc/net/snmp"], text=True)
-        names, values = (line.split() for line in table.splitlines() if line.startswith("Udp:"))
-        return int(values[names.index("OutDatagrams")])
-
-    before = datagrams_sent()
-    assert listed() == []
-    assert datagrams_sent() == before
-    (radio,) = listed("-d", "remote=127.0.0.1,remote:timeout=30000000")
-    assert (
-        radio["device"]
-        == "driver=remote,remote=tcp://127.0.0.1:55132,remote:driver=virtual,serial=1"
-    )
+    assert "avahi" in devices("-d", "driver=remote").stderr
+    assert "avahi" not in devices().stderr
+    listed = devices("-d", "remote=127.0.0.1,remote:timeout=30000000").stdout
+    assert listed.startswith("driver=remote,remote=tcp://127.0.0.1:55132,remote:driver=virtual,")
 
 
 def test_sigterm_ends_a_capture_whose_driver_hangs(virtual_radio, tmp_path):

@@ -102,8 +102,10 @@ def test_chips_are_read_as_people_save_them(tmp_path, saved):
         ("+" * 65537, "2 to 65536 chips"),
         ("1\n2\n", "line 2: '2' is not a chip"),
         ("1,0\n-1,0\n", "mixes 0 and -1"),
+        ("1,,-1,1", "a cell is empty"),
+        ("1,-1,#REF!,1", "'#REF!' is not a chip"),
     ],
-    ids=["empty", "long", "level", "decimal commas"],
+    ids=["empty", "long", "level", "decimal commas", "hole", "error"],
 )
 def test_unusable_chips_are_refused(tmp_path, saved, message):
     (tmp_path / "chips").write_text(saved)

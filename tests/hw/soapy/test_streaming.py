@@ -69,7 +69,7 @@ def test_an_eight_bit_radio_knows_its_full_scale(open_radio, tmp_path):
 
 
 @pytest.mark.parametrize("fault", ["overflow", "corrupt", "skip"])
-def test_with_timestamps_a_loss_is_a_gap_of_known_length(open_radio, virtual_radio, fault):
+def test_with_timestamps_a_loss_is_a_gap_of_known_length(open_radio, virtual_radio, fault, caplog):
     radio = open_radio()
     stream = iter(radio)
     chunks = [next(stream)]
@@ -81,6 +81,7 @@ def test_with_timestamps_a_loss_is_a_gap_of_known_length(open_radio, virtual_rad
     assert sum(jumps(chunks)) == 1234
     assert not any(chunk.gap or chunk.dropped for chunk in chunks)
     assert (radio.health().overflows, radio.health().restarts) == (1, 0)
+    wait_until(lambda: "the driver lost samples" in caplog.text)
 
 
 @pytest.mark.parametrize(("timestamps", "lost"), [(0, 1234), (1, 0)])
@@ -112,20 +113,20 @@ def test_timestamps_that_leap_or_jitter_are_not_believed():
 
 
 @pytest.mark.parametrize("fault", ["timeout", "empty"])
-def test_a_silent_driver_is_waited_for_idly_and_then_reopened(open_radio, virtual_radio, fault):
-    radio = open_radio(stall_limit=2)
+def test_a_silent_driver_is_waited_for_idly(open_radio, virtual_radio, fault):
+    radio = open_radio()
     stream = iter(radio)
-    next(stream)
+    chunks = [next(stream)]
     (process,) = capture_processes()
     virtual_radio.inject(fault)
     spent = sum(process.cpu_times()[:2])
-    wait_until(lambda: not radio.health().up)
-    if not gone(process):
-        assert sum(process.cpu_times()[:2]) - spent < 0.3  # A busy loop would take 1.5 s.
-    wait_until(lambda: gone(process))
+    wait_until(lambda: radio.health().reason == "it sends no samples")
+    assert sum(process.cpu_times()[:2]) - spent < 0.2  # A busy loop would take up to 1.5 s.
     virtual_radio.clear(fault)
-    assert numbers(read_until(stream, is_gap)[-1])[0] == 0
-    assert radio.health().restarts >= 1
+    chunks += read_until(stream, lambda chunk: chunk.index > 200_000)
+    assert_indices_are_true(chunks)
+    wait_until(lambda: radio.health().up)
+    assert radio.health().restarts == 0
 
 
 def test_an_unplugged_radio_is_reported_and_comes_back_as_it_was_set(
@@ -156,19 +157,22 @@ def test_an_unplugged_radio_is_reported_and_comes_back_as_it_was_set(
         ["hang-open", "crash-read"],
         ["crash-open", "crash-read"],
         ["hang-close", "timeout"],
+        ["empty"],
     ],
     ids="+".join,
 )
-def test_a_driver_that_hangs_or_crashes_is_replaced(open_radio, virtual_radio, faults):
+def test_a_driver_that_stalls_hangs_or_crashes_is_replaced(open_radio, virtual_radio, faults):
     radio = open_radio(stall_limit=1, open_limit=3)
     stream = iter(radio)
     chunks = [next(stream)]
     (process,) = capture_processes()
     for fault in faults:
         virtual_radio.inject(fault)
-    wait_until(lambda: gone(process) and virtual_radio.happened(faults[0]))
-    if "timeout" in faults:
-        virtual_radio.clear("timeout")
+    wait_until(lambda: gone(process))
+    for fault in faults:
+        if fault in ("timeout", "empty"):
+            virtual_radio.clear(fault)
+        wait_until(lambda fault=fault: virtual_radio.happened(fault))
     chunks += read_until(stream, is_gap)
     assert numbers(chunks[-1])[0] == 0
     assert not any(jumps(chunks))
@@ -238,7 +242,7 @@ def test_a_crash_while_tuning_fails_the_request_and_not_the_stream(open_radio, v
 
 
 @pytest.mark.parametrize("overload", [2, 10])
-def test_overload_sheds_long_runs_counts_them_exactly_and_recovers(open_radio, overload):
+def test_overload_sheds_long_runs_counts_them_exactly_and_recovers(open_radio, overload, caplog):
     rate, buffer = 1e6, 0.4
     stream = iter(open_radio(sample_rate=rate, buffer=buffer))
     chunks = []
@@ -250,6 +254,7 @@ def test_overload_sheds_long_runs_counts_them_exactly_and_recovers(open_radio, o
     # The whole backlog goes each time, which is what bounds the delay.
     assert min(chunk.dropped for chunk in chunks if chunk.dropped) >= buffer * rate
     assert not any(chunk.gap for chunk in chunks)
+    assert "fell 0.4 s behind the radio" in caplog.text
     unbroken = 0
     while unbroken < 1.5 * buffer * rate:
         chunk = next(stream)

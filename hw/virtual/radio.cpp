@@ -242,6 +242,10 @@ private:
         if (faults_.holds("unplugged")) return SOAPY_SDR_STREAM_ERROR;
         if (faults_.holds("empty")) return 0;
         if (const auto lost = faults_.take("skip", 1000)) next_ += *lost;
+        if (const auto lost = faults_.take("datagram", 1000)) {
+            next_ += *lost;
+            SoapySDR::log(SOAPY_SDR_SSI, "S");
+        }
         if (const auto percent = faults_.take("speed", 100)) {
             speed_ = std::max(*percent, 1LL) / 100.0;
             started_ = Clock::now() - span(next_);

@@ -12,6 +12,8 @@ _BLOCK_SECONDS = 0.004
 """Asked for in one read. Shorter reads are gathered, since each block costs the reader a wake."""
 _SETTLE_SECONDS = 0.05
 """Thrown away after a retune, while the oscillator locks and the radio's own queue empties."""
+_SILENCE_SECONDS = 1.0
+"""A radio that had nothing to give for this long has lost samples, whatever its driver says."""
 _WAIT, _WAIT_HOLDING = c_long(100_000), c_long(2_000)
 _MAX_ERRORS = 10
 _MAX_QUEUED_SECONDS = 10
@@ -54,7 +56,7 @@ class Pump:
         self._read = library.function("SoapySDRDevice_readStream", c_int)
         self._buffers, self._flags, self._stamp = (c_void_p * 1)(), c_int(), c_longlong()
         self._address = self._held = 0
-        self._held_since = 0.0
+        self._held_since = self._idle_since = 0.0
         self._stretch: Stretch | None = None
         self._lost = False
 
@@ -62,6 +64,7 @@ class Pump:
         self._transfer = self._tuner.start()
         rate = self._tuner.sample_rate
         self._request = c_size_t(min(max(round(rate * _BLOCK_SECONDS), 1), MAX_BLOCK // 2))
+        self._patience = max(_SILENCE_SECONDS, 2 * self._transfer / rate)
         self._timestamps = Timestamps(rate)
         self._stretch = None
         self._origin = self._ring.index
@@ -111,6 +114,11 @@ class Pump:
             if self._errors >= _MAX_ERRORS:
                 reason = library.last_error() or library.describe(code)
                 raise library.DriverError(f"reading failed ({reason})")
+        now = time.monotonic()
+        if not self._idle:
+            self._idle_since = now
+        elif now - self._idle_since > self._patience and self._stretch is not None:
+            self._lost = True
         # A driver may return at once, whatever the timeout.
         if self._idle:
             time.sleep(min(self._idle * 0.0005, 0.02))

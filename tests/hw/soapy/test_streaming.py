@@ -84,14 +84,17 @@ def test_with_timestamps_a_loss_is_a_gap_of_known_length(open_radio, virtual_rad
     wait_until(lambda: "the driver lost samples" in caplog.text)
 
 
-@pytest.mark.parametrize(("timestamps", "lost"), [(0, 1234), (1, 0)])
+@pytest.mark.parametrize(
+    ("fault", "timestamps", "lost"),
+    [("overflow", 0, 1234), ("overflow", 1, 0), ("datagram", 0, 99)],
+)
 def test_an_overflow_that_no_timestamp_measures_is_a_gap_of_unknown_length(
-    open_radio, virtual_radio, timestamps, lost
+    open_radio, virtual_radio, fault, timestamps, lost
 ):
     radio = open_radio({"counter": 1, "timestamps": timestamps})
     stream = iter(radio)
     chunks = [next(stream)]
-    virtual_radio.inject("overflow", lost)
+    virtual_radio.inject(fault, lost)
     *before, after = chunks + read_until(stream, is_gap)
     assert_indices_are_true(before)
     assert not any(jumps([*before, after]))
@@ -113,7 +116,9 @@ def test_timestamps_that_leap_or_jitter_are_not_believed():
 
 
 @pytest.mark.parametrize("fault", ["timeout", "empty"])
-def test_a_silent_driver_is_waited_for_idly(open_radio, virtual_radio, fault):
+def test_a_silent_driver_is_waited_for_idly_and_its_silence_is_a_gap(
+    open_radio, virtual_radio, fault
+):
     radio = open_radio()
     stream = iter(radio)
     chunks = [next(stream)]
@@ -123,7 +128,7 @@ def test_a_silent_driver_is_waited_for_idly(open_radio, virtual_radio, fault):
     wait_until(lambda: radio.health().reason == "it sends no samples")
     assert sum(process.cpu_times()[:2]) - spent < 0.2  # A busy loop would take up to 1.5 s.
     virtual_radio.clear(fault)
-    chunks += read_until(stream, lambda chunk: chunk.index > 200_000)
+    chunks += read_until(stream, is_gap)
     assert_indices_are_true(chunks)
     wait_until(lambda: radio.health().up)
     assert radio.health().restarts == 0

@@ -4,9 +4,11 @@ python benchmarks/sparse_size.py FOLDER_OF_CU8_FILES [--quiet-seconds 3600]
 """
 
 import argparse
+import logging
 import lzma
 import sys
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -50,10 +52,10 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--quiet-seconds", type=int, default=3600)
     options = parser.parse_args()
+    logging.getLogger("streamcs").setLevel(logging.ERROR)  # clipped captures saturate cu8 again
     totals = np.zeros(4, int)
-    print(
-        "| Capture | cu8 | xz -9 | zstd -19 | .scs | Messages decoded |\n|---|--:|--:|--:|--:|--:|"
-    )
+    print("| Capture | cu8 | xz -9 | zstd -19 | .scs | Messages decoded |")
+    print("|---|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
         for capture in sorted(options.folder.glob("*.cu8")):
             sparse = run(open_recording(capture), SparseSink(Path(folder, f"{capture.stem}.scs")))
@@ -63,11 +65,9 @@ def main():
             packed = data, lzma.compress(data, preset=9), zstandard.compress(data, 19)
             sizes = [*map(len, packed), sparse.stat().st_size]
             totals += sizes
-            found = sum(
-                min(decoded.count(m), expected.count(m)) / expected.count(m) for m in expected
-            )
+            found = (Counter(map(str, decoded)) & Counter(map(str, expected))).total()
             cells = [capture.stem.rsplit("_", 2)[0], *(f"{size:,}" for size in sizes)]
-            print(f"| {' | '.join(cells)} | {found:.0f} of {len(expected)} |")
+            print(f"| {' | '.join(cells)} | {found} of {len(expected)} |")
         print(f"| Total | {' | '.join(f'{size:,}' for size in totals)} | |")
         print(f"| Share | {' | '.join(f'{size / totals[0]:.1%}' for size in totals)} | |")
         if seconds := options.quiet_seconds:

@@ -155,19 +155,21 @@ def test_silence_ends_in_a_timeout_or_a_stop():
 def test_the_command_prints_lines_and_writes_samples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     sent = list(map(window, range(40)))
-    to_file, to_pipe = (
+    outputs = ["out.cf32"], ["-", "--output-format", "cf32"], ["unread.cf32"]
+    children = [
         subprocess.Popen([*STREAMCS, "subscribe", "ipc://s", "-o", *output], stdout=subprocess.PIPE)
-        for output in (["out.cf32"], ["-", "--output-format", "cf32"])
-    )
-    with to_file, to_pipe:
-        try:
-            done = play(Publisher("ipc://s", wait_for=2), sent)
-            lines, piped = (child.communicate(timeout=PATIENCE)[0] for child in (to_file, to_pipe))
-        finally:
-            to_file.kill()
-            to_pipe.kill()
+        for output in outputs
+    ]
+    try:
+        children[2].stdout.close()
+        done = play(Publisher("ipc://s", wait_for=3), sent)
+        piped, lines = (children[n].communicate(timeout=PATIENCE)[0] for n in (1, 0))
+        assert [child.wait(PATIENCE) for child in children] == [0, 0, 0]
+    finally:
+        for child in children:
+            child.kill()
     done.result(PATIENCE)
-    assert (to_file.returncode, to_pipe.returncode) == (0, 0)
+    assert piped == (tmp_path / "unread.cf32").read_bytes()
     assert piped == (tmp_path / "out.cf32").read_bytes() == joined(sent).tobytes()
     last = json.loads(lines.splitlines()[-1])
     assert len(lines.splitlines()) == 40

@@ -21,6 +21,8 @@ _Z85 = re.compile(r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
 
 def write_keys(stem: Path, *, force: bool = False) -> tuple[Path, Path]:
     """Make a pair of keys: STEM.key, to hand out, and STEM.key_secret, for its owner alone."""
+    if stem.is_dir():
+        raise InputError(f"{stem} is a folder; give a name for the keys, like {stem / 'roof'}")
     base = str(stem).removesuffix(".key_secret").removesuffix(".key")
     public_path, secret_path = Path(f"{base}.key"), Path(f"{base}.key_secret")
     for path in (public_path, secret_path):

@@ -2,7 +2,9 @@
 
 import errno
 import ipaddress
+import os
 import socket as sockets
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeAlias
 
@@ -54,8 +56,7 @@ def bind(socket: Socket, endpoint: str) -> str:
             raise _in_use(endpoint) from None
         remedy = "a short path in a folder" if endpoint[0] == "i" else "an address of this machine"
         raise InputError(
-            f"cannot listen on {endpoint}: {zmq.strerror(error.errno or errno.EINVAL)}; "
-            f"give {remedy} that you may use"
+            f"cannot listen on {endpoint}: {_cause(error)}; give {remedy} that you may use"
         ) from None
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
@@ -70,9 +71,17 @@ def connect(socket: Socket, endpoint: str) -> str:
         socket.connect(endpoint)
     except zmq.ZMQError as error:
         raise InputError(
-            f"cannot connect to {endpoint}: {zmq.strerror(error.errno)}; check the address"
+            f"cannot connect to {endpoint}: {_cause(error)}; check the address"
         ) from None
     return endpoint
+
+
+def tidy(endpoint: str) -> None:
+    """Remove the file that a closed ipc socket leaves, unless another now listens there."""
+    if endpoint.startswith("ipc://"):
+        with suppress(InputError, OSError):
+            _check_path_is_free(endpoint)
+            Path(endpoint.removeprefix("ipc://")).unlink()
 
 
 def _prepare(socket: Socket, endpoint: str) -> None:
@@ -94,12 +103,16 @@ def _check_path_is_free(endpoint: str) -> None:
         with sockets.socket(sockets.AF_UNIX) as probe:
             probe.setblocking(False)
             probe.connect(str(path))
-    except (BlockingIOError, PermissionError):
-        if not path.parent.is_dir() or not path.is_socket():
+    except (BlockingIOError, PermissionError):  # a busy listener, or another user's
+        if not os.path.lexists(path):
             return
     except OSError:
         return
     raise _in_use(endpoint)
+
+
+def _cause(error: zmq.ZMQError) -> str:
+    return zmq.strerror(error.errno or errno.EINVAL)
 
 
 def _in_use(endpoint: str) -> InputError:

@@ -82,7 +82,10 @@ class Stretch(Envelope, kw_only=True, gc=False):
         if self.time_ns is None:
             return _info(*fields, None)
         elapsed = _info(*fields, 0).time_ns(self.sample_index) or 0
-        return _info(*fields, int(self.time_ns) - elapsed)
+        start = int(self.time_ns) - elapsed
+        if abs(start) >= 2**63:
+            raise Malformed(f"the time {self.time_ns} is out of range")
+        return _info(*fields, start)
 
 
 class WindowHeader(Stretch, kw_only=True, gc=False):

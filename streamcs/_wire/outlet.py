@@ -118,6 +118,7 @@ class Outlet:
                 self._repeat(end)
         finally:
             self._release(linger_ms)
+            endpoints.tidy(self.endpoint)
 
     def _send_soon(self, topic: bytes, header: bytes, payload: Any = b"") -> None:
         deadline = time.monotonic() + _GRACE_SECONDS

@@ -98,6 +98,7 @@ def test_keygen_keeps_the_secret_private_and_replaces_only_with_force(tmp_path):
 
     secret = tmp_path / "roof.key_secret"
     assert run().exit_code == 0
+    assert "is a folder" in str(CliRunner().invoke(keygen.command, [str(tmp_path)]).exception)
     first = secret.read_text()
     assert "secret-key" not in (tmp_path / "roof.key").read_text()
     assert "--force" in str(run().exception) and secret.read_text() == first

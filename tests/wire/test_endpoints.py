@@ -49,6 +49,7 @@ def test_a_dead_programs_socket_is_reused_but_a_file_is_not(tmp_path, monkeypatc
     with socket.socket(socket.AF_UNIX) as dead:
         dead.bind("stale")
     Publisher("ipc://stale").close()
+    assert not Path("stale").exists()
     Path("notes").write_text("precious")
     with pytest.raises(InputError, match="notes exists and is not a socket"):
         Publisher("ipc://notes")

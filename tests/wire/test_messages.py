@@ -122,6 +122,7 @@ def test_bad_messages_are_skipped_and_counted_and_unknown_keys_ignored(caplog):
         changed("windows", sample_rate=0),
         changed("windows", sample_index=-1),
         changed("windows", time_ns="noon"),
+        changed("windows", time_ns="9" * 30),
         changed("windows", bands=[{"low": "a"}]),
     ]
     good = changed("windows", novelty={"a": [1]})

@@ -45,6 +45,11 @@ def command(endpoint: str, quiet: bool, **values: Any) -> None:
         for window in subscriber:
             if sink is not None:
                 sink.write(window)
-            if lines is not None:
-                lines.write(subscriber.describe(window) + b"\n")
-                lines.flush()
+            try:
+                if lines is not None:
+                    lines.write(subscriber.describe(window) + b"\n")
+                    lines.flush()
+            except BrokenPipeError:
+                if sink is None:
+                    raise
+                lines = None  # `| head` has seen enough, but the file must still be whole

@@ -142,15 +142,22 @@ class AutoGain:
     MOST = 10 ** (60 / 20)
     HOLD_SECONDS = 0.1
     RISE_DB_A_SECOND = 200.0
+    FLOOR_RISE_DB_A_SECOND = 6.0
+    SKIRTS_DB = 15.0
 
     def __init__(self) -> None:
         self._gain = self.MOST
         self._held = 0.0
+        self._floor_db = math.inf
 
     def __call__(self, window: Window) -> float:
         """The factor for this window. Call it once for each, in order."""
-        allowed = self._allowed(window)
         seconds = window.length / window.sample_rate
+        if (noise_db := window.noise_db) is not None:
+            # A strong signal's skirts pass for noise, and must not lower the gain while it lasts.
+            risen = self._floor_db + self.FLOOR_RISE_DB_A_SECOND * seconds
+            self._floor_db = min(max(risen, noise_db - self.SKIRTS_DB), noise_db)
+        allowed = self._allowed(window)
         if allowed < 1.4 * self._gain:  # within 3 dB, a steady signal keeps a steady gain
             self._gain, self._held = min(self._gain, allowed), 0.0
         elif self._held < self.HOLD_SECONDS:
@@ -166,11 +173,11 @@ class AutoGain:
         if not 0 < peak < math.inf:
             return self.MOST
         allowed = min(self.PEAK / peak, self.MOST)
-        if window.noise_db is not None:
+        if self._floor_db < math.inf:
             # An output of the active bands alone holds little of the input's noise.
             outside = float(np.vdot(samples, samples).real) / len(samples)
             outside -= sum(10 ** (band.power_db / 10) for band in window.bands)
-            noise = min(10 ** (window.noise_db / 10), outside)
+            noise = min(10 ** (self._floor_db / 10), outside)
             if noise > 0:
                 allowed = min(allowed, max(math.sqrt(self.NOISE_POWER / noise), 1.0))
         return allowed

@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -93,6 +94,15 @@ def pair(path: Path) -> tuple[Path, Path] | None:
     return named(META), named(DATA)
 
 
+def described(path: Path) -> tuple[Path, Path] | None:
+    """The metadata and `path`, if that is a non-conforming dataset which its neighbour names."""
+    with suppress(OSError, ValueError):
+        meta = path.with_suffix(META)
+        if dataset(load(meta), str(meta)) == path.name:
+            return meta, path
+    return None
+
+
 def dataset(metadata: Metadata, name: str) -> str | None:
     """The name of the file beside the metadata that holds a non-conforming dataset."""
     value = metadata.top.get("core:dataset")
@@ -107,7 +117,7 @@ def compressive(description: object, format: SampleFormat, name: str) -> Compres
     try:
         if format.kind != "f" or format.real:
             raise ValueError("measurements must be cf32 or cf64")
-        return msgspec.convert(description, Compressive)
+        return msgspec.convert(description, Compressive, strict=False)
     except (ValueError, msgspec.ValidationError) as error:
         raise InputError(f"{name}: streamcs:compressive cannot be used: {error}") from None
 

@@ -65,3 +65,9 @@ def test_auto_gain_keeps_noise_low_but_raises_a_weak_band_alone():
     gain = AutoGain()(window(noise, noise_db=noise_db))
     assert noise_db + 20 * np.log10(gain) == pytest.approx(-22, abs=0.1)
     assert gains([0.01], noise_db=-35, bands=(Band(0, 1, -40),)) == pytest.approx([90])
+
+
+def test_auto_gain_is_not_lowered_by_a_signals_skirts():
+    auto = AutoGain()
+    found = [auto(window(signal() / 10, noise_db=noise_db)) for noise_db in (-38, -32, -32)]
+    assert found == pytest.approx([10 ** (16 / 20)] * 3, rel=0.01)

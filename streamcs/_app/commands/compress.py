@@ -5,7 +5,7 @@ import signal
 import time
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -14,6 +14,11 @@ from streamcs._options.input import InputOptions
 from streamcs._options.output import OutputOptions
 from streamcs._options.service import ServiceOptions
 from streamcs._options.settings import Settings
+
+if TYPE_CHECKING:
+    from streamcs._stream import Counters
+
+log = logging.getLogger("streamcs.files")
 
 _FILE = click.Path(path_type=Path, readable=False)
 _MODEL = "window", "bands", "active", "overlap"
@@ -49,16 +54,24 @@ def command(path: Path, output: Path, force: bool, stats: Path | None, **values:
         open_recording(path, **msgspec.structs.asdict(options)) as source,
         Progress("compressing", source.length, "samples") as progress,
     ):
+        signals: list[int] = []
+
+        def stop(number: int, _: object) -> None:
+            signals.append(number)
+            source.stop()
+
+        def report(counters: "Counters") -> None:
+            progress.update(counters.samples_in)
+            if signals and source.length:  # a signal is the usual end of a pipe, but not of a file
+                log.warning("stopped early; %s has %d samples", output, counters.samples_in)
+                raise click.exceptions.Exit(128 + signals[0])
+
         for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: source.stop())
+            signal.signal(number, stop)
         ready = time.perf_counter()
-        counters = compress(
-            source, output, settings, force=force, progress=lambda c: progress.update(c.samples_in)
-        )
+        counters = compress(source, output, settings, force=force, progress=report)
     if counters.samples_rejected:
-        logging.getLogger("streamcs.files").warning(
-            "NaN or Inf spoils the measurements of %d samples", counters.samples_rejected
-        )
+        log.warning("NaN or Inf spoils the measurements of %d samples", counters.samples_rejected)
     if stats:
         times = {"setup_seconds": ready - began, "seconds": time.perf_counter() - ready}
         stats_file.write(stats, {"version": stats_file.VERSION, **asdict(counters), **times})

@@ -82,7 +82,7 @@ def compress(
     """Store what a simulated front end measures of a source, as a SigMF pair.
 
     The front end is a random demodulator unless `settings` names another. `progress` is called
-    before the first chunk and after each. In the counters, a window is one period of the front end.
+    after each chunk and at the end. In the counters, a window is one period of the front end.
     """
     path, settings = Path(path), settings or Settings()
     if not sigmf.pair(path):
@@ -99,7 +99,6 @@ def compress(
     double = settings.precision == "double"
     counters, continuity, writer = Counters(), Continuity(), None
     report = progress or (lambda _: None)
-    report(counters)
     with ExitStack() as stack, np.errstate(all="ignore"):  # NaN and Inf are counted below
         for chunk in Measured(_InPrecision(source, double), front_end):
             if writer is None:
@@ -112,6 +111,7 @@ def compress(
             counters.gaps += GAP in flags
             counters.samples_missing += max(jump - chunk.dropped, 0)
             report(counters)
+    report(counters)
     return counters
 
 

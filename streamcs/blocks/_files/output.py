@@ -30,7 +30,8 @@ def check_output(path: Name, *, inputs: Iterable[Name] = (), force: bool = False
 
 
 def _input_files(path: Path) -> list[Path]:
-    files = [path, *(sigmf.pair(path) or ())]
+    uncompressed = path.parent / path.stem
+    files = [path, *(sigmf.pair(path) or sigmf.pair(uncompressed) or sigmf.described(path) or ())]
     if len(files) > 1:
         with suppress(OSError, InputError):  # the reader reports what is wrong with an input
             if name := sigmf.dataset(sigmf.load(files[1]), str(path)):
@@ -57,7 +58,7 @@ def _check_writable(path: Path, force: bool) -> None:
         raise InputError(f"cannot write {path}: permission denied; choose another place")
 
 
-def write_error(path: Path, error: OSError) -> StreamcsError:
+def write_error(path: Name, error: OSError) -> StreamcsError:
     return StreamcsError(
         f"cannot write {path}: {error.strerror}; what was written so far is valid, "
         "so make room or write elsewhere"
@@ -68,9 +69,9 @@ class Output:
     """A file or pipe with no buffer of ours: what `write` returned from survives a kill."""
 
     def __init__(self, path: Path, force: bool) -> None:
-        self.path = path
-        self.size = 0
         piped = str(path) == "-"
+        self.name = "standard output" if piped else str(path)
+        self.size = 0
         try:
             if piped:
                 self._fd = os.dup(1)
@@ -79,7 +80,7 @@ class Output:
                 flags = os.O_WRONLY | os.O_CREAT | (os.O_TRUNC if replacing else os.O_EXCL)
                 self._fd = os.open(path, flags, 0o666)
         except OSError as error:
-            raise StreamcsError(f"cannot create {path}: {error.strerror}") from None
+            raise StreamcsError(f"cannot create {self.name}: {error.strerror}") from None
         self.seekable = not piped and stat.S_ISREG(os.fstat(self._fd).st_mode)
 
     def write(self, data: bytes) -> None:
@@ -95,14 +96,14 @@ class Output:
             raise
         except OSError as error:
             self.truncate(self.size)
-            raise write_error(self.path, error) from None
+            raise write_error(self.name, error) from None
         self.size += done
 
     def rewrite_start(self, data: bytes) -> None:
         try:
             os.pwrite(self._fd, data, 0)
         except OSError as error:
-            raise write_error(self.path, error) from None
+            raise write_error(self.name, error) from None
 
     def truncate(self, size: int) -> None:
         if self.seekable:
@@ -116,4 +117,4 @@ class Output:
             if fd >= 0:
                 os.close(fd)
         except OSError as error:  # a network file system reports a full disk only now
-            raise write_error(self.path, error) from None
+            raise write_error(self.name, error) from None

@@ -40,7 +40,7 @@ class RawWriter:
             log.warning(
                 "%s cannot mark that the rate or frequency changes at sample %d; "
                 "a .sigmf-meta output can",
-                self._output.path,
+                self._output.name,
                 self._next,
             )
 
@@ -60,7 +60,7 @@ class RawWriter:
             log.warning(
                 "%s cannot mark gaps: %d became %d zero samples, and %d of unknown or great "
                 "length were closed up; a .sigmf-meta output marks them",
-                self._output.path,
+                self._output.name,
                 self._filled,
                 self._zeros,
                 self._closed_up,

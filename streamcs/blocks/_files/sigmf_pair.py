@@ -19,6 +19,7 @@ from streamcs.blocks._files.output import Output, write_error
 
 Fields = dict[str, Any]
 _SMALL_BYTES = 32 << 10
+_FULL_BYTES = sigmf.MAX_METADATA_BYTES - (16 << 20)
 
 
 def _json(fields: Fields) -> bytes:
@@ -40,11 +41,12 @@ class _Array:
 
     def __init__(self, folder: Path) -> None:
         self._items = tempfile.SpooledTemporaryFile(1 << 20, dir=str(folder))  # noqa: SIM115
-        self.size = 0
+        self.size = self.count = 0
 
     def add(self, fields: Fields) -> None:
         self._items.seek(self.size)
         self.size += self._items.write(b",\n    " + _json(fields))
+        self.count += 1
 
     def copy(self, file: IO[bytes], unfinished: Iterable[Fields]) -> None:
         self._items.truncate(self.size)
@@ -105,6 +107,11 @@ class SigmfPair:
         return self._captures.size + self._annotations.size
 
     def start_capture(self, fields: Fields) -> None:
+        if self._captures.count + 1 >= sigmf.MAX_CAPTURES or self.size > _FULL_BYTES:
+            raise StreamcsError(
+                f"{self._path} can describe no more gaps or retunes; "
+                "what was written so far is valid, so go on in another file"
+            )
         if self.capture:
             self._add(self._captures, self.capture)
         self.capture = {"core:sample_start": self.count, **fields}

@@ -75,10 +75,9 @@ class FileSink(Sink):
             writer.close()
             if encoder.saturated:
                 log.warning(
-                    "%d samples of %s were beyond the range of %s and saturated; "
-                    "lower --gain-out or write cf32",
+                    "%d output samples were beyond the range of %s and saturated; "
+                    "write cf32, or lower --gain-out, which may be negative",
                     encoder.saturated,
-                    self.path,
                     encoder.format.name,
                 )
 
@@ -97,6 +96,8 @@ def _choose(path: Path, format: str | None) -> tuple[str, str | None]:
         if format in ("cs8", "cu16"):
             raise InputError(f"WAV cannot hold {format}; choose from cu8, cs16, cf32, cf64")
         return "wav", None if format == "wav" else format
+    if not format and str(path) == "-":
+        raise InputError("-o - needs the samples' format; add --output-format, such as cu8 or cf32")
     if not (format or named):
         raise InputError(
             f"the format of the output {path} is not known; give --output-format, or a name "

@@ -7,12 +7,13 @@ from typing import Any
 
 from streamcs._errors import InputError
 from streamcs._options.input import MAX_HERTZ, MIN_RATE, InputOptions
+from streamcs._wire import sigmf
 from streamcs._wire.samples import FORMATS, SampleFormat
 from streamcs.hw._files import plausible
 from streamcs.hw._files.headers import read_coco, read_npy, read_sdriq
 from streamcs.hw._files.layout import Claim, Claims, Layout, claims
 from streamcs.hw._files.names import MAX_LIKELY_RATE, Name, plain, read_name
-from streamcs.hw._files.sigmf import read_archive, read_pair, sigmf_pair
+from streamcs.hw._files.sigmf import read_archive, read_pair
 from streamcs.hw._files.stream import Stream, open_stream
 from streamcs.hw._files.wav import is_wav, read_wav
 
@@ -70,7 +71,7 @@ def _recognise(path: Path, stream: Stream, format: str | None) -> Layout:
         raise InputError(f"{path} {_UNREAD[suffix]}")
     if suffix == ".sigmf":
         return read_archive(stream)
-    if pair := sigmf_pair(path):
+    if pair := sigmf.pair(plain(path)) or sigmf.described(path):
         stream.close()
         return read_pair(*pair)
     start = b"" if stream.piped else stream.peek(12)  # a pipe may have nothing to say yet

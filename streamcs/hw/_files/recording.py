@@ -50,6 +50,8 @@ class Recording(Source):
         #: True if `part` reaches its start without reading what comes before.
         self.seekable = self._stream.size is not None
         self._runs = list(self._plan(description, path.name))
+        #: Every rate that the recording has.
+        self.sample_rates = {run.info.sample_rate for run in self._runs}
         self._total = sum(run.length for run in self._runs)
         if not self._total:
             raise InputError(f"{self._stream.name} holds no whole sample; record it again")

@@ -1,7 +1,6 @@
 """Finds a SigMF recording's metadata and samples: in a pair of files, or in an archive."""
 
 import posixpath
-from contextlib import suppress
 from pathlib import Path
 
 from streamcs._errors import InputError
@@ -9,7 +8,6 @@ from streamcs._wire import sigmf
 from streamcs.hw._files.captures import lay_out
 from streamcs.hw._files.headers import tar_files
 from streamcs.hw._files.layout import Layout
-from streamcs.hw._files.names import plain
 from streamcs.hw._files.stream import COMPRESSIONS, Stream, open_stream
 
 
@@ -34,17 +32,6 @@ def _metadata(stream: Stream, size: int | None) -> sigmf.Metadata:
         data += piece
         sigmf.check_size(len(data), stream.name)
     return sigmf.parse(data, stream.name)
-
-
-def sigmf_pair(path: Path) -> tuple[Path, Path] | None:
-    """The metadata and data files, if `path` is either, or a dataset that its neighbour names."""
-    if pair := sigmf.pair(plain(path)):
-        return pair
-    with suppress(OSError, ValueError):
-        meta = path.with_suffix(sigmf.META)
-        if sigmf.dataset(sigmf.load(meta), str(meta)) == path.name:
-            return meta, path
-    return None
 
 
 def read_pair(meta: Path, data: Path) -> Layout:

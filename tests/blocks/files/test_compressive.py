@@ -47,7 +47,8 @@ def matrix(kind, L, M, seed):
     if kind == "sampling":
         return math.sqrt(L / M) * np.eye(L)[times(kind)]
     if kind == "filtering":
-        t = [(2 * m + 1) * (2 * L - 1) // (2 * M) for m in range(M)]
+        e = [m * (2 * L - 1) // M for m in range(M + 1)]
+        t = [e[m] + int(u("filtering-times", m) * (e[m + 1] - e[m])) for m in range(M)]
         B = entries(lambda m, n: s(kind, t[m] - n) if 0 <= t[m] - n < L else 0)
         return B * math.sqrt(L / np.count_nonzero(B))
     if kind == "convolution":
@@ -98,7 +99,7 @@ def test_replaying_measurements_equals_simulating_the_front_end(tmp_path, precis
     places, samples = rebuilt(open_recording(path), Settings(precision=precision))
     expected_places, expected = rebuilt(source, settings)
     assert places == expected_places
-    assert snr_db(expected, samples) > 100
+    assert snr_db(expected.astype(complex), samples) > 100
 
     theirs = sigmf.fromfile(str(path))
     theirs.validate()

@@ -114,6 +114,13 @@ def test_samples_are_never_left_under_metadata_that_mislabels_them(tmp_path, mon
     assert [chunk.length for chunk in chunks_of(tmp_path / "x.sigmf-meta")] == [100]
 
 
+def test_a_recording_never_grows_past_what_can_be_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(sigmf_pair.sigmf, "MAX_CAPTURES", 3)
+    with pytest.raises(StreamcsError, match="no more gaps"):
+        write(tmp_path / "x.sigmf-meta", (window(X, 200 * n) for n in range(9)))
+    assert len(chunks_of(tmp_path / "x.sigmf-meta")) == 3
+
+
 def test_the_golden_recording_still_opens():
     first, second = chunks_of(ROOT / "tests" / "golden" / "files" / "v1.sigmf-meta")
     assert (first.index, second.index) == (10, 60)

@@ -87,7 +87,7 @@ def test_a_known_gap_becomes_zeros_and_others_are_closed_up(tmp_path, caplog, na
 
 def test_saturation_is_reported(tmp_path, caplog):
     write(tmp_path / "x.cu8", window([0.05, 0.2, 0.2j]), gain_db=20)
-    assert "2 samples" in caplog.text
+    assert "2 output samples" in caplog.text
 
 
 def test_the_golden_wav_still_opens():
@@ -139,7 +139,8 @@ def test_an_input_is_never_an_output_under_any_name(tmp_path):
     (tmp_path / "soft.cf32").symlink_to(data)
     (tmp_path / "hard.cf32").hardlink_to(data)
     same = [(data, tmp_path / name) for name in ("x.cf32", "soft.cf32", "hard.cf32")]
-    for source, output in [*same, (described, data), (described, tmp_path / "x.sigmf-data")]:
+    same += [(described, data), (described, tmp_path / "x.sigmf-data"), (data, described)]
+    for source, output in [*same, (tmp_path / "x.sigmf-data.gz", described)]:
         with pytest.raises(InputError, match="also the input"):
             check_output(output, inputs=[source], force=True)
     check_output(os.devnull, inputs=[os.devnull])

@@ -108,7 +108,7 @@ def _tones(frequencies: Array | list[float], amplitudes: Array | list[float]) ->
 
     def phasors(times: Array) -> Array:
         turns = np.outer(times.astype(np.uint64), steps).view(np.int64) / 2**64
-        return np.exp(2j * np.pi * turns)
+        return np.asarray(np.exp(2j * np.pi * turns))
 
     rows, columns = phasors(np.arange(_SIDE) * _SIDE) * amplitudes, phasors(np.arange(_SIDE)).T
     return lambda first: ((rows * phasors(np.array([first]))) @ columns).ravel()

@@ -54,12 +54,19 @@ export class Panel {
 
   update(stream) {
     this.history.add(stream);
-    if (!this.#paused && stream.rows.length) {
-      this.view.follow(this.history.rows[0]);
-      this.view.level(this.history.rows);
-      this.invalidate();
-    }
+    this.#advance();
     if (stream.state) this.#showState(stream.state);
+  }
+
+  #advance() {
+    if (this.history.advance(performance.now() / 1e3) && !this.#paused) this.#catchUp();
+  }
+
+  #catchUp() {
+    if (!this.history.rows.length) return;
+    this.view.follow(this.history.rows[0]);
+    this.view.level(this.history.rows);
+    this.invalidate();
   }
 
   #showState(state) {
@@ -78,6 +85,7 @@ export class Panel {
   }
 
   paint() {
+    this.#advance();
     if (!this.#stale || !this.#visible) return;
     this.#stale = false;
     const { rows, intervals, held } = this.#paused ?? this.history;
@@ -95,6 +103,7 @@ export class Panel {
     onToggle(find(".pause"), (paused) => {
       this.#paused = paused ? this.history.snapshot() : null;
       setText(find(".pause"), paused ? "Resume" : "Pause");
+      this.#catchUp();
     });
     onToggle(find(".hold"), (holding) => {
       this.#holding = holding;
@@ -102,6 +111,7 @@ export class Panel {
     });
     onToggle(find("button.levels"), (automatic) => {
       view.automatic = find(".manual").hidden = automatic;
+      if (this.history.rows.length) view.level(this.history.rows);
       find(".bottom").value = view.bottom;
       find(".top").value = view.top;
     });

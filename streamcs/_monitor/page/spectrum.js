@@ -30,9 +30,9 @@ export class Spectrum extends Surface {
     this.context.rect(this.left, 0, this.width, this.floor);
     this.context.clip();
     if (row.floor != null) this.#noise(row.floor);
-    if (held) this.#trace(row, held, `${colour.hold}b0`, 1);
-    if (row.removed) this.#trace(row, row.removed, colour.removed, 1.2, "38");
-    this.#trace(row, row.mean, colour.live, 1.4, "70");
+    if (held) this.#trace(row, held, `${colour.hold}b0`);
+    if (row.removed) this.#trace(row, row.removed, colour.removed, "38");
+    this.#trace(row, row.mean, colour.live, "70");
     row.cancelled.forEach((range) => this.#depth(range));
     this.context.restore();
   }
@@ -61,7 +61,7 @@ export class Spectrum extends Surface {
     for (let x = this.left; x < this.right; x += 6) this.box(colour.floor, x, Math.round(this.y(level)), 2, 1);
   }
 
-  #trace(row, trace, stroke, thickness, fillAlpha) {
+  #trace(row, trace, stroke, fillAlpha) {
     const { context } = this;
     const under = this.floor + 4;
     const ys = resample(row, trace, this.view, new Float32Array(this.width))
@@ -80,7 +80,7 @@ export class Spectrum extends Surface {
       context.fill();
     }
     context.strokeStyle = stroke;
-    context.lineWidth = thickness;
+    context.lineWidth = 1; // without a GPU, any wider line doubles the cost of the whole page
     context.lineJoin = "bevel";
     context.stroke();
   }

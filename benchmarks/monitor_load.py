@@ -1,0 +1,153 @@
+"""Five monitor pages, one of them frozen, on a 20 MS/s receiver: frame rate, losses and memory.
+
+    python -m benchmarks.monitor_load [--seconds 60] [--rate 20M] [--ratio R]
+
+The receiver, the monitor and Chromium (drawing without a GPU) are processes on this machine. The
+source stands in for a radio: it loops a simulated scene in real time and, like a radio, sheds
+whatever the receiver has not taken within its buffer. Exits with 1 if a target is missed.
+"""
+
+import argparse
+import multiprocessing
+import subprocess
+import sys
+import time
+
+import numpy as np
+import psutil
+
+from streamcs._options.values import number
+from streamcs._service.control import Control
+from streamcs._service.runner import run
+from streamcs._stream import Chunk, Source
+from streamcs.hw._scene import Emitter, Scene
+from tests.monitoring import chromium
+from tests.support import STREAMCS, free_port
+
+LOOP, CHUNK = 2**22, 2**16
+BUFFER_SECONDS = 0.5
+LEAST_FPS, MOST_GROWTH_MB = 20, 10
+
+COUNT_FRAMES = """() => {
+  const panel = document.querySelector(".panel");
+  let last;
+  window.shown = 0;
+  new MutationObserver(() => {
+    window.shown += panel.dataset.frame !== last;
+    last = panel.dataset.frame;
+  }).observe(panel, {attributeFilter: ["data-frame"]});
+}"""
+
+
+class LoopedRadio(Source):
+    live = True
+
+    def __init__(self, rate):
+        seconds = LOOP / rate
+        emitters = [
+            Emitter("band", at * rate, rate / 400, -20, 0, share * seconds, ramp=seconds / 20)
+            for at, share in ((-0.334, 1), (-0.15, 0.6), (0.041, 1), (0.221, 0.3), (0.397, 1))
+        ]
+        scene = Scene(emitters, sample_rate=rate, center_frequency=100e6, noise_db=-60)
+        self.info, self._loop = scene.info, scene.render(0, LOOP).astype(np.complex64)
+
+    def __iter__(self):
+        rate, began, index = self.info.sample_rate, time.monotonic(), 0
+        while True:
+            late = time.monotonic() - began - (index + CHUNK) / rate
+            time.sleep(max(0, -late))
+            shed = int(late * rate) // CHUNK * CHUNK if late > BUFFER_SECONDS else 0
+            index += shed
+            data = self._loop[index % LOOP :][:CHUNK]
+            yield Chunk(data=data, index=index, info=self.info, dropped=shed)
+            index += CHUNK
+
+
+def receive(rate, options):
+    run(LoopedRadio(rate), **options)
+
+
+def measure(url, control, processes, seconds):
+    """Prints the figures, and returns whether they meet the targets."""
+
+    def sample():
+        session.send("HeapProfiler.collectGarbage")
+        heap = session.send("Runtime.getHeapUsage")
+        sizes = {name: process.memory_info().rss for name, process in processes.items()}
+        sizes["a page's heap"] = heap["usedSize"] + heap.get("backingStorageSize", 0)
+        return {name: size / 1e6 for name, size in sizes.items()}
+
+    def cpu():
+        return np.array([sum(process.cpu_times()[:2]) for process in processes.values()])
+
+    with chromium() as browser:
+        *pages, frozen = [
+            browser.new_page(viewport={"width": 1280, "height": 720}) for _ in range(5)
+        ]
+        for page in (*pages, frozen):
+            page.goto(url)
+            page.wait_for_selector(".panel[data-status=live]")
+        debugger = frozen.context.new_cdp_session(frozen)
+        debugger.send("Debugger.enable")
+        debugger.send("Debugger.pause")
+        session = pages[0].context.new_cdp_session(pages[0])
+        for page in pages:
+            page.evaluate(COUNT_FRAMES)
+
+        first, gaps = control.status()["counters"], pages[0].inner_text(".gaps")
+        began, used = time.monotonic(), cpu()
+        shown = -np.array([page.evaluate("shown") for page in pages])
+        time.sleep(seconds / 2)
+        middle = sample()
+        time.sleep(seconds / 2)
+        elapsed = time.monotonic() - began
+        fps = (shown + [page.evaluate("shown") for page in pages]) / elapsed
+        used, last, end = (cpu() - used) / elapsed, control.status()["counters"], sample()
+        gaps = int(pages[0].inner_text(".gaps")) - int(gaps)
+
+    done, dropped = (last[key] - first[key] for key in ("samples_processed", "samples_dropped"))
+    print(
+        f"receiver: {done / elapsed / 1e6:.2f} MS/s, {dropped} samples dropped, {gaps} gaps shown"
+    )
+    print("frames a second on the four live pages:", ", ".join(f"{n:.1f}" for n in fps))
+    print(
+        "share of a core:", ", ".join(f"{n} {c:.0%}" for n, c in zip(processes, used, strict=True))
+    )
+    for name in end:
+        print(
+            f"memory of {name}: {middle[name]:.1f} MB at half time, {end[name]:.1f} MB at the end"
+        )
+    flat = all(end[name] - middle[name] < MOST_GROWTH_MB for name in end)
+    return fps.min() >= LEAST_FPS and not dropped and not gaps and flat
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--rate", type=number, default=20e6)
+    parser.add_argument("--ratio", type=float, help="sense compressively (default: Nyquist rate)")
+    arguments = parser.parse_args()
+    publish, control, http = (f"127.0.0.1:{free_port()}" for _ in range(3))
+    options = {"publish": publish, "control": control, "ratio": arguments.ratio, "wait_for": 1}
+    receiver = multiprocessing.get_context("spawn").Process(
+        target=receive, args=(arguments.rate, options)
+    )
+    receiver.start()
+    monitor = subprocess.Popen([*STREAMCS, "monitor", publish, "--http", http])
+    try:
+        with Control(control, timeout=200) as client:
+            while not client.status()["counters"]["windows"]:
+                time.sleep(0.2)
+            processes = {"the receiver": receiver.pid, "the monitor": monitor.pid}
+            processes = {name: psutil.Process(pid) for name, pid in processes.items()}
+            met = measure(f"http://{http}/", client, processes, arguments.seconds)
+    finally:
+        receiver.terminate()
+        monitor.terminate()
+        monitor.wait()
+    print("targets met" if met else "TARGETS MISSED")
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

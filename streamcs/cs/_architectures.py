@@ -53,13 +53,15 @@ def sampling(period: int, measurements: int, seed: int) -> Any:
 
 
 def filtering(period: int, measurements: int, seed: int) -> Any:
-    """Random filtering: a filter of L taps of ±1, read at M evenly spread times of its response.
+    """Random filtering: L taps of ±1, read once in each of M equal stretches of the response.
 
-    The filter is as long as the period, and starts each period empty, because a settled filter
-    read at even times cannot tell a frequency from its aliases. Only its transients can.
+    Each read falls at a random time in its stretch. Read at even times, a filter can hardly tell
+    a band from its aliases, and recovery fails in most windows.
     """
     taps = _random.signs("filtering", seed, period)
-    times = (2 * np.arange(measurements) + 1) * (2 * period - 1) // (2 * measurements)
+    edges = np.arange(measurements + 1) * (2 * period - 1) // measurements
+    delays = _random.uniform("filtering-times", seed, measurements) * np.diff(edges)
+    times = edges[:-1] + delays.astype(np.int64)
     lags = times[:, None] - np.arange(period)
     inside = (lags >= 0) & (lags < period)
     return taps[lags % period] * inside * math.sqrt(period / np.count_nonzero(inside))

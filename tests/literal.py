@@ -73,7 +73,7 @@ def bounded_least_squares(B, y, bound):
     def z(log_ridge):
         return s * (U.conj().T @ y) / (s**2 + np.exp(log_ridge))
 
-    log_ridge = 2 * np.log(1e-14 * s[0])
+    log_ridge = 2 * np.log(np.finfo(float).eps * s[0])
     if np.linalg.norm(z(log_ridge)) > bound:
         log_ridge = brentq(lambda t: np.linalg.norm(z(t)) - bound, log_ridge, 100)
     return Vh.conj().T @ z(log_ridge)
@@ -85,34 +85,39 @@ def fit(A, Psi, y, support, bound):
     return U @ bounded_least_squares(A @ U, y, bound)
 
 
-def bbcosamp(A, Psi, y, K, *, bound, iterations=10):
-    """Algorithm 2 as BBCoSaMP(A, Ψ, y, K), with the refit after pruning that the authors use.
+def converge(step, A, y, iterations):
+    """The paper leaves the stopping rule open. This iterates until a support comes round again,
+    and returns the estimate with the least residual."""
+    x, support, seen = np.zeros(A.shape[1], complex), (), {}
+    while support not in seen and len(seen) < iterations:
+        seen[support] = x
+        x, support = step(support, y - A @ x)
+    seen[support] = x
+    best = min(seen, key=lambda support: np.linalg.norm(y - A @ seen[support]))
+    return seen[best], best
 
-    The paper leaves the stopping rule open: this stops when the residual no longer falls.
-    """
-    x, r, support = np.zeros(A.shape[1], complex), y, ()
-    for _ in range(iterations):
+
+def bbcosamp(A, Psi, y, K, *, bound, iterations=10):
+    """Algorithm 2 as BBCoSaMP(A, Ψ, y, K), with the refit after pruning that the authors use."""
+
+    def step(support, r):
         found, _ = block_omp(Psi, A.conj().T @ r, 2 * K)
         kept, _ = block_omp(Psi, fit(A, Psi, y, {*support, *found}, bound), K)
-        z = fit(A, Psi, y, kept, bound)
-        if np.linalg.norm(y - A @ z) >= 0.999 * np.linalg.norm(r):
-            break
-        x, r, support = z, y - A @ z, kept
-    return x, support
+        return fit(A, Psi, y, kept, bound), kept
+
+    return converge(step, A, y, iterations)
 
 
 def bbcosamp_coefficients(A, Psi, y, K, *, bound, iterations=10):
     """Algorithm 2 as BBCoSaMP(AΨ, I, y, K), where P is block thresholding. Returns Ψα."""
     B = np.tensordot(A, Psi, 1)
-    x, r, support = np.zeros(A.shape[1], complex), y, ()
-    for _ in range(iterations):
+
+    def step(support, r):
         energy = np.linalg.norm(np.tensordot(r.conj(), B, 1), axis=1)
         merged = np.union1d(support, np.argsort(-energy)[: 2 * K]).astype(int)
         alpha = bounded_least_squares(blocks(B, merged), y, bound)
         energy = np.linalg.norm(alpha.reshape(len(merged), -1), axis=1)
         kept = tuple(sorted(merged[np.argsort(-energy)[:K]].tolist()))
-        z = blocks(Psi, kept) @ bounded_least_squares(blocks(B, kept), y, bound)
-        if np.linalg.norm(y - A @ z) >= 0.999 * np.linalg.norm(r):
-            break
-        x, r, support = z, y - A @ z, kept
-    return x, support
+        return blocks(Psi, kept) @ bounded_least_squares(blocks(B, kept), y, bound), kept
+
+    return converge(step, A, y, iterations)

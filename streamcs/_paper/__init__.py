@@ -1,0 +1,1 @@
+"""Simulations: the paper's experiments, and the planner."""

@@ -10,7 +10,6 @@ from typing import IO, Any
 
 import msgspec
 
-import streamcs
 from streamcs._errors import StreamcsError
 from streamcs._stream import StreamInfo
 from streamcs._wire import sigmf
@@ -84,7 +83,7 @@ class SigmfPair:
         self._global = {
             "core:datatype": sigmf.datatype(format),
             "core:version": "1.2.0",
-            "core:recorder": f"streamcs {streamcs.__version__}",
+            "core:recorder": "streamcs",
             "core:extensions": [{**extension, "optional": optional}],
             **fields,
         }

@@ -42,8 +42,8 @@ class Description:
 
 def shown(value: Any) -> str:
     """A format's name, or a number as the flags take it."""
-    if not isinstance(value, int | float):
-        return str(value.name)
+    if isinstance(value, SampleFormat):
+        return value.name
     scale, suffix = next(((s, p) for s, p in ((1e6, "M"), (1e3, "k")) if abs(value) >= s), (1, ""))
     return f"{value / scale:.12g}{suffix}"
 
@@ -100,11 +100,12 @@ def _settle(layout: Layout, name: Name, options: InputOptions) -> Description:
     _settle_unsure(description, name)
     format, stream = description["format"], layout.stream
     start = b""
-    if layout.container == "raw" and not stream.piped:
+    if layout.container in ("raw", "SigMF") and not stream.piped:
+        stream.seek(layout.stretches[0].offset)
         start = stream.peek(plausible.ENOUGH_BYTES)
     if format and format.real:
         layout.warnings.append("it has one real channel, so Q is 0 and the spectrum is mirrored")
-    elif format and (doubt := plausible.doubt(start, format)):
+    elif format and (doubt := plausible.doubt(start, format, raw=layout.container == "raw")):
         layout.warnings.append(doubt)
     if format and stream.size is not None:
         layout.warnings += size_warnings(layout, format, stream.size)
@@ -131,10 +132,8 @@ def size_warnings(layout: Layout, format: SampleFormat, total: int) -> list[str]
 def _usable(key: str, claim: Claim, warnings: list[str]) -> bool:
     if key == "time_ns":
         return bool(0 <= claim.value < 2**63)
-    if (
-        key == "format"
-        or (MIN_RATE if key == "sample_rate" else -MAX_HERTZ) <= claim.value <= MAX_HERTZ
-    ):
+    lowest = MIN_RATE if key == "sample_rate" else -MAX_HERTZ
+    if key == "format" or lowest <= claim.value <= MAX_HERTZ:
         return True
     warnings.append(f"the {_WORDS[key]} {claim.value:g} in the {claim.origin} is impossible")
     return False
@@ -149,12 +148,13 @@ def _disagreements(key: str, said: list[Claim], *, overridden: bool) -> list[str
         f"the {_WORDS[key]} is {shown(used.value)} by {_article(used.origin)} but "
         f"{shown(other.value)} by {_article(other.origin)}; using {shown(used.value)}{advice}"
         for other in said[1:]
-        if (
-            shown(used.value) != shown(other.value)
-            if key == "format"
-            else abs(used.value - other.value) >= 1
-        )
+        if _differ(used.value, other.value)
     ]
+
+
+def _differ(one: Any, other: Any) -> bool:
+    """A name or a WAV header rounds to whole hertz, which is no disagreement."""
+    return bool(one.name != other.name if isinstance(one, SampleFormat) else abs(one - other) >= 1)
 
 
 def _article(origin: str) -> str:

@@ -45,8 +45,8 @@ def likely_format(data: bytes) -> str | None:
     return None
 
 
-def doubt(data: bytes, format: SampleFormat) -> str | None:
-    """A warning, if the bytes cannot well be in this format."""
+def doubt(data: bytes, format: SampleFormat, *, raw: bool = True) -> str | None:
+    """A warning, if the bytes cannot well be in this format. Only `raw` ones take a flag."""
     if len(data) < LEAST_BYTES or format.name not in FORMATS:
         return None
     with np.errstate(all="ignore"):
@@ -57,4 +57,5 @@ def doubt(data: bytes, format: SampleFormat) -> str | None:
     if likely is None:
         return None
     flag = f"--format {likely}" if likely in FORMATS else "--format"
-    return f"the samples look like {likely}, not {format.name}; if they are, give {flag}"
+    remedy = f"give {flag}" if raw else "correct the metadata"
+    return f"the samples look like {likely}, not {format.name}; if they are, {remedy}"

@@ -121,6 +121,11 @@ def test_a_non_conforming_dataset_skips_its_headers_and_trailer(tmp_path):
         np.testing.assert_array_equal(read(path)[0], X)
 
 
+def test_a_datatype_of_the_wrong_sign_gets_a_warning(tmp_path, caplog):
+    read(pair(tmp_path, meta(datatype="ci8"), stored(X, "u1")))
+    assert "look like cu8, not cs8" in caplog.text
+
+
 def test_sdrangels_24_bit_samples_have_their_own_scale(tmp_path):
     metadata = meta([{}], datatype="ci32_le", version="0.0.2", **{"sdrangel:rx_bits": 24})
     np.testing.assert_array_equal(read(pair(tmp_path, metadata, stored(X, "<i4", 2**23)))[0], X)

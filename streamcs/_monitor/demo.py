@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any, Self
@@ -10,13 +11,14 @@ import msgspec
 
 from streamcs._client import Subscriber
 from streamcs._monitor import demo_score
-from streamcs._monitor.demo_scene import CENTER, INTERFERER
+from streamcs._monitor.demo_scene import CENTER, INTERFERER, LISTENERS
 from streamcs._monitor.monitor import Monitor
 from streamcs._options.monitor import MonitorOptions
 from streamcs._service.service import Service
 from streamcs.hw._scene import Scene
 
 _LINES_A_PAGE = 20
+_JOIN_SECONDS = 2
 
 
 class Audience:
@@ -48,6 +50,12 @@ class Audience:
 
         self._reporter = threading.Thread(target=report, name="streamcs-demo", daemon=True)
         self._reporter.start()
+        # Strangers may be listening too, and must not start the run before these two have joined.
+        deadline = time.monotonic() + _JOIN_SECONDS
+        while service.status()["subscribers"] < status["subscribers"] + LISTENERS:
+            if time.monotonic() > deadline:
+                break
+            time.sleep(0.01)
 
     def __enter__(self) -> Self:
         return self
@@ -78,4 +86,4 @@ class Audience:
             if endless and count % _LINES_A_PAGE == 0 and line[:1] in tuple(" 0123456789"):
                 yield f"\n{invitation}\n{demo_score.HEADING}"
         if missed := windows.losses.samples_missed:
-            yield f"Missed    {missed:,} samples: this machine is too busy to score them all"
+            yield f"Missed    {missed:,} samples, which the subscriber was too late or slow for"

@@ -1,18 +1,22 @@
 """What the demo listens to, and how: a made-up 433 MHz band with a loud interferer."""
 
 import time
+from collections.abc import Mapping
 from typing import Any
 
 from streamcs._errors import InputError
 from streamcs._options.input import InputOptions
 from streamcs.hw._scene import Emitter, Scene
 
+NAME = "Simulated 433 MHz band"
 SAMPLE_RATE = 1.024e6
 CENTER = 433.92e6
 NOISE_DB = -90
 WINDOW, BANDS = 1024, 64
 SCRIPTED_SECONDS = 5
 FREE_PORT = "tcp://127.0.0.1:0"
+LISTENERS = 2
+"""The demo's own subscriber and its monitor."""
 
 INTERFERER = Emitter("fm", 68e3, 14e3, -6)
 WANTED = (
@@ -37,25 +41,21 @@ def scene_for(limit: InputOptions, *, endless: bool) -> Scene:
         center_frequency=CENTER,
         noise_db=NOISE_DB,
         length=min((int(n) for n in lengths if n), default=default),
-        name="Simulated 433 MHz band",
+        name=NAME,
         start_time_ns=time.time_ns(),
     )
 
 
-def with_defaults(given: dict[str, Any], *, fast: bool) -> dict[str, Any]:
+def with_defaults(given: Mapping[str, Any], *, fast: bool) -> dict[str, Any]:
     """A run's options: those given, and the demo's own for the rest."""
-    values = dict(given)
-    if fast and values["realtime"]:
+    if fast and given.get("realtime"):
         raise InputError("--fast and --realtime contradict each other; give one of them")
-    if not (values["window"] or values["bands"] or values["measurements"]):
+    values: dict[str, Any] = {"cancel": (CANCEL,), "control": FREE_PORT, "name": NAME}
+    if not given.keys() & {"window", "bands", "measurements"}:
         values |= {"window": WINDOW, "bands": BANDS}
-    if not (values["ratio"] or values["measurements"] or values["front_end"]):
+    if not given.keys() & {"ratio", "measurements"}:
         values["front_end"] = "demodulator"
-    if values["no_publish"] and not values["publish"]:  # its own subscribers still need a socket
-        values |= {"no_publish": None, "publish": FREE_PORT}
-    return values | {
-        "cancel": values["cancel"] or (CANCEL,),
-        "control": values["control"] or FREE_PORT,
-        "realtime": not fast,
-        "wait_for": (values["wait_for"] or 0) + 2,  # the demo's subscriber and its monitor
-    }
+    values |= given
+    if values.pop("no_publish", False):  # the demo's own subscribers still need a socket
+        values["publish"] = FREE_PORT
+    return values | {"realtime": not fast, "wait_for": given.get("wait_for", 0) + LISTENERS}

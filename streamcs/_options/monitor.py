@@ -18,8 +18,7 @@ class MonitorOptions(Options, frozen=True, kw_only=True):
     http: Annotated[
         str | None,
         Option(
-            f"Serve the page here. [default: {LOOPBACK}:{DEFAULT_PORT} or a free port; "
-            "none with --csv or --events]",
+            f"Serve the page here. [default: {LOOPBACK}:{DEFAULT_PORT}, or a free port]",
             "HOST:PORT",
         ),
     ] = None

@@ -14,6 +14,7 @@ from streamcs._options.output import OutputOptions
 from streamcs._options.publish import PublishOptions
 from streamcs._options.service import RecordOptions, ServiceOptions
 from streamcs._options.settings import Settings
+from streamcs._service.config import Config
 from streamcs._service.sections import Section
 
 _SECTIONS = (
@@ -41,12 +42,15 @@ def command(fast: bool, **values: Any) -> int:
     from streamcs._monitor.demo_scene import FREE_PORT, scene_for, with_defaults
 
     scene = scene_for(limit, endless=sys.stdout is not None and sys.stdout.isatty())
-    values = with_defaults(values, fast=fast)
+    names = [field.name for section in _SECTIONS for field in section.fields()]
+    typed = {name: values[name] for name in names if values[name] != ()}
+    given = Config(_SECTIONS, typed, values["config"]).values
+    values = with_defaults(given, fast=fast) | {"check": values["check"]}
     with Audience(scene, page) as audience:
         try:
             return run_command(scene, values, on_start=audience.attend, progress=False)
         except InputError:
-            if audience.attending or values["publish"]:
+            if audience.attending or "publish" in values:
                 raise
         # The usual port may be taken. If something else was wrong, it will be again.
         values["publish"] = FREE_PORT

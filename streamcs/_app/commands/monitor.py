@@ -20,8 +20,8 @@ log = logging.getLogger("streamcs.monitor")
 def command(endpoints: tuple[str, ...], **values: Any) -> None:
     """Serve a page with the spectrum, waterfall and signals of each publisher.
 
-    ENDPOINT is a receiver's --publish endpoint; by default, the one that a receiver uses
-    by default. With --csv or --events and no --http there is no page, and the monitor ends when
+    ENDPOINT is a receiver's --publish endpoint; with none, the usual one on this
+    machine. With --csv or --events and no --http there is no page, and the monitor ends when
     the streams do.
 
     \b

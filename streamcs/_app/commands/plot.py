@@ -39,6 +39,7 @@ def command(path: Path, output: Path, force: bool, **values: Any) -> None:
         open_recording(path, **msgspec.structs.asdict(options)) as source,
         Progress("plotting", source.length, "samples") as progress,
     ):
-        picture = draw(compare(source, settings, progress.advance), source.info.name, format)
+        comparison = compare(source, settings, progress.advance)
+    picture = draw(comparison, source.info.name, format)
     with closing(Output(output, force)) as file:
         file.write(picture)

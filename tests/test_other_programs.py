@@ -15,8 +15,10 @@ import pytest
 
 from streamcs._service.runner import run as run_in_process
 from streamcs._wire.samples import FORMATS
+from streamcs.hw._network import open_network
 from tests.interop import running
 from tests.support import ROOT, STREAMCS, free_port, ism_recordings, program, rtl_433, run
+from tests.virtual_radio import virtual_radio  # noqa: F401
 
 CU8 = FORMATS["cu8"]
 RATE, CENTER = 250e3, 433.92e6
@@ -82,8 +84,8 @@ def test_rtl_433_decodes_through_the_pipe_while_it_is_still_open(nexus):
 
 @contextmanager
 def server(*arguments):
-    """A replay that serves rtl_tcp on a free port, and that port."""
-    command = [*STREAMCS, "replay", *arguments, "--rtl-tcp", "0", "--no-publish"]
+    """A run that serves rtl_tcp on a free port, and that port."""
+    command = [*STREAMCS, *arguments, "--rtl-tcp", "0", "--no-publish"]
     with running(command, stderr=PIPE, text=True) as process:
         line = next(line for line in process.stderr if "serving rtl_tcp" in line)
         yield process, int(line.rpartition(":")[2])
@@ -94,7 +96,7 @@ def test_rtl_433_decodes_through_the_server_beside_a_frozen_client(nexus, tmp_pa
     repeats = 5  # more than the frozen client's queue and buffers hold
     (tmp_path / NAME).write_bytes(data * repeats)
     flags = "--cancel", interferer, "--wait-for", 2, "--stats", tmp_path / "stats.json"
-    with server(tmp_path / NAME, *flags) as (process, port), socket.socket() as frozen:
+    with server("replay", tmp_path / NAME, *flags) as (process, port), socket.socket() as frozen:
         frozen.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
         frozen.connect(("127.0.0.1", port))
         decoder = [program("rtl_433"), "-c", "0", "-F", "json", "-d", f"rtl_tcp:127.0.0.1:{port}"]
@@ -109,10 +111,23 @@ def test_rtl_433_decodes_through_the_server_beside_a_frozen_client(nexus, tmp_pa
 def test_one_streamcs_reads_another_over_rtl_tcp_byte_for_byte(tmp_path):
     data = np.random.default_rng(0).integers(64, 192, 60_000, np.uint8).tobytes()
     (tmp_path / NAME).write_bytes(data)
-    with server(tmp_path / NAME, "--keep", "all", "--gain-out", "0") as (_, port):
+    with server("replay", tmp_path / NAME, "--keep", "all", "--gain-out", "0") as (_, port):
         flags = "-s", "250k", "-n", "30k", "--keep", "all", "-o", tmp_path / "out.cu8"
         run("replay", f"rtl_tcp://127.0.0.1:{port}", *flags)
     assert (tmp_path / "out.cu8").read_bytes() == data
+
+
+def test_the_first_client_tunes_a_radio_through_the_server(virtual_radio):  # noqa: F811
+    """With counter=1 the virtual radio's Q is its frequency over 10 GHz."""
+    radio = "-d", virtual_radio.device(counter=1), "-f", "433.92M", "-s", "250k"
+    flags = "--rtl-tcp-tuning", "first", "--keep", "all", "--gain-out", "0"
+    with server("capture", *radio, *flags) as (process, port):
+        address = f"rtl_tcp://127.0.0.1:{port}"
+        with open_network(address, sample_rate=250e3, center_frequency=1250e6) as source:
+            levels = (chunk.data[-1].imag for chunk in source)
+            assert next(level for level in levels if level != 6 / 128) == 0.125
+        process.terminate()
+        process.communicate()
 
 
 def script(name, *arguments, **options):

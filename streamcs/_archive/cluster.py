@@ -1,5 +1,6 @@
 """A Dask client: of a scheduler that is running, or of a local cluster made for one run."""
 
+import asyncio
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -33,11 +34,9 @@ def cores() -> int:
 
 @contextmanager
 def connect(scheduler: str) -> Iterator[Any]:
-    from distributed import Client
-
-    with _quiet():
+    with _quiet() as distributed:
         try:
-            client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+            client = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError):
             raise InputError(
                 f"no Dask scheduler answers at {scheduler}; start one with 'dask scheduler', "
@@ -51,11 +50,10 @@ def connect(scheduler: str) -> Iterator[Any]:
 def local(workers: int) -> Iterator[Any]:
     """Single-threaded worker processes, on loopback and with no dashboard."""
     import dask.config
-    from distributed import Client, LocalCluster
 
-    with _quiet(), dask.config.set(_LOCAL):
+    with _quiet() as distributed, dask.config.set(_LOCAL):
         try:
-            cluster = LocalCluster(
+            cluster = distributed.LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
                 host="127.0.0.1",
@@ -67,17 +65,30 @@ def local(workers: int) -> Iterator[Any]:
             )
         except (OSError, RuntimeError) as error:
             raise StreamcsError(f"cannot start local workers: {error}") from None
-        with cluster, Client(cluster, set_as_default=False) as client:
-            yield client
+        with cluster, distributed.Client(cluster, set_as_default=False) as client:
+            try:
+                yield client
+            except BaseException:
+                cluster.sync(_kill, cluster)
+                raise
+
+
+async def _kill(cluster: Any) -> None:
+    """Dask would give running tasks seconds to end, and ours may be killed at any point."""
+    await asyncio.gather(
+        *(nanny.close(timeout=0.5) for nanny in cluster.workers.values()), return_exceptions=True
+    )
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
-    """Dask logs tracebacks for what we report in a line."""
+def _quiet() -> Iterator[Any]:
+    """The `distributed` package, kept from logging tracebacks for what we report in a line."""
+    import distributed  # which gives its logger a handler
+
     logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    before = logger.handlers, logger.propagate
+    logger.handlers, logger.propagate = [logging.NullHandler()], False
     try:
-        yield
+        yield distributed
     finally:
-        logger.setLevel(level)
+        logger.handlers, logger.propagate = before

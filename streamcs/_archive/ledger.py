@@ -169,6 +169,11 @@ class Ledger:
             self._save(_Entry(os.fspath(job.input), os.fspath(name), job.scratch.name))
         job.scratch.mkdir(parents=True, exist_ok=True)
         job.output.parent.mkdir(parents=True, exist_ok=True)
+        for left in job.scratch.glob("*.draft"):  # by a run that was killed, and may be large
+            if left.is_dir():
+                shutil.rmtree(left, ignore_errors=True)
+            else:
+                left.unlink(missing_ok=True)
 
     def finish(self, job: Job, signals: int) -> None:
         entry = self._entries[job.input]

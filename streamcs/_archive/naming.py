@@ -24,9 +24,13 @@ def find(paths: Iterable[Path], output: Path) -> list[Path]:
 
 def _walk(top: Path, output: Path) -> Iterator[Path]:
     unread: list[OSError] = []
-    for folder, folders, files in os.walk(top, onerror=unread.append):
-        folders[:] = sorted(f for f in folders if f[0] != "." and Path(folder, f) != output)
-        yield from (Path(folder, file) for file in sorted(files) if file[0] != ".")
+    seen = {output}  # links may lead in circles
+    for folder, folders, files in os.walk(top, onerror=unread.append, followlinks=True):
+        real = Path(folder).resolve()
+        folders[:] = [] if real in seen else sorted(f for f in folders if f[0] != ".")
+        if real not in seen:
+            yield from (real / file for file in sorted(files) if file[0] != ".")
+        seen.add(real)
     yield from (Path(error.filename) for error in unread)  # to be reported like any bad input
 
 

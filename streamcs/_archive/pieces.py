@@ -21,11 +21,7 @@ _PIECES_A_WORKER = 4
 
 def can_split(source: Source) -> bool:
     """A change of rate changes the grid, and a sparse recording needs no solving."""
-    return (
-        isinstance(source, Recording)
-        and source.seekable
-        and len({run.info.sample_rate for run in source._runs}) == 1
-    )
+    return isinstance(source, Recording) and source.seekable and len(source.sample_rates) == 1
 
 
 def piece_length(all_samples: int, workers: int, epoch: int) -> int:

@@ -86,7 +86,7 @@ def archive(
 
 def _find(inputs: Iterable[str | os.PathLike[str]], folder: Path) -> list[Path]:
     given = list(inputs)
-    if "-" in map(os.fspath, given):
+    if any(os.fspath(path) == "-" for path in given):
         raise InputError("workers cannot read standard input; name files, or use replay")
     roots = [naming.absolute(path) for path in given]
     if folder in roots:

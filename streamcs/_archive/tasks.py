@@ -118,7 +118,10 @@ def _join(task: Task, outcome: Outcome) -> None:
 def _write(job: Job, windows: Iterable[Window], outcome: Outcome) -> None:
     """Through the sinks that `replay` uses, to a draft that then takes the output's place."""
     merger, rejected = SignalMerger(), 0
-    with tempfile.TemporaryDirectory(dir=job.scratch) as drafts, replacing(job.rows) as rows:
+    with (
+        tempfile.TemporaryDirectory(".draft", dir=job.scratch) as drafts,
+        replacing(job.rows) as rows,
+    ):
         with _sink(job, Path(drafts) / job.output.name) as sink:
             for window in windows:
                 sink.write(window)

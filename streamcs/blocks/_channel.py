@@ -34,7 +34,7 @@ SKIRT, NARROWEST_SKIRT = 0.25, 0.05
 MAX_DECIMATION = 10_000
 MAX_PHASES = 1024
 MAX_TAPS = 2**21
-_GATHER_ITEMS = 2**16
+_GATHER_ITEMS = 2**13
 
 
 class _Filter:
@@ -84,12 +84,17 @@ class _Filter:
         newest, phase = divmod(first * self.down + self._middle, self.up)
         steps, phases = np.divmod(phase + self.down * np.arange(stop - first), self.up)
         rows = sliding_window_view(x[newest - self.length + 1 - origin :], self.length)
-        if self.up == 1:
-            y = np.vecdot(self._bank[0], rows[:: self.down][: stop - first])
+        y = np.empty(stop - first, x.dtype)
+        if len(y) >= 4 * self.up:  # outputs U apart share their taps, and lie D inputs apart
+            for i in range(self.up):
+                alike = y[i :: self.up]
+                alike[:] = np.vecdot(
+                    self._bank[phases[i]], rows[steps[i] :: self.down][: len(alike)]
+                )
         else:
             batch = max(1, _GATHER_ITEMS // self.length)
-            batches = (slice(i, i + batch) for i in range(0, len(steps), batch))
-            y = np.concatenate([np.vecdot(self._bank[phases[b]], rows[steps[b]]) for b in batches])
+            for part in (slice(i, i + batch) for i in range(0, len(y), batch)):
+                y[part] = np.vecdot(self._bank[phases[part]], rows[steps[part]])
         shifted: NDArray[Any] = (y * self._carrier(newest + steps)).astype(x.dtype)
         return shifted
 

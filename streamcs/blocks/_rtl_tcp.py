@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 
 MAX_CLIENTS = 16
 _FAREWELL_SECONDS = 0.5
+_LAST_WAIT_SECONDS = 10.0
+"""At the end of a lossless stream, for a client that has paused."""
 
 
 class Tuner(Protocol):
@@ -168,7 +170,17 @@ class RtlTcpServer(Sink):
     def _waits_for(self, client: Client) -> bool:
         if self._stopped or not self._lossless:
             return False
-        return not client.frozen or all(other.frozen or other.gone for other in self._clients)
+        if not client.frozen:
+            return True
+        left_behind = client.samples_dropped > 0
+        return not left_behind and all(other.frozen or other.gone for other in self._clients)
+
+    def _drain(self, client: Client, began: float) -> None:
+        while not client.wait_until_below(0):
+            patience = _LAST_WAIT_SECONDS if self._waits_for(client) else _FAREWELL_SECONDS
+            reading = self._waits_for(client) and not client.frozen
+            if not reading and time.monotonic() - began > patience:
+                return
 
     def stop(self) -> None:
         """Wait for no client any more. Safe from another thread or a signal handler."""
@@ -182,11 +194,9 @@ class RtlTcpServer(Sink):
             self._listener.shutdown(socket.SHUT_RDWR)
         self._acceptor.join()
         self._listener.close()
-        deadline = time.monotonic() + _FAREWELL_SECONDS
-        for client in self._clients:
-            while not client.frozen and not client.wait_until_below(0):
-                if (self._stopped or not self._lossless) and time.monotonic() > deadline:
-                    break
+        began = time.monotonic()
+        for client in sorted(self._clients, key=lambda client: client.frozen):
+            self._drain(client, began)
             client.finish()
         # Closing before a client's last command arrives would reset it, and lose the tail.
         deadline = time.monotonic() + _FAREWELL_SECONDS

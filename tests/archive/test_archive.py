@@ -26,8 +26,9 @@ from streamcs._options.settings import Settings
 from streamcs._service.runner import run as replay
 from streamcs.blocks._files.compressive import compress
 from streamcs.hw._files import open_recording
-from tests.interop import mutations, noise, running, wait_until, windows
+from tests.interop import mutations, noise, running, windows
 from tests.support import STREAMCS, need, run, snr_db
+from tests.virtual_radio import wait_until
 
 NAME = "x_433.92M_250k"
 EPOCH = 2**19
@@ -164,7 +165,7 @@ def test_a_compressive_recording_is_split_too(go, long, tmp_path):
     assert shares == sorted(shares) and 0 < shares[1] < 1 and shares[-1] == pytest.approx(1)
 
 
-def test_a_separate_scheduler_survives_a_worker_killed_mid_run(long, replayed, tmp_path):
+def test_a_run_survives_a_killed_worker_and_reports_a_killed_scheduler(long, replayed, tmp_path):
     from distributed import Client
 
     address = tmp_path / "scheduler.json"
@@ -177,7 +178,7 @@ def test_a_separate_scheduler_survives_a_worker_killed_mid_run(long, replayed, t
             command = [sys.executable, "-m", f"distributed.cli.dask_{name}", *common, *flags]
             return stack.enter_context(running(command, stderr=DEVNULL, cwd=tmp_path))
 
-        start("scheduler", "--port", 0)
+        scheduler = start("scheduler", "--port", 0)
         workers = [start("worker", "--no-nanny", "--nthreads", 1) for _ in range(2)]
         client = Client(scheduler_file=str(address), timeout=100, set_as_default=False)
         stack.enter_context(client).wait_for_workers(2, timeout=100)
@@ -188,6 +189,15 @@ def test_a_separate_scheduler_survives_a_worker_killed_mid_run(long, replayed, t
         workers[0].send_signal(signal.SIGKILL)  # each worker is writing a piece
         log = process.communicate(timeout=200)[1]
         assert process.returncode == 0, log
+
+        command[command.index(out)] = tmp_path / "orphan"
+        process = stack.enter_context(running(command, stderr=PIPE, text=True))
+        wait_until(lambda: list(tmp_path.glob("orphan/.streamcs/*/*/.*.draft")), 100)
+        scheduler.kill()
+        log = process.communicate(timeout=200)[1]
+        assert (
+            process.returncode == 1 and "lost the Dask scheduler" in log and "Traceback" not in log
+        )
     assert_same(out / f"{NAME}.cf32", replayed)
     assert not list(out.rglob("*.draft")) + list(out.rglob("*.piece"))
 
@@ -247,6 +257,8 @@ def test_a_folder_of_awkward_files(go, tmp_path, caplog):
     (top / "rotten_250k.cf32.gz").write_bytes(packed[:-8] + bytes(8))  # found only at its end
     np.full(9000, np.nan, np.complex64).tofile(top / "nan_250k.cf32")
     (top / ".hidden").touch()
+    (top / "loop").symlink_to(top)
+    (top / "results").symlink_to(tmp_path / "out")
     os.mkfifo(top / "pipe_250k.cf32")
     report = go([top, twins[0]])
     assert {path.name for path in report.failed} == {"rotten_250k.cf32.gz", "pipe_250k.cf32"}

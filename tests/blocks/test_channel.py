@@ -6,24 +6,14 @@ from msgspec.structs import replace
 
 from streamcs._errors import InputError
 from streamcs._options.bridges import BridgeOptions
-from streamcs._stream import GAP, INVALID, RETUNED, Band, Sink, StreamInfo, Window
+from streamcs._stream import GAP, INVALID, RETUNED, Band, StreamInfo, Window
 from streamcs.blocks._channel import Channel, ChannelSink
 from tests.interop import INFO, noise, windows
+from tests.running import Kept
 from tests.support import snr_db
 
 BAND = (433.93e6, 433.95e6)
 RATES = [None, 24_000, 48_000, 250_000]
-
-
-class Kept(Sink):
-    def __init__(self):
-        self.windows, self.closed = [], False
-
-    def write(self, window):
-        self.windows.append(window)
-
-    def close(self):
-        self.closed = True
 
 
 def extract(stream, band=BAND, rate=None):

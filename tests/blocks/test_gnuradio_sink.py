@@ -10,7 +10,8 @@ from streamcs._errors import InputError
 from streamcs._stream import GAP, RETUNED, StreamInfo
 from streamcs._wire import gnuradio
 from streamcs.blocks._gnuradio import GnuRadioSink
-from tests.interop import flowgraph, noise, wait_until, windows
+from tests.interop import flowgraph, noise, windows
+from tests.virtual_radio import wait_until
 
 LISTENER = """
 import json, sys, time, numpy, pmt

@@ -5,13 +5,14 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Self
 
 from streamcs._app.console import console
 
 _QUIET_SECONDS = 0.7
 _FIRST_LINE_SECONDS = 3.0
-_BAR = 20
+_BAR = 16
 
 
 def quantity(value: float) -> str:
@@ -84,13 +85,22 @@ class Progress:
             if self._refresh:
                 self._refresh(self)
             if terminal:
-                columns = os.get_terminal_size(sys.stderr.fileno()).columns or 80
-                console.show(self._line(bar=columns >= 100)[: columns - 1])
+                console.show(self._fitted())
                 pause = 0.2
             else:
                 console.say(self._line(bar=False))
                 # Work with no end is probably a service, whose log should stay short.
                 pause = min(2 * pause, 60 if self.total else 3600)
+
+    def _fitted(self) -> str:
+        """The line for a terminal; none from a background job, whose terminal is another's."""
+        descriptor, columns = sys.stderr.fileno(), 80
+        with suppress(OSError):
+            columns = os.get_terminal_size(descriptor).columns or columns
+            if hasattr(os, "tcgetpgrp") and os.tcgetpgrp(descriptor) != os.getpgrp():
+                return ""
+        line = self._line(bar=True)
+        return (line if len(line) < columns else self._line(bar=False))[: columns - 1]
 
     def _line(self, *, bar: bool) -> str:
         done, total, seconds = self.done, self.total, self.seconds

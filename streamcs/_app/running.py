@@ -42,7 +42,7 @@ def run_flags(sections: Sequence[Section] = ANY_SOURCE) -> Callable[[Command], C
 
     def decorate(command: Command) -> Command:
         command = click.option(
-            "--check", is_flag=True, help="Check the options and the outputs' names, then exit."
+            "--check", is_flag=True, help="Check the options, open no radio or socket, and exit."
         )(command)
         command = click.option(
             "--config",
@@ -73,18 +73,22 @@ def run_command(
     given = {name: value for name, value in values.items() if name in names and value != ()}
     config = Config(sections, given, values.get("config"))
 
-    from streamcs._service.service import Service, check
-
     if values.get("check"):
-        check(input, config, sinks)
+        from streamcs._service.checks import check
+
+        check(input, config)
         console.say(f"{config.path or 'the command line'} is valid")
         return 0
+
+    from streamcs._service.service import Service
 
     with ExitStack() as stack:
         limit = stack.enter_context(RateLimit().applied_to(logging.getLogger().handlers))
         stopper = stack.enter_context(Stopper())
         shown = stack.enter_context(ExitStack())
-        if progress:
+        # A bar would be torn up by what this run, or the program that it feeds, prints.
+        piping = "-" in (str(config.values.get(name)) for name in ("output", "stats"))
+        if progress and not (piping and console.is_terminal):
             bar = Progress("starting", unit="samples", refresh=lambda bar: _follow(bar, stopper))
             shown.enter_context(bar)
         service = Service(input, config, sinks)

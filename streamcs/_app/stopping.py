@@ -1,8 +1,8 @@
 """SIGTERM and Ctrl-C: a run ends with valid outputs and on time, whatever is stuck."""
 
 import os
-import queue
 import signal
+import socket
 import threading
 import time
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from streamcs._app.main import Terminated, exit_code
 if TYPE_CHECKING:
     from streamcs._service.service import Service, Stats
 
-_DRAIN_SECONDS = 0.9
+_DRAIN_SECONDS = 0.8
 """What is still pending after this is given up, and counted as dropped."""
 _EXIT_SECONDS = 0.6
 
@@ -22,13 +22,14 @@ _EXIT_SECONDS = 0.6
 class Stopper:
     """In a ``with`` block, a signal interrupts the set-up or stops the run, and then the process.
 
-    The handler only wakes a thread, because the main one may be blocked on a pipe or a driver.
+    A thread of its own hears the signal. Python would run a handler only on the main thread,
+    which may be blocked on a pipe or a driver.
     """
 
     def __init__(self) -> None:
         self.signal = 0
         self.service: Service | None = None
-        self._signals: queue.SimpleQueue[int] = queue.SimpleQueue()
+        self._interrupted = False
         self._handlers: dict[int, Any] = {}
         self._conclude: Callable[[Stats], int] = lambda _: 0
         self._concluding = threading.Lock()
@@ -37,19 +38,23 @@ class Stopper:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
+            listener, self._waker = socket.socketpair()
+            self._waker.setblocking(False)
+            self._former_waker = signal.set_wakeup_fd(self._waker.fileno())
             for name in ("SIGINT", "SIGTERM", "SIGHUP"):
                 number = getattr(signal, name, None)
                 if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
-                    self._handlers[number] = signal.signal(number, self._handle)
-            threading.Thread(target=self._enforce, name="streamcs-stopper", daemon=True).start()
+                    self._handlers[number] = signal.signal(number, self._interrupt)
+            threading.Thread(target=self._listen, args=(listener,), daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._left.set()
-        if not self.signal:
-            self._signals.put(0)
+        if self._handlers:
+            signal.set_wakeup_fd(self._former_waker)
+            self._waker.close()
             for number, handler in self._handlers.items():
-                signal.signal(number, handler)
+                signal.signal(number, signal.SIG_IGN if self.signal else handler)
 
     def run(
         self,
@@ -69,17 +74,20 @@ class Stopper:
                 self._code = self._conclude(stats)
             return self._code
 
-    def _handle(self, number: int, _: object) -> None:
-        if self.signal:
-            return
-        self.signal = number
-        self._signals.put(number)
-        if self.service is None:
+    def _interrupt(self, number: int, _: object) -> None:
+        self.signal = self.signal or number
+        if self.service is None and not self._interrupted:
+            self._interrupted = True
             raise KeyboardInterrupt if number == signal.SIGINT else Terminated
 
-    def _enforce(self) -> None:
-        if not (number := self._signals.get()):
-            return
+    def _listen(self, listener: socket.socket) -> None:
+        with listener:
+            while heard := listener.recv(1):
+                if heard[0] in self._handlers:
+                    self._enforce(heard[0])
+
+    def _enforce(self, number: int) -> None:
+        self.signal = number
         if self.service is not None:
             self.service.stop()
         if self._left.wait(_DRAIN_SECONDS):

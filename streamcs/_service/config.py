@@ -173,6 +173,8 @@ def _stored(field: Declared, value: Any) -> Any:
 
 
 def _item(field: Declared, value: Any) -> Any:
+    if isinstance(value, int) and abs(value) >= 2**63:
+        raise InputError("the number is beyond TOML's 64 bits")
     if not isinstance(value, str):
         return value
     if field.option.parse:

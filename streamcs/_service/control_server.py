@@ -50,7 +50,8 @@ class ControlServer:
         self._closed = False
         self._thread = threading.Thread(target=self._serve, name="streamcs-control", daemon=True)
         self._context = zmq.Context()
-        self._socket: endpoints.Socket = self._context.socket(zmq.REP)
+        # Not REP, which loses the next reply after a malformed request from a peer that has left.
+        self._socket: endpoints.Socket = self._context.socket(zmq.ROUTER)
         self._socket.maxmsgsize = control.MAX_MESSAGE_BYTES
         self._socket.rcvhwm = self._socket.sndhwm = 8
         self._socket.rcvtimeo = _POLL_MS
@@ -78,7 +79,10 @@ class ControlServer:
                     parts = self._socket.recv_multipart()
                 except zmq.Again:
                     continue
-                self._socket.send(msgspec.json.encode(self._answer(parts)))
+                if b"" in parts:  # which ends the return address
+                    body = parts.index(b"") + 1
+                    reply = msgspec.json.encode(self._answer(parts[body:]))
+                    self._socket.send_multipart([*parts[:body], reply])
         finally:
             self._context.destroy(linger=0)
 

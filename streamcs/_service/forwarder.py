@@ -2,12 +2,10 @@
 
 from collections.abc import Iterator
 
-from streamcs._errors import InputError
-from streamcs._options.settings import Settings
 from streamcs._stream import GAP, Chunk, Counters, Source
 from streamcs.blocks._continuity import Continuity
 from streamcs.blocks._front_end import Measured
-from streamcs.blocks._plan import choose
+from streamcs.blocks._plan import Plan
 
 
 class _Counted(Source):
@@ -34,19 +32,16 @@ class _Counted(Source):
         self._source.stop()
 
 
-class Forwarder:
+class Forwarder(Source):
     """Stands in for a `Receiver`, yielding compressive chunks in place of windows."""
 
-    def __init__(self, source: Source, settings: Settings) -> None:
-        self.plan = choose(source.info, settings)
-        if self.plan.front_end is None:
-            raise InputError("--send measurements needs a compressive stream; give --ratio")
-        if settings.cancel:
-            raise InputError("--send measurements solves nothing; give --cancel at the other end")
+    def __init__(self, source: Source, plan: Plan) -> None:
         self.counters = Counters()
         self._source: Source = _Counted(source, self.counters)
         if source.info.front_end is None:
-            self._source = Measured(self._source, self.plan.front_end)
+            assert plan.front_end is not None
+            self._source = Measured(self._source, plan.front_end)
+        self.info, self.length, self.live = self._source.info, source.length, source.live
 
     def __iter__(self) -> Iterator[Chunk]:
         for chunk in self._source:
@@ -55,6 +50,3 @@ class Forwarder:
 
     def stop(self) -> None:
         self._source.stop()
-
-    def close(self) -> None:
-        self.stop()

@@ -1,7 +1,8 @@
 """From what a user names as the input to a source."""
 
 import os
-from typing import NamedTuple
+import sys
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import msgspec
 
@@ -16,6 +17,9 @@ from streamcs._stream import Source
 from streamcs.hw._limit import Head
 from streamcs.hw._network import is_network, open_network
 
+if TYPE_CHECKING:
+    from streamcs.hw._soapy.radio import Radio
+
 Input = Source | str | os.PathLike[str] | None
 """A source, a recording, ``-``, an endpoint, or None for the radio that the options describe."""
 
@@ -24,7 +28,14 @@ class Opened(NamedTuple):
     stream: Source
     """What the receiver reads."""
     origin: Source
-    """The same before it was cut short or paced: what can be tuned and asked for its health."""
+    """The same before it was cut short or paced: what may be tunable."""
+
+    @property
+    def radio(self) -> "Radio | None":
+        module = sys.modules.get("streamcs.hw._soapy.radio")  # a run without one never loads it
+        return (
+            cast("Radio", self.origin) if module and isinstance(self.origin, module.Radio) else None
+        )
 
 
 def is_link(input: Input) -> bool:

@@ -1,6 +1,7 @@
 """All the outputs of a run, as one sink."""
 
 import threading
+import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,14 +13,14 @@ from streamcs._options.service import RecordOptions
 from streamcs._service import recordings
 from streamcs._service.config import Config
 from streamcs._service.inputs import Opened
-from streamcs._stream import Sink, StreamInfo, Window
+from streamcs._stream import Chunk, Counters, Sink, StreamInfo, Window
 
 if TYPE_CHECKING:
     from streamcs.blocks._gnuradio import GnuRadioSink
     from streamcs.blocks._publisher import Publisher
     from streamcs.blocks._rtl_tcp import RtlTcpServer
 
-_PIPE_PATIENCE_SECONDS = 0.2
+_PIPE_PATIENCE_SECONDS = 0.1
 _DISK_PATIENCE_SECONDS = 3.5
 
 
@@ -35,9 +36,12 @@ class Outputs:
         self.recordings = [file for file in (self._samples, self._sparse) if file is not None]
         self.publisher: Publisher | None = None
         self.rtl_tcp: RtlTcpServer | None = None
+        #: Samples processed, samples rejected and windows, as of the last write that began.
+        self.given = 0, 0, 0
         self._servers: list[GnuRadioSink | RtlTcpServer] = []
         self._sinks: list[Sink] = []
         self._busy: Sink | None = None
+        self._last: Sink | None = None
         self._lock = threading.Lock()
         self._bridged = self._bridges.gnuradio is not None or self._bridges.rtl_tcp is not None
         self.publishing = self._check()
@@ -80,6 +84,7 @@ class Outputs:
         self._sinks += filter(None, [self._samples])  # last, since a pipe may block
         if channel is not None:
             self._sinks[wide:] = [ChannelSink(channel, self._sinks[wide:])]
+        self._last = self._sinks[-1] if self._sinks else None
         others = self.publishing or self._bridged or self._config[RecordOptions].rotating
         for recording in self.recordings:
             recording.dispensable = live and others
@@ -115,20 +120,33 @@ class Outputs:
         return int(self._bridged and not (live or self.recordings or self._publish.publish))
 
     @property
+    def unheard(self) -> bool:
+        """True if the windows go only to a publisher that has no subscriber."""
+        return self._sinks == [self.publisher] and not self.listeners
+
+    @property
     def listeners(self) -> int:
         """Subscribers and clients of every kind."""
         subscribers = self.publisher.subscribers if self.publisher else 0
         return subscribers + sum(server.clients for server in self._servers)
 
-    def write(self, window: Window) -> bool:
+    def write(self, window: Window, counters: Counters) -> bool:
         """Returns whether any output wants the samples of the windows to come."""
         wanted = False
         with self._lock:
+            self.given = counters.samples_processed, counters.samples_rejected, counters.windows
             for sink in self._sinks:
                 self._busy = sink
                 sink.write(window)
                 wanted = wanted or sink.wants_samples
         return wanted
+
+    def forward(self, chunk: Chunk, counters: Counters) -> None:
+        """Publish measurements unsolved."""
+        assert self.publisher is not None
+        with self._lock:
+            self.given = counters.samples_processed, 0, 0
+            self.publisher.write_measurements(chunk)
 
     def stop(self) -> None:
         """Wait for no listener any more. Any thread may call it."""
@@ -146,9 +164,11 @@ class Outputs:
     def seize(self) -> None:
         """From another thread, finish all outputs but one that is stuck, and allow no more."""
         piped = self._samples is not None and recordings.is_pipe(self._samples.path)
-        patience = _PIPE_PATIENCE_SECONDS if piped else _DISK_PATIENCE_SECONDS
-        if not self._lock.acquire(timeout=patience):
-            self._sinks = [sink for sink in self._sinks if sink is not self._busy]
+        deadline = time.monotonic() + _DISK_PATIENCE_SECONDS
+        while not self._lock.acquire(timeout=_PIPE_PATIENCE_SECONDS):
+            if (piped and self._busy is self._last) or time.monotonic() > deadline:
+                self._sinks = [sink for sink in self._sinks if sink is not self._busy]
+                break
         self._close(failed=False)
 
     def _close(self, failed: bool) -> None:

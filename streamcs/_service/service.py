@@ -12,22 +12,18 @@ import msgspec
 
 import streamcs
 from streamcs._errors import InputError, StreamcsError
-from streamcs._options.output import OutputOptions
-from streamcs._options.publish import DEFAULT_ENDPOINT, PublishOptions
+from streamcs._options.publish import PublishOptions
 from streamcs._options.radio import Gain
 from streamcs._options.service import ServiceOptions
 from streamcs._options.settings import Cancel, Settings
 from streamcs._receiver import Receiver
 from streamcs._service import stats
+from streamcs._service.checks import checked_outputs, checked_plan
 from streamcs._service.config import Config
 from streamcs._service.forwarder import Forwarder
-from streamcs._service.inputs import Input, files_read, is_link, open_input
-from streamcs._service.outputs import Outputs
+from streamcs._service.inputs import Input, open_input
 from streamcs._service.watch import Status, Watch
 from streamcs._stream import Sink, Source, StreamInfo
-from streamcs._wire.endpoints import normalize
-from streamcs.blocks._cancelling import check_ranges
-from streamcs.blocks._plan import choose
 
 log = logging.getLogger("streamcs.service")
 
@@ -37,24 +33,6 @@ STALLED_SECONDS = 10.0
 """A run that puts nothing out for this long is stuck."""
 
 Stats = dict[str, Any]
-
-
-def check(input: Input, config: Config, sinks: Sequence[Sink] = ()) -> Outputs:
-    """Refuse whatever can be refused without opening the input, a file or a socket."""
-    options = config[ServiceOptions]
-    inputs = files_read(input) + ([str(config.path)] if config.path else [])
-    outputs = Outputs(config, inputs, sinks)
-    taken = config[PublishOptions].publish or DEFAULT_ENDPOINT
-    if outputs.publishing and is_link(input) and normalize(str(input)) == normalize(taken):
-        raise InputError(f"{input} is the input; give -o, --record or another --publish endpoint")
-    if options.stats is not None:
-        files = [recording.path for recording in outputs.recordings]
-        stats.check(options.stats, inputs, files, force=config[OutputOptions].force)
-    if options.control is not None:
-        from streamcs._service.control_server import check_endpoint
-
-        check_endpoint(options.control)
-    return outputs
 
 
 class Service:
@@ -74,33 +52,33 @@ class Service:
         self._reporting = threading.Lock()
         self._control: str | None = None
         self._metrics: str | None = None
-        with ExitStack() as stack:
-            if isinstance(input, Source):
-                stack.enter_context(input)
-            self._outputs = outputs = check(input, config, sinks)
+        with ExitStack() as stack, ExitStack() as given:
+            for part in (input, *sinks) if isinstance(input, Source) else sinks:
+                given.enter_context(part)
+            self._outputs = outputs = checked_outputs(input, config, sinks)
             opened = open_input(input, config)
             self.source, self._origin = stack.enter_context(opened.stream), opened.origin
+            self._radio = opened.radio
             self._name = config[PublishOptions].name or self.source.info.name
             self._note_tuning(self.source.info)
-            # The receiver is slow to make, so all that it would refuse is tried first.
-            self._plan = choose(self.source.info, settings)
-            check_ranges(settings.cancel, self.source.info)
-            self._receiver: Receiver | Forwarder
-            forwarding = config[PublishOptions].send == "measurements"
-            if forwarding:
-                self._receiver = Forwarder(self.source, settings)
+            self._plan = checked_plan(self.source.info, config)
 
             stack.callback(outputs.close, failed=True)
             self._servers = self._listen(stack)
             outputs.open(opened, self._plan.window)
-            if not forwarding:
-                self._receiver = Receiver(self.source, settings)
-            stack.callback(self._receiver.close)
+            self._receiver: Receiver | Forwarder = (
+                Forwarder(self.source, self._plan)
+                if config[PublishOptions].send == "measurements"
+                else Receiver(self.source, settings)
+            )
+            stack.push(self._receiver)
             outputs.create_files(self.source.info)
             self.counters = self._receiver.counters
-            self._watch = Watch(self.status, outputs.publisher.health if outputs.publisher else None)
+            publisher = outputs.publisher
+            self._watch = Watch(self.status, publisher.health if publisher else None)
             stack.callback(self._watch.close)
             self._resources = stack.pop_all()
+            given.pop_all()
         self._setup_seconds = time.perf_counter() - began
 
     def _listen(self, stack: ExitStack) -> list[Callable[[], None]]:
@@ -151,23 +129,28 @@ class Service:
         return not self._stopped.is_set()
 
     def _pump(self) -> None:
-        receiver, outputs, info = self._receiver, self._outputs, self.source.info
+        receiver, outputs, counters = self._receiver, self._outputs, self.counters
+        info = self.source.info
         self._state, self._began = "running", time.perf_counter()
         try:
             if isinstance(receiver, Forwarder):
-                assert outputs.publisher is not None
                 for chunk in receiver:
                     if chunk.info is not info:
                         self._note_tuning(info := chunk.info)
-                    outputs.publisher.write_measurements(chunk)
-                return
-            write = outputs.write
-            for window in receiver:
-                if window.info is not info:
-                    self._note_tuning(info := window.info)
-                receiver.wants_samples = write(window)
+                    outputs.forward(chunk, counters)
+            else:
+                for window in receiver:
+                    if window.info is not info:
+                        self._note_tuning(info := window.info)
+                    receiver.wants_samples = outputs.write(window, counters)
+        except BrokenPipeError:  # a reader that has had enough is no failure to tell others of
+            self.stop()
+            outputs.close()
+            raise
         finally:
             self._ended = time.perf_counter()
+        if outputs.unheard and not (self.source.live or outputs.awaited(live=False)):
+            log.info("no one was subscribed; give --wait-for 1 to wait, or -o FILE to write")
 
     def _note_tuning(self, info: StreamInfo) -> None:
         self._rate, self._frequency = info.sample_rate, info.center_frequency
@@ -213,8 +196,11 @@ class Service:
         return self._began and (self._ended or time.perf_counter()) - self._began
 
     def _count(self) -> dict[str, int]:
-        # What went out is read before what came in, so that a snapshot never owes samples.
-        counters = dataclasses.replace(self.counters)
+        """What went out is read before what came in, so that a snapshot never owes samples."""
+        processed, rejected, windows = self._outputs.given
+        counters = dataclasses.replace(
+            self.counters, samples_processed=processed, samples_rejected=rejected, windows=windows
+        )
         counters.samples_in = self.counters.samples_in
         rtl_tcp = self._outputs.rtl_tcp
         return {
@@ -226,8 +212,7 @@ class Service:
 
     def status(self) -> Status:
         """How the run is doing, as JSON's types."""
-        health = getattr(self._origin, "health", None)
-        radio = None if health is None else msgspec.to_builtins(health())
+        radio = msgspec.to_builtins(self._radio.health()) if self._radio else None
         problems = self._problems(radio)
         publisher = self._outputs.publisher
         stopping = self._stopped.is_set()

@@ -1,0 +1,139 @@
+"""How promptly the program starts, refuses, stops and reports, and what its loop costs.
+
+    python -m benchmarks.service
+
+Run it from the top of the checkout on a quiet machine. It needs the virtual radio's build tools.
+"""
+
+import os
+import signal
+import statistics
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import zmq
+
+from streamcs._service import service
+from streamcs._service.runner import run
+from streamcs._stream import Counters, Sink, Window
+from tests.running import Fed, get, launched, recording
+from tests.support import STREAMCS
+from tests.virtual_radio import VirtualRadio, environment, wait_until
+
+REPEATS = 5
+TO_A_PIPE = ["-o", "-", "--output-format", "cf32"]
+
+
+def first_window(folder):
+    path = recording(folder, 250_000)
+    began = time.perf_counter()
+    with launched("replay", path, *TO_A_PIPE, stdout=subprocess.PIPE) as process:
+        assert process.stdout.read(8)
+        return time.perf_counter() - began
+
+
+def refusal(folder):
+    command = [*STREAMCS, "replay", recording(folder), "--window", "4096", "--bands", "100"]
+    began = time.perf_counter()
+    assert subprocess.run(command, capture_output=True).returncode == 2
+    return time.perf_counter() - began
+
+
+def _capture(folder, *outputs, **options):
+    radio = VirtualRadio(folder / "faults")
+    tuning = ["-d", radio.device(tones="100k:-20"), "-s", "2.4M", "--metrics", 0]
+    return radio, launched("capture", *tuning, "--record", folder / "a.scs", *outputs, **options)
+
+
+def _settled(process):
+    address = process.says("metrics on").split("/")[2]
+    time.sleep(1)
+    return address
+
+
+def _stop(process):
+    began = time.perf_counter()
+    process.send_signal(signal.SIGTERM)
+    assert process.finish() == 0
+    return time.perf_counter() - began
+
+
+def stop(folder):
+    with _capture(folder)[1] as process:
+        _settled(process)
+        return _stop(process)
+
+
+def stop_frozen(folder):
+    endpoint = f"ipc://{folder}/out"
+    capture = _capture(folder, *TO_A_PIPE, "--publish", endpoint, stdout=subprocess.PIPE)[1]
+    with capture as process, zmq.Context() as context, context.socket(zmq.SUB) as frozen:
+        frozen.linger = 0
+        frozen.subscribe(b"")
+        frozen.connect(endpoint)
+        _settled(process)
+        return _stop(process)
+
+
+def radio_down(folder):
+    radio, capture = _capture(folder)
+    with capture as process:
+        address = _settled(process)
+        assert get(address, "/healthz")[0] == 200
+        began = time.perf_counter()
+        radio.inject("hang-read")
+        wait_until(lambda: get(address, "/healthz")[0] == 503)
+        return time.perf_counter() - began
+
+
+def loop_microseconds(folder, count=200_000):
+    """The loop alone: a receiver that does no work, into two sinks that do none."""
+    source = Fed()
+    window = Window(info=source.info, sample_index=0, samples=np.zeros(768, np.complex64))
+
+    class Idle(service.Receiver, Sink):
+        def __init__(self, *_):
+            self.counters = Counters()
+
+        def __iter__(self):
+            return iter([window] * count)
+
+        def write(self, window=None):
+            pass
+
+        close = write
+        __exit__ = Sink.__exit__
+
+    real, service.Receiver = service.Receiver, Idle
+    try:
+        return 1e6 * run(source, sinks=[Idle(), Idle()], no_publish=True)["seconds"] / count
+    finally:
+        service.Receiver = real
+
+
+MEASURES = {
+    "Launch to the first window (s)": first_window,
+    "Launch to the refusal of impossible settings (s)": refusal,
+    "SIGTERM to exit (s)": stop,
+    "The same with a frozen subscriber and reader of `-o -` (s)": stop_frozen,
+    "A silent radio to 503 on `/healthz` (s)": radio_down,
+    "The run loop, for each window (µs)": loop_microseconds,
+}
+
+
+def main():
+    os.environ.update(environment())
+    print(f"| | Median of {REPEATS} | Worst |\n|---|---|---|")
+    for title, measure in MEASURES.items():
+        values = []
+        for _ in range(REPEATS):
+            with tempfile.TemporaryDirectory() as folder:
+                values.append(measure(Path(folder)))
+        print(f"| {title} | {statistics.median(values):.2f} | {max(values):.2f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+"""What can be refused before a radio is opened, a socket bound or a file created."""
+
+from collections.abc import Sequence
+
+import zmq
+
+from streamcs._errors import InputError
+from streamcs._options.bridges import BridgeOptions
+from streamcs._options.output import OutputOptions
+from streamcs._options.publish import DEFAULT_ENDPOINT, PublishOptions
+from streamcs._options.radio import RadioOptions
+from streamcs._options.service import ServiceOptions
+from streamcs._options.settings import Settings
+from streamcs._service import stats
+from streamcs._service.config import Config
+from streamcs._service.inputs import Input, files_read, is_link, open_input
+from streamcs._service.outputs import Outputs
+from streamcs._stream import Sink, Source, StreamInfo
+from streamcs._wire.endpoints import normalize
+from streamcs.blocks._cancelling import check_ranges
+from streamcs.blocks._plan import Plan, choose
+
+
+def checked_outputs(input: Input, config: Config, sinks: Sequence[Sink] = ()) -> Outputs:
+    """The outputs, not yet open, once all that needs no input has been checked."""
+    options = config[ServiceOptions]
+    inputs = files_read(input) + ([str(config.path)] if config.path else [])
+    outputs = Outputs(config, inputs, sinks)
+    endpoint = normalize(config[PublishOptions].publish or DEFAULT_ENDPOINT)
+    if outputs.publishing and is_link(input) and normalize(str(input)) == endpoint:
+        raise InputError(f"{input} is the input; give -o, --record or another --publish endpoint")
+    if (gnuradio := config[BridgeOptions].gnuradio) is not None:
+        normalize(gnuradio)
+    if options.stats is not None:
+        files = [recording.path for recording in outputs.recordings]
+        stats.check(options.stats, inputs, files, force=config[OutputOptions].force)
+    if options.control is not None:
+        from streamcs._service.control_server import check_endpoint
+
+        check_endpoint(options.control)
+    if input is None:
+        _check_radio(config)
+    return outputs
+
+
+def _check_radio(config: Config) -> None:
+    """A radio is slow to open, so the settings are first tried on what was asked of it."""
+    radio, settings = config[RadioOptions], config[Settings]
+    if radio.sample_rate is None or radio.chips is not None:
+        return
+    info = StreamInfo(sample_rate=radio.sample_rate, center_frequency=radio.center_frequency)
+    if radio.center_frequency is None:
+        choose(info, settings)
+    else:
+        checked_plan(info, config)
+
+
+def checked_plan(info: StreamInfo, config: Config) -> Plan:
+    """All that a receiver would refuse, without the time that it takes to make one."""
+    plan = choose(info, config[Settings])
+    check_ranges(config[Settings].cancel, info)
+    if config[PublishOptions].send == "measurements":
+        if plan.front_end is None:
+            raise InputError("--send measurements needs a compressive stream; give --ratio")
+        if config[Settings].cancel:
+            raise InputError("--send measurements solves nothing; give --cancel at the other end")
+    return plan
+
+
+def check(input: Input, config: Config) -> None:
+    """``--check``: the above, and the keys and a recording, which a run reads a moment later."""
+    checked_outputs(input, config)
+    if isinstance(input, Source) or files_read(input) not in ([], ["-"]):
+        with open_input(input, config).stream as source:
+            checked_plan(source.info, config)
+    publish = config[PublishOptions]
+    if publish.key is not None:
+        from streamcs._wire.curve import Gate
+
+        with zmq.Context() as context, context.socket(zmq.XPUB) as unbound:
+            gate = Gate(unbound, publish.key, publish.allow)
+            unbound.close()
+            gate.close()

@@ -21,7 +21,9 @@ _QUEUE = 256
 _STEP_MS = 50
 _PATIENCE_SECONDS = 2.0
 _RETRY_SECONDS = 0.5
-_UNCLEAR = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+_ADVICE = (
+    "check that it is a streamcs publisher, and that --client-key and --server-key match its --key"
+)
 
 
 class Connection:
@@ -105,10 +107,10 @@ class Connection:
             raise StreamcsError(
                 f"{self.endpoint} refused this key; add its .key file to the publisher's --allow"
             )
-        elif event & _UNCLEAR:
+        elif event == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL:
+            raise StreamcsError(f"the handshake with {self.endpoint} failed; {_ADVICE}")
+        elif event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL:
+            # No error, since a tunnel does the same until the publisher behind it starts.
             self._failures += 1
-            if self._failures >= 3:  # once may be a publisher that was just closing
-                raise StreamcsError(
-                    f"the handshake with {self.endpoint} fails; check that it is a streamcs "
-                    "publisher, and give --client-key and --server-key only if it has a --key"
-                )
+            if self._failures == 3:
+                log.warning("%s keeps hanging up; %s", self.endpoint, _ADVICE)

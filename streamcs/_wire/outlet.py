@@ -8,6 +8,7 @@ import logging
 import math
 import threading
 import time
+from contextlib import suppress
 from typing import Any
 
 import zmq
@@ -134,13 +135,13 @@ class Outlet:
         send = self._send
         try:
             send(topic, _MORE | flags)
-        except zmq.Again:
-            return False
-        try:
             send(header, _MORE)
             send(payload)
+        except zmq.Again:
+            return False
         except KeyboardInterrupt:
-            send(b"")  # or the announcement of the end would become part of this message
+            with suppress(zmq.Again):  # or the end's announcement would join this message
+                send(b"", zmq.DONTWAIT)
             raise
         return True
 

@@ -110,14 +110,16 @@ class Publisher(Sink):
         with self._lock:
             self._check()
             wanted = outlet.wanted
-            if WINDOWS in wanted:
-                samples = np.ascontiguousarray(window.samples, SAMPLE)
-                outlet.send(WINDOWS, messages.window_header(window, position), samples)
-            if COEFFICIENTS in wanted:
-                self._add_to_block(window)
-            if MONITOR in wanted:
-                self._add_to_frame(window)
-            position.advance(window.sample_index, window.length)
+            try:
+                if WINDOWS in wanted:
+                    samples = np.ascontiguousarray(window.samples, SAMPLE)
+                    outlet.send(WINDOWS, messages.window_header(window, position), samples)
+                if COEFFICIENTS in wanted:
+                    self._add_to_block(window)
+                if MONITOR in wanted:
+                    self._add_to_frame(window)
+            finally:  # even after Ctrl-C, the end's totals must cover all that may have gone out
+                position.advance(window.sample_index, window.length)
             if time.monotonic() >= self._chores_due:
                 self._chores()
 
@@ -138,11 +140,11 @@ class Publisher(Sink):
             piece = Chunk(data=data, index=start, info=chunk.info, span=stop - start, gap=self._gap)
             with self._lock:
                 self._check()
-                if MEASUREMENTS in self._outlet.wanted:
-                    header = messages.measurements_header(piece, self._position)
-                    self._outlet.send(MEASUREMENTS, header, data)
+                header = messages.measurements_header(piece, self._position)
                 self._position.advance(start, stop - start)
                 self._gap = False
+                if MEASUREMENTS in self._outlet.wanted:
+                    self._outlet.send(MEASUREMENTS, header, data)
                 if time.monotonic() >= self._chores_due:
                     self._chores()
 

@@ -1,4 +1,5 @@
 import contextlib
+import itertools
 import json
 import time
 
@@ -241,6 +242,23 @@ def test_a_failure_reaches_the_subscriber():
     with pytest.raises(StreamcsError, match="failed"):
         next(windows)
     assert isinstance(done.exception(PATIENCE), OSError)
+
+
+@pytest.mark.parametrize("parts", [1, 2, 3])
+def test_ctrl_c_in_the_middle_of_a_message_does_not_swallow_the_end(parts):
+    publisher = Publisher(ANY_PORT, wait_for=1)
+    send, sent = publisher._outlet._send, itertools.count(1)
+
+    def interrupted(*arguments):
+        send(*arguments)
+        if next(sent) == parts:
+            raise KeyboardInterrupt
+
+    publisher._outlet._send = interrupted
+    done = play(publisher, [window(0)])
+    subscriber = Subscriber(publisher.endpoint, timeout=PATIENCE)
+    assert len(list(subscriber)) == parts // 3 == 1 - subscriber.losses.windows_missed
+    assert isinstance(done.exception(PATIENCE), KeyboardInterrupt)
 
 
 def test_writing_after_closing_is_an_error():

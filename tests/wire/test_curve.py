@@ -7,7 +7,7 @@ from streamcs._client import Subscriber
 from streamcs._errors import InputError, StreamcsError
 from streamcs._wire.curve import write_keys
 from streamcs.blocks._publisher import Publisher
-from tests.link import ANY_PORT, PATIENCE, background, plain, play, window
+from tests.link import ANY_PORT, PATIENCE, background, plain, play, until, window
 
 
 @pytest.fixture
@@ -37,12 +37,16 @@ def test_only_a_listed_key_receives_anything(keys, caplog):
     ):
         refusals = {
             "refused this key": background(list, subscriber(publisher, keys, "stranger")),
-            "--server-key": background(list, subscriber(publisher, keys, server="stranger")),
             "--client-key": background(list, Subscriber(publisher.endpoint, timeout=PATIENCE)),
         }
         for words, refusal in refusals.items():
             with pytest.raises(StreamcsError, match=words):
                 refusal.result(PATIENCE)
+        with subscriber(publisher, keys, server="stranger") as misled:
+            received = background(list, misled)
+            until(lambda: "keeps hanging up" in caplog.text)
+            misled.stop()
+            assert received.result(PATIENCE) == []
         assert publisher.subscribers == 0
         done = play(publisher, map(window, range(20)))
         assert len(list(subscriber(publisher, keys))) == 20

@@ -12,36 +12,73 @@ __version__ = "1.0.0"
 if TYPE_CHECKING:
     from streamcs._client import Subscriber
     from streamcs._errors import InputError, StreamcsError
+    from streamcs._options.radio import RadioOptions
     from streamcs._options.settings import Settings
     from streamcs._receiver import Receiver
+    from streamcs._service.control import Control
+    from streamcs._service.runner import run
     from streamcs._stream import Band, Cancelled, Chunk, Counters, Sink, Source, StreamInfo, Window
     from streamcs.blocks._files import FileSink
+    from streamcs.blocks._files.compressive import compress
     from streamcs.blocks._publisher import Publisher
+    from streamcs.blocks._sparse_sink import SparseSink
     from streamcs.hw._files import open_recording
     from streamcs.hw._scene import Emitter, Scene
+    from streamcs.hw._soapy.radio import Radio
 
 _HOMES = {
     "Band": "_stream",
     "Cancelled": "_stream",
     "Chunk": "_stream",
+    "Control": "_service.control",
     "Counters": "_stream",
     "Emitter": "hw._scene",
     "FileSink": "blocks._files",
     "InputError": "_errors",
     "Publisher": "blocks._publisher",
+    "Radio": "hw._soapy.radio",
+    "RadioOptions": "_options.radio",
     "Receiver": "_receiver",
     "Scene": "hw._scene",
     "Settings": "_options.settings",
     "Sink": "_stream",
     "Source": "_stream",
+    "SparseSink": "blocks._sparse_sink",
     "StreamInfo": "_stream",
     "StreamcsError": "_errors",
     "Subscriber": "_client",
     "Window": "_stream",
+    "compress": "blocks._files.compressive",
     "open_recording": "hw._files",
+    "run": "_service.runner",
 }
 
-__all__ = sorted(_HOMES)
+__all__ = [
+    "Band",
+    "Cancelled",
+    "Chunk",
+    "Control",
+    "Counters",
+    "Emitter",
+    "FileSink",
+    "InputError",
+    "Publisher",
+    "Radio",
+    "RadioOptions",
+    "Receiver",
+    "Scene",
+    "Settings",
+    "Sink",
+    "Source",
+    "SparseSink",
+    "StreamInfo",
+    "StreamcsError",
+    "Subscriber",
+    "Window",
+    "compress",
+    "open_recording",
+    "run",
+]
 
 
 def __getattr__(name: str) -> Any:

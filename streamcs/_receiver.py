@@ -4,15 +4,15 @@ A reader thread cuts the source into frames. Solver threads take whole epochs in
 tracking starts afresh in each. The caller's thread collects the windows in order.
 """
 
-import contextlib
+import math
 import os
 import queue
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from types import TracebackType
-from typing import Self
+from typing import TYPE_CHECKING, Self, TypeVar
 
 import msgspec
 
@@ -22,10 +22,19 @@ from streamcs._stream import Counters, Source, Window
 from streamcs.blocks._cancelling import check_ranges
 from streamcs.blocks._intake import Intake, Job, Tally
 from streamcs.blocks._plan import choose
+from streamcs.cs._threads import one_blas_thread
+
+if TYPE_CHECKING:
+    from streamcs.blocks._reconstruction import Result
+
+T = TypeVar("T")
 
 _BACKLOG_EPOCHS = 1.5
 """Work in flight, for each solver thread: enough to keep all busy, and a bound on memory."""
+_LIVE_BACKLOG_SECONDS = 0.25
+"""A live source sheds samples rather than let the delay grow past this."""
 _POLL_SECONDS = 0.1
+_DRAIN_SECONDS = 0.8
 
 
 class Receiver:
@@ -43,45 +52,51 @@ class Receiver:
         self.plan = choose(source.info, self._settings)
         check_ranges(self._settings.cancel, source.info)
 
-        from streamcs.blocks._reconstruction import Reconstruction  # slow, so after the checks
+        # These take most of a second to load, so bad settings are refused first.
+        from streamcs.blocks._reconstruction import Reconstruction, context
+        from streamcs.blocks._warm_up import warm_up
 
+        with one_blas_thread():
+            warm_up(self.plan, self._settings)
+        #: The output at any index depends only on the input within this many samples of it.
+        self.context = context(self.plan, source.info, self._settings)
         self.counters = Counters()
         #: While False, samples are synthesised only when a window's `samples` are read.
         self.wants_samples = True
         self._threads = self._settings.threads or min(4, _cores())
         self._reconstruction = Reconstruction(self._threads)
-        self._reconstruction.prepare(self.plan, self._settings)
         self._tally = Tally(self.counters)
-        self._results: queue.SimpleQueue[tuple[Job, Future[object]] | BaseException | None]
+        self._results: queue.SimpleQueue[tuple[Job, Future[Result]] | BaseException | None]
         self._results = queue.SimpleQueue()
         self._room = threading.Condition()
         self._backlog = 0
-        self._stopping = self._closed = False
+        self._deadline = math.inf
+        self._closed = False
         self._reader = threading.Thread(target=self._read, name="streamcs-reader", daemon=True)
         self._lanes = [ThreadPoolExecutor(1, "streamcs-solver") for _ in range(self._threads)]
         self._windows = self._collect()
         self.setup_seconds = time.perf_counter() - began
 
-    @property
-    def context(self) -> int:
-        """The output at any index depends only on the input within this many samples of it."""
-        return self._reconstruction.context(self.plan, self._source.info, self._settings)
-
     def set_cancel(self, cancel: tuple[Cancel, ...]) -> None:
         """Cancel these from now on, in place of ``Settings.cancel``. Any thread may call it."""
         settings = Settings(**{**msgspec.structs.asdict(self._settings), "cancel": tuple(cancel)})
-        check_ranges(settings.cancel, self._tally.info or self._source.info)
+        new = tuple(item for item in settings.cancel if item not in self._settings.cancel)
+        check_ranges(new, self._tally.info or self._source.info)  # a retune may strand old ones
         self._settings = settings
 
     def stop(self) -> None:
-        """End the iteration once what was taken in has come out. Safe in a signal handler."""
-        self._stopping = True
+        """End the iteration once what was taken in has come out. Safe in a signal handler.
+
+        What cannot be solved within a second is counted as dropped.
+        """
+        self._deadline = min(self._deadline, time.monotonic() + _DRAIN_SECONDS)
 
     def close(self) -> None:
         """Stop at once and release the source and the threads."""
         if self._closed:
             return
-        self._stopping = self._closed = True
+        self._deadline, self._closed = 0.0, True
+        self._reconstruction.abandoned.set()
         self._source.stop()
         with self._room:
             self._room.notify()
@@ -103,7 +118,7 @@ class Receiver:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        self._windows.close()  # type: ignore[attr-defined]
+        self._windows.close()
         self.close()
 
     def _read(self) -> None:
@@ -113,7 +128,7 @@ class Receiver:
             try:
                 for chunk in self._source:
                     self._submit(intake.push(chunk))
-                    if self._stopping:
+                    if self._deadline < math.inf:
                         break
             except Exception as error:  # what was read before the failure still comes out
                 outcome = error
@@ -125,6 +140,10 @@ class Receiver:
     def _submit(self, jobs: Iterator[Job]) -> None:
         for job in jobs:
             limit = _BACKLOG_EPOCHS * self._threads * job.plan.epoch
+            if self._source.live:
+                limit = min(
+                    limit, max(_LIVE_BACKLOG_SECONDS * job.info.sample_rate, job.plan.window)
+                )
             with self._room:
                 while self._backlog > limit and not self._closed:
                     self._room.wait()
@@ -135,34 +154,47 @@ class Receiver:
             solve = self._reconstruction.solve
             self._results.put((job, self._lanes[lane].submit(solve, lane, job, self.wants_samples)))
 
-    def _collect(self) -> Iterator[Window]:
+    def _collect(self) -> Generator[Window, None, None]:
         if self._closed:
             raise StreamcsError("this receiver is closed; make a new one")
-        with contextlib.closing(self), self._reconstruction.running():
+        with one_blas_thread():
             self._reader.start()
-            while (item := self._next()) is not None:
-                job, future = item
-                for window in self._reconstruction.deliver(job, future.result()):
+            try:
+                for window in self._finished():
                     self._tally.sent(window)
                     yield window
-                with self._room:
-                    self._backlog -= job.samples
-                    self._room.notify()
-            for window in self._reconstruction.flush():
-                self._tally.sent(window)
-                yield window
+            finally:
+                self.close()
+                self.counters.samples_dropped += self.counters.samples_pending
 
-    def _next(self) -> "tuple[Job, Future[object]] | None":
-        while True:
-            if self._stopping:
+    def _finished(self) -> Iterator[Window]:
+        stage = self._reconstruction
+        while isinstance(item := self._wait(self._results.get, queue.Empty), tuple):
+            job, future = item
+            result = self._wait(future.result, TimeoutError)
+            yield from stage.deliver(job, result or [])
+            if stage.abandoned.is_set():  # this job may be cut short, so no later one follows on
+                break
+            with self._room:
+                self._backlog -= job.samples
+                self._room.notify()
+        yield from stage.finish()
+        if isinstance(item, BaseException):
+            raise item
+
+    def _wait(self, get: Callable[..., T], not_yet: type[Exception]) -> T | None:
+        """Wait for a result; None once a stop, or a close, has run out of patience."""
+        while not self._closed:
+            if self._deadline < math.inf:
                 self._source.stop()
+                if time.monotonic() > self._deadline:
+                    self._reconstruction.abandoned.set()
             try:
-                item = self._results.get(timeout=_POLL_SECONDS)
-            except queue.Empty:
-                continue
-            if isinstance(item, BaseException):
-                raise item
-            return item
+                return get(timeout=_POLL_SECONDS)
+            except not_yet:
+                if self._reconstruction.abandoned.is_set():
+                    break
+        return None
 
 
 def _cores() -> int:

@@ -71,6 +71,9 @@ class Cancelled(msgspec.Struct, frozen=True, gc=False):
     depth_db: float
 
 
+_DERIVED = ("_samples", "length")
+
+
 class Window:
     """A reconstructed stretch of the stream. Consecutive windows abut and never overlap.
 
@@ -91,6 +94,7 @@ class Window:
         "removed",
         "sample_index",
         "snr_db",
+        "sparse",
     )
 
     def __init__(
@@ -100,6 +104,7 @@ class Window:
         sample_index: int,
         samples: NDArray[Any] | None = None,
         coefficients: Coefficients | None = None,
+        sparse: bool = False,
         removed: Coefficients | None = None,
         bands: tuple[Band, ...] = (),
         cancelled: tuple[Cancelled, ...] = (),
@@ -119,6 +124,8 @@ class Window:
         self.sample_index = sample_index
         #: The active bands as DPSS coefficients. With ``keep="all"`` the samples hold more.
         self.coefficients = coefficients
+        #: True if the samples are just the synthesis of the coefficients.
+        self.sparse = sparse or samples is None
         #: What cancellation took out, so that a monitor can show before and after.
         self.removed = removed
         self.bands = bands
@@ -151,6 +158,11 @@ class Window:
     def time_ns(self) -> int | None:
         """When the first sample was taken, if the source knows."""
         return self.info.time_ns(self.sample_index)
+
+    def replace(self, **changes: Any) -> "Window":
+        """A copy with some of the constructor's arguments changed."""
+        same = {name: getattr(self, name) for name in self.__slots__ if name not in _DERIVED}
+        return Window(**{**same, "samples": self._samples, **changes})
 
     def __repr__(self) -> str:
         return (

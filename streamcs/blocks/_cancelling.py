@@ -3,6 +3,7 @@
 from streamcs._errors import InputError
 from streamcs._options.settings import Cancel
 from streamcs._stream import StreamInfo
+from streamcs.blocks._plan import Plan
 
 _EDGE = 1e-6
 """In bands: a range that ends on a band's edge, to rounding, does not take in the next band."""
@@ -25,13 +26,20 @@ def check_ranges(cancel: tuple[Cancel, ...], info: StreamInfo) -> None:
             )
 
 
-def bands_in(cancel: tuple[Cancel, ...], info: StreamInfo, bands: int) -> tuple[int, ...]:
-    """The bands that the ranges touch."""
-    low, width = _span(info)[0], info.sample_rate / bands
+def bands_in(
+    ranges: tuple[tuple[float, float], ...], info: StreamInfo, plan: Plan
+) -> tuple[int, ...]:
+    """The bands that the ranges touch.
+
+    A window cannot tell on which side of a band's edge a tone lies to within a bin or two, so a
+    range counts as at least four bins wide.
+    """
+    bands = plan.bands
+    start, width = _span(info)[0], info.sample_rate / bands
     touched: set[int] = set()
-    for item in cancel:
-        if item != "auto":
-            first = int(min(max((item[0] - low) / width + _EDGE, 0), bands))
-            last = int(min(max((item[1] - low) / width - _EDGE + 1, 0), bands))
-            touched.update(range(first, last))
+    for low, high in ranges:
+        margin = max(0.0, min(2 * info.sample_rate / plan.window, width / 2) - (high - low) / 2)
+        first = int(min(max((low - margin - start) / width + _EDGE, 0), bands))
+        last = int(min(max((high + margin - start) / width - _EDGE + 1, 0), bands))
+        touched.update(range(first, last))
     return tuple(sorted(touched))

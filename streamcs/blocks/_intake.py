@@ -28,11 +28,10 @@ class Job(NamedTuple):
     work: Frames | Window
     plan: Plan
     info: StreamInfo
+    """One object for each unbroken stretch."""
     settings: Settings
     flags: tuple[str, ...]
     """Of the break before the first frame."""
-    fresh: bool
-    """True for the first job of an unbroken stretch."""
 
     @property
     def epoch(self) -> int:
@@ -73,7 +72,7 @@ class _Stretch:
         self.plan = choose(chunk.info, settings)
         self.info = msgspec.structs.replace(chunk.info, front_end=self.plan.front_end)
         self._simulated = self.plan.front_end if chunk.info.front_end is None else None
-        self.flags, self.fresh = flags, True
+        self.flags = flags
         self._dtype = np.complex128 if settings.precision == "double" else np.complex64
         self.skip_to(chunk.index)
 
@@ -157,8 +156,8 @@ class Intake:
     def _job(self, work: Frames | Window) -> Job:
         stretch = self._stretch
         assert stretch is not None
-        job = Job(work, stretch.plan, stretch.info, self._settings(), stretch.flags, stretch.fresh)
-        stretch.flags, stretch.fresh = (), False
+        job = Job(work, stretch.plan, stretch.info, self._settings(), stretch.flags)
+        stretch.flags = ()
         return job
 
     def _bridges(self, chunk: Chunk, jump: int, flags: tuple[str, ...]) -> bool:

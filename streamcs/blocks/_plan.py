@@ -10,13 +10,14 @@ from streamcs._options.settings import MAX_WINDOW, MIN_WINDOW, Settings
 from streamcs._stream import StreamInfo
 from streamcs.cs._architectures import ARCHITECTURES
 from streamcs.cs._dictionary import check_shape
-from streamcs.cs._front_end import FrontEnd
+from streamcs.cs._front_end import FrontEnd, flat_chips
 
 log = logging.getLogger(__name__)
 
 DEFAULT_OVERLAP = 0.25
 DEFAULT_RATIO = 4
 _BAND_BINS = 16
+_MOST_ACTIVE_BINS = 640
 _EPOCH_SAMPLES = 2**19
 
 
@@ -85,6 +86,9 @@ def _for_samples(rate: float, settings: Settings) -> Plan:
         period=window // repeats,
         measurements=measurements // repeats,
         seed=settings.seed,
+        chips=flat_chips(window // repeats, measurements // repeats, settings.seed)
+        if kind == "demodulator"
+        else None,
         window=window,
         bands=bands,
     )
@@ -149,17 +153,27 @@ def _shape(
 
 
 def _default_window(rate: float, ratio: float, settings: Settings) -> int:
+    """Short windows follow bursts and are cheap to search; long ones are fewer to handle."""
     if settings.measurements is not None:
         return 4096
     if ratio == 1:
-        return 1024 if rate < 100e3 else 4096
-    return 1024
+        return 1024 if rate < 100e3 else 4096 if rate <= 30e6 else 16384
+    measurements = 128 if rate <= 500e3 else 256 if rate <= 1.5e6 else 512
+    if settings.cancel:  # an interferer takes its share of them
+        measurements = max(measurements, 256)
+    return int(min(max(2 ** round(math.log2(measurements * ratio)), 512), 8192))
 
 
 def _check(plan: Plan, settings: Settings) -> None:
     check_shape(plan.window, plan.bands)
     if settings.active != "auto" and settings.active > plan.bands:
         raise InputError(f"--active {settings.active} is more than the {plan.bands} bands")
+    most = _MOST_ACTIVE_BINS * plan.bands // plan.window
+    if settings.active != "auto" and settings.active > most:
+        raise InputError(
+            f"--active {settings.active} is over the limit of {most} for this window and these "
+            "bands; use auto, or a shorter window"
+        )
     if plan.front_end is None:
         return
     if settings.keep == "all":

@@ -1,134 +1,119 @@
-"""Solves jobs."""
+"""The reconstruction stage: jobs in, windows out.
 
-import contextlib
+`solve` runs on the solver threads. `deliver` runs on the caller's, in stream order, for what
+needs the whole past: automatic cancellation, and advice that is given once.
+"""
+
+import logging
+import threading
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+
 import numpy as np
-import scipy.sparse as sp
-from threadpoolctl import threadpool_limits
-from streamcs._stream import *
+
+from streamcs._options.settings import Settings
+from streamcs._stream import OVERFULL, RETUNED, StreamInfo, Window
 from streamcs.blocks._cancelling import bands_in
-from streamcs.cs._dictionary import shared_dictionary, Coefficients
-from streamcs.cs._model import Weighted
-from streamcs.cs._sensing import Sensing
-from streamcs.cs._views import View, band_energies
+from streamcs.blocks._describing import Describer
+from streamcs.blocks._intake import Job
+from streamcs.blocks._plan import Plan
+from streamcs.blocks._solving import Solved, Solver
+from streamcs.blocks._watching import Watcher, memory
+from streamcs.blocks._windowing import Frames
+from streamcs.cs._arrays import Array
+
+log = logging.getLogger(__name__)
+
+_Pending = tuple[Describer, Solved, Array | None]
+Result = list[Window] | list[_Pending]
+
+_OVERFULL_WINDOWS = 8
+"""Advice waits until overfull windows outnumber a third of the others by this many."""
 
 
-def db(v):
-    return float(10 * np.log10(max(v, 1e-30)))
+def context(plan: Plan, info: StreamInfo, settings: Settings) -> int:
+    """How far the input can be from an output sample and still affect it."""
+    watched = plan.hop * memory(plan, info.sample_rate) if "auto" in settings.cancel else 0
+    # What is watched was itself tracked from the start of its epoch.
+    return plan.epoch + 2 * plan.window + (watched + plan.epoch if watched else 0)
 
 
 class Reconstruction:
-    def __init__(self, threads):
-        self.views = {}
+    def __init__(self, lanes: int) -> None:
+        self._solvers: list[Solver | None] = [None] * lanes
+        self._watcher: Watcher[_Pending] | None = None
+        self._overfull: float | None = 0.0
+        #: Once set, `solve` returns at once with what it has.
+        self.abandoned = threading.Event()
 
-    def prepare(self, plan, settings):
-        shared_dictionary(plan.window, plan.bands)
-
-    def context(self, plan, info, settings):
-        return plan.epoch + 2 * plan.window
-
-    def running(self):
-        return threadpool_limits(1)
-
-    def flush(self):
-        return []
-
-    def deliver(self, job, windows):
-        return windows
-
-    def view(self, plan, pl):
-        if (plan, pl) not in self.views:
-            fe = plan.front_end
-            N = plan.window
-            a = sp.block_diag(
-                [sp.csr_array(fe.sensing.matrix)] * -(-(pl.phase + N) // fe.period), format="csr"
-            )
-            t = np.arange(a.shape[1]) - pl.phase
-            a = a @ sp.diags(((t >= pl.first) & (t < pl.last)).astype(float))
-            rows = np.flatnonzero(
-                (abs(a) @ ((t < 0) | (t >= N)) == 0)
-                & (abs(a).sum(1).A1 > 0 if hasattr(abs(a).sum(1), "A1") else abs(a).sum(1) > 0)
-            )
-            a = a[rows][:, pl.phase : pl.phase + N]
-            self.views[plan, pl] = (
-                View(shared_dictionary(N, plan.bands), Sensing(a.toarray() if fe.dense else a)),
-                rows,
-            )
-        return self.views[plan, pl]
-
-    def solve(self, lane, job, wants):
-        if isinstance(job.work, Window):
+    def solve(self, lane: int, job: Job, synthesize: bool) -> Result:
+        """Jobs of one lane must come in order, and all of an epoch to one lane."""
+        if not isinstance(job.work, Frames):
             return [job.work]
-        fr, plan, info, st = job.work, job.plan, job.info, job.settings
-        d = shared_dictionary(plan.window, plan.bands)
-        J = plan.bands
-        forced = bands_in(st.cancel, info, J)
-        lo = (info.center_frequency or 0) - info.sample_rate / 2
-        w = info.sample_rate / J
-        out = []
-        for n, y in enumerate(fr.data):
-            flags = job.flags if n == 0 else ()
-            if not np.isfinite(y).all():
-                y = np.zeros_like(y)
-                flags += (INVALID,)
-            if plan.front_end is None:
-                t = np.ones(plan.window)
-                g = fr.offset
-                h = plan.window - g - fr.length
-                t[:g] = np.sin(np.pi / 2 * np.arange(g) / max(g, 1)) ** 2
-                t[plan.window - h :] = np.cos(np.pi / 2 * np.arange(h) / max(h, 1)) ** 2
-                k = plan.window // J + 8
-                c = d.analyze(y * t, k)
-                e = (abs(c) ** 2) @ d.eigenvalues[:k] * J / plan.window
-                noise = np.median(e)
-                S = np.flatnonzero(e > 2.8 * noise)
-                values = (c[S] * d.eigenvalues[:k]).astype(y.dtype)
+        solver = self._solvers[lane]
+        if solver is None or not solver.continues_with(job):
+            solver = self._solvers[lane] = Solver(job)
+        ranges = tuple(item for item in job.settings.cancel if item != "auto")
+        spared, cancel = _marked(bands_in(ranges, job.info, job.plan), job.plan.bands)
+        describer = Describer(job, job.work, synthesize)
+        pending: list[_Pending] = []
+        if not self.abandoned.is_set():
+            for solved in solver.solve(job, job.work, spared):
+                pending.append((describer, solved, cancel))
+                if self.abandoned.is_set():
+                    break
+        if "auto" in job.settings.cancel:
+            return pending
+        return [window for _, solved, _ in pending for window in describer.windows(solved, cancel)]
+
+    def deliver(self, job: Job, result: Result) -> Iterator[Window]:
+        watched = isinstance(job.work, Frames) and "auto" in job.settings.cancel
+        if not watched or RETUNED in job.flags:
+            yield from self.finish()
+        for item in result:
+            if isinstance(item, Window):
+                yield self._noted(item)
             else:
-                view, rows = self.view(plan, fr.placement)
-                m = Weighted(view, y[rows], None if st.active == "auto" else st.active, forced)
-                f = m.search().estimate
-                S, values, noise = np.array(f.support, int), m.values(f), f.noise / plan.ratio
-            drop = np.isin(S, forced)
-            p = (abs(values) ** 2).sum(1) / plan.window
-            co = lambda mk: Coefficients(
-                window=plan.window,
-                bands=J,
-                support=S[mk],
-                values=values[mk],
-                offset=fr.offset,
-                length=fr.length,
+                yield from self._watch(job, *item)
+
+    def finish(self) -> Iterator[Window]:
+        """The windows that automatic cancellation still holds."""
+        watcher, self._watcher = self._watcher, None
+        return self._judged(watcher.finish() if watcher else ())
+
+    def _watch(
+        self, job: Job, describer: Describer, solved: Solved, cancel: Array | None
+    ) -> Iterator[Window]:
+        assert isinstance(job.work, Frames)
+        self._watcher = self._watcher or Watcher(job.plan, job.info.sample_rate)
+        for b in range(len(solved.found.noise)):
+            samples = None if solved.samples is None else solved.samples[b : b + 1]
+            one = Solved(solved.first + b, solved.found.window(b), samples, solved.flags)
+            yield from self._judged(
+                self._watcher.push((describer, one, cancel), one.found, job.work.kept)
             )
-            samples = (
-                y[fr.offset : fr.offset + fr.length] - co(drop).synthesize()
-                if st.keep == "all"
-                else None
-            )
-            out.append(
-                Window(
-                    info=info,
-                    sample_index=fr.start + fr.offset + n * plan.hop,
-                    samples=samples,
-                    coefficients=co(~drop),
-                    removed=co(drop) if drop.any() else None,
-                    bands=tuple(
-                        Band(float(lo + i * w), float(lo + (i + 1) * w), db(q))
-                        for i, q in zip(S[~drop], p[~drop])
-                    ),
-                    cancelled=(
-                        Cancelled(
-                            lo + forced[0] * w,
-                            lo + (forced[-1] + 1) * w,
-                            db(p[drop].sum()),
-                            db(p[drop].sum()) - db(noise / J),
-                        ),
-                    )
-                    if forced
-                    else (),
-                    snr_db=db(p[~drop].sum()) - db(noise * plan.ratio * (~drop).sum() / J)
-                    if (~drop).any()
-                    else None,
-                    noise_db=db(noise),
-                    ratio=plan.ratio,
-                    flags=flags,
+
+    def _judged(self, items: Iterable[tuple[_Pending, Array]]) -> Iterator[Window]:
+        for (describer, solved, ranges), found in items:
+            cancel = found if ranges is None else found | ranges
+            yield from map(self._noted, describer.windows(solved, cancel if cancel.any() else None))
+
+    def _noted(self, window: Window) -> Window:
+        if self._overfull is not None:
+            step = 1 if OVERFULL in window.flags else -1 / 3
+            self._overfull = max(self._overfull + step, 0.0)
+            if self._overfull >= _OVERFULL_WINDOWS:
+                self._overfull = None
+                log.warning(
+                    "the spectrum is too full for ratio %.3g, so windows are flagged overfull; "
+                    "take more measurements, as with --ratio %.3g, or narrow the span",
+                    *(window.ratio, max(1, window.ratio / 2)),
                 )
-            )
-        return out
+        return window
+
+
+@lru_cache(maxsize=4)
+def _marked(bands: tuple[int, ...], count: int) -> tuple[frozenset[int], Array | None]:
+    mask = np.zeros(count, bool)
+    mask[list(bands)] = True
+    return frozenset(bands), mask if bands else None

@@ -14,6 +14,8 @@ from numpy.lib.stride_tricks import as_strided
 from streamcs.blocks._plan import Plan
 from streamcs.cs._dictionary import Array
 
+_BATCH_SAMPLES = 2**17
+
 
 class Placement(NamedTuple):
     """How a frame lies on the stream; frames that lie alike share an operator."""
@@ -38,6 +40,10 @@ class Frames(NamedTuple):
     """A row a frame: its N samples, or the measurements of every period that it touches."""
     epoch: int
 
+    @property
+    def kept(self) -> tuple[int, int]:
+        return self.offset, self.offset + self.length
+
 
 class Framer:
     """Push a stretch in, take `Frames` out."""
@@ -49,6 +55,7 @@ class Framer:
         self._each = 1 if front_end is None else front_end.measurements
         self._movable = front_end is None or not front_end.dense
         self._first = self._end = self._kept = start
+        self._most = max(1, _BATCH_SAMPLES // plan.hop)
         self._next = start // plan.hop
         self._base = start - start % self._period  # the index at which `_pieces` begin
         self._pieces: list[Array] = []
@@ -62,7 +69,7 @@ class Framer:
             count = 1
             if self._kept == start + plan.guard != self._first and self._lie_alike(start):
                 ready = (self._end - plan.window - start) // plan.hop + 1
-                count = min(ready, (plan.epoch - start % plan.epoch) // plan.hop)
+                count = min(ready, (plan.epoch - start % plan.epoch) // plan.hop, self._most)
             yield self._cut(start, (self._next + 1) * plan.hop + plan.guard, count)
 
     def finish(self) -> Iterator[Frames]:

@@ -7,9 +7,12 @@ import numpy as np
 
 from streamcs._errors import InputError
 from streamcs._options.settings import MAX_WINDOW, MIN_WINDOW
+from streamcs.cs import _random
 from streamcs.cs._architectures import ARCHITECTURES, integrate_and_dump
 from streamcs.cs._dictionary import MAX_TABLE_BYTES
 from streamcs.cs._sensing import Sensing
+
+_DRAWS = 16
 
 
 class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -64,6 +67,24 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     def sensing(self) -> Sensing:
         """The operator on one period."""
         return _sensing(self)
+
+
+@lru_cache(maxsize=2)
+def flat_chips(period: int, measurements: int, seed: int) -> str:
+    """Random chips that hide no frequency: for each measurement, the flattest of 16 draws.
+
+    Plain random chips often nearly cancel at a given frequency (27% of eight sum to zero), and
+    a pulse's edge that falls in such a measurement cannot be timed.
+    """
+    draws = _random.signs("chips", seed, _DRAWS * period).reshape(_DRAWS, period).astype(np.int64)
+    rows = (2 * np.arange(period) + 1) * measurements // (2 * period)
+    starts = np.searchsorted(rows, np.arange(measurements))
+    roughness = np.zeros((_DRAWS, measurements), np.int64)
+    for lag in range(1, min(-(-period // measurements), 32)):
+        products = draws * np.roll(draws, -lag, axis=1) * (rows == np.roll(rows, -lag))
+        roughness += np.add.reduceat(products, starts, axis=1) ** 2
+    chips = draws[roughness.argmin(axis=0)[rows], np.arange(period)]
+    return "".join(np.where(chips > 0, "+", "-"))
 
 
 @lru_cache(maxsize=2)

@@ -1,185 +1,249 @@
-"""The weighted model."""
+"""BBCoSaMP's three steps with the weighted fit: the model that `_bbcosamp.iterate` runs."""
 
-import math, os
-from dataclasses import dataclass
-from typing import Any
+import math
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
-from scipy.special import gammainccinv
-from streamcs.cs._ridge import Primal, Dual, Singular
-from streamcs.cs._bbcosamp import iterate
 
-P = dict(pen=1.0, fa=0.003, rounds=4, tol=0.7, cand=0.1)
-STAT = dict(fits=0, n=0)
+from streamcs.cs import _ridge
+from streamcs.cs._arrays import DOUBLE, SINGLE, Array
+from streamcs.cs._bbcosamp import Outcome, iterate
+from streamcs.cs._ridge import TINY, Fit, Subspace
+from streamcs.cs._ridge_kernel import LEAST_SNR, energy
+from streamcs.cs._views import View
+
+FALSE_ALARMS = 0.002
+"""The share of noise-only windows in which some band's score is taken for a signal."""
+_CANDIDATE_ALARMS = 0.05
+"""Within a search, a band is tried on weaker grounds; pruning then judges it."""
+MAX_COLUMNS = 1200
+_SINGLE_SNR, _NORMAL_SNR = 3e5, 1e12
+"""Where normal equations fail: in single precision if bands are neighbours, and in double."""
+_FIRST_SNR = 1e4
 
 
-@dataclass
-class Fit:
-    support: tuple
-    snr: Any
-    k: int
-    u: Any
-    residual: Any
+@cache
+def threshold(dof: float, bands: int, alarms: float) -> float:
+    """The mean of `dof` exponentials passes this in some band that often (Wilson-Hilferty)."""
+    from statistics import NormalDist
+
+    deviations = -NormalDist().inv_cdf(alarms / bands)
+    return float((1 - 1 / (9 * dof) + deviations / (3 * math.sqrt(dof))) ** 3)
+
+
+class Guess(NamedTuple):
+    """Where a search starts: bands believed active, and the scores of what they leave."""
+
+    support: tuple[int, ...]
+    powers: Array
+    scores: Array
+    noise: float | None
+    """The noise that the last window had."""
+    cost: float = math.inf
+
+
+class Empty(NamedTuple):
+    """The fit on no bands."""
+
+    residual: Array
     noise: float
     cost: float
-    dof: Any
-    factor: Any = None
-    post: Any = None
-    scale: Any = None
-    scores: Any = None
+    support: tuple[int, ...] = ()
 
 
-class Weighted:
-    def __init__(self, view, y, active, forced=()):
-        self.view, self.y, self.active, self.forced = view, y, active, forced
-        d = view.dictionary
-        self.bins = d.window // d.bands
-        self.lam = d.eigenvalues
-        self.M = view.measurements
-        self.top = 1e25 if y.dtype == np.complex128 else 1e11
-        self.penalty = P["pen"] * math.log(d.bands / P["fa"] / 10) if active is None else 0
-        self.threshold = gammainccinv(self.bins, P["cand"] / d.bands) / self.bins
-        self.guess = {}
+Estimate = Fit | Guess | Empty
 
-    def empty(self):
-        e = float(np.vdot(self.y, self.y).real) + 1e-300
-        return Fit(
-            (),
-            np.zeros(0),
-            1,
-            np.zeros((0, 1)),
-            self.y,
-            e / self.M,
-            self.M * math.log(e),
-            np.zeros(0),
+
+class Search:
+    """One window's search for `active` bands, or with None as many as the evidence supports.
+
+    Bands in `spared` are expected, so they need less evidence and are not counted in `active`.
+    """
+
+    def __init__(
+        self,
+        view: View,
+        y: Array,
+        active: int | None,
+        spared: frozenset[int],
+        most: int | None = None,
+    ) -> None:
+        self._view, self._y, self._active, self._spared = view, y, active, spared
+        bands = view.dictionary.bands
+        self._threshold = threshold(view.bins, bands, _CANDIDATE_ALARMS)
+        self._penalty = math.log(bands / FALSE_ALARMS) - 3.5
+        self.most = most or most_bands(view)
+        self._powers: dict[int, float] = {}
+        self._noise = 0.0
+
+    def run(self, guess: Guess | None = None) -> Outcome[Fit | Empty]:
+        if guess is None:
+            guess = Guess((), np.zeros(0), self._view.scores(self._y[None])[0], None)
+        patience = 0 if self._active is None else 1
+        found, reason, iterations = iterate(
+            self,
+            guess if self._y.any() else self._empty(),
+            limit=24,
+            tolerance=1,
+            patience=patience,
         )
+        if self._active is None or isinstance(found, Guess):
+            empty = self._empty()
+            found = empty if isinstance(found, Guess) or empty.cost <= found.cost else found
+        return Outcome(found, reason, iterations)
 
-    def identify(self, f):
-        sc = self.view.scores(f.residual)
-        free = self.M - f.dof.sum()
-        ref = max(sc.mean(), 1e-300)
-        sc = sc / ref
-        sc[list(f.support)] = 0
-        order = np.argsort(-sc)
-        if self.active is None:
-            found = order[: max(2, self.M // (3 * self.bins))]
-            found = found[sc[found] > self.threshold]
+    def identify(self, estimate: Estimate) -> tuple[int, ...]:
+        """The bands that stand out in the residual's proxy."""
+        if isinstance(estimate, Empty):
+            return ()
+        view, held = self._view, estimate.support
+        if isinstance(estimate, Guess):
+            scores, powers = estimate.scores.copy(), estimate.powers
+            level = float(scores.mean()) + TINY
         else:
-            found = order[: 2 * self.active]
-            if len(f.support) >= self.active and sc[found[0]] < self.threshold:
-                found = found[:0]
-        self.guess = {int(i): max(sc[i] - 1, 0.3) * 2 for i in found}
-        return tuple(self.guess)
+            estimate.scores = view.scores(estimate.residual[None])
+            scores, powers = estimate.scores[0].copy(), estimate.wanted
+            noise = estimate.assumed
+            level = max(float(scores.mean()), noise * estimate.free / view.measurements)
+            powers = powers * noise
+        self._powers = dict(zip(held, powers.tolist(), strict=True))
+        scores[list(held)] = 0
+        found = self._choose(scores / level, held)
+        for band in found:
+            self._powers[band] = max(scores[band] - level, 0.3 * level)
+        if isinstance(estimate, Guess):
+            self._noise = estimate.noise or max(self._powers.values(), default=0.0) / _FIRST_SNR
+            self._noise = min(self._noise, level)
+            return (*found, *held)
+        self._noise = noise / 4
+        return found
 
-    def update(self, support, f):
-        old = dict(zip(f.support, f.snr))
-        snr = np.array([old.get(i) or self.guess.get(i, 10.0) for i in support])
-        return self.settle(support, snr)
+    def _choose(self, ratios: Array, held: tuple[int, ...]) -> tuple[int, ...]:
+        standing = np.flatnonzero(ratios > self._threshold)
+        if self._active is None:
+            room = max(min(self.most // 3, self.most - len(held)), min(2, self.most - len(held)))
+            if len(standing) > room:
+                standing = standing[np.argsort(-ratios[standing])[:room]]
+            return tuple(standing.tolist())
+        # The paper's 2K, but only while no K bands stand out: each one tried costs time.
+        missing = self._active - sum(band not in self._spared for band in held)
+        count = len(standing) if len(standing) >= missing else max(2 * missing, self._active)
+        count = min(count, 2 * self._active + len(self._spared), len(ratios) - len(held))
+        return tuple(np.argsort(-ratios)[:count].tolist())
 
-    def fit(self, support, snr):
-        if not support:
-            return self.empty()
-        top = snr.max()
-        k = max(self.bins, int(np.count_nonzero(self.lam * top > 0.03)))
-        dtype = np.complex64 if top < 3e4 else np.complex128
-        space = self.view.subspace(support, k, dtype)
-        scale = np.repeat(np.sqrt(snr), k)
-        y = self.y.astype(dtype)
-        STAT["fits"] += 1
-        STAT["n"] += len(scale)
-        if top > 1e12:
-            factor = Singular(space, scale)
-            c = factor.best_factor(y, self.top / top)
-            factor.rescale(c)
-            snr = snr * c
-            scale = scale * math.sqrt(c)
-        else:
-            factor = (Primal if len(scale) <= self.M else Dual)(space, scale)
-        u, r = factor.solve(y)
-        u = u.reshape(-1, k)
-        post = factor.posterior(k)
-        dof = np.maximum(k - np.einsum("ill->i", post).real, 1e-6)
-        er, eu = float(np.vdot(r, r).real), float(np.vdot(u, u).real)
-        cost = self.M * math.log(er + eu + 1e-300) + factor.logdet + self.penalty * len(support)
-        return Fit(
-            support,
-            snr,
-            k,
-            u,
-            r,
-            er / max(self.M - dof.sum(), 1e-3) + 1e-300,
-            cost,
-            dof,
-            factor,
-            post,
-            scale,
-        )
+    def update(self, support: tuple[int, ...], estimate: Estimate) -> Fit:
+        ceiling = min(self._view.ceiling, _NORMAL_SNR)
+        snr = np.array([self._powers[band] for band in support]) / (self._noise + TINY)
+        return self.settle(support, snr, ceiling=ceiling, rounds=4)
 
-    def settle(self, support, snr):
-        for _ in range(P["rounds"] * 3):
-            f = self.fit(support, snr)
-            if not support:
-                return f
-            new = f.snr * (abs(f.u) ** 2).sum(1) / f.dof / f.noise
-            step = np.median(new / f.snr)
-            if step > 8:
-                new = new * step
-            new = np.maximum(new * min(1, self.top / max(new.max(), 1e-9)), 0.05)
-            if abs(np.log((new + 1) / (f.snr + 1))).max() < P["tol"]:
-                break
-            snr = new
-        return f
-
-    def gains(self, f):
-        level = (np.vdot(f.residual, f.residual).real + np.vdot(f.u, f.u).real) / self.M + 1e-300
-        post = f.post.astype(complex) + np.eye(f.k) * (
-            1e-6 if f.post.dtype == np.complex64 else 1e-13
-        )
-        return (f.u.conj() * np.linalg.solve(post, f.u[..., None])[..., 0]).sum(
-            1
-        ).real / level + np.linalg.slogdet(post)[1]
-
-    def prune(self, f):
-        while f.support:
-            if self.active is not None and len(f.support) <= self.active + len(self.forced):
-                break
-            g = self.gains(f)
-            g[np.isin(f.support, self.forced)] = np.inf
-            if self.active is None:
-                keep = g > self.penalty
-                for j in np.argsort(g):
-                    if (
-                        not keep[j]
-                        and f.snr[j] > 4
-                        and any(
-                            not keep[n] and g[n] < g[j] and abs(f.support[n] - f.support[j]) == 1
-                            for n in (j - 1, j + 1)
-                            if 0 <= n < len(g)
-                        )
-                    ):
-                        keep[j] = True
-            else:
-                keep = np.zeros(len(g), bool)
-                keep[np.argsort(-g)[: self.active + len(self.forced)]] = True
+    def prune(self, estimate: Estimate) -> Fit | Empty:
+        """Drop the bands that the evidence does not need, then fit the rest in full."""
+        assert isinstance(estimate, Fit)
+        fit, final = estimate, False
+        while True:
+            keep = self._worth_keeping(fit)
+            if not keep.any():
+                return self._empty()
             if keep.all():
+                limited = fit.wanted.max() > _NORMAL_SNR / 2 < self._view.ceiling
+                if final or (fit.settled and not limited):
+                    return fit
+            space = fit.space if keep.all() else fit.space.only(keep)
+            fit, final = self.settle(space.support, fit.wanted[keep], space=space), True
+
+    def _worth_keeping(self, fit: Fit) -> Array:
+        gains = fit.gains
+        spared = np.array([band in self._spared for band in fit.support])
+        keep: Array = gains > np.where(spared, 0, self._penalty)
+        if self._active is not None:
+            ranked = np.flatnonzero(~spared)
+            ranked = ranked[np.lexsort((-fit.snr[ranked], -gains[ranked]))]
+            keep[ranked] = np.arange(len(ranked)) < self._active
+            return keep
+        # Two neighbours that can each explain a signal both seem needless: drop one at a time.
+        for j in np.flatnonzero(~keep & (fit.snr > 4)):
+            for other in (j - 1, j + 1):
+                if 0 <= other < len(keep) and abs(fit.support[other] - fit.support[j]) == 1:
+                    keep[j] |= not keep[other] and gains[other] < gains[j]
+        keep[np.argsort(-gains)[self.most :]] = False
+        return keep
+
+    def settle(
+        self,
+        support: tuple[int, ...],
+        snr: Array,
+        *,
+        space: Subspace | None = None,
+        ceiling: float | None = None,
+        rounds: int = 8,
+    ) -> Fit:
+        """Fit these bands, with as many vectors and as much precision as their SNR turns out to need."""
+        view, ceiling = self._view, ceiling or self._view.ceiling
+        snr = np.maximum(snr * min(1.0, ceiling / (snr.max() + TINY)), LEAST_SNR)
+        safe = self._single_reach(support)
+        for attempt in range(12):
+            top = float(snr.max())
+            precision = SINGLE if top <= safe else DOUBLE
+            if top > _NORMAL_SNR:
+                k = view.longest
+                if space is None or space.k < k or space.gram.dtype != DOUBLE:
+                    space = view.subspace(support, k, DOUBLE)
+                columns = space.columns if len(space.columns) else view.exact_columns(support, k)
+                fit = _ridge.by_svd(space, columns, self._y, snr, ceiling=ceiling)
+                if fit.settled or attempt > 5:
+                    break
+                snr = fit.wanted
+                continue
+            if (
+                space is None
+                or view.reach(space.k) < top
+                or space.gram.itemsize < precision.itemsize
+            ):
+                space = view.subspace(support, min(view.k_for(top), view.longest), precision)
+            most = min(view.reach(space.k), safe if space.gram.dtype == SINGLE else _NORMAL_SNR)
+            tried = _ridge.by_cholesky(
+                space, self._y, snr, most=most, ceiling=ceiling, rounds=rounds
+            )
+            if tried is None:  # rounding: more precision, or failing that a larger ridge
+                snr = snr if space.gram.dtype == SINGLE else np.maximum(snr / 100, LEAST_SNR)
+                ceiling = ceiling if space.gram.dtype == SINGLE else float(snr.max())
+                safe = 0.0
+                continue
+            fit = tried
+            if fit.wanted.max() <= most * 1.001:
                 break
-            f = self.settle(tuple(np.array(f.support)[keep].tolist()), f.snr[keep])
-        return f
+            snr = fit.wanted
+        fit.cost = fit.surprise + self._price(support)
+        return fit
 
-    def search(self, previous=None):
-        start = self.empty()
-        if previous is not None and previous.support:
-            warm = self.prune(self.settle(previous.support, previous.snr))
-            if warm.cost < start.cost:
-                start = warm
-        elif self.forced:
-            start = self.settle(self.forced, np.full(len(self.forced), 1e3))
-        if self.active is not None and len(start.support) < self.active + len(self.forced):
-            start.cost = math.inf
-        return iterate(
-            self, start, limit=20, tolerance=1.0, patience=0 if self.active is None else 1
-        )
+    def _single_reach(self, support: tuple[int, ...]) -> float:
+        """Bands that are far apart, and few, stay well conditioned at any SNR."""
+        view = self._view
+        around = (*support, support[0] + view.dictionary.bands)
+        apart = min(high - low for low, high in pairwise(around)) * view.bins >= 2 * view.longest
+        few = 2 * len(support) * view.longest <= view.measurements
+        return view.ceiling if view.precision == SINGLE and apart and few else _SINGLE_SNR
 
-    def values(self, f):
-        if not f.support:
-            return np.zeros((0, 1), self.y.dtype)
-        return (f.u * f.scale.reshape(-1, f.k) * np.sqrt(self.lam[: f.k])).astype(self.y.dtype)
+    def _price(self, support: tuple[int, ...]) -> float:
+        if self._active is not None:
+            return 0.0
+        return self._penalty * sum(band not in self._spared for band in support)
+
+    def _empty(self) -> Empty:
+        total, rows = energy(self._y), len(self._y)
+        return Empty(self._y, total / rows + TINY, _ridge.surprise(total, rows))
+
+
+def most_bands(view: View) -> int:
+    """As many as the measurements can determine, and as one fit has time for."""
+    determined = view.measurements // view.bins
+    return max(1, min(view.dictionary.bands, determined, MAX_COLUMNS // view.longest))
+
+
+def coefficients(view: View, z: Array, bands: int) -> Array:
+    """The dictionary's coefficients √Λ z: (count, n) to (count, K, k)."""
+    z = z.reshape(len(z), bands, -1)
+    values: Array = (z * view.roots[: z.shape[2]]).astype(view.precision)
+    return values

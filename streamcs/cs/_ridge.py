@@ -1,85 +1,176 @@
-"""Ridge factorisations."""
+"""The eigenvalue-weighted fit on a given set of bands.
+
+Band i holds Ψ_i √Λ z_i, with z_i white of power p_i, and the measurements white noise of power
+σ². With B = AΨ√Λ and s_i = p_i/σ², the band's SNR, the minimum-mean-square-error estimate is
+
+    z = √s u,    u = (I + √s BᴴB √s)⁻¹ √s Bᴴy.
+
+Nothing is tuned: the s_i are moved to where they make y most probable (MacKay's evidence rule).
+"""
+
+import math
+from functools import cache, cached_property
+from typing import Protocol
 
 import numpy as np
-from scipy.linalg import get_blas_funcs, get_lapack_funcs, svd
+
+from streamcs.cs import _ridge_kernel as kernels
+from streamcs.cs._arrays import DOUBLE, SINGLE, Array, Precision
+from streamcs.cs._jit import routine
+
+TINY = 1e-300
 
 
-class Primal:
-    def __init__(self, space, scale):
-        self.space, self.scale = space, scale.astype(space.gram.real.dtype)
-        g = space.gram * self.scale[:, None] * self.scale
-        g.flat[:: len(g) + 1] += 1
-        potrf, trtri = get_lapack_funcs(("potrf", "trtri"), (g,))
-        low, info = potrf(g, lower=1, overwrite_a=1)
-        if info:
-            raise np.linalg.LinAlgError
-        self.logdet = 2 * np.log(low.diagonal().real).sum()
-        self.inverse, _ = trtri(low, lower=1, overwrite_c=1)
-
-    def solve(self, y):
-        b = self.space.correlate(y) * self.scale
-        u = (b @ self.inverse.T) @ self.inverse.conj()
-        return u, y - self.space.predict(u * self.scale)
-
-    def posterior(self, k):
-        w = self.inverse.T.reshape(-1, k, len(self.inverse))
-        return w.conj() @ w.transpose(0, 2, 1)
+@cache
+def blas(precision: Precision) -> Array:
+    letter = "c" if precision == SINGLE else "z"
+    return np.array([routine(letter + name) for name in kernels.ROUTINES], np.intp)
 
 
-class Dual:
-    def __init__(self, space, scale):
-        b = space.columns * scale.astype(space.columns.real.dtype)[:, None]
-        herk, trsm = get_blas_funcs(("herk", "trsm"), (b,))
-        potrf, trtri = get_lapack_funcs(("potrf", "trtri"), (b,))
-        c = herk(1.0, b.T, lower=1)
-        c.flat[:: len(c) + 1] += 1
-        low, info = potrf(c, lower=1, overwrite_a=1)
-        if info:
-            raise np.linalg.LinAlgError
-        self.logdet = 2 * np.log(low.diagonal().real).sum()
-        self.inverse, _ = trtri(low, lower=1, overwrite_c=1)
-        self.v = b @ self.inverse.T
+class Subspace(Protocol):
+    """The first k weighted vectors of some bands, as the measurements see them: B, M × n."""
 
-    def solve(self, y):
-        w = y @ self.inverse.T
-        return (w.conj() @ self.v.T).conj(), w @ self.inverse.conj()
+    support: tuple[int, ...]
+    k: int
+    gram: Array
+    """BᴴB, laid out as `_ridge_kernel` wants it."""
+    columns: Array
+    """(n, M), or no rows if B is applied without being formed."""
 
-    def posterior(self, k):
-        v = self.v.reshape(-1, k, self.v.shape[1])
-        return np.eye(k) - v.conj() @ v.transpose(0, 2, 1)
+    def correlate(self, y: Array) -> Array:
+        """Bᴴy: (count, M) to (count, n)."""
+
+    def predict(self, z: Array) -> Array:
+        """Bz: (count, n) to (count, M)."""
+
+    def only(self, keep: Array) -> "Subspace":
+        """The bands for which `keep` is true."""
 
 
-class Singular:
-    def __init__(self, space, scale):
-        self.left, self.values, self.right = svd(
-            (space.columns * scale[:, None]).T, full_matrices=False, check_finite=False
-        )
-        self.rescale(1.0)
+class Fit:
+    """One window's fit, and the means to apply the same weights to other windows."""
 
-    def rescale(self, factor):
-        self.s = self.values * np.sqrt(factor)
-        self.logdet = np.log1p(self.s**2).sum()
+    def __init__(self, space: Subspace, y: Array, bands: Array, z: Array) -> None:
+        self.space, self.support, self.y, self.z = space, space.support, y, z
+        #: For each band: s_i; what it should be next; its degrees of freedom; ‖u_i‖²; and the
+        #: log of how much more probable y is with it than without.
+        self.snr, self.wanted, self.dof, self.used, self.gains = self.bands = bands
+        #: (1, J): the residual's scores, once a search has needed them.
+        self.scores: Array | None = None
+        self.settled = False
+        self.left = self.noise = self.assumed = self.free = 0.0
+        self.logdet = self.surprise = self.cost = 0.0
 
-    def best_factor(self, y, top):
-        c = y @ self.left.conj()
-        outside = np.linalg.norm(y - c @ self.left.T) ** 2 if len(c) < len(y) else 0
-        f = top * 10 ** -np.arange(0, 26, 0.25)
-        s2 = f[:, None] * self.values**2
-        cost = len(y) * np.log((abs(c) ** 2 / (1 + s2)).sum(1) + outside + 1e-300) + np.log1p(
-            s2
-        ).sum(1)
-        return f[np.argmin(cost)]
+    def finish(self, left: float, logdet: float) -> None:
+        rows = len(self.y)
+        #: ‖r‖², the degrees of freedom in it, and so σ².
+        self.left, self.logdet = left, logdet
+        dof, used = sum(self.dof.tolist()), sum(self.used.tolist())
+        self.free = max(rows - dof, 1e-2)
+        self.noise = left / self.free + TINY
+        #: σ² as the weights assume it. At the ceiling, that is more than the residual shows.
+        self.assumed = max(self.noise, used / dof)
+        #: -log p(y), at the best σ².
+        self.surprise = surprise(left + used, rows) + logdet
 
-    def solve(self, y):
-        c = y @ self.left.conj()
-        s = self.s
-        u = (c * (s / (1 + s * s))) @ self.right.conj()
-        r = (c / (1 + s * s)) @ self.left.T
-        if len(s) < y.shape[-1]:
-            r += y - c @ self.left.T
-        return u, r
+    @cached_property
+    def residual(self) -> Array:
+        residual: Array = self.y - self.space.predict(self.z[None])[0]
+        return residual
 
-    def posterior(self, k):
-        v = self.right.T.reshape(-1, k, len(self.s))
-        w = self.s**2 / (1 + self.s**2)
-        return np.eye(k) - (v.conj() * w) @ v.transpose(0, 2, 1)
+    def apply(self, y: Array) -> Array:
+        """z for other windows: (count, M) to (count, n)."""
+        raise NotImplementedError
+
+
+def surprise(energy: float, rows: int) -> float:
+    """-log p of that much white noise, less rows·log π."""
+    return rows * (math.log(energy / rows + TINY) + 1)
+
+
+class _Cholesky(Fit):
+    whiten: Array
+
+    @cached_property
+    def _colour(self) -> Array:
+        return self.whiten.conj().T
+
+    def apply(self, y: Array) -> Array:
+        z: Array = self.space.correlate(y) @ self.whiten @ self._colour
+        return z
+
+
+def by_cholesky(
+    space: Subspace, y: Array, snr: Array, *, most: float, ceiling: float, rounds: int
+) -> Fit | None:
+    """Settle by the normal equations, as far as an SNR of `most`. None if rounding broke them."""
+    precision, n = space.gram.dtype, len(space.gram)
+    y = y.astype(precision, copy=False)
+    bands = np.empty((5, len(snr)))
+    bands[0] = snr
+    whiten, z, residual = np.empty((n, n), precision), np.empty(n, precision), np.empty_like(y)
+    formed = len(space.columns) > 0
+    correlation = np.empty(n, precision) if formed else space.correlate(y[None])[0]
+    status, left, logdet = kernels.settle(
+        *(blas(precision), space.gram, space.columns, y, correlation, bands),
+        *(most, ceiling, rounds, whiten, z, residual),
+    )
+    if status < 0:
+        return None
+    fit = _Cholesky(space, y, bands, z)
+    fit.whiten, fit.settled = whiten, status > 0
+    if formed:
+        fit.residual = residual
+    fit.finish(left, logdet)
+    return fit
+
+
+class _Singular(Fit):
+    left_vectors: Array
+    right: Array
+
+    def apply(self, y: Array) -> Array:
+        z: Array = y @ self.left_vectors @ self.right
+        return z
+
+
+def by_svd(space: Subspace, columns: Array, y: Array, snr: Array, *, ceiling: float) -> Fit:
+    """One fit past the 120 dB that normal equations reach, with σ² searched over all its range."""
+    from scipy.linalg import svd
+
+    y = y.astype(DOUBLE, copy=False)
+    k, rows = space.k, len(y)
+    shape = snr / snr.max()
+    weighted = (columns * np.repeat(np.sqrt(shape), k)[:, None]).T
+    try:
+        left, values, right = svd(weighted, full_matrices=False, check_finite=False)
+    except np.linalg.LinAlgError:
+        left, values, right = svd(weighted, full_matrices=False, lapack_driver="gesvd")
+    inside = y @ left.conj()
+    outside = y - left @ inside if len(values) < rows else np.zeros_like(y)
+    tops = ceiling * 10 ** -np.arange(0, math.log10(ceiling), 0.25)
+    spread = 1 + tops[:, None] * values**2
+    energies = (np.abs(inside) ** 2 / spread).sum(axis=1) + kernels.energy(outside) + TINY
+    best = int(np.argmin(rows * np.log(energies) + np.log(spread).sum(axis=1)))
+    top, variance = tops[best], spread[best]
+
+    gain = math.sqrt(top) * values / variance
+    scale = np.repeat(np.sqrt(top * shape), k)
+    u = ((inside * gain) @ right.conj()).reshape(-1, k)
+    blocks = right.T.reshape(len(snr), k, -1)
+    posterior = np.eye(k) - (blocks.conj() * (1 - 1 / variance)) @ blocks.transpose(0, 2, 1)
+    dof = np.maximum(k - np.einsum("ill->i", posterior).real, 1e-3)
+    used = (np.abs(u) ** 2).sum(axis=1)
+    # Σ is I less nearly I, so it is known only to rounding: enough to tell a needed band.
+    posterior += 1e-13 * np.eye(k)
+    distance = (u.conj() * np.linalg.solve(posterior, u[..., None])[..., 0]).sum(axis=1).real
+    gains = distance / (energies[best] / rows) + np.linalg.slogdet(posterior)[1]
+    gains[used / dof * top * shape > 1e12 * energies[best] / rows] = np.inf
+
+    fit = _Singular(space, y, np.array([top * shape, shape, dof, used, gains]), u.ravel() * scale)
+    fit.left_vectors, fit.right = left.conj(), gain[:, None] * right.conj() * scale
+    fit.residual = outside + left @ (inside / variance)
+    fit.finish(kernels.energy(fit.residual), float(np.log(variance).sum()))
+    level = energies[best] / rows
+    fit.settled = kernels.reestimate(fit.snr, used, dof, level, ceiling, fit.wanted)
+    return fit

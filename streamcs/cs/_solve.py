@@ -1,24 +1,70 @@
 """One call that solves y = A x."""
 
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, Literal
+
 import numpy as np
+from numpy.typing import ArrayLike
+
+from streamcs._errors import InputError
+from streamcs.cs._arrays import Precision, working
 from streamcs.cs._bbcosamp import Solution
-from streamcs.cs._dictionary import shared_dictionary
-from streamcs.cs._model import Weighted
+from streamcs.cs._dictionary import Dictionary, shared_dictionary
 from streamcs.cs._sensing import Sensing
-from streamcs.cs._views import View
+from streamcs.cs._threads import one_blas_thread
+
+if TYPE_CHECKING:
+    from streamcs.cs._views import Compressive
 
 
-def solve(A, y, *, bands, active="auto"):
-    sensing = Sensing(A)
-    d = shared_dictionary(sensing.window, bands)
-    y = np.asarray(y, np.result_type(y, np.complex64))
-    m = Weighted(View(d, sensing), y, None if active == "auto" else active)
-    f, reason, iterations = m.search()
-    x = d.synthesize(f.support, m.values(f))
+def solve(A: Any, y: ArrayLike, *, bands: int, active: int | Literal["auto"] = "auto") -> Solution:
+    """Find the multiband signal x, of N samples, behind the M measurements y = A x + noise.
+
+    `A` is an M × N array, sparse matrix or ``LinearOperator``. The span is cut into `bands`
+    equal bands, of which `active` are occupied. Neither the noise level nor k is needed. The work
+    is in single precision if y is, and otherwise in double. Wrap A in `Sensing` to keep its
+    tables from one call to the next.
+    """
+    from streamcs.cs._model import Search, coefficients
+    from streamcs.cs._ridge import Fit
+
+    sensing, y = A if isinstance(A, Sensing) else Sensing(A), working(np.asarray(y))
+    if y.shape != (sensing.measurements,):
+        raise InputError(
+            f"y has shape {y.shape}; give one value for each of A's {sensing.measurements} rows"
+        )
+    if not np.isfinite(y).all():
+        raise InputError("y holds NaN or Inf; leave out those measurements and their rows of A")
+    dictionary = shared_dictionary(sensing.window, bands)
+    if active != "auto" and not 1 <= active <= bands:
+        raise InputError(f"active {active} must be auto, or from 1 to the {bands} bands")
+
+    with one_blas_thread():
+        view, gain = _view(sensing, dictionary, y.dtype)
+        search = Search(view, y / gain, None if active == "auto" else active, frozenset())
+        fit, reason, iterations = search.run()
+        x = np.zeros(sensing.window, y.dtype)
+        if isinstance(fit, Fit):
+            values = coefficients(view, fit.z[None], len(fit.support))[0]
+            x = dictionary.synthesize(fit.support, values)
     return Solution(
         estimate=x,
-        support=f.support,
+        support=fit.support,
         residual=y - sensing.forward(x),
         reason=reason,
         iterations=iterations,
     )
+
+
+@lru_cache(maxsize=1)
+def _view(
+    sensing: Sensing, dictionary: Dictionary, precision: Precision
+) -> tuple["Compressive", float]:
+    """The tables for A scaled to columns of about unit length, and that scale."""
+    from streamcs.cs._views import Compressive
+
+    gain = float(np.sqrt((abs(sensing.matrix) ** 2).sum() / sensing.window))
+    if not gain:
+        raise InputError("A is all zeros, so it measures nothing")
+    unit = Sensing(sensing.matrix / gain)
+    return Compressive(dictionary, unit, precision, tabulate=not sensing.sparse), gain

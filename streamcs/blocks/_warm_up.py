@@ -1,0 +1,37 @@
+"""Builds the tables and loads the kernels before a source is read, as a radio cannot wait."""
+
+from functools import lru_cache
+
+import msgspec
+import numpy as np
+
+from streamcs._options.settings import Settings
+from streamcs._stream import StreamInfo
+from streamcs.blocks._front_end import Measurer
+from streamcs.blocks._intake import Job
+from streamcs.blocks._plan import Plan
+from streamcs.blocks._reconstruction import Reconstruction
+from streamcs.blocks._windowing import Framer
+
+
+def warm_up(plan: Plan, settings: Settings) -> None:
+    _warm_up(plan, Settings(precision=settings.precision, keep=settings.keep))
+
+
+@lru_cache(maxsize=4)
+def _warm_up(plan: Plan, settings: Settings) -> None:
+    """Solve a few windows that between them take each path: a tone, then a noisy keyed one."""
+    times = np.arange(plan.window + plan.hop)
+    noise = np.random.default_rng(0).normal(size=2 * len(times)).view(complex)
+    tone = np.exp(2j * np.pi * times * (0.3 / plan.bands))
+    keyed = tone * (times * 12 // plan.window % 2)
+    info = StreamInfo(sample_rate=1.0, front_end=plan.front_end)
+    two_bands = tone + tone**-1 + 1e-4 * noise
+    for x in (two_bands, keyed + 0.1 * noise / plan.ratio**0.5 if plan.window <= 8192 else noise):
+        data = x.astype(np.complex128 if settings.precision == "double" else np.complex64)
+        span = len(data)
+        if plan.front_end is not None:
+            data, span = Measurer(plan.front_end, 0).push(data)
+        stage, info = Reconstruction(1), msgspec.structs.replace(info)
+        for frames in Framer(plan, 0).push(data, span):
+            stage.solve(0, Job(frames, plan, info, settings, ()), True)

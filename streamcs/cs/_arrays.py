@@ -1,0 +1,21 @@
+"""Names for arrays and their two precisions."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Precision = np.dtype[Any]
+
+SINGLE: Precision = np.dtype(np.complex64)
+DOUBLE: Precision = np.dtype(np.complex128)
+
+
+def real(precision: Precision) -> Precision:
+    return np.dtype(np.float32 if precision == SINGLE else np.float64)
+
+
+def working(array: Array) -> Array:
+    """The array as kernels take it: complex, contiguous and writable. Copied only if it must be."""
+    return np.require(array, SINGLE if array.dtype in (SINGLE, np.float32) else DOUBLE, "CAW")

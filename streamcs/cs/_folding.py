@@ -1,0 +1,95 @@
+"""Kernels that apply the dictionary to all bands at once.
+
+With n = qJ + r, band i's carrier is e_0[r] · (±1)^q · exp(2πj i r/J). So Ψᴴx is a sum over q
+(a fold) and then an FFT over r, and Ψα is the reverse: O(Nk) in all, whatever the bands.
+`vectors` is the DPSS times that sign, shape (k, N/J, J), and `twiddle` is e_0[r].
+"""
+
+import numpy as np
+
+from streamcs.cs._arrays import Array
+from streamcs.cs._jit import kernel
+
+
+@kernel
+def fold(x: Array, taper: Array, vectors: Array, twiddle: Array, out: Array) -> None:
+    """(B, N) to (B, k, J), which an FFT turns into Ψᴴ(taper · x)."""
+    _, rounds, bands = vectors.shape
+    real, imag = np.empty((rounds, bands), vectors.dtype), np.empty((rounds, bands), vectors.dtype)
+    sum_real, sum_imag = np.empty(bands, vectors.dtype), np.empty(bands, vectors.dtype)
+    for b in range(len(out)):
+        for q in range(rounds):
+            part, weight = x[b, q * bands : (q + 1) * bands], taper[q * bands : (q + 1) * bands]
+            for r in range(bands):
+                value = part[r] * twiddle[r].conjugate()
+                real[q, r], imag[q, r] = value.real * weight[r], value.imag * weight[r]
+        for order in range(out.shape[1]):
+            s = vectors[order]
+            for r in range(bands):
+                sum_real[r] = sum_imag[r] = 0
+            for q in range(0, rounds - 3, 4):  # four at a time, to load and store the sums less
+                for r in range(bands):
+                    s0, s1, s2, s3 = s[q, r], s[q + 1, r], s[q + 2, r], s[q + 3, r]
+                    sum_real[r] += (
+                        s0 * real[q, r] + s1 * real[q + 1, r] + s2 * real[q + 2, r] + s3 * real[q + 3, r]
+                    )  # fmt: skip
+                    sum_imag[r] += (
+                        s0 * imag[q, r] + s1 * imag[q + 1, r] + s2 * imag[q + 2, r] + s3 * imag[q + 3, r]
+                    )  # fmt: skip
+            for q in range(rounds - rounds % 4, rounds):
+                for r in range(bands):
+                    sum_real[r] += s[q, r] * real[q, r]
+                    sum_imag[r] += s[q, r] * imag[q, r]
+            row = out[b, order]
+            for r in range(bands):
+                row[r] = complex(sum_real[r], sum_imag[r])
+
+
+@kernel
+def scatter(support: Array, values: Array, out: Array) -> None:
+    """(B, K, k) to (B, k, J), in the order that makes a forward FFT sum the carriers."""
+    bands = out.shape[2]
+    flat = out.reshape(-1)
+    for i in range(len(flat)):
+        flat[i] = 0
+    for b in range(len(out)):
+        for i in range(len(support)):
+            place = (bands - support[i]) % bands
+            for order in range(values.shape[2]):
+                out[b, order, place] = values[b, i, order]
+
+
+@kernel
+def unfold(mixed: Array, vectors: Array, twiddle: Array, start: int, out: Array) -> None:
+    """The FFT of `scatter`, (B, k, J), to the samples of Ψα from `start` on."""
+    _, k, bands = mixed.shape
+    real, imag = np.empty((k, bands), vectors.dtype), np.empty((k, bands), vectors.dtype)
+    sum_real, sum_imag = np.empty(bands, vectors.dtype), np.empty(bands, vectors.dtype)
+    stop = start + out.shape[1]
+    for b in range(len(out)):
+        for order in range(k):
+            row = mixed[b, order]
+            for r in range(bands):
+                real[order, r], imag[order, r] = row[r].real, row[r].imag
+        for q in range(start // bands, (stop + bands - 1) // bands):
+            for r in range(bands):
+                sum_real[r] = sum_imag[r] = 0
+            for n in range(0, k - 3, 4):
+                for r in range(bands):
+                    s0, s1 = vectors[n, q, r], vectors[n + 1, q, r]
+                    s2, s3 = vectors[n + 2, q, r], vectors[n + 3, q, r]
+                    sum_real[r] += (
+                        s0 * real[n, r] + s1 * real[n + 1, r] + s2 * real[n + 2, r] + s3 * real[n + 3, r]
+                    )  # fmt: skip
+                    sum_imag[r] += (
+                        s0 * imag[n, r] + s1 * imag[n + 1, r] + s2 * imag[n + 2, r] + s3 * imag[n + 3, r]
+                    )  # fmt: skip
+            for n in range(k - k % 4, k):
+                for r in range(bands):
+                    sum_real[r] += vectors[n, q, r] * real[n, r]
+                    sum_imag[r] += vectors[n, q, r] * imag[n, r]
+            first, last = max(start - q * bands, 0), min(stop - q * bands, bands)
+            part = out[b, q * bands + first - start :]
+            re, im, turn = sum_real[first:], sum_imag[first:], twiddle[first:]
+            for r in range(last - first):
+                part[r] = complex(re[r], im[r]) * turn[r]

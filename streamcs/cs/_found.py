@@ -1,0 +1,56 @@
+"""What the solver finds in a run of windows that share their bands."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcs.cs._arrays import Array, Precision
+
+NO_BANDS = np.zeros(0, np.int64)
+
+
+class Found(NamedTuple):
+    support: Array
+    """(K,) band numbers, ascending."""
+    values: Array
+    """(B, K, k) coefficients."""
+    errors: Array
+    """(K,) each band's expected error energy, in units of `noise`."""
+    noise: Array
+    """(B,) the variance of the noise in a measurement."""
+    missed: Array
+    """(B,) the energy of signal that shows in the residual but is in no band found."""
+    full: bool = False
+    """True if the bands use nearly all that the measurements can determine."""
+
+    def window(self, b: int) -> "Found":
+        one = slice(b, b + 1)
+        return self._replace(
+            values=self.values[one], noise=self.noise[one], missed=self.missed[one]
+        )
+
+    def only(self, keep: Array) -> "Found":
+        return self._replace(
+            support=self.support[keep],
+            values=self.values.compress(keep, 1),
+            errors=self.errors[keep],
+        )
+
+    def plus(self, other: "Found") -> "Found":
+        """One window's two parts together; the noise is as `other` found it."""
+        if not len(self.support):
+            return other
+        if not len(other.support):
+            return self._replace(noise=other.noise, missed=other.missed)
+        support = np.union1d(self.support, other.support)
+        k = max(self.values.shape[2], other.values.shape[2])
+        values, errors = np.zeros((1, len(support), k), self.values.dtype), np.zeros(len(support))
+        for part in (self, other):
+            places = np.searchsorted(support, part.support)
+            values[:, places, : part.values.shape[2]] += part.values
+            errors[places] = np.maximum(errors[places], part.errors)
+        return other._replace(support=support, values=values, errors=errors)
+
+
+def nothing(noise: Array, missed: Array, precision: Precision) -> Found:
+    return Found(NO_BANDS, np.zeros((len(noise), 0, 1), precision), np.zeros(0), noise, missed)

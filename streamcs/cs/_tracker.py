@@ -1,0 +1,228 @@
+"""When to search. A fit is reused while it explains each window, which costs a few matrix
+products, and BBCoSaMP runs again in the very window that it does not explain."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcs.cs._arrays import Array
+from streamcs.cs._found import NO_BANDS, Found, nothing
+from streamcs.cs._jit import kernel
+from streamcs.cs._keying import Keying
+from streamcs.cs._model import FALSE_ALARMS, Guess, Search, coefficients, threshold
+from streamcs.cs._ridge import TINY, Fit
+from streamcs.cs._ridge_kernel import energy
+from streamcs.cs._views import View
+
+_AHEAD_SAMPLES = 2**16
+_FULL = 0.85
+_POWER_DRIFT, _NOISE_DRIFT = 4.0, 2.0
+"""How far a band's power, or the noise, may move before the weights are fitted again."""
+
+
+class Trial(NamedTuple):
+    """A fit, or none, applied to some windows."""
+
+    held: int
+    """How many of them it explains before the first that it does not."""
+    z: Array
+    residual: Array
+    scores: Array
+    used: Array
+    """(B, K): ‖u_i‖²."""
+    levels: Array
+    """(2, B): the residual's energy, and the part of it that is signal."""
+
+
+class Tracker:
+    """Solves consecutive windows. The result does not depend on how many come at a time."""
+
+    def __init__(self, active: int | None) -> None:
+        self._active = active
+        self._fits: dict[View, Fit | None] = {}
+        self._last: Fit | None = None
+        self._ahead = 1
+        self._keying = Keying() if active is None else None
+
+    def run(
+        self, view: View, y: Array, kept: tuple[int, int], spared: frozenset[int]
+    ) -> Iterator[Found]:
+        """Solve the rows of y. `kept` is the part of each window that will be used."""
+        done = 0
+        while done < len(y):
+            fit = self._fits.get(view)
+            trial = self._advance(view, fit, y[done:], spared)
+            if trial.held:
+                yield from self._refined(view, fit, trial, kept, spared)
+                done += trial.held
+            if trial.held == len(trial.z):
+                continue
+            fit, trial = self._search(view, y[done], self._guess(view, fit, trial), spared)
+            if self._keying is not None:
+                self._keying.retry()
+            yield from self._refined(view, fit, trial, kept, spared)
+            done += 1
+
+    def _advance(self, view: View, fit: Fit | None, y: Array, spared: frozenset[int]) -> Trial:
+        """Try the fit on the next windows: twice as many each time that it holds for all."""
+        trial = self._apply(view, fit, y[: self._ahead])
+        held = self._unexplained(view, fit, trial)
+        if fit is not None:
+            # A band must stay significant, unless the user fixed their number or expects this one.
+            limit = 0.7 * threshold(view.bins, view.dictionary.bands, FALSE_ALARMS)
+            least = np.array([0.0 if self._active or i in spared else limit for i in fit.support])
+            noise = trial.levels[0] / fit.free
+            held = min(held, _steady(trial.used, noise, fit.bands, least, fit.noise, fit.assumed))
+        elif self._active is not None:
+            held = 0
+        most = max(1, _AHEAD_SAMPLES // view.dictionary.window)
+        self._ahead = min(2 * self._ahead, most) if held == len(trial.z) else 1
+        return trial._replace(held=held)
+
+    @staticmethod
+    def _apply(view: View, fit: Fit | None, y: Array) -> Trial:
+        if fit is None:
+            return _trial(view, None, np.zeros((len(y), 0), y.dtype), y)
+        z = fit.apply(y)
+        return _trial(view, fit, z, y - fit.space.predict(z))
+
+    @staticmethod
+    def _unexplained(view: View, fit: Fit | None, trial: Trial) -> int:
+        """The first window with a newcomer in its residual, or the number of windows."""
+        limit = threshold(view.bins, view.dictionary.bands, FALSE_ALARMS)
+        if fit is None:
+            return _explained(trial.scores, NO_BANDS, 0.0, limit)
+        floor = fit.assumed * fit.free / view.measurements
+        return _explained(trial.scores, np.array(fit.support), floor, limit)
+
+    def _guess(self, view: View, fit: Fit | None, trial: Trial) -> Guess:
+        """Start from the old bands that the failed window still has."""
+        scores, last = trial.scores[trial.held], self._last
+        if fit is None:
+            if last is None or view in self._fits:
+                return Guess((), np.zeros(0), scores, None)
+            noise = last.assumed  # the same scene through another operator
+            return Guess(last.support, last.snr * noise, np.zeros_like(scores), noise)
+        folded = trial.levels[0, trial.held] / fit.free * view.measurements / fit.free
+        total = trial.used[trial.held] / fit.dof * (1 + fit.snr)
+        keep = total > 2 * folded
+        support = tuple(np.compress(keep, fit.support).tolist())
+        return Guess(support, (total - folded)[keep], scores, fit.assumed)
+
+    def _search(
+        self, view: View, y: Array, guess: Guess, spared: frozenset[int], most: int | None = None
+    ) -> tuple[Fit | None, Trial]:
+        found = Search(view, y, self._active, spared, most).run(guess).estimate
+        return self._adopt(view, found if isinstance(found, Fit) else None, y)
+
+    def _adopt(self, view: View, fit: Fit | None, y: Array) -> tuple[Fit | None, Trial]:
+        if len(self._fits) > 32:  # one-off operators, at gaps
+            self._fits.clear()
+        self._fits[view] = self._last = fit
+        if fit is None:
+            return None, self._apply(view, None, y[None])
+        return fit, _trial(view, fit, fit.z[None], fit.residual[None], fit.scores)
+
+    def _refined(
+        self,
+        view: View,
+        fit: Fit | None,
+        trial: Trial,
+        kept: tuple[int, int],
+        spared: frozenset[int],
+    ) -> Iterator[Found]:
+        found = describe(view, fit, trial)
+        if fit is None or self._keying is None or not self._keying.may_help(view, fit, spared):
+            yield found
+            return
+        for b in range(trial.held):
+            one = found.window(b)
+            better = self._keying.refine(view, fit, one, trial.z[b], trial.residual[b], kept)
+            yield better or one
+
+
+def describe(view: View, fit: Fit | None, trial: Trial) -> Found:
+    """The windows that a trial explains."""
+    left, missed = trial.levels[:, : trial.held]
+    if fit is None:
+        return nothing(left / view.measurements, missed, view.precision)
+    values = coefficients(view, trial.z[: trial.held], len(fit.support))
+    # For a random operator, each degree of freedom fitted takes in M/free times the noise.
+    errors = fit.dof * (view.measurements / fit.free)
+    full = fit.free < (1 - _FULL) * view.measurements and fit.snr.max() < 1e3
+    return Found(np.array(fit.support), values, errors, left / fit.free, missed, bool(full))
+
+
+def _trial(
+    view: View, fit: Fit | None, z: Array, residual: Array, scores: Array | None = None
+) -> Trial:
+    scores = view.scores(residual) if scores is None else scores
+    snr, free = (np.zeros(0), view.measurements) if fit is None else (fit.snr, fit.free)
+    used, levels = np.empty((len(z), len(snr))), np.empty((2, len(z)))
+    _measure(z, scores, snr, view.measurements, float(free), view.bins, used, levels)
+    return Trial(len(z), z, residual, scores, used, levels)
+
+
+@kernel
+def _measure(
+    z: Array,
+    scores: Array,
+    snr: Array,
+    rows: int,
+    free: float,
+    bins: int,
+    used: Array,
+    levels: Array,
+) -> None:
+    """Many bands too weak to find still make the scores more uneven than noise would."""
+    bands = scores.shape[1]
+    for b in range(len(z)):
+        for i in range(len(snr)):
+            k = z.shape[1] // len(snr)
+            used[b, i] = energy(z[b, i * k : (i + 1) * k]) / snr[i]
+        mean = uneven = 0.0
+        for band in range(bands):
+            mean += scores[b, band] / bands
+        for band in range(bands):
+            uneven += max(scores[b, band] / (mean + TINY) - 1, 0.0) ** 2
+        # For noise this sum is about 0.57·J/bins, give or take 1.1·√J/bins.
+        excess = uneven - (0.6 * bands + 5 * np.sqrt(bands)) / bins
+        levels[0, b] = mean * rows
+        levels[1, b] = mean * rows * min(1.0, max(0.0, 2 * excess * bins / free))
+
+
+@kernel
+def _explained(scores: Array, support: Array, floor: float, limit: float) -> int:
+    """How many windows come before one in which an unused band stands out."""
+    unused = np.ones(scores.shape[1])
+    for band in support:
+        unused[band] = 0
+    for b in range(len(scores)):
+        total = highest = 0.0
+        for band in range(scores.shape[1]):
+            total += scores[b, band]
+            highest = max(highest, scores[b, band] * unused[band])
+        if highest > limit * max(total / scores.shape[1], floor):
+            return b
+    return len(scores)
+
+
+@kernel
+def _steady(
+    used: Array, noise: Array, bands: Array, least: Array, was: float, assumed: float
+) -> int:
+    """How many windows come before one whose powers or noise no longer suit the weights."""
+    snr, dof, before = bands[0], bands[2], bands[3]
+    for b in range(len(used)):
+        if noise[b] > _NOISE_DRIFT * assumed or _NOISE_DRIFT * noise[b] < was > assumed / 2:
+            return b
+        for i in range(len(snr)):
+            expected = max(before[i], dof[i] * assumed)
+            if used[b, i] > _POWER_DRIFT * expected:
+                return b
+            if snr[i] > 1 and _POWER_DRIFT * used[b, i] < before[i]:
+                return b
+            if used[b, i] / dof[i] * (1 + snr[i]) < least[i] * noise[b]:
+                return b
+    return len(used)

@@ -95,6 +95,8 @@ def loop_microseconds(folder, count=200_000):
     window = Window(info=source.info, sample_index=0, samples=np.zeros(768, np.complex64))
 
     class Idle(service.Receiver, Sink):
+        wants_samples = True
+
         def __init__(self, *_):
             self.counters = Counters()
 

@@ -46,8 +46,7 @@ class _Commands(click.Group):
         # Left to click, these would print an empty line and exit with 1.
         try:
             result = super().invoke(ctx)
-            if sys.stdout is not None:
-                sys.stdout.flush()
+            sys.stdout.flush()
         except BrokenPipeError:
             return 0
         except KeyboardInterrupt as stop:
@@ -85,6 +84,7 @@ def exit_code(work: Callable[[], int | None]) -> int:
 
 
 def main() -> None:
+    _plug_standard_streams()
     # Our threads work on whole batches; a BLAS pool would only slow the start and compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.basicConfig(format="%(message)s", handlers=[ConsoleHandler()])
@@ -97,6 +97,19 @@ def main() -> None:
     sys.exit(code)
 
 
+def _plug_standard_streams() -> None:
+    """A stream that is closed at launch would hand its number, and its writers, to our files."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(descriptor, True)
+    os.close(descriptor)
+    if sys.stdout is None:  # which must still count as closed
+        reader, writer = os.pipe()
+        os.dup2(writer, 1)
+        os.close(reader)
+        os.close(writer)
+        sys.stdout = os.fdopen(1, "w")
+
+
 def _terminate(*_: object) -> None:
     raise Terminated
 
@@ -104,8 +117,7 @@ def _terminate(*_: object) -> None:
 def _release_stdout() -> None:
     """Keep Python from reporting, as it exits, that a closed or full output cannot be flushed."""
     try:
-        if sys.stdout is not None:
-            sys.stdout.flush()
+        sys.stdout.flush()
     except (OSError, ValueError):
         with suppress(OSError, ValueError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -48,14 +48,14 @@ class Recording(Sink):
 
     def write(self, window: Window) -> None:
         if self.failure is not None and not self._may_retry():
-            self.samples_lost += window.length
+            self.lose(window.length)
             return
         try:
             self._sink.write(window)
         except BrokenPipeError:
             raise
         except (StreamcsError, OSError) as error:
-            self.samples_lost += window.length
+            self.lose(window.length)
             if not self.dispensable:
                 raise
             self._fail(error)
@@ -63,6 +63,9 @@ class Recording(Sink):
             if self.failure is not None:
                 log.info("recording to %s again", self.path)
                 self.failure = None
+
+    def lose(self, samples: int) -> None:
+        self.samples_lost += samples
 
     def close(self) -> None:
         self._sink.close()
@@ -108,9 +111,12 @@ def prepare(
         return FileSink(path, format=format, gain_db=gain_db, force=output.force)
 
     def sparse(path: Path, info: StreamInfo) -> Sink:
-        from streamcs.blocks._sparse_sink import SparseSink
+        from streamcs._service.sparse_output import SparseOutput
 
-        return SparseSink(path, force=output.force, append=record.append, info=info)
+        assert recorded is not None
+        return SparseOutput(
+            path, recorded.lose, force=output.force, append=record.append, info=info
+        )
 
     def recording(path: Path | None, make: Callable[[Path, StreamInfo], Sink]) -> Recording | None:
         if path is None:
@@ -126,7 +132,8 @@ def prepare(
         )
         return Recording(path, lambda _: sink)
 
-    return recording(output.output, samples), recording(record.record, sparse)
+    written, recorded = recording(output.output, samples), recording(record.record, sparse)
+    return written, recorded
 
 
 def is_pipe(path: Path) -> bool:

@@ -216,6 +216,7 @@ class Service:
         problems = self._problems(radio)
         publisher = self._outputs.publisher
         stopping = self._stopped.is_set()
+        recording = [each.failure is None for each in self._outputs.recordings]
         return {
             "streamcs": streamcs.__version__,
             "name": self._name,
@@ -234,9 +235,7 @@ class Service:
             "control": self._control,
             "metrics": self._metrics,
             "subscribers": self._outputs.listeners,
-            "recording": all(each.failure is None for each in self._outputs.recordings)
-            if self._outputs.recordings
-            else None,
+            "recording": all(recording) if recording else None,
             "counters": self._count(),
             "radio": radio,
         }

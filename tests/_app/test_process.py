@@ -17,6 +17,7 @@ import zmq
 from streamcs import Subscriber, open_recording
 from streamcs._wire.messages import WINDOWS
 from tests.running import command, get, launched, read_stats, recording, tones
+from tests.support import STREAMCS
 from tests.virtual_radio import virtual_radio, wait_until  # noqa: F401
 
 ENDLESS = ["/dev/zero", "--format", "cf32", "-s", "250k"]
@@ -109,6 +110,13 @@ def test_a_closed_output_ends_the_run_quietly(tmp_path):
         assert process.finish() == 0
     assert [line for line in process.log if "starting" not in line and "running" not in line] == []
     assert length(tmp_path / "a.scs") >= 500
+
+
+def test_streams_that_are_closed_at_launch_end_the_run_and_spoil_no_file(tmp_path):
+    outputs = ["-o", "-", "--output-format", "cu8", "--record", tmp_path / "a.scs"]
+    closing = ["sh", "-c", 'exec "$@" <&- >&- 2>&-', "sh", *STREAMCS]
+    assert subprocess.run([*closing, "replay", *ENDLESS, *outputs], timeout=180).returncode == 0
+    assert length(tmp_path / "a.scs") > 0
 
 
 def test_a_blocked_standard_error_stalls_neither_capture_nor_exit(virtual_radio, tmp_path):  # noqa: F811

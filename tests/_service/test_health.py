@@ -2,6 +2,7 @@ import json
 import logging
 import socket
 import uuid
+from contextlib import closing
 
 import pytest
 import zmq
@@ -95,6 +96,16 @@ def test_the_watchdog_is_fed_by_progress_and_not_by_time(manager, quick):
         source.feed()
         heard_until(manager, "WATCHDOG=1")
     assert heard_until(manager, "STOPPING=1")
+
+
+@pytest.mark.parametrize(("state", "radio"), [("waiting", None), ("running", {"state": "down"})])
+def test_the_watchdog_is_fed_while_a_restart_would_not_help(manager, quick, state, radio):
+    counters = dict.fromkeys(["samples_in", "samples_processed", "samples_rejected"], 0)
+    status = {"state": state, "problems": [], "radio": radio, "counters": counters}
+    with closing(watch.Watch(lambda: status, None)) as watching:
+        watching.start()
+        for _ in range(3):
+            assert heard_until(manager, "WATCHDOG=1")
 
 
 def test_a_manager_that_does_not_read_blocks_nothing(manager):

@@ -1,3 +1,6 @@
+import errno
+import os
+
 import numpy as np
 import pytest
 
@@ -5,7 +8,7 @@ from streamcs import Receiver, StreamcsError, open_recording
 from streamcs._service import recordings
 from streamcs._service.runner import run
 from streamcs.blocks._files import output
-from tests.running import Fed, recording, running
+from tests.running import ANY_PORT, Fed, read_stats, recording, running
 from tests.virtual_radio import wait_until
 
 
@@ -113,3 +116,18 @@ def test_a_rotating_recording_resumes_once_the_disk_has_room(folder, monkeypatch
     written = sum(file.stat().st_size // 8 for file in folder.iterdir())
     assert len(list(folder.iterdir())) == 2
     assert written + stats["samples_unrecorded"] == stats["samples_processed"] == 80_000
+
+
+def test_the_block_that_a_full_disk_costs_a_sparse_recording_is_counted(folder, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    source, path, stats = Fed(), folder / "x.scs", folder / "stats.json"
+    with running(source, record=path, publish=ANY_PORT, stats=stats) as service:
+        monkeypatch.setattr(os, "pwrite", refuse)
+        source.feed()
+        wait_until(lambda: service.status()["recording"] is False or source.feed(3000))
+        source.stop()
+        with pytest.raises(StreamcsError, match="were not recorded"):
+            service.result()
+    assert read_stats(stats)["samples_unrecorded"] == source.index

@@ -177,6 +177,39 @@ def test_nan_is_rejected_and_counted_and_later_windows_are_unharmed(tmp_path):
     assert np.isfinite(rebuilt).all() and snr_db(samples[8000:], rebuilt[8000:]) > 30
 
 
+@pytest.mark.parametrize("ratio", [None, 4])
+@pytest.mark.parametrize("kind", ["zeros", "dc", "clipped", "noise", "short", "one sample"])
+def test_awkward_input_gives_finite_output_of_its_own_length(tmp_path, kind, ratio):
+    noise = np.random.default_rng(0).normal(size=(6000, 2)) @ [0.1, 0.1j]
+    samples = {
+        "zeros": np.zeros(6000),
+        "dc": np.ones(6000),
+        "clipped": np.sign(tones(6000).view(np.float32)).view(np.complex64),
+        "noise": noise,
+        "short": tones(50),
+        "one sample": tones(1),
+    }[kind]
+    path, out = tmp_path / "in_250k.cf32", tmp_path / "out.cf32"
+    samples.astype(np.complex64).tofile(path)
+    stats = run(path, ratio=ratio, output=out, record=tmp_path / "a.scs")
+    rebuilt = np.fromfile(out, np.complex64)
+    assert len(rebuilt) == stats["samples_processed"] == len(samples)
+    assert np.isfinite(rebuilt).all() and rebuilt.any() <= samples.any()
+
+
+def test_indices_past_32_bits_reach_a_subscriber_exactly(tmp_path):
+    path = tmp_path / "in.cs8"
+    with path.open("wb") as file:
+        file.truncate(2 * (2**32 + 5000))  # a hole, which takes no room
+    part = {"sample_rate": 2**20, "start": 4096 - 2**-8}
+    with running(path, **part, publish=ANY_PORT, wait_for=1) as service:
+        windows = list(Subscriber(service.status()["publish"], timeout=60))
+    path.unlink()
+    ends = [window.sample_index + window.length for window in windows]
+    assert [window.sample_index for window in windows] == [2**32 - 4096, *ends[:-1]]
+    assert ends[-1] == 2**32 + 5000
+
+
 def test_earlier_stats_are_replaced_and_no_other_file_is(tmp_path):
     path, stats = recording(tmp_path, 5000), tmp_path / "stats.json"
     for count in (100, 200):

@@ -87,8 +87,20 @@ def test_measurements_solved_far_away_give_the_same_windows(far_end):
     assert [(w.sample_index, w.time_ns, w.flags) for w in far] == [
         (w.sample_index, w.time_ns, w.flags) for w in near
     ]
-    np.testing.assert_array_equal(joined(near), joined(far))
+    # The link cuts the chunks anew, and the solver's rounding follows the size of its batches.
+    np.testing.assert_allclose(joined(near), joined(far), atol=2e-5)
     assert np.abs(joined(far)).mean() > 0.9
+
+
+def test_measurements_cross_the_link_bit_for_bit():
+    publisher = Publisher(ANY_PORT, wait_for=1, send="measurements", window=64)
+    done = background(send_measurements, publisher)
+    with open_link(publisher.endpoint) as source:
+        sent, got = list(measured()), list(source)
+    done.result(PATIENCE)
+    assert source.info == sent[0].info and len(got) > len(sent)
+    assert sum(chunk.length for chunk in got) == sum(chunk.length for chunk in sent)
+    assert b"".join(c.data.tobytes() for c in got) == b"".join(c.data.tobytes() for c in sent)
 
 
 def test_asking_a_relay_of_samples_for_coefficients_brings_samples():

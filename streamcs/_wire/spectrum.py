@@ -41,7 +41,7 @@ class Spectrum:
         dense: dict[tuple[int, int], list[Array]] = defaultdict(list)
         for window in windows:
             c = window.coefficients
-            if c is not None and window._samples is None:
+            if c is not None and window.sparse:
                 sparse.append(c)
                 continue
             self._length += window.length

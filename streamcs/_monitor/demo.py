@@ -1,11 +1,10 @@
 """What the demo adds to an ordinary run: a real subscriber that reports, and the monitor."""
 
-import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
-from typing import Any, Self
+from typing import Any, Self, TextIO
 
 import msgspec
 
@@ -24,9 +23,9 @@ _JOIN_SECONDS = 2
 class Audience:
     """`attend` is the run's ``on_start``. Leaving the ``with`` block waits for the report."""
 
-    def __init__(self, scene: Scene, options: MonitorOptions) -> None:
+    def __init__(self, scene: Scene, options: MonitorOptions, screen: TextIO) -> None:
         self.attending = False
-        self._scene, self._options = scene, options
+        self._scene, self._options, self._screen = scene, options, screen
         self._resources = ExitStack()
         self._reporter: threading.Thread | None = None
         self._error: Exception | None = None
@@ -43,7 +42,7 @@ class Audience:
             try:
                 with subscriber:
                     for line in self._lines(subscriber, status, monitor.url):
-                        print(line, flush=True)
+                        print(line, file=self._screen, flush=True)
             except Exception as error:
                 self._error = error
                 service.stop()
@@ -79,7 +78,7 @@ class Audience:
             f"published on {status['publish']}"
         )
         yield f"{invitation}\n\n{demo_score.HEADING}"
-        unicode = (getattr(sys.stdout, "encoding", None) or "").lower().startswith("utf")
+        unicode = (getattr(self._screen, "encoding", None) or "").lower().startswith("utf")
         glyphs = demo_score.BLOCKS if unicode else demo_score.PLAIN
         for count, line in enumerate(demo_score.score(windows, self._scene, glyphs), 1):
             yield line

@@ -6,29 +6,43 @@ from typing import Any
 
 from streamcs._errors import InputError
 from streamcs._options.input import InputOptions
-from streamcs.hw._scene import Emitter, Scene
+from streamcs.hw._emitters import Emitter, Kind
+from streamcs.hw._scene import Scene
 
 NAME = "Simulated 433 MHz band"
-SAMPLE_RATE = 1.024e6
+SAMPLE_RATE = 512e3
 CENTER = 433.92e6
-NOISE_DB = -90
+NOISE_DB = -80
 WINDOW, BANDS = 1024, 64
 SCRIPTED_SECONDS = 5
 FREE_PORT = "tcp://127.0.0.1:0"
 LISTENERS = 2
 """The demo's own subscriber and its monitor."""
 
-INTERFERER = Emitter("fm", 68e3, 14e3, -6)
+# The transmitters keep to a raster of channels, each as wide as one of the receiver's bands.
+_CHANNEL = SAMPLE_RATE / BANDS
+
+
+def _emitter(kind: Kind, channel: float, width: float, power_db: float, *times: float) -> Emitter:
+    """`times` are the start, duration and period."""
+    fade = 2 * WINDOW / SAMPLE_RATE if times else 0
+    start, duration, period = times or (0, None, None)
+    return Emitter(
+        kind, channel * _CHANNEL, width * _CHANNEL, power_db, start, duration, period, fade
+    )
+
+
+INTERFERER = _emitter("fm", 4.5, 0.7, -6)
 WANTED = (
-    Emitter("tone", -404e3, 0, -46),
-    Emitter("psk", -296e3, 26e3, -34, start=0.4, duration=1.7, period=3.1, ramp=0.02),
-    Emitter("ook", -180e3, 6e3, -40, start=0.2, duration=0.25, period=0.9, ramp=0.02),
-    Emitter("fsk", -64e3, 13e3, -38, start=1.2, duration=0.7, period=2.3, ramp=0.02),
-    Emitter("band", 124e3, 7e3, -48, start=0, duration=2.6, period=3.7, ramp=0.02),
-    Emitter("fm", 252e3, 22e3, -36, start=2.2, duration=3.2, period=5.3, ramp=0.02),
-    Emitter("ook", 388e3, 6e3, -42, start=0.9, duration=0.08, period=1.3, ramp=0.02),
+    _emitter("tone", -25.4, 0, -46),
+    _emitter("psk", -18, 1.75, -34, 0.45, 0.6, 2.2),
+    _emitter("ook", -11.5, 0.56, -48, 0.2, 0.16, 1.1),
+    _emitter("fsk", -4.5, 0.56, -40, 1.2, 0.7, 2.3),
+    _emitter("band", 8.5, 0.9, -46, 0, 2.6, 4.3),
+    _emitter("fm", 16.5, 0.75, -36, 2.2, 3.2, 5.3),
+    _emitter("psk", 24.5, 0.9, -42, 0.9, 0.08, 0.7),
 )
-CANCEL = (CENTER + 56e3, CENTER + 80e3)
+CANCEL = (CENTER + 4 * _CHANNEL, CENTER + 5 * _CHANNEL)
 
 
 def scene_for(limit: InputOptions, *, endless: bool) -> Scene:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from streamcs._monitor.demo_scene import CENTER, INTERFERER, WANTED
+from streamcs._monitor.demo_scene import CENTER, INTERFERER, NOISE_DB, WANTED
 from streamcs._monitor.rows import span
 from streamcs._stream import Window
 from streamcs.hw._scene import Scene
@@ -58,7 +58,7 @@ def score(windows: Iterable[Window], scene: Scene, glyphs: str) -> Iterator[str]
         recent.add(window.length, energies)
         for band in window.bands:
             cells = _cells(window, band.low, band.high)
-            height = min(len(glyphs) - 1, max(1, round((band.power_db + 62) / 5)))
+            height = min(len(glyphs) - 1, round((band.power_db - NOISE_DB) / 7))
             levels[cells] = np.maximum(levels[cells], height)
         for item in window.cancelled:
             cancelled[_cells(window, item.low, item.high)] = True

@@ -89,6 +89,15 @@ def test_events_match_the_golden_file(tmp_path, monkeypatch):
     assert events(path) == [line | {"endpoint": endpoint} for line in golden]
 
 
+def test_a_blip_at_the_noise_floor_is_no_signal_but_a_long_weak_one_is(publisher, tmp_path):
+    with serve(publisher.endpoint, http=None, events=tmp_path / "a") as monitor:
+        for numbers, level in (([0], -66), ([1, 2], None), (range(3, 13), -66)):
+            send(publisher, numbers, level=level, noise_db=-46, ratio=4)  # 10 dB a window
+        publisher.close()
+        monitor.wait()
+    assert [e["duration"] for e in events(tmp_path / "a") if e["event"] == "signal"] == [0.4]
+
+
 def test_a_failed_publisher_and_a_full_disk_are_errors(publisher, tmp_path):
     with serve(publisher.endpoint, http=None, events=tmp_path / "a") as monitor:
         send(publisher, [0])

@@ -132,10 +132,11 @@ def test_a_tone_is_at_its_true_frequency_and_level_and_dragging_cancels_it(page)
             assert level == pytest.approx(-20, abs=0.3)
             assert summit(page) == pytest.approx(share, abs=0.004)
             expect(page.locator("tbody .ongoing")).to_have_count(2)
+            expect(page.locator("tbody")).to_contain_text(re.compile(r"−(19\.[89]|20\.[012])"))
 
             expect(page.locator(".hint")).to_contain_text("Drag")
             drag(page, share - 0.02, share + 0.02)
-            expect(page.locator(".ranges")).to_contain_text(re.compile("−(19|20|21) dBFS before"))
+            expect(page.locator(".ranges")).to_contain_text("−20 dBFS before")
             ((low, high),) = service.status()["cancel"]
             assert (low, high) == pytest.approx((CENTER + 7_570, CENTER + 8_850), abs=50)
             expect(page.locator("tbody .ongoing")).to_have_count(1)

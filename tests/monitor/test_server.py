@@ -130,9 +130,9 @@ def test_the_tables_give_signals_and_occupancy_with_names_as_text():
         ]
 
 
-def test_a_clock_that_no_calendar_can_show_counts_as_none(publisher):
+def test_a_clock_from_before_1970_counts_as_none(publisher):
     with serve(publisher.endpoint) as monitor:
-        send(publisher, range(30), info=replace(INFO, start_time_ns=10**30))
+        send(publisher, range(30), info=replace(INFO, start_time_ns=-(10**18)))
         publisher.close()
         until(lambda: monitor.watches[0].status == "ended")
         assert '"","",0.0,0,1.2,' in get(monitor, "/0/signals.csv").text

@@ -46,7 +46,8 @@ def command(fast: bool, **values: Any) -> int:
     typed = {name: values[name] for name in names if values[name] != ()}
     given = Config(_SECTIONS, typed, values["config"]).values
     values = with_defaults(given, fast=fast) | {"check": values["check"]}
-    with Audience(scene, page) as audience:
+    piping = any(str(given.get(name)) == "-" for name in ("output", "stats"))
+    with Audience(scene, page, sys.stderr if piping else sys.stdout) as audience:
         try:
             return run_command(scene, values, on_start=audience.attend, progress=False)
         except InputError:

@@ -39,16 +39,17 @@ export class Occupancy extends Surface {
   }
 
   #cell(share, low, high, y, height) {
-    this.context.globalAlpha = 0.15 + 0.85 * share;
+    this.context.globalAlpha = 0.06 + 0.94 * Math.sqrt(share);
     this.range(colour.band, low, high, y, height);
   }
 
   #legend() {
     const ramp = this.context.createLinearGradient(this.right - 96, 0, this.right - 36, 0);
-    ramp.addColorStop(0, `${colour.band}26`);
+    ramp.addColorStop(0, `${colour.band}10`);
+    ramp.addColorStop(0.25, `${colour.band}88`);
     ramp.addColorStop(1, colour.band);
     this.box(ramp, this.right - 96, 9, 60, 6);
-    this.text(colour.dim, "rarely", this.right - 101, 12, "right");
+    this.text(colour.dim, "0", this.right - 101, 12, "right");
     this.text(colour.dim, "100%", this.right, 12, "right");
   }
 }

@@ -10,6 +10,7 @@ import zmq
 from benchmarks.soak.bench import FLAT_MIB, MIB
 from streamcs import StreamcsError, open_recording
 from streamcs._options.publish import PublishOptions
+from streamcs._receiver import _LIVE_BACKLOG_SECONDS
 from streamcs._wire.messages import WINDOWS
 from tests.virtual_radio import capture_processes, gone, wait_until
 
@@ -142,7 +143,7 @@ def recovery(bench):
 
 def overload(bench):
     """Input at 2 and 10 times the highest rate held: bounded memory and delay, then recovery."""
-    seconds = bench.asked.seconds or 30
+    seconds = bench.asked.seconds or 60
     # Costly settings, so that the virtual radio can make ten times what the receiver takes.
     work = ("--window", 4096, "--ratio", 8, "--threads", 1, "--precision", "double")
     work += ("--overlap", 0.75)
@@ -169,7 +170,9 @@ def overload(bench):
             f"at {factor} times that: {samples / seconds / 1e6:.2f} MS/s came out, "
             f"in runs of {samples / (gaps + 1) / 4096:.0f} windows",
         )
-        bench.check(delay < 3, f"the delay was at most {delay:.2f} s, with a buffer of 1 s")
+        # The radio's buffer, the time to solve what the receiver holds, and a second to spare.
+        bound = 1 + factor * _LIVE_BACKLOG_SECONDS + 1
+        bench.check(delay < bound, f"the delay was at most {delay:.2f} s, of {bound:g} allowed")
         bench.check(recovered, "no more was shed once the input had slowed")
         bench.check_books(run, stats)
         bench.check_memory(sizes)

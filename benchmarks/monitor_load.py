@@ -16,15 +16,19 @@ import time
 import numpy as np
 import psutil
 
+from streamcs._options.settings import Settings
 from streamcs._options.values import number
 from streamcs._service.control import Control
 from streamcs._service.runner import run
 from streamcs._stream import Chunk, Source
+from streamcs.blocks._front_end import Measured
+from streamcs.blocks._plan import choose
 from streamcs.hw._scene import Emitter, Scene
 from tests.monitoring import chromium
 from tests.support import STREAMCS, free_port
 
 LOOP, CHUNK = 2**22, 2**16
+WINDOW, BANDS = 4096, 256
 BUFFER_SECONDS = 0.5
 LEAST_FPS, MOST_GROWTH_MB = 20, 10
 
@@ -42,14 +46,22 @@ COUNT_FRAMES = """() => {
 class LoopedRadio(Source):
     live = True
 
-    def __init__(self, rate):
-        seconds = LOOP / rate
+    def __init__(self, rate, ratio):
+        seconds, width = LOOP / rate, rate / BANDS
         emitters = [
-            Emitter("band", at * rate, rate / 400, -20, 0, share * seconds, ramp=seconds / 20)
-            for at, share in ((-0.334, 1), (-0.15, 0.6), (0.041, 1), (0.221, 0.3), (0.397, 1))
+            Emitter(
+                "band", (band + 0.5) * width, 0.9 * width, -20, 0, on * seconds, ramp=1e3 / rate
+            )
+            for band, on in ((-86, 1), (-39, 0.6), (10, 1), (56, 0.3), (101, 1))
         ]
-        scene = Scene(emitters, sample_rate=rate, center_frequency=100e6, noise_db=-60)
-        self.info, self._loop = scene.info, scene.render(0, LOOP).astype(np.complex64)
+        source = Scene(
+            emitters, sample_rate=rate, center_frequency=100e6, noise_db=-60, length=LOOP
+        )
+        if ratio > 1:  # measured beforehand, as compressive hardware would
+            settings = Settings(window=WINDOW, bands=BANDS, ratio=ratio)
+            source = Measured(source, choose(source.info, settings).front_end)
+        loop = np.concatenate([chunk.data for chunk in source]).astype(np.complex64)
+        self.info, self._chunks = source.info, np.split(loop, LOOP // CHUNK)
 
     def __iter__(self):
         rate, began, index = self.info.sample_rate, time.monotonic(), 0
@@ -58,13 +70,14 @@ class LoopedRadio(Source):
             time.sleep(max(0, -late))
             shed = int(late * rate) // CHUNK * CHUNK if late > BUFFER_SECONDS else 0
             index += shed
-            data = self._loop[index % LOOP :][:CHUNK]
-            yield Chunk(data=data, index=index, info=self.info, dropped=shed)
+            data = self._chunks[index % LOOP // CHUNK]
+            span = CHUNK if self.info.front_end else None
+            yield Chunk(data=data, index=index, info=self.info, span=span, dropped=shed)
             index += CHUNK
 
 
-def receive(rate, options):
-    run(LoopedRadio(rate), **options)
+def receive(rate, ratio, options):
+    run(LoopedRadio(rate, ratio), window=WINDOW, bands=BANDS, **options)
 
 
 def measure(url, control, processes, seconds):
@@ -125,12 +138,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--rate", type=number, default=20e6)
-    parser.add_argument("--ratio", type=float, help="sense compressively (default: Nyquist rate)")
+    parser.add_argument("--ratio", type=int, default=8, choices=(1, 2, 4, 8), help="1 is Nyquist")
     arguments = parser.parse_args()
     publish, control, http = (f"127.0.0.1:{free_port()}" for _ in range(3))
-    options = {"publish": publish, "control": control, "ratio": arguments.ratio, "wait_for": 1}
+    options = {"publish": publish, "control": control, "wait_for": 1}
     receiver = multiprocessing.get_context("spawn").Process(
-        target=receive, args=(arguments.rate, options)
+        target=receive, args=(arguments.rate, arguments.ratio, options)
     )
     receiver.start()
     monitor = subprocess.Popen([*STREAMCS, "monitor", publish, "--http", http])

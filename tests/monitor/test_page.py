@@ -269,6 +269,13 @@ def test_the_page_reconnects_without_a_reload_and_fits_a_phone(page, publisher):
         drawn(page, 14)
         expect(page.locator("#link")).to_be_hidden()
         assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+        before = summit(page)
+        screen, (_, y) = page.context.new_cdp_session(page), position(page, 0, ".waterfall")
+        for kind, xs in ("Start", (160, 220)), ("Move", (145, 235)), ("End", ()):
+            points = [{"x": x, "y": y, "id": finger} for finger, x in enumerate(xs)]
+            screen.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+        until(lambda: summit(page) > before + 0.07)  # a pinch has zoomed in about the middle
         page.goto("about:blank")
     # The browser itself logs each attempt that found no server.
     page.errors[:] = [error for error in page.errors if "WebSocket connection to" not in error]

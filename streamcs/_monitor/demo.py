@@ -41,7 +41,7 @@ class Audience:
         def report() -> None:
             try:
                 with subscriber:
-                    for line in self._lines(subscriber, status, monitor.url):
+                    for line in self._lines(subscriber, status, monitor.url, service.source.live):
                         print(line, file=self._screen, flush=True)
             except Exception as error:
                 self._error = error
@@ -66,7 +66,9 @@ class Audience:
         if self._error is not None and kind is None:
             raise self._error
 
-    def _lines(self, windows: Subscriber, status: dict[str, Any], url: str | None) -> Iterator[str]:
+    def _lines(
+        self, windows: Subscriber, status: dict[str, Any], url: str | None, paced: bool
+    ) -> Iterator[str]:
         endless = self._scene.length is None
         invitation = f"Monitor   {url}" + ("  (Ctrl-C stops the demo)" if endless else "")
         yield (
@@ -84,5 +86,7 @@ class Audience:
             yield line
             if endless and count % _LINES_A_PAGE == 0 and line[:1] in tuple(" 0123456789"):
                 yield f"\n{invitation}\n{demo_score.HEADING}"
+        if paced:
+            yield f"{'':10}paced to real time; --fast runs flat out"
         if missed := windows.losses.samples_missed:
             yield f"Missed    {missed:,} samples, which the subscriber was too late or slow for"

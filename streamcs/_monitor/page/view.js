@@ -54,7 +54,7 @@ export class View {
     const floors = recent.map((row) => row.floor ?? row.median).sort((a, b) => a - b);
     const top = Math.max(...recent.map((row) => row.highest), floors.at(-1)) + 6;
     const bottom = Math.max(floors[floors.length >> 1] - 8, top - MAX_RANGE_DB);
-    if (bottom < this.bottom - 3 || bottom > this.bottom + 10) this.bottom = 5 * Math.floor(bottom / 5);
+    if (bottom < this.bottom - 3 || bottom > this.bottom + 7) this.bottom = 5 * Math.floor(bottom / 5);
     const least = Math.max(top, this.bottom + MIN_RANGE_DB);
     if (least > this.top || least < this.top - 18) this.top = 10 * Math.ceil(least / 10);
     const bright = Math.max(...recent.map((row) => row.loudest), this.bottom + MIN_RANGE_DB);

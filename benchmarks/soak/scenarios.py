@@ -156,8 +156,12 @@ def overload(bench):
     bench.note(f"the receiver holds {held / 1e6:.2f} MS/s with these settings")
     for factor in (2, 10):
         with bench.listening(factor * held, *work) as run:
+            # The solver's caches, which have a budget, fill over the first few dozen gaps.
+            wait_until(lambda run=run: run.ledger.gaps >= 30, 300)
+            gaps, samples = run.ledger.gaps, run.ledger.samples
             sizes = run.watch(seconds)
-            delay, gaps, samples = max(run.delays), run.ledger.gaps, run.ledger.samples
+            gaps, samples = run.ledger.gaps - gaps, run.ledger.samples - samples
+            delay = max(run.delays)
             bench.radio.inject("speed", 30 // factor)
             run.watch(5)
             calm = run.ledger.gaps, run.ledger.samples

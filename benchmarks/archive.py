@@ -1,6 +1,6 @@
 """How much faster two workers archive one long recording than one does, on cold windows.
 
-    python -m benchmarks.archive [--seconds 35]
+    python -m benchmarks.archive [--seconds 40]
 
 Run it from the top of the checkout, on a quiet machine with two cores or more. The recording is
 simulated: four tones that move in every window, so that tracking never helps. Times are those of
@@ -42,13 +42,14 @@ def seconds_a_block(path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--seconds", type=float, default=35, help="of work for one worker")
+    parser.add_argument("--seconds", type=float, default=40, help="of work for one worker")
     seconds = parser.parse_args().seconds
     flags = [text for key, value in SETTINGS.items() for text in (f"--{key}", value)]
     with tempfile.TemporaryDirectory() as folder:
         path, block = Path(folder) / "hopping_2400k.cs16", hopping_tones()
         path.write_bytes(block)
-        blocks = max(2, round(seconds / min(seconds_a_block(path) for _ in range(2))))
+        # A piece is at least a block long, so an odd number would leave one worker idle.
+        blocks = 2 * max(1, round(seconds / seconds_a_block(path) / 2))
         with path.open("wb") as file:
             file.writelines([block] * blocks)
         times = {}

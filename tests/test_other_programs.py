@@ -15,6 +15,7 @@ import pytest
 
 from streamcs._service.runner import run as run_in_process
 from streamcs._wire.samples import FORMATS
+from streamcs.blocks._rtl_tcp_client import QUEUE_BYTES
 from streamcs.hw._network import open_network
 from tests.interop import running
 from tests.support import ROOT, STREAMCS, free_port, ism_recordings, program, rtl_433, run
@@ -93,17 +94,18 @@ def server(*arguments):
 
 def test_rtl_433_decodes_through_the_server_beside_a_frozen_client(nexus, tmp_path):
     data, interferer, messages = nexus
-    repeats = 5  # more than the frozen client's queue and buffers hold
-    (tmp_path / NAME).write_bytes(data * repeats)
-    flags = "--cancel", interferer, "--wait-for", 2, "--stats", tmp_path / "stats.json"
+    # The frozen client's queue fills within the silence, so the sensor waits for rtl_433.
+    (tmp_path / NAME).write_bytes(b"\x80" * (QUEUE_BYTES + 2**21) + data)
+    flags = "--cancel", interferer, "--stats", tmp_path / "stats.json"
     with server("replay", tmp_path / NAME, *flags) as (process, port), socket.socket() as frozen:
         frozen.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
         frozen.connect(("127.0.0.1", port))
+        frozen.recv(100, socket.MSG_WAITALL)  # rtl_433 would give up on a stream slow to start
         decoder = [program("rtl_433"), "-c", "0", "-F", "json", "-d", f"rtl_tcp:127.0.0.1:{port}"]
         decoded = subprocess.run(decoder, capture_output=True, timeout=200).stdout
+        assert untimed(decoded.splitlines()) == messages
         log = process.stderr.read()
         assert process.wait() == 0
-    assert untimed(decoded.splitlines()) == messages * repeats
     assert log.count("having lost") == 1
     assert json.loads((tmp_path / "stats.json").read_text())["rtl_tcp_samples_dropped"] > 0
 

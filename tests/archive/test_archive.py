@@ -127,6 +127,8 @@ def test_a_local_cluster_gives_replays_output_and_reports_bad_files(long, replay
 )
 def test_pieces_give_replays_output_whatever_the_settings(go, long, tmp_path, settings, format):
     part = {"start": 1.9, "count": EPOCH + 120_000}  # across two cuts
+    if "auto" in settings.get("cancel", ()):  # which looks further back than that
+        part = {}
     expected = tmp_path / f"expected.{format}"
     replay(long, **{"record" if format == "scs" else "output": expected}, **settings, **part)
     report = go([long], Settings(**settings), format, input_options=InputOptions(**part))
@@ -258,6 +260,7 @@ def test_a_folder_of_awkward_files(go, tmp_path, caplog):
     np.full(9000, np.nan, np.complex64).tofile(top / "nan_250k.cf32")
     (top / ".hidden").touch()
     (top / "loop").symlink_to(top)
+    (tmp_path / "out").mkdir()
     (top / "results").symlink_to(tmp_path / "out")
     os.mkfifo(top / "pipe_250k.cf32")
     report = go([top, twins[0]])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
@@ -11,13 +12,14 @@ from streamcs.blocks._intake import Job
 from streamcs.blocks._solving import Solved
 from streamcs.blocks._windowing import Frames
 from streamcs.cs._arrays import Array
-from streamcs.cs._dictionary import Coefficients, shared_dictionary
+from streamcs.cs._dictionary import Coefficients, Dictionary, shared_dictionary
 from streamcs.cs._found import Found
 from streamcs.cs._jit import kernel
 from streamcs.cs._ridge_kernel import energy
 
-TRUSTED_DB = 6.0
-"""Under this estimated SNR a window is flagged weak."""
+_TRUSTED_DB = 9.0
+"""Under this estimated SNR a window is flagged weak: the truth may then be as low as 3 dB."""
+_SWAMPED_DB = 6.0
 _FLOOR = 1e-30
 """Levels stop at -300 dB, so that they are always finite."""
 
@@ -32,6 +34,8 @@ class Describer:
         low = (info.center_frequency or 0.0) - info.sample_rate / 2
         self._edges = low + np.arange(plan.bands + 1) * (info.sample_rate / plan.bands)
         self._highs = self._edges[1:]
+        self._folding_db = 10 * math.log10(plan.ratio)
+        self._kept_overlaps = _overlaps(self._dictionary, *frames.kept)
 
     def windows(self, solved: Solved, cancel: Array | None) -> Iterator[Window]:
         """`cancel` marks, for each of the J bands, whether to cancel it."""
@@ -44,19 +48,22 @@ class Describer:
             ranges = self._cancelled(removed, cancel)
         samples = self._samples(found, removed, solved.samples)
 
-        powers, levels = np.empty((count, len(found.support))), np.empty((count, 2))
+        powers, levels = np.empty((count, len(found.support))), np.empty((count, 4))
         _decibels(
-            found.values, found.errors, found.noise, found.missed, plan.window, powers, levels
+            *(found.values, found.errors, found.scales, found.noise, found.missed),
+            *(self._kept_overlaps, plan.window, powers, levels),
         )
         lows, highs = self._edges[found.support].tolist(), self._highs[found.support].tolist()
-        folding = 10 * math.log10(plan.ratio)
         index = frames.start + frames.offset + solved.first * plan.hop
         rows = zip(powers.tolist(), levels.tolist(), found.missed.tolist(), strict=True)
-        for b, (band_powers, (snr, noise), missed) in enumerate(rows):
+        for b, (band_powers, (snr, noise, error, share), missed) in enumerate(rows):
             flags = solved.flags if solved.first + b else job.flags + solved.flags
-            if lows and snr < TRUSTED_DB:
+            overfull = plan.front_end and (found.full or (missed and snr < _SWAMPED_DB))
+            if lows and share < frames.length / plan.window / 2:
+                snr = min(snr, self._kept_snr(found, b, error))
+            if lows and snr < _TRUSTED_DB:
                 flags += (WEAK,)
-            if plan.front_end and (found.full or (missed and snr < TRUSTED_DB)):
+            if overfull:
                 flags += (OVERFULL,)
             yield Window(
                 info=job.info,
@@ -70,10 +77,16 @@ class Describer:
                 bands=tuple(map(Band, lows, highs, band_powers)),
                 cancelled=() if ranges is None else ranges[b],
                 snr_db=snr if lows else None,
-                noise_db=None if INVALID in flags else noise - folding,
+                noise_db=None if INVALID in flags else noise - self._folding_db,
                 ratio=plan.ratio,
                 flags=flags,
             )
+
+    def _kept_snr(self, found: Found, b: int, error: float) -> float:
+        """For a frame whose signal lies mostly in the part that is left to its neighbour."""
+        kept = self._frames.kept
+        x = self._dictionary.synthesize_batch(found.support, found.values[b : b + 1], *kept)[0]
+        return 10 * math.log10(1 + energy(x) / (error * len(x) / self._dictionary.window))
 
     def _samples(self, found: Found, removed: Found | None, given: Array | None) -> Array | None:
         synthesize, kept = self._dictionary.synthesize_batch, self._frames.kept
@@ -105,35 +118,57 @@ class Describer:
             low, high = float(self._edges[run[0]]), float(self._highs[run[-1]])
             errors, bins = float(part.errors.sum()), len(run) * window / len(cancel)
             column = []
-            for values, noise in zip(part.values, part.noise.tolist(), strict=True):
+            for energies, noise in zip(
+                part.energies().sum(axis=1), part.noise.tolist(), strict=True
+            ):
                 after = max(noise * (errors or bins) / window, _FLOOR)
-                before = max(energy(values.ravel()) / window, after)
+                before = max(float(energies) / window, after)
                 depth = 10 * math.log10(before / after)
                 column.append(Cancelled(low, high, 10 * math.log10(before), depth))
             columns.append(column)
         return list(zip(*columns, strict=True)) or [()] * len(removed.noise)
 
 
+@lru_cache(maxsize=8)
+def _overlaps(dictionary: Dictionary, start: int, stop: int) -> Array:
+    """The vectors' inner products over a part of the window."""
+    part = dictionary.vectors[:, start:stop]
+    return part @ part.T
+
+
 @kernel
 def _decibels(
     values: Array,
     errors: Array,
+    scales: Array,
     noise: Array,
     missed: Array,
+    overlaps: Array,
     window: int,
     powers: Array,
     levels: Array,
 ) -> None:
-    """Each band's power; and each window's SNR and noise.
+    """Each band's power; and for each window its SNR and noise, its error's energy, and the share
+    of its strongest band that lies in the kept part.
 
     The estimate and its error are orthogonal, so the signal's energy is their sum.
     """
     for b in range(len(values)):
-        total, error = 0.0, missed[b]
+        total, error, strongest = 0.0, missed[b], 0
         for i in range(len(errors)):
-            band = energy(values[b, i])
+            band = energy(values[b, i]) * scales[i]
             total += band
             error += errors[i] * noise[b]
             powers[b, i] = 10 * np.log10(max(band / window, _FLOOR))
-        levels[b, 0] = 10 * np.log10(1 + total / (error + total * _FLOOR + 1e-300))
+            strongest = i if powers[b, i] > powers[b, strongest] else strongest
+        error += total * _FLOOR + 1e-300
+        inside = 0.0
+        if total:
+            top = values[b, strongest]
+            for row in range(len(top)):
+                for column in range(len(top)):
+                    inside += (overlaps[row, column] * top[row] * top[column].conjugate()).real
+            inside /= energy(top) + 1e-300
+        levels[b, 0] = 10 * np.log10(1 + total / error)
         levels[b, 1] = 10 * np.log10(max(noise[b], _FLOOR))
+        levels[b, 2], levels[b, 3] = error, inside

@@ -27,7 +27,7 @@ def _warm_up(plan: Plan, settings: Settings) -> None:
     keyed = tone * (times * 12 // plan.window % 2)
     info = StreamInfo(sample_rate=1.0, front_end=plan.front_end)
     two_bands = tone + tone**-1 + 1e-4 * noise
-    for x in (two_bands, keyed + 0.1 * noise / plan.ratio**0.5 if plan.window <= 8192 else noise):
+    for x in (two_bands, keyed + 0.3 * noise / plan.ratio**0.5):
         data = x.astype(np.complex128 if settings.precision == "double" else np.complex64)
         span = len(data)
         if plan.front_end is not None:

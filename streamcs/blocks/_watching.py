@@ -103,7 +103,7 @@ def _hills(found: Found, plan: Plan, kept: tuple[int, int]) -> Iterator[_Hill]:
     """Strongest first. Each takes its top, then its slopes for as long as they fall."""
     bands = plan.bands
     power = np.zeros(bands)
-    power[found.support] = (np.abs(found.values[0]).astype(float) ** 2).sum(axis=1)
+    power[found.support] = found.energies()[0]
     strong = _STRONG * float(found.noise[0]) * plan.window / bands
     for _ in range(_MOST_HILLS):
         peak = int(np.argmax(power))

@@ -16,12 +16,19 @@ class Found(NamedTuple):
     """(B, K, k) coefficients."""
     errors: Array
     """(K,) each band's expected error energy, in units of `noise`."""
+    scales: Array
+    """(K,) turns a band's ‖α‖² into its energy: more than 1 where a taper has taken some."""
     noise: Array
     """(B,) the variance of the noise in a measurement."""
     missed: Array
     """(B,) the energy of signal that shows in the residual but is in no band found."""
     full: bool = False
     """True if the bands use nearly all that the measurements can determine."""
+
+    def energies(self) -> Array:
+        """(B, K)."""
+        energies: Array = (np.abs(self.values).astype(float) ** 2).sum(axis=2) * self.scales
+        return energies
 
     def window(self, b: int) -> "Found":
         one = slice(b, b + 1)
@@ -31,6 +38,7 @@ class Found(NamedTuple):
 
     def only(self, keep: Array) -> "Found":
         return self._replace(
+            scales=self.scales[keep],
             support=self.support[keep],
             values=self.values.compress(keep, 1),
             errors=self.errors[keep],
@@ -45,12 +53,16 @@ class Found(NamedTuple):
         support = np.union1d(self.support, other.support)
         k = max(self.values.shape[2], other.values.shape[2])
         values, errors = np.zeros((1, len(support), k), self.values.dtype), np.zeros(len(support))
-        for part in (self, other):
+        scales = np.ones(len(support))
+        for part in (other, self):
             places = np.searchsorted(support, part.support)
             values[:, places, : part.values.shape[2]] += part.values
             errors[places] = np.maximum(errors[places], part.errors)
-        return other._replace(support=support, values=values, errors=errors)
+            scales[places] = part.scales
+        return other._replace(support=support, values=values, errors=errors, scales=scales)
 
 
 def nothing(noise: Array, missed: Array, precision: Precision) -> Found:
-    return Found(NO_BANDS, np.zeros((len(noise), 0, 1), precision), np.zeros(0), noise, missed)
+    return Found(
+        NO_BANDS, np.zeros((len(noise), 0, 1), precision), np.zeros(0), np.zeros(0), noise, missed
+    )

@@ -16,6 +16,9 @@ from streamcs.cs._arrays import SINGLE, Array, Precision, real
 from streamcs.cs._dictionary import Dictionary
 from streamcs.cs._found import Found
 from streamcs.cs._jit import kernel
+from streamcs.cs._ridge_kernel import energy
+
+_NOTHING_MISSED = np.zeros(1)
 
 
 class Taper(NamedTuple):
@@ -72,11 +75,12 @@ class Analysis:
         """The bands over a level, each scaled by its Wiener gain for noise of variance `shrink`."""
         support = np.flatnonzero(self.levels > above)
         values = np.empty((1, len(support), len(self._products)), self._products.dtype)
-        errors = np.empty(len(support))
+        weights = np.empty((2, len(support)))
         _take(
-            self._products, self._shape.eigenvalues, self.levels, shrink, support, values[0], errors
+            *(self._products, self._shape.eigenvalues, self.levels),
+            *(shrink, self._bins, support, values[0], weights),
         )
-        return Found(support, values, errors * self._bins, np.array([noise]), np.zeros(1))
+        return Found(support, values, weights[0], weights[1], np.array([noise]), _NOTHING_MISSED)
 
 
 @kernel
@@ -95,12 +99,16 @@ def _take(
     eigenvalues: Array,
     levels: Array,
     noise: float,
+    bins: int,
     support: Array,
     values: Array,
-    gains: Array,
+    weights: Array,
 ) -> None:
+    """Fills the coefficients, and in `weights` each band's `Found.errors` and `Found.scales`."""
     for i in range(len(support)):
-        gains[i] = 1 - noise / levels[support[i]]
+        gain = 1 - noise / levels[support[i]]
         for order in range(len(products)):
-            value, weight = products[order, support[i]], gains[i] * eigenvalues[order]
+            value, weight = products[order, support[i]], gain * eigenvalues[order]
             values[i, order] = complex(value.real * weight, value.imag * weight)
+        weights[0, i] = gain * bins
+        weights[1, i] = gain * levels[support[i]] * bins / (energy(values[i]) + 1e-300)

@@ -18,6 +18,7 @@ from streamcs.cs._fft import fft
 from streamcs.cs._found import Found
 from streamcs.cs._frame import Analysis, taper
 from streamcs.cs._keying_kernel import learn
+from streamcs.cs._model import FALSE_ALARMS, threshold
 from streamcs.cs._ridge import Fit, surprise
 from streamcs.cs._ridge_kernel import energy
 from streamcs.cs._views import Compressive, View
@@ -27,6 +28,9 @@ _WELL_FITTED = 300.0
 _FAINT = 0.35
 """Below this ratio, no single measurement says whether the carrier is on."""
 _MOST_RUNS = 3
+_PATIENCE = 3
+"""Losses in a row after which a fit is left alone for as long as it holds."""
+_LONGEST_STREAK, _NOISE_DRIFT = 12, 1.6
 _EDGE, _SWITCH = 0.02, 0.15
 """Prior chances, in one measurement, of turning on or off and of changing frequency."""
 _CARRIER_PRICE = 6.0
@@ -40,82 +44,113 @@ class _Carriers(NamedTuple):
     """The amplitude, and the noise's variance while off and while on."""
 
 
+class _Choice(NamedTuple):
+    bands: Array
+    """A mask over the fit's support."""
+    strong: list[int]
+    logdet: float
+    """Their share of the fit's."""
+
+
 class _Explanation(NamedTuple):
     cost: float
     carriers: _Carriers
     x: Array
+    residual: Array
+
+
+class _Streak(NamedTuple):
+    """Of a window in which the carriers were all that there was."""
+
+    windows: int
+    noise: float
+    dof: float
 
 
 class Keying:
-    """Remembers the last carriers that won, and tries less often while the bands win."""
+    """Remembers the carriers that last won. While they alone explain each window no search is
+    needed, and once the bands keep winning it stops trying."""
 
     def __init__(self) -> None:
         self._carriers: _Carriers | None = None
-        self._losses = self._wait = 0
-        self._chosen: tuple[Fit | None, Array] = None, np.zeros(0, bool)
-
-    def retry(self) -> None:
-        self._losses = self._wait = 0
+        self._streak: _Streak | None = None
+        self._losses = 0
+        self._chosen: tuple[Fit | None, _Choice | None] = None, None
 
     def may_help(self, view: View, fit: Fit, spared: frozenset[int]) -> bool:
         if not (isinstance(view, Compressive) and view.short_rows):
             return False
         if self._chosen[0] is not fit:
-            self._chosen = fit, _candidates(view, fit, spared)
-        return bool(self._chosen[1].any())
+            self._chosen, self._losses = (fit, _choose(fit, spared)), 0
+        return self._chosen[1] is not None and self._losses < _PATIENCE
+
+    def carry_on(self, view: View, y: Array, kept: tuple[int, int]) -> Found | None:
+        """The window by the last carriers alone, if no band stands out in what they leave."""
+        streak, self._streak = self._streak, None
+        if streak is None or not (isinstance(view, Compressive) and view.short_rows):
+            return None
+        assert self._carriers is not None
+        y = y.astype(DOUBLE)
+        tried = _explain(view, y, self._carriers)
+        left, total = energy(tried.residual), energy(y)
+        if not (left < _NOISE_DRIFT * streak.noise * len(y) and total - left > _FAINT * left):
+            return None
+        scores = view.scores(tried.residual[None])[0]
+        if scores.max() * len(y) > threshold(view.bins, len(scores), FALSE_ALARMS) * left:
+            return None
+        self._carriers = tried.carriers
+        if streak.windows < _LONGEST_STREAK:
+            self._streak = streak._replace(windows=streak.windows + 1)
+        return _in_bands(view, tried.x, left / len(y), streak.dof, kept)
 
     def refine(
-        self,
-        view: View,
-        fit: Fit,
-        found: Found,
-        z: Array,
-        residual: Array,
-        kept: tuple[int, int],
+        self, view: View, fit: Fit, found: Found, z: Array, residual: Array, kept: tuple[int, int]
     ) -> Found | None:
-        """One window with its candidate bands replaced by a keyed carrier, if that is likelier."""
-        assert isinstance(view, Compressive)
-        if self._wait:
-            self._wait -= 1
-            return None
-        chosen = self._chosen[1]
-        share = z.reshape(len(chosen), -1) * chosen[:, None]
+        """One window with its chosen bands replaced by a keyed carrier, if that is likelier."""
+        choice = self._chosen[1]
+        assert isinstance(view, Compressive) and choice is not None
+        share = z.reshape(len(fit.support), -1) * choice.bands[:, None]
         y = (residual + fit.space.predict(share.reshape(1, -1))[0]).astype(DOUBLE)
-        complexity = fit.dof * np.log1p(fit.snr)
-        logdet = fit.logdet * float(complexity[chosen].sum() / complexity.sum())
         used = energy((share / np.sqrt(fit.snr)[:, None]).ravel())
-        to_beat = surprise(energy(residual) + used, len(y)) + logdet + _CARRIER_PRICE
+        to_beat = surprise(energy(residual) + used, len(y)) + choice.logdet + _CARRIER_PRICE
 
         best = None if self._carriers is None else _explain(view, y, self._carriers)
-        if best is None or best.cost > to_beat or self._has_second(found, chosen, best, view):
-            tried = [_explain(view, y, start) for start in _starts(view, found.only(chosen), y)]
+        if best is None or best.cost > to_beat or _leaves_out(best.carriers, choice, view):
+            starts = _starts(view, found.only(choice.bands), y)
+            tried = [_explain(view, y, start) for start in starts]
             best = min([*tried, best] if best else tried, key=lambda item: item.cost)
         if not best.cost < to_beat:
             self._losses += 1
-            self._wait = 2 ** min(self._losses - 1, 6) - 1
             return None
         self._carriers, self._losses = best.carriers, 0
-
-        noise = float(found.noise[0])
-        shape = taper(view.dictionary, view.precision, *kept)
-        analysis = Analysis(view.dictionary, best.x.astype(view.precision), shape)
-        keyed = analysis.take(max(noise / view.ratio / 3, analysis.levels.max() / 1e4), noise, 0.0)
-        errors = np.full(
-            len(keyed.support), found.errors[chosen].sum() / max(len(keyed.support), 1)
-        )
-        return found.only(~chosen).plus(keyed._replace(errors=errors))
-
-    @staticmethod
-    def _has_second(found: Found, chosen: Array, best: _Explanation, view: View) -> bool:
-        """True if a strong band lies far from every carrier, so that these are not the whole."""
-        bands = view.dictionary.bands
-        powers = (np.abs(found.values[0, chosen]) ** 2).sum(axis=1)
-        strong = found.support[chosen][powers > powers.max() / 5]
-        apart = (strong[:, None] + 0.5) / bands - 0.5 - best.carriers.turns[1:]
-        return bool((np.abs(apart - np.round(apart)).min(axis=1) > 2 / bands).any())
+        noise, dof = energy(best.residual) / len(y), float(found.errors @ choice.bands)
+        keyed = _in_bands(view, best.x, noise, dof, kept)
+        if not choice.bands.all():
+            return found.only(~choice.bands).plus(keyed)
+        if best.cost < to_beat - 2 * _CARRIER_PRICE:
+            self._streak = _Streak(1, max(noise, best.carriers.levels[1:].mean()), dof)
+        return keyed
 
 
-def _candidates(view: View, fit: Fit, spared: frozenset[int]) -> Array:
+def _in_bands(view: View, x: Array, noise: float, dof: float, kept: tuple[int, int]) -> Found:
+    """The carriers as coefficients, with skirts down to the noise of the unfolded spectrum."""
+    shape = taper(view.dictionary, view.precision, *kept)
+    analysis = Analysis(view.dictionary, x.astype(view.precision), shape)
+    found = analysis.take(max(noise / view.ratio / 3, analysis.levels.max() / 1e4), noise, 0.0)
+    found.errors.fill(dof / max(len(found.errors), 1))
+    return found
+
+
+def _leaves_out(carriers: _Carriers, choice: _Choice, view: View) -> bool:
+    """True if a strong band lies far from every carrier."""
+    bands, turns = view.dictionary.bands, carriers.turns[1:].tolist()
+    return any(
+        all(abs(((band + 0.5) / bands - turn) % 1 - 0.5) > 2 / bands for turn in turns)
+        for band in choice.strong
+    )
+
+
+def _choose(fit: Fit, spared: frozenset[int]) -> _Choice | None:
     """The bands of the one signal worth a second look: the strongest runs not well fitted."""
     energies = (fit.used * fit.snr).tolist()
     runs: list[list[int]] = []
@@ -127,12 +162,19 @@ def _candidates(view: View, fit: Fit, spared: frozenset[int]) -> Array:
         runs[-1].append(i)
     totals = [sum(energies[i] for i in run) for run in runs]
     rough = [total if total < _WELL_FITTED * fit.left else 0.0 for total in totals]
-    top = max(rough, default=0.0)
-    picked = [n for n, total in enumerate(rough) if total > top / 10]
-    chosen = np.zeros(len(energies), bool)
-    if len(picked) <= _MOST_RUNS and sum(rough[n] for n in picked) > _FAINT * fit.left:
-        chosen[[i for n in picked for i in runs[n]]] = True
-    return chosen
+    picked = [n for n, total in enumerate(rough) if total > max(rough) / 10]
+    if len(picked) > _MOST_RUNS or sum(rough[n] for n in picked) <= _FAINT * fit.left:
+        return None
+    members = [i for n in picked for i in runs[n]]
+    bands = np.zeros(len(energies), bool)
+    bands[members] = True
+    top = max(energies[i] for i in members)
+    complexity = (fit.dof * np.log1p(fit.snr)).tolist()
+    return _Choice(
+        bands,
+        [fit.support[i] for i in members if energies[i] > top / 5],
+        fit.logdet * sum(complexity[i] for i in members) / sum(complexity),
+    )
 
 
 def _starts(view: Compressive, found: Found, y: Array) -> list[_Carriers]:
@@ -165,11 +207,11 @@ def _starts(view: Compressive, found: Found, y: Array) -> list[_Carriers]:
 def _explain(view: Compressive, y: Array, start: _Carriers) -> _Explanation:
     turns, levels = start.turns.copy(), start.levels.copy()
     count = len(turns) - 1
-    x = np.empty(view.dictionary.window, DOUBLE)
+    x, residual = np.empty(view.dictionary.window, DOUBLE), np.empty_like(y)
     moves, priors = _moves(count, min(8, math.ceil(view.ratio)))
-    evidence = learn(*view.rows, y, turns, levels, moves, priors, 3 * count, x)
+    evidence = learn(*view.rows, y, turns, levels, moves, priors, 3 * count, x, residual)
     cost = _CARRIER_PRICE * count - evidence if math.isfinite(evidence) else math.inf
-    return _Explanation(cost, _Carriers(turns, levels), x)
+    return _Explanation(cost, _Carriers(turns, levels), x, residual)
 
 
 @cache

@@ -193,10 +193,11 @@ def learn(
     priors: Array,
     passes: int,
     x: Array,
+    residual: Array,
 ) -> float:
     """Expectation-maximisation of `turns` and `levels`, in place, until they rest.
 
-    Fills x with the posterior mean and returns the log evidence, both of the last pass.
+    Fills x with the posterior mean and `residual` with y - Ax, and returns the log evidence.
     """
     count, modes, window = len(y), len(turns), len(x)
     waves = np.zeros((modes, window), np.complex128)
@@ -247,5 +248,9 @@ def learn(
             turns[mode] += 1.5 * slip / (2 * np.pi) * count / window
         if resting or not remaining:
             _render(starts, times, waves, moves, steps, phasor, gain * amplitude, x)
+            for m in range(count):
+                residual[m] = y[m]
+                for i in range(starts[m], starts[m + 1]):
+                    residual[m] -= weights[i] * x[times[i]]
             return float(evidence - 2 * count * np.log(amplitude))
     return -np.inf

@@ -22,6 +22,9 @@ MAX_COLUMNS = 1200
 _SINGLE_SNR, _NORMAL_SNR = 3e5, 1e12
 """Where normal equations fail: in single precision if bands are neighbours, and in double."""
 _FIRST_SNR = 1e4
+_LARGE_FIT = 140
+_BUNCHED = 3.0
+"""A kurtosis; that of complex Gaussian noise is 2."""
 
 
 @cache
@@ -111,17 +114,20 @@ class Search:
         self._powers = dict(zip(held, powers.tolist(), strict=True))
         scores[list(held)] = 0
         found = self._choose(scores / level, held)
+        if found and isinstance(estimate, Fit) and self._active is None and _transient(estimate):
+            return ()
         for band in found:
             self._powers[band] = max(scores[band] - level, 0.3 * level)
         if isinstance(estimate, Guess):
             self._noise = estimate.noise or max(self._powers.values(), default=0.0) / _FIRST_SNR
-            self._noise = min(self._noise, level)
+            self._noise = min(self._noise, level) if estimate.scores.any() else self._noise
             return (*found, *held)
         self._noise = noise / 4
         return found
 
     def _choose(self, ratios: Array, held: tuple[int, ...]) -> tuple[int, ...]:
-        standing = np.flatnonzero(ratios > self._threshold)
+        # Beside a band that stands out far, a lesser score may be its echo, and can wait its turn.
+        standing = np.flatnonzero(ratios > max(self._threshold, 1 + (ratios.max() - 1) / 4))
         if self._active is None:
             room = max(min(self.most // 3, self.most - len(held)), min(2, self.most - len(held)))
             if len(standing) > room:
@@ -135,8 +141,10 @@ class Search:
 
     def update(self, support: tuple[int, ...], estimate: Estimate) -> Fit:
         ceiling = min(self._view.ceiling, _NORMAL_SNR)
-        snr = np.array([self._powers[band] for band in support]) / (self._noise + TINY)
-        return self.settle(support, snr, ceiling=ceiling, rounds=4)
+        powers = np.array([self._powers[band] for band in support])
+        snr = powers / (max(self._noise, powers.max() / ceiling) + TINY)
+        large = len(support) * self._view.bins > 0.7 * _LARGE_FIT and self._active is None
+        return self.settle(support, snr, ceiling=ceiling, rounds=2 if large else 4)
 
     def prune(self, estimate: Estimate) -> Fit | Empty:
         """Drop the bands that the evidence does not need, then fit the rest in full."""
@@ -204,7 +212,7 @@ class Search:
                 space = view.subspace(support, min(view.k_for(top), view.longest), precision)
             most = min(view.reach(space.k), safe if space.gram.dtype == SINGLE else _NORMAL_SNR)
             tried = _ridge.by_cholesky(
-                space, self._y, snr, most=most, ceiling=ceiling, rounds=rounds
+                space, self._y, snr, bins=view.bins, most=most, ceiling=ceiling, rounds=rounds
             )
             if tried is None:  # rounding: more precision, or failing that a larger ridge
                 snr = snr if space.gram.dtype == SINGLE else np.maximum(snr / 100, LEAST_SNR)
@@ -234,6 +242,17 @@ class Search:
     def _empty(self) -> Empty:
         total, rows = energy(self._y), len(self._y)
         return Empty(self._y, total / rows + TINY, _ridge.surprise(total, rows))
+
+
+def _transient(fit: Fit) -> bool:
+    """True if a large fit leaves a residual that is bunched in time, as at a sudden change.
+
+    Bands describe what lasts: a step would take dozens, at a cost that grows with their cube.
+    """
+    if len(fit.z) < _LARGE_FIT:
+        return False
+    power = np.abs(fit.residual).astype(float) ** 2 / (fit.left + TINY)
+    return bool(len(power) * (power @ power) > _BUNCHED)
 
 
 def most_bands(view: View) -> int:

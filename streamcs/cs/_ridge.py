@@ -69,7 +69,7 @@ class Fit:
         self.free = max(rows - dof, 1e-2)
         self.noise = left / self.free + TINY
         #: σ² as the weights assume it. At the ceiling, that is more than the residual shows.
-        self.assumed = max(self.noise, used / dof)
+        self.assumed = max(self.noise, used / dof / 4)
         #: -log p(y), at the best σ².
         self.surprise = surprise(left + used, rows) + logdet
 
@@ -78,8 +78,8 @@ class Fit:
         residual: Array = self.y - self.space.predict(self.z[None])[0]
         return residual
 
-    def apply(self, y: Array) -> Array:
-        """z for other windows: (count, M) to (count, n)."""
+    def apply(self, y: Array) -> tuple[Array, Array]:
+        """z and the residual for other windows, the rows of y."""
         raise NotImplementedError
 
 
@@ -91,17 +91,18 @@ def surprise(energy: float, rows: int) -> float:
 class _Cholesky(Fit):
     whiten: Array
 
-    @cached_property
-    def _colour(self) -> Array:
-        return self.whiten.conj().T
-
-    def apply(self, y: Array) -> Array:
-        z: Array = self.space.correlate(y) @ self.whiten @ self._colour
-        return z
+    def apply(self, y: Array) -> tuple[Array, Array]:
+        space, precision = self.space, self.whiten.dtype
+        formed = len(space.columns) > 0
+        z = np.empty((len(y), len(self.z)), precision) if formed else space.correlate(y)
+        rows = y.astype(precision, copy=False) if formed else z
+        residual = np.empty_like(rows)
+        kernels.reapply(blas(precision), space.columns, self.whiten, rows, z, residual)
+        return z, residual if formed else y - space.predict(z)
 
 
 def by_cholesky(
-    space: Subspace, y: Array, snr: Array, *, most: float, ceiling: float, rounds: int
+    space: Subspace, y: Array, snr: Array, *, bins: int, most: float, ceiling: float, rounds: int
 ) -> Fit | None:
     """Settle by the normal equations, as far as an SNR of `most`. None if rounding broke them."""
     precision, n = space.gram.dtype, len(space.gram)
@@ -113,7 +114,7 @@ def by_cholesky(
     correlation = np.empty(n, precision) if formed else space.correlate(y[None])[0]
     status, left, logdet = kernels.settle(
         *(blas(precision), space.gram, space.columns, y, correlation, bands),
-        *(most, ceiling, rounds, whiten, z, residual),
+        *(bins, most, ceiling, rounds, whiten, z, residual),
     )
     if status < 0:
         return None
@@ -129,9 +130,9 @@ class _Singular(Fit):
     left_vectors: Array
     right: Array
 
-    def apply(self, y: Array) -> Array:
-        z: Array = y @ self.left_vectors @ self.right
-        return z
+    def apply(self, y: Array) -> tuple[Array, Array]:
+        z = np.array([row @ self.left_vectors @ self.right for row in y])
+        return z, y - self.space.predict(z)
 
 
 def by_svd(space: Subspace, columns: Array, y: Array, snr: Array, *, ceiling: float) -> Fit:

@@ -12,7 +12,8 @@ from streamcs.cs._jit import CONJUGATE, LOWER, NONE, fortran, kernel
 ROUTINES = ("herk", "potrf", "trtri", "trmv", "gemv")
 LEAST_SNR = 0.05
 SETTLED = 0.7
-"""A fit has settled when no band's log(1 + SNR) would move by this much."""
+"""A fit has settled when no band's log(1 + SNR) would move by this much, or a strong one's by
+twice this, as its weights hardly matter."""
 
 
 @kernel
@@ -37,6 +38,28 @@ def gather(blas: Array, table: Array, slots: Array, columns: Array, gram: Array)
 
 
 @kernel
+def reapply(
+    blas: Array, columns: Array, whiten: Array, y: Array, z: Array, residual: Array
+) -> None:
+    """Fit each row of y with weights that `settle` found. With no `columns`, z holds Bᴴy at first.
+
+    A row at a time costs little more than all at once, and rounds alike however many there are.
+    """
+    n, rows = len(whiten), y.shape[1]
+    one, zero, minus = np.ones(1, z.dtype), np.zeros(1, z.dtype), np.ones(1, z.dtype)
+    minus[0] = -1
+    for b in range(len(y)):
+        if len(columns):
+            fortran(blas[4], (CONJUGATE, rows, n, one, columns, rows, y[b], 1, zero, z[b], 1))
+        fortran(blas[3], (LOWER, NONE, NONE, n, whiten, n, z[b], 1))
+        fortran(blas[3], (LOWER, CONJUGATE, NONE, n, whiten, n, z[b], 1))
+        if len(columns):
+            for m in range(rows):
+                residual[b, m] = y[b, m]
+            fortran(blas[4], (NONE, rows, n, minus, columns, rows, z[b], 1, one, residual[b], 1))
+
+
+@kernel
 def reestimate(snr: Array, used: Array, dof: Array, noise: float, most: float, out: Array) -> bool:
     """MacKay's step: each band's power over the noise, from the energy that its fit used."""
     least_step = np.inf
@@ -53,7 +76,8 @@ def reestimate(snr: Array, used: Array, dof: Array, noise: float, most: float, o
     settled = True
     for i in range(len(snr)):
         out[i] = max(out[i] * min(1.0, most / top), LEAST_SNR)
-        settled &= abs(np.log((1 + out[i]) / (1 + snr[i]))) < SETTLED
+        tolerance = 2 * SETTLED if min(out[i], snr[i]) > 30 else SETTLED
+        settled &= abs(np.log((1 + out[i]) / (1 + snr[i]))) < tolerance
     return settled
 
 
@@ -65,6 +89,7 @@ def settle(
     y: Array,
     correlation: Array,
     bands: Array,
+    bins: int,
     most: float,
     ceiling: float,
     rounds: int,
@@ -126,11 +151,22 @@ def settle(
             left = energy(residual)
         else:
             left = max(energy(y) - explained - energy(u), 1e-15 * explained)
-        status = int(reestimate(snr, used, dof, left / max(free, 1e-2) + 1e-300, ceiling, wanted))
+        noise = left / max(free, 1e-2) + 1e-300
+        for i in range(len(snr)):
+            # With too small a ridge the last vectors fill with noise; the first still tell the truth.
+            gains[i] = used[i]
+            if snr[i] > 30 and used[i] > 4 * dof[i] * energy(u[i * k : i * k + bins]) / bins:
+                gains[i] = min(used[i], dof[i] * energy(u[i * k : i * k + bins + 2]) / bins)
+        highest = 0.0
+        for i in range(len(snr)):
+            highest = max(highest, snr[i])
+        # Try the limit of these vectors and this precision before asking for more.
+        limit = min(most, ceiling) if highest < most / 4 else ceiling
+        status = int(reestimate(snr, gains, dof, noise, limit, wanted))
         highest = 0.0
         for i in range(len(snr)):
             highest = max(highest, wanted[i])
-        if status or highest > most:
+        if status or highest > most * 1.001:
             break
 
     # A band's gain is the log of its Bayes factor, from its block Σ of the posterior covariance.

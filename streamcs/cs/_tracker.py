@@ -51,17 +51,22 @@ class Tracker:
         """Solve the rows of y. `kept` is the part of each window that will be used."""
         done = 0
         while done < len(y):
+            keyed = self._keying and self._keying.carry_on(view, y[done], kept)
+            if keyed:
+                yield keyed
+                done += 1
+                continue
             fit = self._fits.get(view)
+            if fit is not None and self._keying and self._keying.may_help(view, fit, spared):
+                self._ahead = 1  # what comes next depends on how this window is explained
             trial = self._advance(view, fit, y[done:], spared)
             if trial.held:
-                yield from self._refined(view, fit, trial, kept, spared)
+                yield self._refined(view, fit, trial, kept, spared)
                 done += trial.held
             if trial.held == len(trial.z):
                 continue
             fit, trial = self._search(view, y[done], self._guess(view, fit, trial), spared)
-            if self._keying is not None:
-                self._keying.retry()
-            yield from self._refined(view, fit, trial, kept, spared)
+            yield self._refined(view, fit, trial, kept, spared)
             done += 1
 
     def _advance(self, view: View, fit: Fit | None, y: Array, spared: frozenset[int]) -> Trial:
@@ -84,8 +89,7 @@ class Tracker:
     def _apply(view: View, fit: Fit | None, y: Array) -> Trial:
         if fit is None:
             return _trial(view, None, np.zeros((len(y), 0), y.dtype), y)
-        z = fit.apply(y)
-        return _trial(view, fit, z, y - fit.space.predict(z))
+        return _trial(view, fit, *fit.apply(y))
 
     @staticmethod
     def _unexplained(view: View, fit: Fit | None, trial: Trial) -> int:
@@ -105,8 +109,9 @@ class Tracker:
             noise = last.assumed  # the same scene through another operator
             return Guess(last.support, last.snr * noise, np.zeros_like(scores), noise)
         folded = trial.levels[0, trial.held] / fit.free * view.measurements / fit.free
-        total = trial.used[trial.held] / fit.dof * (1 + fit.snr)
-        keep = total > 2 * folded
+        fitted = np.abs(coefficients(view, trial.z[trial.held][None], len(fit.support))[0])
+        total = (fitted.astype(float) ** 2).sum(axis=1) / fit.dof * (1 + 1 / fit.snr)
+        keep = total > np.maximum(2.5 * folded, fit.snr * fit.assumed / 30)
         support = tuple(np.compress(keep, fit.support).tolist())
         return Guess(support, (total - folded)[keep], scores, fit.assumed)
 
@@ -131,15 +136,13 @@ class Tracker:
         trial: Trial,
         kept: tuple[int, int],
         spared: frozenset[int],
-    ) -> Iterator[Found]:
+    ) -> Found:
         found = describe(view, fit, trial)
-        if fit is None or self._keying is None or not self._keying.may_help(view, fit, spared):
-            yield found
-            return
-        for b in range(trial.held):
-            one = found.window(b)
-            better = self._keying.refine(view, fit, one, trial.z[b], trial.residual[b], kept)
-            yield better or one
+        if fit is not None and self._keying and self._keying.may_help(view, fit, spared):
+            return (
+                self._keying.refine(view, fit, found, trial.z[0], trial.residual[0], kept) or found
+            )
+        return found
 
 
 def describe(view: View, fit: Fit | None, trial: Trial) -> Found:
@@ -151,7 +154,15 @@ def describe(view: View, fit: Fit | None, trial: Trial) -> Found:
     # For a random operator, each degree of freedom fitted takes in M/free times the noise.
     errors = fit.dof * (view.measurements / fit.free)
     full = fit.free < (1 - _FULL) * view.measurements and fit.snr.max() < 1e3
-    return Found(np.array(fit.support), values, errors, left / fit.free, missed, bool(full))
+    return Found(
+        np.array(fit.support),
+        values,
+        errors,
+        np.ones(len(errors)),
+        left / fit.free,
+        missed,
+        bool(full),
+    )
 
 
 def _trial(

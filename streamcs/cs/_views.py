@@ -94,7 +94,7 @@ class _Columns(_Part):
         return correlation
 
     def predict(self, z: Array) -> Array:
-        return z @ self.columns
+        return np.array([row @ self.columns for row in z])
 
 
 class Compressive(View):

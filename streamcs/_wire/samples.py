@@ -174,12 +174,10 @@ class AutoGain:
             return self.MOST
         allowed = min(self.PEAK / peak, self.MOST)
         if self._floor_db < math.inf:
-            # An output of the active bands alone holds little of the input's noise.
-            outside = float(np.vdot(samples, samples).real) / len(samples)
-            outside -= sum(10 ** (band.power_db / 10) for band in window.bands)
-            noise = min(10 ** (self._floor_db / 10), outside)
-            if noise > 0:
-                allowed = min(allowed, max(math.sqrt(self.NOISE_POWER / noise), 1.0))
+            # Also when only the active bands are kept: in a pause they are noise, and raised to
+            # full scale they would set a decoder's threshold above the next message.
+            most = math.sqrt(self.NOISE_POWER) * 10 ** (-max(self._floor_db, -600) / 20)
+            allowed = min(allowed, max(most, 1.0))
         return allowed
 
 

@@ -59,12 +59,13 @@ def test_auto_gain_recovers_after_a_strong_burst():
     assert gains([0.9] + [0.01] * 100)[-1] == pytest.approx(90, rel=0.3)
 
 
-def test_auto_gain_keeps_noise_low_but_raises_a_weak_band_alone():
+def test_auto_gain_keeps_noise_low_whether_or_not_all_of_it_is_kept():
     noise = signal() / 100
     noise_db = 10 * np.log10(np.mean(abs(noise) ** 2))
     gain = AutoGain()(window(noise, noise_db=noise_db))
     assert noise_db + 20 * np.log10(gain) == pytest.approx(-22, abs=0.1)
-    assert gains([0.01], noise_db=-35, bands=(Band(0, 1, -40),)) == pytest.approx([90])
+    in_one_band = gains([0.01], noise_db=-35, bands=(Band(0, 1, -40),))
+    assert in_one_band == pytest.approx([10 ** (13 / 20)])
 
 
 def test_auto_gain_is_not_lowered_by_a_signals_skirts():

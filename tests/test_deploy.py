@@ -1,7 +1,6 @@
 import json
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -60,7 +59,6 @@ def test_alerts_and_docs_name_only_real_metrics_and_the_docs_name_all():
     assert set(re.findall(r"streamcs_\w+", (ROOT / "docs" / "operations.md").read_text())) == real
 
 
-@pytest.mark.skipif(not shutil.which("promtool"), reason="needs promtool, from Prometheus")
 def test_each_alert_fires_on_its_own_fault_and_none_on_a_healthy_receiver(tmp_path):
     healthy = {
         "up": "1x30",
@@ -99,5 +97,6 @@ def test_each_alert_fires_on_its_own_fault_and_none_on_a_healthy_receiver(tmp_pa
     tests = [case(*item) for item in faults.items()]
     path = tmp_path / "cases.yml"
     path.write_text(json.dumps({"rule_files": [str(DEPLOY / "alerts.yml")], "tests": tests}))
-    result = subprocess.run(["promtool", "test", "rules", path], capture_output=True, text=True)
+    check = [program("promtool"), "test", "rules", path]
+    result = subprocess.run(check, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr

@@ -1,0 +1,38 @@
+# Shared by the scripts beside it, which set $root: finds Python and keeps .venv up to date.
+
+bin=$root/.venv/bin
+
+say() { printf '%s\n' "$*" >&2; }
+fail() { say "error: $*"; exit 1; }
+
+# Sets $python to the first Python that is new enough. $PYTHON overrides the search.
+find_python() {
+    if [ -n "${PYTHON:-}" ]; then
+        set -- "$PYTHON"
+    else
+        set -- python3 python3.14 python3.13 python3.12 python3.11 python
+    fi
+    for python; do
+        "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && return
+    done
+    fail "streamcs needs Python 3.11 or later, and $1 is $("$1" -V 2>/dev/null || echo 'missing or older');" \
+        "install a newer one, or name it in PYTHON"
+}
+
+has_venv() { "$python" -c 'import ensurepip, venv' 2>/dev/null; }
+
+# Installs this checkout with the given extras, such as [dev], unless nothing has changed.
+install_package() {
+    stamp=$root/.venv/installed$1
+    wanted="$root $(cksum <"$root/pyproject.toml")"
+    [ -x "$bin/streamcs" ] && [ -x "$bin/python" ] && [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ] && return
+    if ! "$bin/python" -m pip --version >/dev/null 2>&1; then
+        find_python
+        has_venv || fail "$python lacks the venv module; on Debian or Ubuntu, run: sudo apt-get install python3-venv"
+        "$python" -m venv --upgrade "$root/.venv" || fail "could not make $root/.venv; remove it and try again"
+    fi
+    say "Installing streamcs$1 in .venv, which takes a minute the first time."
+    (cd "$root" && "$bin/python" -m pip install -q --disable-pip-version-check --prefer-binary -e ".$1" >&2) ||
+        fail "pip could not install streamcs; its reason is above"
+    printf '%s\n' "$wanted" >"$stamp"
+}

@@ -1,0 +1,144 @@
+"""Long inputs made cheaply: a scene of a few million samples, repeated end to end in a file."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import ifft
+
+from streamcs import Settings, compress
+from tests.signals import J, Samples, multiband, noisy, read
+from tests.support import ism_recordings
+
+CENTRE = 1e9
+INTERFERER_BAND, INTERFERER_DB = 100, 60
+_INTERFERER_CLEARANCE = 4  # bands, so that a FIR notch leaves the wanted ones alone
+
+
+class Synthetic(NamedTuple):
+    """The paper's signal. Its bands are drawn anew every `dwell` samples, or never."""
+
+    length: int
+    dwell: int | None = None
+    snr_db: float | None = 40
+    bands: int = J
+    active: int = 5
+    interferer: bool = False
+    rate: float = 2.4e6
+
+    def render(self):
+        """The wanted signal and the input."""
+        rng = np.random.default_rng(0)
+        free = np.arange(self.bands)
+        if self.interferer:
+            free = free[np.abs(free - INTERFERER_BAND) > _INTERFERER_CLEARANCE]
+        draws = [
+            rng.choice(free, self.active, replace=False)
+            for _ in range(self.length // (self.dwell or self.length))
+        ]
+        if self.dwell:
+            pieces = [multiband(rng, self.dwell, draw, -20, self.bands) for draw in draws]
+            truth = np.concatenate(pieces)
+        else:
+            truth = self._periodic(rng, draws[0], -20)
+        x = truth if self.snr_db is None else noisy(rng, truth, self.snr_db)
+        if self.interferer:
+            x = x + self._periodic(rng, [INTERFERER_BAND], INTERFERER_DB - 20)
+            return truth / 1000, x / 1000  # within full scale
+        return truth, x
+
+    def _periodic(self, rng, support, power_db):
+        """Tones on the grid of the whole scene, far finer than a window's, so it has no seam."""
+        width = self.length // self.bands
+        spectrum = np.zeros(self.length, complex)
+        for band in support:
+            bins = band * width + rng.choice(width, 50, replace=False) - self.length // 2
+            spectrum[bins] = rng.standard_normal(100).view(complex) * 10 ** (power_db / 20) / 10
+        return ifft(spectrum, norm="forward")
+
+
+class Ism(NamedTuple):
+    """The ten recordings, joined. With no truth known, the SNR is against the noisy input."""
+
+    rate: float = 250e3
+
+    def render(self):
+        x = np.concatenate([read(path) for path in ism_recordings()])
+        x = x[: len(x) // 2**13 * 2**13]  # whole periods of the front end
+        return x, x
+
+
+class Input(NamedTuple):
+    path: Path
+    """A recording of at least `length` samples."""
+    length: int
+    truth: Path
+    """A NumPy file of the wanted signal, which repeats."""
+
+
+class Inputs:
+    """A folder of inputs. Files are named by their content, so a kept folder is never stale."""
+
+    def __init__(self, folder):
+        self._folder = Path(folder)
+        self._folder.mkdir(parents=True, exist_ok=True)
+
+    def make(self, scene, length, *, measured=None, precision="single"):
+        """`length` samples of the scene, or what `compress` makes of them with `measured`."""
+        truth, samples = self._rendered(scene)
+        x = np.load(samples, mmap_mode="r")
+        repeats = -(-length // len(x))
+        if measured:
+            source = Samples(x, scene.rate, center_frequency=CENTRE)
+            path = self._measured(source, Settings(**measured, precision=precision), repeats)
+        else:
+            data, suffix = _raw(x, scene)
+            path = self._folder / f"x{_digest(data)}x_{CENTRE:.0f}Hz_{scene.rate:.0f}sps{suffix}"
+            _repeat(data, repeats, path)
+        return Input(path, length, truth)
+
+    def _measured(self, source, settings, repeats):
+        """The front end repeats with the scene, so one pass of `compress` serves for them all."""
+        once = self._folder / "once.sigmf-meta"
+        compress(source, once, settings, force=True)
+        data, meta = once.with_suffix(".sigmf-data").read_bytes(), json.loads(once.read_text())
+        path = self._folder / f"{_digest(data + once.read_bytes())}.sigmf-meta"
+        held = _repeat(data, repeats, path.with_suffix(".sigmf-data"))
+        meta["captures"][0]["streamcs:sample_count"] *= held
+        path.write_text(json.dumps(meta))
+        return path
+
+    def _rendered(self, scene):
+        recipe = repr(scene).encode() + Path(__file__).read_bytes()
+        paths = [self._folder / f"{_digest(recipe)}-{part}.npy" for part in ("truth", "input")]
+        if not all(path.exists() for path in paths):
+            for path, array in zip(paths, scene.render(), strict=True):
+                np.save(self._folder / "partial.npy", array)
+                (self._folder / "partial.npy").replace(path)
+        return paths
+
+
+def _raw(x, scene):
+    pairs = np.asarray(x, np.complex64).view(np.float32)
+    if isinstance(scene, Ism):
+        return np.round(pairs * 128 + 128).clip(0, 255).astype(np.uint8).tobytes(), ".cu8"
+    return pairs.tobytes(), ".cf32"
+
+
+def _digest(data):
+    return hashlib.sha1(data).hexdigest()[:12]
+
+
+def _repeat(data, times, path):
+    """Lengthen the file to at least so many copies, and say how many it holds."""
+    with path.open("ab") as file:
+        held = file.tell() // len(data)
+        file.truncate(held * len(data))
+        for _ in range(held, times):
+            file.write(data)
+        file.flush()
+        os.fsync(file.fileno())  # or the disk would be busy with it during the run
+    return max(held, times)

@@ -82,6 +82,8 @@ def main(arguments=None):
     print(f"\nF is {yardstick / 1e6:.0f} MS/s. Transport: {transport}.")
     if options.quick:
         print("This is a quick run, so its figures are rough.")
+    if described["load_at_start"] > described["cores"] / 2:
+        print("The machine has been busy. If it still is, F is low and no verdict holds.")
     with tempfile.TemporaryDirectory() as folder:
         inputs = Inputs((options.inputs or Path(folder)).resolve())
         rows = dict(_measure(Bench(inputs, yardstick, options.quick, options.ipc), chosen))

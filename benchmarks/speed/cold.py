@@ -107,10 +107,11 @@ def _peer(peer, case, bench):
 
 
 _BLOCK_OMP = Peer("Block-OMP on a DPSS table", peers.block_omp, 15, "equal")
+_PAPER = Peer("The literal paper", peers.paper, 100, windows=1)
 _ROWS = {
     "cold": _cold,
     "tracked": _steady,
-    "literal": partial(_peer, Peer("The literal paper", peers.paper, 100, windows=1)),
+    "literal": partial(_peer, _PAPER),
     "spgl1": partial(_peer, Peer("SPGL1 on the DFT", peers.spgl1, 50, "higher")),
     "pylops": partial(_peer, Peer("PyLops OMP on the DFT", peers.pylops_omp)),
     "block-omp": partial(_peer, _BLOCK_OMP),
@@ -129,6 +130,8 @@ SECTION = Section(
     },
     {
         **{name: partial(row, Case(40)) for name, row in _ROWS.items()},
+        # It is too slow to tune, and its own k fits the noise, so it gets block-OMP's best.
+        "literal": partial(_peer, _PAPER._replace(tunings=partial(peers.paper, k=24)), Case(40)),
         **{f"{name}-clean": partial(row, Case(None)) for name, row in _ROWS.items()},
         "cold-double": partial(_cold, _DOUBLE),
         "block-omp-double": partial(

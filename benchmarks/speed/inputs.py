@@ -80,7 +80,7 @@ class Input(NamedTuple):
 
 
 class Inputs:
-    """A folder of inputs. Files are named by their content, so a kept folder is never stale."""
+    """A folder of inputs. Measurements are taken afresh, and named by their content."""
 
     def __init__(self, folder):
         self._folder = Path(folder)

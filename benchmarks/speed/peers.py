@@ -59,8 +59,8 @@ def pylops_omp(A):
 
     return {
         f"{atoms} atoms, {inner} inner iterations": partial(solve, atoms, inner)
-        for atoms in (85, 120)
-        for inner in (5, 15)
+        for atoms in (85, 120, 170)
+        for inner in (5, 10)
     }
 
 
@@ -95,9 +95,9 @@ def block_omp(A, dtype=np.complex64):
     return {f"k {k}": partial(solve, k) for k in lengths}
 
 
-def paper(A):
+def paper(A, k=None):
     """The bound on the norm is taken from the measurements, with room to spare."""
-    k = literal.rule_for_k(A.shape[0], K)
+    k = k or literal.rule_for_k(A.shape[0], K)
     dense, Psi = A.toarray(), literal.dictionary(N, J, k)
     gain = np.linalg.norm(dense) / np.sqrt(N)
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "1.0.0"
 
 if TYPE_CHECKING:
+    from streamcs._archive.run import archive
     from streamcs._client import Subscriber
     from streamcs._errors import InputError, StreamcsError
     from streamcs._options.radio import RadioOptions
@@ -48,6 +49,7 @@ _HOMES = {
     "StreamcsError": "_errors",
     "Subscriber": "_client",
     "Window": "_stream",
+    "archive": "_archive.run",
     "compress": "blocks._files.compressive",
     "open_recording": "hw._files",
     "run": "_service.runner",
@@ -75,6 +77,7 @@ __all__ = [
     "StreamcsError",
     "Subscriber",
     "Window",
+    "archive",
     "compress",
     "open_recording",
     "run",

@@ -1,4 +1,4 @@
-"""The receiver's accuracy: the figures of docs/accuracy.md. The tests hold the same to their floors.
+"""The figures of docs/accuracy.md. The tests hold the same measurements to their floors.
 
 python -m benchmarks.accuracy [SECTION...]
 """

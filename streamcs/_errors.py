@@ -1,4 +1,4 @@
-"""The errors that streamcs raises on purpose. Each message is one line: the cause, then the remedy."""
+"""The errors that streamcs raises on purpose. Each is one line: the cause, then the remedy."""
 
 
 class StreamcsError(Exception):

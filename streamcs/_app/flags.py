@@ -14,7 +14,7 @@ Group = TypeVar("Group", bound=Options)
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
-class _Parsed(click.ParamType):
+class _Parsed(click.ParamType):  # type: ignore[type-arg]
     name = "value"
 
     def __init__(self, parse: Callable[[str], Any]) -> None:

@@ -20,6 +20,7 @@ from streamcs.cs._ridge_kernel import energy
 _TRUSTED_DB = 9.0
 """Under this estimated SNR a window is flagged weak: the truth may then be as low as 3 dB."""
 _SWAMPED_DB = 6.0
+_FADE_SNR = 2.0
 _FLOOR = 1e-30
 """Levels stop at -300 dB, so that they are always finite."""
 
@@ -46,13 +47,16 @@ class Describer:
             struck = cancel[found.support]
             removed, found = found.only(struck), found.only(~struck)
             ranges = self._cancelled(removed, cancel)
-        samples = self._samples(found, removed, solved.samples)
-
         powers, levels = np.empty((count, len(found.support))), np.empty((count, 4))
         _decibels(
             *(found.values, found.errors, found.scales, found.noise, found.missed),
             *(self._kept_overlaps, plan.window, powers, levels),
         )
+        if job.settings.active == "auto" and _fade(
+            found.support, found.errors, found.noise, plan.window, powers, found.values
+        ):
+            found = found._replace(samples=None)
+        samples = self._samples(found, removed, solved.samples)
         lows, highs = self._edges[found.support].tolist(), self._highs[found.support].tolist()
         index = frames.start + frames.offset + solved.first * plan.hop
         rows = zip(powers.tolist(), levels.tolist(), found.missed.tolist(), strict=True)
@@ -91,6 +95,8 @@ class Describer:
     def _samples(self, found: Found, removed: Found | None, given: Array | None) -> Array | None:
         synthesize, kept = self._dictionary.synthesize_batch, self._frames.kept
         if self._job.settings.keep == "active":
+            if found.samples is not None:
+                return found.samples[:, kept[0] : kept[1]]
             return synthesize(found.support, found.values, *kept) if self._synthesize else None
         assert given is not None
         if removed is None or not len(removed.support):
@@ -134,6 +140,32 @@ def _overlaps(dictionary: Dictionary, start: int, stop: int) -> Array:
     """The vectors' inner products over a part of the window."""
     part = dictionary.vectors[:, start:stop]
     return part @ part.T
+
+
+@kernel
+def _fade(
+    support: Array, errors: Array, noise: Array, window: int, powers: Array, values: Array
+) -> bool:
+    """Turn down each run of bands that barely passed the threshold, to nothing at the threshold.
+
+    Such bands come and go by chance. At full size they would be steps in an otherwise silent
+    output, which a decoder that follows the noise level takes for pulses. True if any was.
+    """
+    faded = False
+    for b in range(len(values)):
+        first, snr = 0, 0.0
+        for i in range(len(support)):
+            snr = max(snr, 10 ** (powers[b, i] / 10) * window / (errors[i] * noise[b] + 1e-300))
+            if i + 1 < len(support) and support[i + 1] - support[i] <= 2:
+                continue
+            if snr < 100 * _FADE_SNR:
+                faded = True
+                gain = max(0.0, 1 - (_FADE_SNR / (snr + 1e-300)) ** 2)
+                for band in range(first, i + 1):
+                    for order in range(values.shape[2]):
+                        values[b, band, order] *= gain
+            first, snr = i + 1, 0.0
+    return faded
 
 
 @kernel

@@ -42,7 +42,11 @@ class Measurer:
         if not span:
             return np.zeros((0, front_end.measurements), periods.dtype), 0
         self.index += span
-        return front_end.sensing.forward(periods.reshape(-1, front_end.period)), span
+        rows, forward = periods.reshape(-1, front_end.period), front_end.sensing.forward
+        with np.errstate(invalid="ignore", over="ignore"):  # the receiver flags what is not finite
+            if front_end.dense:  # a row at a time, so that the rounding is alike for any chunks
+                return np.array([forward(row) for row in rows]), span
+            return forward(rows), span
 
 
 class Measured(Source):

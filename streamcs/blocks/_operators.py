@@ -10,9 +10,10 @@ import numpy as np
 from streamcs.blocks._plan import Plan
 from streamcs.blocks._windowing import Placement
 from streamcs.cs._arrays import Array, Precision
+from streamcs.cs._compressive_view import Compressive
 from streamcs.cs._dictionary import shared_dictionary
+from streamcs.cs._nyquist_view import Nyquist
 from streamcs.cs._sensing import Sensing
-from streamcs.cs._views import Compressive, Nyquist
 
 _KEPT_BYTES = 96 * 2**20
 

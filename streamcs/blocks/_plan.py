@@ -2,6 +2,7 @@
 
 import logging
 import math
+from functools import lru_cache
 
 import msgspec
 
@@ -122,14 +123,19 @@ def _fit_to(front_end: FrontEnd, window: int, bands: int, settings: Settings) ->
                 "make --window a multiple of that"
             )
         if window == period and hop < window <= MAX_WINDOW // 2:
-            log.info(
-                "each %s measurement spans a whole window, so windows of %d samples overlap by "
-                "half; --overlap 0 keeps them at %d",
-                *(front_end.kind, 2 * window, window),
-            )
+            _tell_of_doubling(front_end.kind, window)
             return Plan(window=2 * window, bands=bands, hop=period, front_end=front_end)
         hop = max(period, hop // period * period)
     return Plan(window=window, bands=bands, hop=hop, front_end=front_end)
+
+
+@lru_cache(maxsize=1)  # so that it is said once
+def _tell_of_doubling(kind: str, window: int) -> None:
+    log.info(
+        "each %s measurement spans a whole window, so windows of %d samples overlap by half; "
+        "--overlap 0 keeps them at %d",
+        *(kind, 2 * window, window),
+    )
 
 
 def _hop(window: int, overlap: float | None) -> int:

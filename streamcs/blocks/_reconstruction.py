@@ -28,7 +28,7 @@ _Pending = tuple[Describer, Solved, Array | None]
 Result = list[Window] | list[_Pending]
 
 _OVERFULL_WINDOWS = 8
-"""Advice waits until overfull windows outnumber a third of the others by this many."""
+"""Advice waits until overfull windows outnumber the others by this many."""
 
 
 def context(plan: Plan, info: StreamInfo, settings: Settings) -> int:
@@ -42,7 +42,7 @@ class Reconstruction:
     def __init__(self, lanes: int) -> None:
         self._solvers: list[Solver | None] = [None] * lanes
         self._watcher: Watcher[_Pending] | None = None
-        self._overfull: float | None = 0.0
+        self._overfull: int | None = 0
         #: Once set, `solve` returns at once with what it has.
         self.abandoned = threading.Event()
 
@@ -100,8 +100,8 @@ class Reconstruction:
 
     def _noted(self, window: Window) -> Window:
         if self._overfull is not None:
-            step = 1 if OVERFULL in window.flags else -1 / 3
-            self._overfull = max(self._overfull + step, 0.0)
+            step = 1 if OVERFULL in window.flags else -1
+            self._overfull = max(self._overfull + step, 0)
             if self._overfull >= _OVERFULL_WINDOWS:
                 self._overfull = None
                 log.warning(

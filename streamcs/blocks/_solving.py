@@ -1,7 +1,7 @@
 """One solver thread's work: frames in, the bands found in them out."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -140,7 +140,7 @@ def _peaks(rows: Array, start: int, stop: int) -> Array:
 
 
 @kernel
-def _largest_bits(rows: Array, mask: int, start: int, stop: int, out: Array) -> None:
+def _largest_bits(rows: Array, mask: Any, start: int, stop: int, out: Array) -> None:
     """Without its sign, a float sorts as its bits do, and integers compare several at a time."""
     for b in range(len(rows)):
         for which, part in ((0, rows[b, :start]), (1, rows[b, start:stop]), (0, rows[b, stop:])):

@@ -124,7 +124,7 @@ def _hills(found: Found, plan: Plan, kept: tuple[int, int]) -> Iterator[_Hill]:
 
 
 def _reach(levels: list[float], peak: int, step: int) -> tuple[int, int]:
-    """Where the top ends on one side, across the gaps between a keyed signal's lines, and the slope."""
+    """On one side: where the top ends, gaps between its lines aside, and where the slope does."""
     bands = len(levels)
     top = at = peak
     while abs(at - top) < 3 and abs(at - peak) < bands // 2:

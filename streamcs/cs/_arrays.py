@@ -18,4 +18,5 @@ def real(precision: Precision) -> Precision:
 
 def working(array: Array) -> Array:
     """The array as kernels take it: complex, contiguous and writable. Copied only if it must be."""
-    return np.require(array, SINGLE if array.dtype in (SINGLE, np.float32) else DOUBLE, "CAW")
+    precision = SINGLE if array.dtype in (SINGLE, np.float32) else DOUBLE
+    return np.require(array, precision, ["C", "A", "W"])

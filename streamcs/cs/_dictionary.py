@@ -173,7 +173,7 @@ class Coefficients(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def _dpss(length: int, half_width: float, count: int) -> Array:
-    """Eigenvectors of Slepian's tridiagonal matrix. (scipy.signal takes half a second to import.)"""
+    """Eigenvectors of Slepian's tridiagonal matrix. (scipy.signal is slow to import.)"""
     from scipy.linalg import eigh_tridiagonal
 
     n = np.arange(length)

@@ -12,6 +12,14 @@ from streamcs.cs._jit import kernel
 
 
 @kernel
+def _dot(s0: float, s1: float, s2: float, s3: float, rows: Array, first: int, r: int) -> float:
+    """Four terms at a time, so that the sums are loaded and stored less often."""
+    pair = s0 * rows[first, r] + s1 * rows[first + 1, r]
+    total: float = pair + s2 * rows[first + 2, r] + s3 * rows[first + 3, r]
+    return total
+
+
+@kernel
 def fold(x: Array, taper: Array, vectors: Array, twiddle: Array, out: Array) -> None:
     """(B, N) to (B, k, J), which an FFT turns into Ψᴴ(taper · x)."""
     _, rounds, bands = vectors.shape
@@ -27,15 +35,11 @@ def fold(x: Array, taper: Array, vectors: Array, twiddle: Array, out: Array) -> 
             s = vectors[order]
             for r in range(bands):
                 sum_real[r] = sum_imag[r] = 0
-            for q in range(0, rounds - 3, 4):  # four at a time, to load and store the sums less
+            for q in range(0, rounds - 3, 4):
                 for r in range(bands):
                     s0, s1, s2, s3 = s[q, r], s[q + 1, r], s[q + 2, r], s[q + 3, r]
-                    sum_real[r] += (
-                        s0 * real[q, r] + s1 * real[q + 1, r] + s2 * real[q + 2, r] + s3 * real[q + 3, r]
-                    )  # fmt: skip
-                    sum_imag[r] += (
-                        s0 * imag[q, r] + s1 * imag[q + 1, r] + s2 * imag[q + 2, r] + s3 * imag[q + 3, r]
-                    )  # fmt: skip
+                    sum_real[r] += _dot(s0, s1, s2, s3, real, q, r)
+                    sum_imag[r] += _dot(s0, s1, s2, s3, imag, q, r)
             for q in range(rounds - rounds % 4, rounds):
                 for r in range(bands):
                     sum_real[r] += s[q, r] * real[q, r]
@@ -78,12 +82,8 @@ def unfold(mixed: Array, vectors: Array, twiddle: Array, start: int, out: Array)
                 for r in range(bands):
                     s0, s1 = vectors[n, q, r], vectors[n + 1, q, r]
                     s2, s3 = vectors[n + 2, q, r], vectors[n + 3, q, r]
-                    sum_real[r] += (
-                        s0 * real[n, r] + s1 * real[n + 1, r] + s2 * real[n + 2, r] + s3 * real[n + 3, r]
-                    )  # fmt: skip
-                    sum_imag[r] += (
-                        s0 * imag[n, r] + s1 * imag[n + 1, r] + s2 * imag[n + 2, r] + s3 * imag[n + 3, r]
-                    )  # fmt: skip
+                    sum_real[r] += _dot(s0, s1, s2, s3, real, n, r)
+                    sum_imag[r] += _dot(s0, s1, s2, s3, imag, n, r)
             for n in range(k - k % 4, k):
                 for r in range(bands):
                     sum_real[r] += vectors[n, q, r] * real[n, r]

@@ -24,6 +24,8 @@ class Found(NamedTuple):
     """(B,) the energy of signal that shows in the residual but is in no band found."""
     full: bool = False
     """True if the bands use nearly all that the measurements can determine."""
+    samples: Array | None = None
+    """(B, N) the synthesis of `values`, if the solver has it at hand."""
 
     def energies(self) -> Array:
         """(B, K)."""
@@ -32,12 +34,14 @@ class Found(NamedTuple):
 
     def window(self, b: int) -> "Found":
         one = slice(b, b + 1)
+        samples = None if self.samples is None else self.samples[one]
         return self._replace(
-            values=self.values[one], noise=self.noise[one], missed=self.missed[one]
+            values=self.values[one], noise=self.noise[one], missed=self.missed[one], samples=samples
         )
 
     def only(self, keep: Array) -> "Found":
         return self._replace(
+            samples=None,
             scales=self.scales[keep],
             support=self.support[keep],
             values=self.values.compress(keep, 1),
@@ -59,7 +63,9 @@ class Found(NamedTuple):
             values[:, places, : part.values.shape[2]] += part.values
             errors[places] = np.maximum(errors[places], part.errors)
             scales[places] = part.scales
-        return other._replace(support=support, values=values, errors=errors, scales=scales)
+        return other._replace(
+            support=support, values=values, errors=errors, scales=scales, samples=None
+        )
 
 
 def nothing(noise: Array, missed: Array, precision: Precision) -> Found:

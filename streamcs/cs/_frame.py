@@ -65,7 +65,7 @@ class Analysis:
     """One window in the frame. Use it at once: the next transform overwrites it."""
 
     def __init__(self, dictionary: Dictionary, x: Array, shape: Taper) -> None:
-        self._shape, self._bins = shape, dictionary.window // dictionary.bands
+        self.shape, self._bins = shape, dictionary.window // dictionary.bands
         self._products = dictionary.analyze_batch(x[None], len(shape.eigenvalues), shape.weights)[0]
         #: (J,): each band's level, on the scale of a white noise's variance.
         self.levels = np.zeros(dictionary.bands)
@@ -76,10 +76,8 @@ class Analysis:
         support = np.flatnonzero(self.levels > above)
         values = np.empty((1, len(support), len(self._products)), self._products.dtype)
         weights = np.empty((2, len(support)))
-        _take(
-            *(self._products, self._shape.eigenvalues, self.levels),
-            *(shrink, self._bins, support, values[0], weights),
-        )
+        eigenvalues, levels = self.shape.eigenvalues, self.levels
+        _take(self._products, eigenvalues, levels, shrink, self._bins, support, values[0], weights)
         return Found(support, values, weights[0], weights[1], np.array([noise]), _NOTHING_MISSED)
 
 

@@ -44,8 +44,8 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
             )
         if self.dense and 32 * self.measurements * self.period > MAX_TABLE_BYTES:
             raise InputError(
-                f"a {self.measurements} × {self.period} {self.kind} matrix passes the memory budget "
-                f"of {MAX_TABLE_BYTES >> 20} MiB; use a shorter window or the demodulator"
+                f"a {self.measurements} × {self.period} {self.kind} matrix passes the memory "
+                f"budget of {MAX_TABLE_BYTES >> 20} MiB; use a shorter window or the demodulator"
             )
         if self.chips is not None and (
             self.kind != "demodulator" or len(self.chips) != self.period or self.chips.strip("+-")

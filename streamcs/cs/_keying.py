@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcs.cs._arrays import DOUBLE, Array
+from streamcs.cs._compressive_view import Compressive
 from streamcs.cs._fft import fft
 from streamcs.cs._found import Found
 from streamcs.cs._frame import Analysis, taper
@@ -21,7 +22,7 @@ from streamcs.cs._keying_kernel import learn
 from streamcs.cs._model import FALSE_ALARMS, threshold
 from streamcs.cs._ridge import Fit, surprise
 from streamcs.cs._ridge_kernel import energy
-from streamcs.cs._views import Compressive, View
+from streamcs.cs._views import View
 
 _WELL_FITTED = 300.0
 """Above this ratio to the residual, bands are fitted better than sixteen phases can."""
@@ -32,7 +33,8 @@ _PATIENCE = 3
 """Losses in a row after which a fit is left alone for as long as it holds."""
 _LONGEST_STREAK, _NOISE_DRIFT = 12, 1.6
 _EDGE, _SWITCH = 0.02, 0.15
-"""Prior chances, in one measurement, of turning on or off and of changing frequency."""
+"""Prior chances of turning on or off and of changing frequency, in a measurement of eight samples
+or more. In shorter ones an edge is made less likely still, or an impulse passes for a pulse."""
 _CARRIER_PRICE = 6.0
 """In nats, for learning a frequency and an amplitude."""
 
@@ -226,7 +228,9 @@ def _moves(carriers: int, finest: int) -> tuple[Array, Array]:
         priors.append(1.0)
         stay = len(priors) - 1
         for new in set(range(carriers + 1)) - {old}:
-            chance, places = (_SWITCH, finest) if old and new else (_EDGE / carriers**2, 2)
+            chance, places = _EDGE * (finest / 8 / carriers) ** 2, 2
+            if old and new:
+                chance, places = _SWITCH * finest / 8, finest
             moves += [(old, new, 256 * place // places) for place in range(places)]
             priors += [chance / places] * places
             priors[stay] -= chance

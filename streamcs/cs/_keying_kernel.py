@@ -13,7 +13,7 @@ PHASES = 16
 _COS = np.cos(2 * np.pi * np.arange(PHASES) / PHASES).astype(np.float32)
 _SIN = np.sin(2 * np.pi * np.arange(PHASES) / PHASES).astype(np.float32)
 # From one measurement to the next the phase slips by one step or two, or jumps anywhere.
-_SLIP, _SLIP_TWO, _JUMP = 0.1, 0.006, 0.004
+_SLIP, _SLIP_TWO, _JUMP = 0.1, 0.006, 0.001
 
 
 @kernel
@@ -94,7 +94,7 @@ def _wander(ring: Array, out: Array) -> float:
                 + one * (ring[mode, at - 1] + ring[mode, at + 1])
                 + two * (ring[mode, at - 2] + ring[mode, at + 2])
             )
-    return total
+    return float(total)
 
 
 @kernel
@@ -236,7 +236,7 @@ def learn(
         pooled = left / count
         quiet = (off_energy + 4 * pooled) / (off + 4)
         loud = (left - off_energy + 4 * pooled) / (count - off + 4)
-        quiet, loud = min(quiet, pooled), max(loud, pooled)
+        loud = max(loud, pooled, quiet)
         resting = abs(gain - 1) < 0.12
         for on, variance in enumerate((quiet, loud)):
             resting &= 0.5 < variance * 6 / 7 / variances[on] < 2

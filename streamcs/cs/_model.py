@@ -22,6 +22,7 @@ MAX_COLUMNS = 1200
 _SINGLE_SNR, _NORMAL_SNR = 3e5, 1e12
 """Where normal equations fail: in single precision if bands are neighbours, and in double."""
 _FIRST_SNR = 1e4
+_DOUBTFUL_SNR = 0.5
 _LARGE_FIT = 140
 _BUNCHED = 3.0
 """A kurtosis; that of complex Gaussian noise is 2."""
@@ -95,7 +96,18 @@ class Search:
         if self._active is None or isinstance(found, Guess):
             empty = self._empty()
             found = empty if isinstance(found, Guess) or empty.cost <= found.cost else found
+        elif isinstance(found, Fit) and self._by_chance(found):
+            found = self.settle(found.support, np.minimum(found.snr, _DOUBTFUL_SNR), rounds=1)
         return Outcome(found, reason, iterations)
+
+    def _by_chance(self, fit: Fit) -> bool:
+        """True if the best of so many sets of bands would explain as much of any measurements.
+
+        Such a fit is mostly wrong, and is shrunk, so that it does little worse than zeros.
+        """
+        choices = math.log(math.comb(self._view.dictionary.bands, len(fit.support)))
+        gain = self._empty().cost - fit.surprise
+        return bool(gain < choices + 2 * len(fit.support) and fit.snr.max() > _DOUBTFUL_SNR)
 
     def identify(self, estimate: Estimate) -> tuple[int, ...]:
         """The bands that stand out in the residual's proxy."""
@@ -187,7 +199,7 @@ class Search:
         ceiling: float | None = None,
         rounds: int = 8,
     ) -> Fit:
-        """Fit these bands, with as many vectors and as much precision as their SNR turns out to need."""
+        """Fit these bands, with the vectors and the precision that their SNR turns out to need."""
         view, ceiling = self._view, ceiling or self._view.ceiling
         snr = np.maximum(snr * min(1.0, ceiling / (snr.max() + TINY)), LEAST_SNR)
         safe = self._single_reach(support)
@@ -259,10 +271,3 @@ def most_bands(view: View) -> int:
     """As many as the measurements can determine, and as one fit has time for."""
     determined = view.measurements // view.bins
     return max(1, min(view.dictionary.bands, determined, MAX_COLUMNS // view.longest))
-
-
-def coefficients(view: View, z: Array, bands: int) -> Array:
-    """The dictionary's coefficients √Λ z: (count, n) to (count, K, k)."""
-    z = z.reshape(len(z), bands, -1)
-    values: Array = (z * view.roots[: z.shape[2]]).astype(view.precision)
-    return values

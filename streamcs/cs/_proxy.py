@@ -13,7 +13,8 @@ from streamcs.cs._jit import kernel
 def centring(window: int, precision: Precision) -> Array:
     """The modulation after which bin m is at frequency -1/2 + (m + 1/2)/N."""
     times = np.arange(window)
-    return (np.exp(-1j * np.pi * times / window) * (-1.0) ** times).astype(precision)
+    modulation: Array = np.exp(-1j * np.pi * times / window) * (-1.0) ** times
+    return modulation.astype(precision)
 
 
 @kernel

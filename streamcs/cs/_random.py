@@ -11,7 +11,8 @@ def uniform(label: str, seed: int, count: int) -> Array:
     """Numbers in (0, 1): (w + 1/2) / 2^32 for the little-endian u32 words w of
     SHAKE-256("streamcs/<label>/<seed in decimal>")."""
     stream = hashlib.shake_256(f"streamcs/{label}/{seed}".encode("ascii")).digest(4 * count)
-    return (np.frombuffer(stream, "<u4") + 0.5) / 2**32
+    values: Array = (np.frombuffer(stream, "<u4") + 0.5) / 2**32
+    return values
 
 
 def signs(label: str, seed: int, count: int) -> Array:

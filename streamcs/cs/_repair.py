@@ -3,9 +3,9 @@
 import numpy as np
 
 from streamcs.cs._arrays import Array, real
-from streamcs.cs._model import Guess, Search, coefficients, most_bands
+from streamcs.cs._model import Guess, Search, most_bands
+from streamcs.cs._nyquist_view import Nyquist
 from streamcs.cs._ridge import Fit
-from streamcs.cs._views import Nyquist
 
 _MOST_MISSING = 0.6
 _MOST_BANDS = 24
@@ -66,7 +66,7 @@ class Repairer:
             self._last = None
             return np.zeros_like(x)
         self._last = fit
-        values = coefficients(view, fit.z[None], len(fit.support))[0]
+        values = view.coefficients(fit.z[None], len(fit.support))[0]
         return view.dictionary.synthesize(fit.support, values)
 
 

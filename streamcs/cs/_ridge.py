@@ -10,7 +10,7 @@ Nothing is tuned: the s_i are moved to where they make y most probable (MacKay's
 
 import math
 from functools import cache, cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -47,6 +47,13 @@ class Subspace(Protocol):
         """The bands for which `keep` is true."""
 
 
+class Applied(NamedTuple):
+    z: Array
+    residual: Array
+    samples: Array | None = None
+    """The fitted signal, where finding the residual made it anyway."""
+
+
 class Fit:
     """One window's fit, and the means to apply the same weights to other windows."""
 
@@ -78,8 +85,8 @@ class Fit:
         residual: Array = self.y - self.space.predict(self.z[None])[0]
         return residual
 
-    def apply(self, y: Array) -> tuple[Array, Array]:
-        """z and the residual for other windows, the rows of y."""
+    def apply(self, y: Array) -> Applied:
+        """The same weights on other windows, the rows of y."""
         raise NotImplementedError
 
 
@@ -91,14 +98,17 @@ def surprise(energy: float, rows: int) -> float:
 class _Cholesky(Fit):
     whiten: Array
 
-    def apply(self, y: Array) -> tuple[Array, Array]:
+    def apply(self, y: Array) -> Applied:
         space, precision = self.space, self.whiten.dtype
         formed = len(space.columns) > 0
         z = np.empty((len(y), len(self.z)), precision) if formed else space.correlate(y)
         rows = y.astype(precision, copy=False) if formed else z
         residual = np.empty_like(rows)
         kernels.reapply(blas(precision), space.columns, self.whiten, rows, z, residual)
-        return z, residual if formed else y - space.predict(z)
+        if formed:
+            return Applied(z, residual)
+        fitted = space.predict(z)
+        return Applied(z, y - fitted, fitted)
 
 
 def by_cholesky(
@@ -113,9 +123,9 @@ def by_cholesky(
     formed = len(space.columns) > 0
     correlation = np.empty(n, precision) if formed else space.correlate(y[None])[0]
     status, left, logdet = kernels.settle(
-        *(blas(precision), space.gram, space.columns, y, correlation, bands),
-        *(bins, most, ceiling, rounds, whiten, z, residual),
-    )
+        blas(precision), space.gram, space.columns, y, correlation, bands,
+        bins, most, ceiling, rounds, whiten, z, residual,
+    )  # fmt: skip
     if status < 0:
         return None
     fit = _Cholesky(space, y, bands, z)
@@ -130,9 +140,9 @@ class _Singular(Fit):
     left_vectors: Array
     right: Array
 
-    def apply(self, y: Array) -> tuple[Array, Array]:
+    def apply(self, y: Array) -> Applied:
         z = np.array([row @ self.left_vectors @ self.right for row in y])
-        return z, y - self.space.predict(z)
+        return Applied(z, y - self.space.predict(z))
 
 
 def by_svd(space: Subspace, columns: Array, y: Array, snr: Array, *, ceiling: float) -> Fit:

@@ -153,7 +153,7 @@ def settle(
             left = max(energy(y) - explained - energy(u), 1e-15 * explained)
         noise = left / max(free, 1e-2) + 1e-300
         for i in range(len(snr)):
-            # With too small a ridge the last vectors fill with noise; the first still tell the truth.
+            # With too small a ridge the last vectors fill with noise; the first stay true.
             gains[i] = used[i]
             if snr[i] > 30 and used[i] > 4 * dof[i] * energy(u[i * k : i * k + bins]) / bins:
                 gains[i] = min(used[i], dof[i] * energy(u[i * k : i * k + bins + 2]) / bins)

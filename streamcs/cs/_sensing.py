@@ -21,7 +21,7 @@ class Sensing:
         #: A NumPy array, or a CSR array if `sparse`.
         self.matrix: Any = csr_array(operator) if issparse(operator) else np.asarray(operator)
         self.sparse: bool = issparse(operator)
-        entries = self.matrix.data if self.sparse else self.matrix
+        entries: Any = self.matrix.data if self.sparse else self.matrix
         if self.matrix.ndim != 2 or 0 in self.matrix.shape or entries.dtype.kind not in "biufc":
             raise InputError(f"A has shape {self.matrix.shape}; give an M × N matrix of numbers")
         if not np.isfinite(entries).all():

@@ -14,7 +14,7 @@ from streamcs.cs._sensing import Sensing
 from streamcs.cs._threads import one_blas_thread
 
 if TYPE_CHECKING:
-    from streamcs.cs._views import Compressive
+    from streamcs.cs._compressive_view import Compressive
 
 
 def solve(A: Any, y: ArrayLike, *, bands: int, active: int | Literal["auto"] = "auto") -> Solution:
@@ -25,7 +25,7 @@ def solve(A: Any, y: ArrayLike, *, bands: int, active: int | Literal["auto"] = "
     is in single precision if y is, and otherwise in double. Wrap A in `Sensing` to keep its
     tables from one call to the next.
     """
-    from streamcs.cs._model import Search, coefficients
+    from streamcs.cs._model import Search
     from streamcs.cs._ridge import Fit
 
     sensing, y = A if isinstance(A, Sensing) else Sensing(A), working(np.asarray(y))
@@ -45,7 +45,7 @@ def solve(A: Any, y: ArrayLike, *, bands: int, active: int | Literal["auto"] = "
         fit, reason, iterations = search.run()
         x = np.zeros(sensing.window, y.dtype)
         if isinstance(fit, Fit):
-            values = coefficients(view, fit.z[None], len(fit.support))[0]
+            values = view.coefficients(fit.z[None], len(fit.support))[0]
             x = dictionary.synthesize(fit.support, values)
     return Solution(
         estimate=x,
@@ -61,7 +61,7 @@ def _view(
     sensing: Sensing, dictionary: Dictionary, precision: Precision
 ) -> tuple["Compressive", float]:
     """The tables for A scaled to columns of about unit length, and that scale."""
-    from streamcs.cs._views import Compressive
+    from streamcs.cs._compressive_view import Compressive
 
     gain = float(np.sqrt((abs(sensing.matrix) ** 2).sum() / sensing.window))
     if not gain:

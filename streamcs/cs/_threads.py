@@ -1,4 +1,4 @@
-"""Keeps BLAS to one thread while the solver runs: on small matrices its pools are 50 times slower."""
+"""Keeps BLAS to one thread while the solver runs: its pools slow small matrices 50 times."""
 
 import contextlib
 import threading

@@ -10,8 +10,8 @@ from streamcs.cs._arrays import Array
 from streamcs.cs._found import NO_BANDS, Found, nothing
 from streamcs.cs._jit import kernel
 from streamcs.cs._keying import Keying
-from streamcs.cs._model import FALSE_ALARMS, Guess, Search, coefficients, threshold
-from streamcs.cs._ridge import TINY, Fit
+from streamcs.cs._model import FALSE_ALARMS, Guess, Search, threshold
+from streamcs.cs._ridge import TINY, Applied, Fit
 from streamcs.cs._ridge_kernel import energy
 from streamcs.cs._views import View
 
@@ -28,6 +28,7 @@ class Trial(NamedTuple):
     """How many of them it explains before the first that it does not."""
     z: Array
     residual: Array
+    samples: Array | None
     scores: Array
     used: Array
     """(B, K): ‖u_i‖²."""
@@ -65,7 +66,7 @@ class Tracker:
                 done += trial.held
             if trial.held == len(trial.z):
                 continue
-            fit, trial = self._search(view, y[done], self._guess(view, fit, trial), spared)
+            fit, trial = self._search(view, y[done], self._guess(view, fit, trial, y[done]), spared)
             yield self._refined(view, fit, trial, kept, spared)
             done += 1
 
@@ -88,8 +89,8 @@ class Tracker:
     @staticmethod
     def _apply(view: View, fit: Fit | None, y: Array) -> Trial:
         if fit is None:
-            return _trial(view, None, np.zeros((len(y), 0), y.dtype), y)
-        return _trial(view, fit, *fit.apply(y))
+            return _trial(view, None, Applied(np.zeros((len(y), 0), y.dtype), y))
+        return _trial(view, fit, fit.apply(y))
 
     @staticmethod
     def _unexplained(view: View, fit: Fit | None, trial: Trial) -> int:
@@ -100,7 +101,7 @@ class Tracker:
         floor = fit.assumed * fit.free / view.measurements
         return _explained(trial.scores, np.array(fit.support), floor, limit)
 
-    def _guess(self, view: View, fit: Fit | None, trial: Trial) -> Guess:
+    def _guess(self, view: View, fit: Fit | None, trial: Trial, y: Array) -> Guess:
         """Start from the old bands that the failed window still has."""
         scores, last = trial.scores[trial.held], self._last
         if fit is None:
@@ -109,9 +110,13 @@ class Tracker:
             noise = last.assumed  # the same scene through another operator
             return Guess(last.support, last.snr * noise, np.zeros_like(scores), noise)
         folded = trial.levels[0, trial.held] / fit.free * view.measurements / fit.free
-        fitted = np.abs(coefficients(view, trial.z[trial.held][None], len(fit.support))[0])
+        fitted = np.abs(view.coefficients(trial.z[trial.held][None], len(fit.support))[0])
         total = (fitted.astype(float) ** 2).sum(axis=1) / fit.dof * (1 + 1 / fit.snr)
         keep = total > np.maximum(2.5 * folded, fit.snr * fit.assumed / 30)
+        # If the old bands are gone, or can explain nearly anything, their residual only misleads.
+        swamped = fit.free < view.measurements / 2 and trial.levels[0, trial.held] > 1e3 * fit.left
+        if swamped or not keep.any():
+            return Guess((), np.zeros(0), view.scores(y[None])[0], fit.assumed)
         support = tuple(np.compress(keep, fit.support).tolist())
         return Guess(support, (total - folded)[keep], scores, fit.assumed)
 
@@ -127,7 +132,7 @@ class Tracker:
         self._fits[view] = self._last = fit
         if fit is None:
             return None, self._apply(view, None, y[None])
-        return fit, _trial(view, fit, fit.z[None], fit.residual[None], fit.scores)
+        return fit, _trial(view, fit, Applied(fit.z[None], fit.residual[None]), fit.scores)
 
     def _refined(
         self,
@@ -150,7 +155,7 @@ def describe(view: View, fit: Fit | None, trial: Trial) -> Found:
     left, missed = trial.levels[:, : trial.held]
     if fit is None:
         return nothing(left / view.measurements, missed, view.precision)
-    values = coefficients(view, trial.z[: trial.held], len(fit.support))
+    values = view.coefficients(trial.z[: trial.held], len(fit.support))
     # For a random operator, each degree of freedom fitted takes in M/free times the noise.
     errors = fit.dof * (view.measurements / fit.free)
     full = fit.free < (1 - _FULL) * view.measurements and fit.snr.max() < 1e3
@@ -165,14 +170,13 @@ def describe(view: View, fit: Fit | None, trial: Trial) -> Found:
     )
 
 
-def _trial(
-    view: View, fit: Fit | None, z: Array, residual: Array, scores: Array | None = None
-) -> Trial:
+def _trial(view: View, fit: Fit | None, applied: Applied, scores: Array | None = None) -> Trial:
+    z, residual, _ = applied
     scores = view.scores(residual) if scores is None else scores
     snr, free = (np.zeros(0), view.measurements) if fit is None else (fit.snr, fit.free)
     used, levels = np.empty((len(z), len(snr))), np.empty((2, len(z)))
     _measure(z, scores, snr, view.measurements, float(free), view.bins, used, levels)
-    return Trial(len(z), z, residual, scores, used, levels)
+    return Trial(len(z), *applied, scores, used, levels)
 
 
 @kernel

@@ -1,0 +1,97 @@
+"""The solver's tables at Nyquist rate, with or without missing samples."""
+
+import copy
+from functools import cached_property
+
+import numpy as np
+
+from streamcs.cs import _ridge, _ridge_kernel
+from streamcs.cs._arrays import DOUBLE, Array, Precision
+from streamcs.cs._jit import kernel
+from streamcs.cs._views import Part, View
+
+
+class _Implicit(Part):
+    view: "Nyquist"
+
+    def correlate(self, y: Array) -> Array:
+        dictionary, roots, y = self.view.dictionary, self.view.roots, self.view.expand(y)
+        out = np.empty((len(y), len(self.support), self.k), DOUBLE)
+        support = np.array(self.support)
+        for first in range(0, len(y), dictionary.batch):
+            part = slice(first, first + dictionary.batch)
+            _pick(dictionary.analyze_batch(y[part], self.k), support, roots, out[part])
+        return out.reshape(len(y), -1)
+
+    def predict(self, z: Array) -> Array:
+        view = self.view
+        values = view.coefficients(z, len(self.support))
+        support = np.array(self.support)
+        x = view.dictionary.synthesize_batch(support, values, 0, view.dictionary.window)
+        return x if view.present is None else x.take(view.present, 1)
+
+
+@kernel
+def _pick(analysis: Array, support: Array, roots: Array, out: Array) -> None:
+    for b in range(len(out)):
+        for i in range(len(support)):
+            for order in range(out.shape[2]):
+                out[b, i, order] = analysis[b, order, support[i]] * roots[order]
+
+
+@kernel
+def _assemble(table: Array, support: Array, roots: Array, gram: Array) -> None:
+    k, bands = len(gram) // len(support), table.shape[1]
+    for j in range(len(gram)):
+        for i in range(j // k, len(support)):
+            source = table[j % k, (support[i] - support[j // k]) % bands]
+            for order in range(k):
+                gram[j, i * k + order] = source[order] * roots[order]
+
+
+class Nyquist(View):
+    """A = I, perhaps less some samples. No column is formed: Ψ_iᴴΨ_j depends only on i - j."""
+
+    present: Array | None = None
+    _missing: Array
+
+    def without(self, missing: Array) -> "Nyquist":
+        """The view that measures only the samples at which `missing` is false."""
+        view = copy.copy(self)
+        view._overlaps = self._overlaps
+        view.present, view._missing = np.flatnonzero(~missing), np.flatnonzero(missing)
+        view.measurements = len(view.present)
+        view._inverse_null = self._inverse_null * (len(missing) / view.measurements)
+        return view
+
+    def expand(self, y: Array) -> Array:
+        """Aᴴy."""
+        if self.present is None:
+            return y
+        x = np.zeros((len(y), self.dictionary.window), y.dtype)
+        x[:, self.present] = y
+        return x
+
+    def _centred_adjoint(self, r: Array, out: Array) -> None:
+        np.multiply(self.expand(r), self._centring, out=out)
+
+    @cached_property
+    def _overlaps(self) -> Array:
+        return self.dictionary.analyze(self._atoms((0,), self.longest), self.longest)
+
+    def subspace(self, support: tuple[int, ...], k: int, precision: Precision) -> _Implicit:
+        gram = np.zeros((len(support) * k,) * 2, DOUBLE)
+        _assemble(self._overlaps, np.array(support), self.roots, gram)
+        if self.present is not None:
+            lost = self._atoms(support, k, self._missing)
+            part = np.zeros_like(gram)
+            slots = np.arange(len(support))
+            table = lost.reshape(len(support), k, -1)
+            _ridge_kernel.gather(_ridge.blas(DOUBLE), table, slots, lost, part)
+            gram -= part
+        space = _Implicit(support, k, gram, np.empty((0, 0), DOUBLE))
+        space.view = self
+        return space
+
+    def exact_columns(self, support: tuple[int, ...], k: int) -> Array:
+        return self._atoms(support, k, self.present)

@@ -1,0 +1,148 @@
+import numpy as np
+import pytest
+import scipy.sparse
+from scipy.sparse.linalg import aslinearoperator
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from streamcs import InputError
+from streamcs.cs import Dictionary, FrontEnd, Sensing, _fft, _ridge, solve
+from streamcs.cs._arrays import DOUBLE
+from streamcs.cs._compressive_view import Compressive
+from streamcs.cs._nyquist_view import Nyquist
+from tests import literal
+from tests.signals import multiband, noise, noisy
+from tests.support import snr_db
+
+N, J = 512, 32
+DICTIONARY = Dictionary(window=N, bands=J)
+
+
+def problem(seed, kind="gaussian", measurements=160, active=2):
+    rng = np.random.default_rng(seed)
+    support = tuple(sorted(rng.choice(J, active, replace=False).tolist()))
+    A = FrontEnd(kind=kind, period=N, measurements=measurements, seed=seed).sensing.dense()
+    return rng, A, multiband(rng, N, support, bands=J), support
+
+
+@pytest.mark.parametrize("kind", ["gaussian", "demodulator", "sampling"])
+@pytest.mark.parametrize("seed", range(3))
+def test_finds_the_bands_that_the_literal_paper_finds_and_fits_them_better(kind, seed):
+    _, A, x, support = problem(seed, kind)
+    atoms = literal.dictionary(N, J, literal.rule_for_k(160, 2))
+    theirs, their_support = literal.bbcosamp(A, atoms, A @ x, 2, bound=1.1 * np.linalg.norm(x))
+    ours = solve(A, A @ x, bands=J, active=2)
+    assert ours.support == tuple(their_support) == support
+    assert snr_db(x, ours.estimate) > snr_db(x, theirs)
+
+
+def views():
+    A = problem(0, "demodulator", 150)[1]
+    sparse = Sensing(scipy.sparse.csr_array(A))
+    missing = np.random.default_rng(0).random(N) < 0.2
+    nyquist = Nyquist(DICTIONARY, DOUBLE, N)
+    return {
+        "dense table": (A, Compressive(DICTIONARY, Sensing(A), DOUBLE, tabulate=True)),
+        "sparse table": (A, Compressive(DICTIONARY, sparse, DOUBLE, tabulate=True)),
+        "by band": (A, Compressive(DICTIONARY, sparse, DOUBLE, tabulate=False)),
+        "nyquist": (np.eye(N), nyquist),
+        "with holes": (np.eye(N)[~missing], nyquist.without(missing)),
+    }
+
+
+@pytest.mark.parametrize(
+    "name", ["dense table", "sparse table", "by band", "nyquist", "with holes"]
+)
+def test_the_fast_fit_is_the_dense_formula(name):
+    (A, view), support, k = views()[name], (3, 4, 20), 22
+    snr, y = np.array([1e4, 30.0, 2.0]), noise(np.random.default_rng(1), len(A))
+    B = A @ DICTIONARY.atoms(support, k) * np.tile(np.sqrt(DICTIONARY.eigenvalues[:k]), 3)
+    prior = np.repeat(snr, k)
+
+    def surprise(prior, level):
+        covariance = np.eye(len(y)) + (B * prior) @ B.conj().T
+        weighted = np.linalg.solve(covariance, y)
+        return np.vdot(y, weighted).real / level + np.linalg.slogdet(covariance)[1], weighted
+
+    weighted = surprise(prior, 1)[1]
+    level = np.vdot(y, weighted).real / len(y)
+    gains = [
+        surprise(prior * np.repeat(np.arange(3) != i, k), level)[0] - surprise(prior, level)[0]
+        for i in range(3)
+    ]
+    space = view.subspace(support, k, DOUBLE)
+    fit = _ridge.by_cholesky(space, y, snr, bins=16, most=1e12, ceiling=1e12, rounds=1)
+    np.testing.assert_allclose(fit.z, prior * (B.conj().T @ weighted), atol=1e-8)
+    np.testing.assert_allclose(fit.residual, weighted, atol=1e-8)
+    np.testing.assert_allclose(fit.gains, gains, atol=1e-6)
+    np.testing.assert_allclose(fit.apply(y[None])[0][0], fit.z, atol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["dense table", "by band"])
+def test_the_proxy_by_fft_follows_the_dense_one(name):
+    A, view = views()[name]
+    r = A @ multiband(np.random.default_rng(2), N, [7, 19], bands=J)
+    B = (A @ DICTIONARY.atoms(range(J))).reshape(len(A), J, -1) * np.sqrt(DICTIONARY.eigenvalues)
+    dense = (np.abs(np.einsum("mjl,m->jl", B.conj(), r)) ** 2).sum(1) / (np.abs(B) ** 2).sum((0, 2))
+    # Sixteen bins stand for the integral over a band.
+    np.testing.assert_allclose(view.scores(r[None])[0], dense, rtol=0.25)
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, scipy.sparse.csr_array, aslinearoperator, Sensing])
+@pytest.mark.parametrize("scale", [1e-9, 1j, 1e9])
+def test_takes_a_users_own_operator_at_any_scale(wrap, scale):
+    _, A, x, support = problem(4)
+    solution = solve(wrap(A * scale), scale * A @ x, bands=J)
+    assert solution.support == support
+    assert snr_db(x, solution.estimate) > 200
+    assert np.linalg.norm(solution.residual) < 1e-9 * np.linalg.norm(scale * A @ x)
+
+
+@pytest.mark.parametrize("measurement_db", [15, 40, 80, 140])
+def test_reaches_the_measurements_snr_without_being_told_it(measurement_db):
+    rng, A, x, _ = problem(5)
+    solution = solve(A, noisy(rng, A @ x, measurement_db), bands=J)
+    assert snr_db(x, solution.estimate) > measurement_db
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_hopeless_problem_does_not_explode(seed):
+    _, A, x, _ = problem(seed, measurements=40, active=6)
+    assert snr_db(x, solve(A, A @ x, bands=J, active=6).estimate) > -2
+
+
+@pytest.mark.parametrize("active", ["auto", 2])
+def test_zeros_give_zeros(active):
+    solution = solve(problem(0)[1], np.zeros(160), bands=J, active=active)
+    assert solution.support == () and not solution.estimate.any()
+
+
+@pytest.mark.parametrize(
+    ("y", "options", "words"),
+    [
+        (np.ones(7), {"bands": J}, "160 rows"),
+        (np.full(160, np.nan), {"bands": J}, "NaN"),
+        (np.ones(160), {"bands": 100}, "try 64 or 128"),
+        (np.ones(160), {"bands": J, "active": 0}, "active 0"),
+    ],
+)
+def test_bad_arguments_are_named(y, options, words):
+    with pytest.raises(InputError, match=words):
+        solve(problem(0)[1], y, **options)
+
+
+def test_the_hosts_blas_threads_come_back():
+    _, A, x, _ = problem(0)
+    with threadpool_limits(2, "blas"):
+        before = threadpool_info()
+        solve(A, A @ x, bands=J)
+        assert threadpool_info() == before
+
+
+def test_scipy_takes_over_without_fftw(monkeypatch):
+    _, A, x, _ = problem(6)
+    y = noisy(np.random.default_rng(0), A @ x, 60)
+    assert _fft._fftw() is not None
+    with_fftw = solve(A, y, bands=J).estimate
+    monkeypatch.setattr(_fft, "_fftw", lambda: None)
+    monkeypatch.setattr(_fft, "_kept", _fft._Kept())
+    assert snr_db(with_fftw, solve(A, y, bands=J).estimate) > 150

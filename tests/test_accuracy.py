@@ -1,0 +1,186 @@
+"""The floors under the figures of docs/accuracy.md."""
+
+import numpy as np
+import pytest
+
+from benchmarks import accuracy
+from streamcs import Emitter, Scene
+from tests.signals import (
+    N,
+    Samples,
+    band_numbers,
+    band_range,
+    changing,
+    joined,
+    multiband,
+    noise,
+    noisy,
+    receive,
+)
+from tests.support import run, snr_db
+
+PAPER = ["--window", N, "--bands", 256, "--precision", "double", "--overlap", 0]
+
+
+@pytest.fixture(scope="module")
+def fifty_windows(tmp_path_factory):
+    x = changing(np.random.default_rng(0), 50, 1)
+    path = tmp_path_factory.mktemp("paper") / "x.cf64"
+    x.tofile(path)
+    return path, x
+
+
+@pytest.mark.parametrize(
+    ("front_end", "measurements", "active", "least_db"),
+    [
+        ("gaussian", 160, 5, 150),
+        ("gaussian", 200, "auto", 200),
+        ("demodulator", 160, 5, 100),
+        ("demodulator", 160, "auto", 100),
+        ("demodulator", 320, 5, 180),
+    ],
+)
+def test_beats_the_paper_through_compress_and_replay(
+    fifty_windows, tmp_path, front_end, measurements, active, least_db
+):
+    (path, x), stored, out = fifty_windows, tmp_path / "y.sigmf-meta", tmp_path / "out.cf64"
+    sensing = ["--front-end", front_end, "--measurements", measurements]
+    run("compress", path, "-s", "1M", "-o", stored, *sensing, *PAPER)
+    run("replay", stored, "-o", out, "--active", active, *PAPER)
+    pairs = zip(x.reshape(50, N), np.fromfile(out, complex).reshape(50, N), strict=True)
+    assert np.percentile([snr_db(*pair) for pair in pairs], 5) > least_db
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("ratio", "least"), [(2, 10), (4, 9), (8, 9)])
+def test_real_sensors_decode_after_the_demodulator(ratio, least, seed):
+    failed, false = accuracy.ism(ratio=ratio, seed=seed)
+    assert 10 - len(failed) >= least and not false, failed
+
+
+def test_real_sensors_decode_at_nyquist_rate():
+    assert accuracy.ism() == ([], 0)
+
+
+@pytest.mark.parametrize("name", accuracy.WIDEBAND)
+def test_wideband_captures_decode_at_nyquist_rate(name):
+    assert accuracy.wideband(name)
+
+
+@pytest.mark.parametrize("kind", ["carrier", "fm"])
+def test_an_interferer_blocks_every_sensor(kind):
+    assert len(accuracy.cancelled_ism(kind, "none")) == 10
+
+
+@pytest.mark.parametrize("kind", ["carrier", "fm"])
+@pytest.mark.parametrize("how", ["range", "auto"])
+@pytest.mark.parametrize("keep", ["active", "all"])
+def test_cancelling_it_brings_them_back(kind, how, keep):
+    side = 1 if keep == "active" else -1
+    assert len(accuracy.cancelled_ism(kind, how, side, keep=keep)) <= 1
+
+
+def test_automatic_cancellation_spares_real_bursts():
+    assert accuracy.ism(cancel=("auto",)) == ([], 0)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_neighbour_keeps_100_db_beside_an_interferer_80_db_up(seed):
+    wanted, interferer = accuracy.neighbours(1, seed)
+    assert snr_db(wanted, accuracy.cancel_band(wanted + interferer)) > 100
+
+
+@pytest.mark.parametrize("active", ["auto", 2])
+@pytest.mark.parametrize("ratio", [1, 8])
+def test_each_window_reports_what_was_cancelled_and_how_deeply(ratio, active):
+    rng = np.random.default_rng(0)
+    wanted = multiband(rng, 6 * N, [60, 200], -40)
+    x = wanted + multiband(rng, 6 * N, [100], 0) + noise(rng, 6 * N, 1e-8)
+    windows = receive(x, cancel=(band_range(100),), ratio=ratio, active=active)
+    assert snr_db(wanted, joined(windows)) > 40
+    for window in windows:
+        (cancelled,) = window.cancelled
+        assert band_numbers(window) == [60, 200]
+        assert (cancelled.low, cancelled.high) == band_range(100)
+        assert cancelled.power_db == pytest.approx(0, abs=4)
+        # What is left is the noise of about two bands, folded.
+        assert cancelled.depth_db == pytest.approx(80 + 21 - 10 * np.log10(ratio), abs=5)
+
+
+def test_keep_all_leaves_the_rest_with_its_noise():
+    rng = np.random.default_rng(0)
+    rest = noisy(rng, multiband(rng, 8 * N, [60, 103]), 10)
+    out = accuracy.cancel_band(rest + multiband(rng, 8 * N, [100], 50), "all", "single")
+    assert snr_db(rest, out) > 30  # only the noise in under two bands of 256 is missing
+    np.testing.assert_array_equal(joined(receive(rest, keep="all")), rest.astype(np.complex64))
+
+
+@pytest.mark.parametrize("ratio", [1, 4])
+def test_auto_cancels_what_persists_and_spares_a_long_keyed_burst(ratio):
+    hum = Emitter("fm", -40e3, 5e3, 0)
+    late = Emitter("tone", 90e3, 0, -10, start=0.3, ramp=0.01)
+    keyed = Emitter("ook", 30e3, 3e3, -20, start=0.1)
+    short = Emitter("tone", -90e3, 0, -10, start=0.6, duration=0.2, ramp=0.01)
+    scene = Scene([hum, late, keyed, short], sample_rate=250e3, noise_db=-50, length=260_000)
+    out = joined(receive(scene, cancel=("auto",), ratio=ratio))
+    assert snr_db(scene.clean(0, 180_000, [late, keyed, short]), out[:180_000]) > 15
+    assert snr_db(scene.clean(215_000, 260_000, [keyed]), out[215_000:]) > 10
+
+
+@pytest.mark.parametrize("settings", [{}, {"ratio": 8}, {"ratio": 8, "front_end": "gaussian"}])
+def test_the_error_at_a_seam_is_within_3_db_of_that_mid_window(settings):
+    assert accuracy.seams(**settings) < 3 < accuracy.seams(**settings, overlap=0)
+
+
+@pytest.mark.parametrize("kind", ["rails", "magnitude"])
+def test_repair_gains_25_db_on_a_clipped_scene(kind):
+    truth, x = accuracy.clipped_scene(kind)
+    repaired = receive(x, repair=True)
+    assert snr_db(truth, joined(repaired)) > snr_db(truth, joined(receive(x))) + 25
+    assert all("repaired" in window.flags for window in repaired)
+
+
+def clean_inputs():
+    rng = np.random.default_rng(0)
+    yield noisy(rng, multiband(rng, 5 * N, [3, 90, 91, 200]), 40)
+    yield noise(rng, 5 * N)
+    yield np.exp(2j * np.pi * np.arange(3 * N) / 64)  # it meets its peak exactly, again and again
+    yield np.cos(2 * np.pi * np.arange(3 * N) / 16)
+    for kind in ("ook", "fsk", "psk"):
+        yield Scene([Emitter(kind, 1e5, 2e4)], sample_rate=2.4e6, noise_db=-40).render(0, 5 * N)
+
+
+@pytest.mark.parametrize("x", list(clean_inputs()))
+@pytest.mark.parametrize("keep", ["active", "all"])
+def test_repair_changes_nothing_on_clean_input(x, keep):
+    repaired = receive(x, repair=True, keep=keep)
+    np.testing.assert_array_equal(joined(repaired), joined(receive(x, keep=keep)))
+    assert not any("repaired" in window.flags for window in repaired)
+
+
+def test_repair_rebuilds_impulses_and_short_gaps():
+    rng = np.random.default_rng(0)
+    truth = multiband(rng, 6 * N, [3, 90, 200])
+    x = noisy(rng, truth, 40)
+    x[[5000, 5001, 5002, 9000]] += 40
+
+    class Holed(Samples):
+        def __iter__(self):
+            return (chunk for chunk in super().__iter__() if chunk.index != 15000)
+
+    windows = receive(Holed(x, sizes=(15000, 200, 10**6)), repair=True, keep="all")
+    assert snr_db(truth, joined(windows)) > 39
+    assert [w.sample_index for w in windows if w.flags == ("repaired",)] == [3584, 6656, 12800]
+
+
+@pytest.mark.parametrize(("rate", "ratio"), [(2.4e6, 1), (2.4e6, 8), (250e3, 2), (250e3, 8)])
+def test_under_one_noise_window_in_a_hundred_reports_a_band(rate, ratio):
+    assert accuracy.false_alarms(1000, rate, ratio=ratio) < 0.01
+
+
+def test_the_snr_estimate_is_honest_from_easy_scenes_to_impossible_ones():
+    quality = accuracy.quality()
+    assert quality["under 3 dB"] > 200
+    assert quality["within 6 dB"] > 0.9
+    assert quality["of those, passed as good"] < 0.01
+    assert quality["over 10 dB, passed as good"] > 0.9

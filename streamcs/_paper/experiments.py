@@ -84,7 +84,7 @@ def _dft(rates: Iterable[float]) -> Iterator[Point]:
 def _margin(quick: bool) -> Iterator[Point]:
     for active, msnr, name in product((10,) if quick else (5, 10, 15), (None, 30), _TESTED):
         panel = f"{name}, K {active}, " + (f"{msnr} dB" if msnr else "no noise")
-        for rate in (1.5, 3) if msnr or quick else (1.5, 3, 5):
+        for rate in (1.5, 3) if msnr or quick or active == 15 else (1.5, 3, 5):
             scenario = at(rate, active=active, front_end=name, msnr_db=msnr)
             yield from _by_rate(panel, scenario, ("default", "paper"))
 

@@ -100,7 +100,12 @@ def _compute(jobs: list[Job], trials: int, workers: int | None) -> Iterator[tupl
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
     try:
-        futures = {pool.submit(measure, job, trials): job for job in jobs}
+        # Workers inherit the mask, so Ctrl-C reaches only us, even while they are starting.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            futures = {pool.submit(measure, job, trials): job for job in jobs}
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         for future in as_completed(futures):
             yield futures[future], future.result()
     except BrokenExecutor:
@@ -114,7 +119,6 @@ def _compute(jobs: list[Job], trials: int, workers: int | None) -> Iterator[tupl
 
 
 def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threadpool_limits(1)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 

@@ -57,16 +57,18 @@ def margins(results: Results) -> dict[Scenario, float]:
 def summary(results: Results, trials: int) -> str:
     """What the paper's text states, beside those of our figures that this run has."""
     lines = [
-        f"SNR in dB, 5th percentile of {trials} trials, K 5.",
+        f"SNR in dB, 5th percentile of {trials} trials, K 5. * marks a single trial.",
         "",
-        f"{'':<42}{'The paper':>12}{'Reproduced':>12}{'Default':>9}",
+        f"{'':<42}{'The paper':>12}{'Reproduced':>12}{'(median)':>10}{'Default':>9}",
     ]
     for what, stated, jobs in _headlines(results):
         if jobs := [job for job in jobs if job in results]:
             best = max(jobs, key=lambda job: results[job].fifth_percentile)
-            ours = results[best], results[Job(best.scenario, "default")]
-            figures = "{:>12.0f}{:>9.0f}".format(*(each.fifth_percentile for each in ours))
-            lines.append(f"{what:<42}{stated:>12}{figures}")
+            theirs, ours = results[best], results[Job(best.scenario, "default")]
+            lines.append(
+                f"{what:<42}{stated:>12}{theirs.fifth_percentile:>12.1f}"
+                f"{np.median(theirs.snr_db):>10.1f}{ours.fifth_percentile:>9.1f}"
+            )
     if found := margins(results):
         least = min(found, key=found.__getitem__)
         lines += [
@@ -78,13 +80,13 @@ def summary(results: Results, trials: int) -> str:
 
 
 def _headlines(results: Results) -> Iterator[tuple[str, str, list[Job]]]:
-    for rate, stated in ((2, "-"), (4, "109"), (6, "over 200")):
+    for rate, stated in ((2, "-"), (4, "109*"), (6, "over 200")):
         scenario = at(rate, front_end="demodulator")
         yield f"Demodulator, {rate} times Landau", stated, [Job(scenario, "paper")]
     for rate, stated in ((2, "-"), (6, "over 200")):
         yield f"Gaussian, {rate} times Landau", stated, [Job(at(rate), "paper")]
     dft = [job for job in results if job.method == "paper-dft"]
-    yield "DFT, 4 times Landau", "13.4", [job for job in dft if job.scenario.landau == 4]
+    yield "DFT, 4 times Landau", "13.4*", [job for job in dft if job.scenario.landau == 4]
     yield "DFT, at its best rate", "under 20", dft
     coefficients = [job for job in results if job.method == "paper-coefficients"]
     yield "Coefficient form, at its best k", "over 88", coefficients

@@ -1,5 +1,6 @@
 import csv
 import importlib.util
+import os
 import shutil
 import signal
 import subprocess
@@ -119,10 +120,12 @@ def test_every_point_has_the_default_beside_it_and_a_file_of_its_own(tmp_path, q
 
 def test_the_command_survives_ctrl_c_and_resumes_on_two_workers(tmp_path):
     arguments = ["paper", "-o", tmp_path, "--quick", "--only=dft", "--trials=1", "--workers=2"]
-    with subprocess.Popen([*STREAMCS, *arguments], stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        [*STREAMCS, *arguments], stderr=subprocess.PIPE, text=True, process_group=0
+    ) as process:
         while not Store(tmp_path / "trials", 1).used and process.poll() is None:
             time.sleep(0.005)
-        process.send_signal(signal.SIGINT)
+        os.killpg(process.pid, signal.SIGINT)  # as a terminal does
         assert "Traceback" not in process.communicate(timeout=200)[1]
     assert process.returncode == 130
     output = run(*arguments)

@@ -1,27 +1,13 @@
 """What a recording does not say itself, and which part of it to read."""
 
-import re
 from typing import Annotated, Literal, get_args
 
 from streamcs._errors import InputError
 from streamcs._options.declare import Option, Options
-from streamcs._options.values import number, whole_number
+from streamcs._options.values import number, seconds, whole_number
 
 Format = Literal["cu8", "cs8", "cu16", "cs16", "cf32", "cf64", "wav"]
 MIN_RATE, MAX_HERTZ = 1e-3, 1e15
-
-_UNITS = {"us": 1e-6, "ms": 1e-3, "s": 1, "": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-
-
-def seconds(text: str) -> float:
-    """``1.5``, ``200ms``, ``2min`` or ``1:30:00`` as seconds."""
-    typed = text.strip().lower()
-    if re.fullmatch(r"\d+(:[0-5]?\d){1,2}(\.\d*)?", typed):
-        return float(sum(float(part) * 60**n for n, part in enumerate(reversed(typed.split(":")))))
-    match = re.fullmatch(r"(-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) *([a-z]*)", typed)
-    if not match or match[2] not in _UNITS:
-        raise InputError(f"{text!r} is not a time; write it like 1.5, 200ms, 2min or 1:30:00")
-    return float(match[1]) * _UNITS[match[2]]
 
 
 def check_format(flag: str, format: str | None) -> None:
@@ -67,3 +53,8 @@ class InputOptions(Options, frozen=True, kw_only=True):
             raise InputError(f"--start {self.start:g} is outside 0 to 1e12 seconds")
         if self.duration is not None and not 0 < self.duration < 1e12:
             raise InputError(f"--duration {self.duration:g} must be above 0 and below 1e12 seconds")
+
+    def limit(self, sample_rate: float) -> int | None:
+        """The samples that `count` and `duration` allow, or None if neither is given."""
+        by_time = self.duration and max(round(self.duration * sample_rate), 1)
+        return min((int(limit) for limit in (self.count, by_time) if limit), default=None)

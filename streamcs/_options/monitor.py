@@ -6,7 +6,7 @@ from typing import Annotated
 from streamcs._errors import InputError
 from streamcs._options.address import LOOPBACK, host_and_port
 from streamcs._options.declare import Option, Options
-from streamcs._options.input import seconds
+from streamcs._options.values import seconds
 
 DEFAULT_PORT = 8470
 MAX_PUBLISHERS = 16

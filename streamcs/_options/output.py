@@ -10,7 +10,7 @@ from streamcs._options.input import Format, check_format
 MAX_GAIN_DB = 200
 
 
-def parse_gain(text: str) -> float | Literal["auto"]:
+def _parse_gain(text: str) -> float | Literal["auto"]:
     typed = text.strip().lower()
     try:
         return "auto" if typed == "auto" else float(typed.removesuffix("db"))
@@ -35,7 +35,7 @@ class OutputOptions(Options, frozen=True, kw_only=True):
     gain_out: Annotated[
         float | Literal["auto"] | None,
         Option(
-            "Make-up gain of integer outputs. [default: 0 for files]", "auto|DB", parse=parse_gain
+            "Make-up gain of integer outputs. [default: 0 for files]", "auto|DB", parse=_parse_gain
         ),
     ] = None
     force: Annotated[bool, Option("Replace outputs that exist.")] = False

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, get_args
 
 from streamcs._errors import InputError
 from streamcs._options.declare import Option, Options
-from streamcs._options.values import whole_number
+from streamcs._options.values import byte_count, seconds
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5757"
 MAX_NAME = 200
@@ -21,7 +21,7 @@ class PublishOptions(Options, frozen=True, kw_only=True):
     publish: Annotated[
         str | None,
         Option(
-            f"Publish over ZeroMQ. [default: {DEFAULT_ENDPOINT}, if there is no other output]",
+            f"Publish over ZeroMQ. [default: {DEFAULT_ENDPOINT}, without -o or --record]",
             "ENDPOINT",
         ),
     ] = None
@@ -32,7 +32,7 @@ class PublishOptions(Options, frozen=True, kw_only=True):
         Payload, Option("For a thin link, send coefficients, or measurements without solving.")
     ] = "samples"
     queue: Annotated[
-        int, Option("Bytes to hold for each slow subscriber.", "BYTES", parse=whole_number)
+        int, Option("Bytes to hold for each slow subscriber.", "BYTES", parse=byte_count)
     ] = 32 * 10**6
     key: Annotated[
         Path | None, Option("Encrypt with this secret key, from streamcs keygen.", "FILE")
@@ -68,7 +68,7 @@ class SubscribeOptions(Options, frozen=True, kw_only=True):
     ] = "samples"
     timeout: Annotated[
         float | None,
-        Option("Fail after this long without a message. [default: wait]", "SECONDS"),
+        Option("Fail after this long without a message. [default: wait]", "TIME", parse=seconds),
     ] = None
     client_key: Annotated[
         Path | None, Option("This subscriber's secret key, from streamcs keygen.", "FILE")

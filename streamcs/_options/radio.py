@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from streamcs._errors import InputError
 from streamcs._options.declare import Option, Options
-from streamcs._options.values import number
+from streamcs._options.values import number, seconds
 
 MAX_BUFFER_BYTES = 4 << 30
 
@@ -92,13 +92,19 @@ class RadioOptions(Options, frozen=True, kw_only=True):
         Option("A driver's stream argument, like bufflen=16384. Repeatable.", "KEY=VALUE"),
     ] = ()
     buffer: Annotated[
-        float, Option("How far the receiver may fall behind before samples are shed.", "SECONDS")
+        float,
+        Option(
+            "Seconds that the receiver may fall behind before samples are shed.",
+            "TIME",
+            parse=seconds,
+        ),
     ] = 1.0
     stall_limit: Annotated[
-        float, Option("Reopen the radio after this long without a sample.", "SECONDS")
+        float, Option("Reopen the radio after this long without a sample.", "TIME", parse=seconds)
     ] = 3.0
     open_limit: Annotated[
-        float, Option("Kill a driver that takes longer than this to open or tune.", "SECONDS")
+        float,
+        Option("Kill a driver that takes longer than this to open or tune.", "TIME", parse=seconds),
     ] = 10.0
     chips: Annotated[
         Path | None,

@@ -1,25 +1,15 @@
 """The options of a run as a whole: pacing, recording, rotation, and how it is watched."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
 from streamcs._errors import InputError
 from streamcs._options.address import host_and_port
 from streamcs._options.declare import Option, Options
-from streamcs._options.input import seconds
+from streamcs._options.values import byte_count, seconds
 
 MIN_PIECE_BYTES = 100_000
 MIN_PIECE_SECONDS = 0.1
-
-
-def byte_count(text: str) -> int:
-    """``500M`` or ``500MB`` as 500000000, and ``2GiB`` as 2147483648."""
-    match = re.fullmatch(r"\s*(\d{1,18}(?:\.\d+)?)\s*(?:([kmgt])(i?))?b?\s*", text.lower())
-    if not match:
-        raise InputError(f"{text!r} is not a size; write it like 500M, 20G or 2GiB")
-    power = "kmgt".index(match[2]) + 1 if match[2] else 0
-    return round(float(match[1]) * float((1024 if match[3] else 1000) ** power))
 
 
 class RecordOptions(Options, frozen=True, kw_only=True):

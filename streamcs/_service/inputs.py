@@ -54,7 +54,8 @@ def open_input(input: Input, config: Config) -> Opened:
         stream = origin = input
     else:
         origin = _open_radio(config) if input is None else _open(os.fspath(input), config)
-        stream = origin if files_read(input) else _limited(origin, config[InputOptions])
+        limit = config[InputOptions].limit(origin.info.sample_rate)
+        stream = Head(origin, limit) if limit and not files_read(input) else origin
     if config[ServiceOptions].realtime and not stream.live:
         stream = Paced(stream)
     return Opened(stream, origin)
@@ -88,9 +89,3 @@ def _refuse(config: Config, input: str, *names: str) -> None:
     for name in names:
         if name in config.values:
             raise InputError(f"--{name.replace('_', '-')} has no meaning for {input}; drop it")
-
-
-def _limited(source: Source, options: InputOptions) -> Source:
-    by_time = options.duration and max(round(options.duration * source.info.sample_rate), 1)
-    limits = [int(limit) for limit in (options.count, by_time) if limit]
-    return Head(source, min(limits)) if limits else source

@@ -1,3 +1,4 @@
+import json
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -9,8 +10,9 @@ from hypothesis import strategies as st
 from streamcs._errors import InputError
 from streamcs._options.publish import PublishOptions
 from streamcs._options.radio import RadioOptions
-from streamcs._options.service import RecordOptions, byte_count
+from streamcs._options.service import RecordOptions
 from streamcs._options.settings import Settings
+from streamcs._options.values import byte_count
 from streamcs._service.config import Config
 from streamcs._service.sections import CAPTURE, REPLAY
 from tests.support import ROOT
@@ -117,6 +119,25 @@ def test_an_error_names_the_file_and_the_key(load, text, told):
 def test_a_wrong_flag_is_not_blamed_on_the_file(load):
     with pytest.raises(InputError, match=r"^--window 3"):
         load("window = 1024", window=3)
+
+
+@pytest.mark.parametrize("allow", ['"desk.key"', '["desk.key"]'])
+def test_a_list_of_paths_is_read_from_a_file_or_a_keyword(tmp_path, allow):
+    (tmp_path / "a.toml").write_text(f'key = "roof.key_secret"\nallow = {allow}')
+    expected = PublishOptions(key=Path("roof.key_secret"), allow=(Path("desk.key"),))
+    assert Config(REPLAY, {}, tmp_path / "a.toml")[PublishOptions] == expected
+    for value in json.loads(allow), Path("desk.key"):
+        assert (
+            Config(REPLAY, {"key": "roof.key_secret", "allow": value})[PublishOptions] == expected
+        )
+
+
+def test_every_kind_of_keyword_takes_its_flags_text():
+    config = Config(REPLAY, {"ratio": "4", "overlap": ".5", "seed": "7", "publish": 5800})
+    assert config[Settings] == Settings(ratio=4, overlap=0.5, seed=7)
+    assert config[PublishOptions].publish == "5800"
+    with pytest.raises(InputError, match="ratio cannot be 'four'; it takes a number"):
+        Config(REPLAY, {"ratio": "four"})
 
 
 def test_a_wrong_keyword_gets_a_suggestion_in_python_spelling():

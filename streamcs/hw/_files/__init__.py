@@ -51,8 +51,8 @@ def open_recording(
             f"--start {start or 0:g} is past the end of {path}, "
             f"which lasts {source.length / rate:.6g} s; give an earlier one"
         )
-    limits = [int(n) for n in (count, duration and max(round(duration * rate), 1)) if n]
-    return source.part(first, first + min(limits) if limits else None)
+    limit = options.limit(rate)
+    return source.part(first, limit and first + limit)
 
 
 def _open(path: Path, options: InputOptions) -> Recording:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from streamcs._errors import InputError
-from streamcs._options.input import seconds
+from streamcs._options.values import seconds
 from streamcs._receiver import Receiver
 from streamcs.blocks._sparse_sink import SparseSink
 from streamcs.hw._files import open_recording

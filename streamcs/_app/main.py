@@ -1,5 +1,6 @@
 """The ``streamcs`` program: finds the command, and turns errors into one line and an exit code."""
 
+import ctypes
 import difflib
 import importlib
 import logging
@@ -22,6 +23,9 @@ from streamcs._service.failures import explain
 
 class Terminated(KeyboardInterrupt):
     """SIGTERM, raised like Ctrl-C so that ``with`` blocks finish their outputs."""
+
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class _Commands(click.Group):
@@ -87,6 +91,7 @@ def main() -> None:
     _plug_standard_streams()
     # Our threads work on whole batches; a BLAS pool would only slow the start and compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _keep_freed_memory()
     logging.basicConfig(format="%(message)s", handlers=[ConsoleHandler()])
     logging.captureWarnings(True)
     logging.getLogger("streamcs").setLevel(logging.INFO)
@@ -95,6 +100,14 @@ def main() -> None:
     console.flush()
     _release_stdout()
     sys.exit(code)
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands each freed batch back to the kernel, and the next then faults it in again."""
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
+    if mallopt is not None:
+        mallopt(_M_TRIM_THRESHOLD, 32 * 2**20)
+        mallopt(_M_MMAP_THRESHOLD, 8 * 2**20)
 
 
 def _plug_standard_streams() -> None:

@@ -11,7 +11,7 @@ from streamcs._stream import Chunk, Source
 
 log = logging.getLogger("streamcs.service")
 
-_PIECE_SECONDS = 0.01
+_PIECE_SECONDS = 0.003
 _LATE_SECONDS = 1.0
 
 

@@ -126,7 +126,9 @@ class Search:
         self._powers = dict(zip(held, powers.tolist(), strict=True))
         scores[list(held)] = 0
         found = self._choose(scores / level, held)
-        if found and isinstance(estimate, Fit) and self._active is None and _transient(estimate):
+        # Bands describe what lasts. A step would take dozens, at a cost that grows with their cube.
+        automatic = found and self._active is None and isinstance(estimate, Fit)
+        if automatic and len(estimate.z) >= _LARGE_FIT and bunched(estimate.residual):
             return ()
         for band in found:
             self._powers[band] = max(scores[band] - level, 0.3 * level)
@@ -256,14 +258,10 @@ class Search:
         return Empty(self._y, total / rows + TINY, _ridge.surprise(total, rows))
 
 
-def _transient(fit: Fit) -> bool:
-    """True if a large fit leaves a residual that is bunched in time, as at a sudden change.
-
-    Bands describe what lasts: a step would take dozens, at a cost that grows with their cube.
-    """
-    if len(fit.z) < _LARGE_FIT:
-        return False
-    power = np.abs(fit.residual).astype(float) ** 2 / (fit.left + TINY)
+def bunched(residual: Array) -> bool:
+    """True if a residual is concentrated in time, as it is where a signal starts or stops."""
+    power = np.abs(residual).astype(float) ** 2
+    power /= power.sum() + TINY
     return bool(len(power) * (power @ power) > _BUNCHED)
 
 

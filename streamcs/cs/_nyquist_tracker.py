@@ -34,7 +34,7 @@ class NyquistTracker(Tracker):
         super().__init__(None)
         self._keying = None
         self._fit: Fit | None = None
-        self._whole = False  # whether `_fit` explained all of its window
+        self._whole = False  # whether `_fit` was meant to explain all of its window
         self._credit = _SAVED
         self._made_for: Array = np.zeros(0)  # the bands' levels when `_fit` was made
 
@@ -74,8 +74,8 @@ class NyquistTracker(Tracker):
             self._fit, trial = self._search(view, x, guess, spared, len(peaks) + _FEW)
             self._made_for = survey.levels
             exact = describe(view, self._fit, trial)
-            self._whole = self._fit is not None and self._unexplained(view, self._fit, trial) == 1
-            if self._whole:
+            self._whole = self._fit is not None
+            if self._whole and self._unexplained(view, self._fit, trial):
                 return exact
         elif (spared or top > _LOUD) and (trial := self._fit_core(view, x, survey, peaks, spared)):
             exact = describe(view, self._fit, trial)

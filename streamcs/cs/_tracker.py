@@ -1,6 +1,7 @@
 """When to search. A fit is reused while it explains each window, which costs a few matrix
 products, and BBCoSaMP runs again in the very window that it does not explain."""
 
+from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from streamcs.cs._arrays import Array
 from streamcs.cs._found import NO_BANDS, Found, nothing
 from streamcs.cs._jit import kernel
 from streamcs.cs._keying import Keying
-from streamcs.cs._model import FALSE_ALARMS, Guess, Search, threshold
+from streamcs.cs._model import FALSE_ALARMS, Guess, Search, bunched, threshold
 from streamcs.cs._ridge import TINY, Applied, Fit
 from streamcs.cs._ridge_kernel import energy
 from streamcs.cs._views import View
@@ -43,6 +44,8 @@ class Tracker:
         self._active = active
         self._fits: dict[View, Fit | None] = {}
         self._last: Fit | None = None
+        # Too low a guess of the noise is mended more cheaply than too high a one.
+        self._noises: deque[float] = deque(maxlen=2)
         self._ahead = 1
         self._keying = Keying() if active is None else None
 
@@ -116,9 +119,12 @@ class Tracker:
         # If the old bands are gone, or can explain nearly anything, their residual only misleads.
         swamped = fit.free < view.measurements / 2 and trial.levels[0, trial.held] > 1e3 * fit.left
         if swamped or not keep.any():
-            return Guess((), np.zeros(0), view.scores(y[None])[0], fit.assumed)
+            return Guess((), np.zeros(0), view.scores(y[None])[0], min(self._noises))
         support = tuple(np.compress(keep, fit.support).tolist())
-        return Guess(support, (total - folded)[keep], scores, fit.assumed)
+        noise = min(self._noises)
+        if bunched(trial.residual[trial.held]):  # no bands will fit that well
+            noise = max(noise, trial.levels[0, trial.held] / fit.free / 5)
+        return Guess(support, (total - folded)[keep], scores, noise)
 
     def _search(
         self, view: View, y: Array, guess: Guess, spared: frozenset[int], most: int | None = None
@@ -132,6 +138,7 @@ class Tracker:
         self._fits[view] = self._last = fit
         if fit is None:
             return None, self._apply(view, None, y[None])
+        self._noises.append(fit.assumed)
         return fit, _trial(view, fit, Applied(fit.z[None], fit.residual[None]), fit.scores)
 
     def _refined(

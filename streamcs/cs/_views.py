@@ -25,18 +25,18 @@ class View:
         self.ratio = dictionary.window / measurements
         self.ceiling = CEILING[precision]
         self.roots = np.sqrt(dictionary.eigenvalues)
-        self.longest = self.k_for(self.ceiling)
+        self.longest = self.k_for(10 * self.ceiling)
         self._centring = _proxy.centring(dictionary.window, precision)
         self._inverse_null = np.full(dictionary.bands, 1 / (dictionary.window * self.bins))
 
     def k_for(self, snr: float) -> int:
         """Enough vectors that those left out hold less than the noise."""
-        needed = int(np.count_nonzero(self.dictionary.eigenvalues > 0.03 / snr))
-        return min(max(needed + needed % 2, self.bins), self.dictionary.k)
+        needed = int(np.count_nonzero(self.dictionary.eigenvalues > 0.15 / snr))
+        return min(max(needed, self.bins), self.dictionary.k)
 
     def reach(self, k: int) -> float:
         """The SNR up to which k vectors are enough."""
-        return 0.3 / self.dictionary.eigenvalues[k] if k < self.longest else self.ceiling
+        return 1.5 / self.dictionary.eigenvalues[k] if k < self.longest else self.ceiling
 
     def coefficients(self, z: Array, bands: int) -> Array:
         """The dictionary's coefficients √Λ z: (B, n) to (B, K, k)."""

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from streamcs._archive.run import archive
     from streamcs._client import Subscriber
     from streamcs._errors import InputError, StreamcsError
-    from streamcs._options.radio import RadioOptions
     from streamcs._options.settings import Settings
     from streamcs._receiver import Receiver
     from streamcs._service.control import Control
@@ -38,7 +37,6 @@ _HOMES = {
     "InputError": "_errors",
     "Publisher": "blocks._publisher",
     "Radio": "hw._soapy.radio",
-    "RadioOptions": "_options.radio",
     "Receiver": "_receiver",
     "Scene": "hw._scene",
     "Settings": "_options.settings",
@@ -66,7 +64,6 @@ __all__ = [
     "InputError",
     "Publisher",
     "Radio",
-    "RadioOptions",
     "Receiver",
     "Scene",
     "Settings",

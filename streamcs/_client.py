@@ -9,6 +9,7 @@ from collections.abc import Generator, Iterator
 from itertools import chain
 from typing import Any, Self
 
+from streamcs._options.keywords import from_keywords
 from streamcs._options.publish import DEFAULT_ENDPOINT, SubscribeOptions
 from streamcs._options.settings import Settings
 from streamcs._stream import GAP, Chunk, Window
@@ -31,7 +32,7 @@ class Subscriber:
         settings: Settings | None = None,
         **options: Any,
     ) -> None:
-        self._inlet = Inlet(endpoint, SubscribeOptions(**options))
+        self._inlet = Inlet(endpoint, from_keywords(SubscribeOptions, options))
         self._settings = settings
         self._solved: Position | None = None
         self._windows = self._receive()

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class GroupedCommand(click.Command):
-    """Shows the flags of `run_flags` under headings."""
+    """Shows the flags of `section_flags` under headings."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         titles: dict[str, str] = getattr(self.callback, "flag_titles", {})
@@ -35,6 +35,25 @@ class GroupedCommand(click.Command):
         for title, records in groups.items():
             with formatter.section(title):
                 formatter.write_dl(records, col_max=28)
+
+
+def section_flags(sections: Sequence[Section]) -> Callable[[Command], Command]:
+    """Give a command these sections' flags."""
+
+    def decorate(command: Command) -> Command:
+        for section in reversed(sections):
+            command = flags(section.group, *section.only)(command)
+        titles = {field.name: section.title for section in sections for field in section.fields()}
+        vars(command)["flag_titles"] = titles
+        return command
+
+    return decorate
+
+
+def given(sections: Sequence[Section], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a command's keyword arguments that `section_flags` made and the user gave."""
+    names = [field.name for section in sections for field in section.fields()]
+    return {name: values[name] for name in names if values.get(name) not in (None, ())}
 
 
 def run_flags(sections: Sequence[Section] = ANY_SOURCE) -> Callable[[Command], Command]:
@@ -50,11 +69,7 @@ def run_flags(sections: Sequence[Section] = ANY_SOURCE) -> Callable[[Command], C
             metavar="FILE",
             help="TOML with the same names as the flags, which win over it.",
         )(command)
-        for section in reversed(sections):
-            command = flags(section.group, *section.only)(command)
-        titles = {field.name: section.title for section in sections for field in section.fields()}
-        vars(command)["flag_titles"] = titles
-        return command
+        return section_flags(sections)(command)
 
     return decorate
 
@@ -69,9 +84,7 @@ def run_command(
     progress: bool = True,
 ) -> int:
     """Run with those of a command's keyword arguments that `run_flags` made; the exit code."""
-    names = {field.name for section in sections for field in section.fields()}
-    given = {name: value for name, value in values.items() if name in names and value != ()}
-    config = Config(sections, given, values.get("config"))
+    config = Config(sections, given(sections, values), values.get("config"))
 
     if values.get("check"):
         from streamcs._service.checks import check

@@ -19,7 +19,7 @@ from streamcs._archive import table
 from streamcs._archive.job import Job, Recipe, Stamps, replacing
 from streamcs._errors import InputError
 from streamcs._options.input import InputOptions
-from streamcs._wire import sigmf
+from streamcs._wire.sigmf import files_of
 
 HIDDEN = ".streamcs"
 
@@ -38,10 +38,6 @@ class _Entry:
 
 def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:24]
-
-
-def files_of(output: Path) -> tuple[Path, ...]:
-    return sigmf.pair(output) or (output,)
 
 
 class Ledger:

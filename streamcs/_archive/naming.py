@@ -19,7 +19,7 @@ def absolute(path: str | os.PathLike[str]) -> Path:
 def find(paths: Iterable[Path], output: Path) -> list[Path]:
     """Each recording once: a folder stands for its files, and a SigMF pair for one."""
     found = (file for path in paths for file in (_walk(path, output) if path.is_dir() else [path]))
-    return list(dict.fromkeys((sigmf.pair(file) or (file,))[0] for file in found))
+    return list(dict.fromkeys(sigmf.files_of(file)[0] for file in found))
 
 
 def _walk(top: Path, output: Path) -> Iterator[Path]:

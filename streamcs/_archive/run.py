@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any
 
 from msgspec.structs import asdict, replace
 
@@ -14,14 +14,18 @@ import streamcs
 from streamcs._archive import cluster, naming, pieces, table
 from streamcs._archive.dispatch import Dispatcher, Work
 from streamcs._archive.job import Job, Recipe, Stamps, stamp
-from streamcs._archive.ledger import Ledger, files_of
+from streamcs._archive.ledger import Ledger
 from streamcs._errors import InputError, StreamcsError
 from streamcs._options.archive import ArchiveOptions
 from streamcs._options.input import InputOptions
 from streamcs._options.output import OutputOptions
 from streamcs._options.settings import Settings
+from streamcs._service.config import Config
 from streamcs._service.failures import explain
+from streamcs._service.sections import ARCHIVE
+from streamcs._wire.sigmf import files_of
 from streamcs.blocks._cancelling import check_ranges
+from streamcs.blocks._files.output import Name
 from streamcs.blocks._plan import choose
 from streamcs.hw._files import open_recording
 
@@ -48,44 +52,45 @@ class Report:
 
 
 def archive(
-    inputs: Iterable[str | os.PathLike[str]],
-    folder: str | os.PathLike[str],
-    settings: Settings | None = None,
+    inputs: Name | Iterable[Name],
+    output: Name,
     *,
-    options: ArchiveOptions | None = None,
-    input_options: InputOptions | None = None,
-    gain_out: float | Literal["auto"] | None = None,
-    force: bool = False,
     progress: Callable[[float, float], None] | None = None,
+    **options: Any,
 ) -> Report:
     """Run the receiver over recordings, or folders of them, and write what `replay` would.
 
-    A bad input is logged and reported, and stops no other. Calling again resumes. `progress` is
-    told how many bytes of input are done, and of how many.
+        archive("captures", "survey", ratio=4, output_format="cf32", workers=2)
+
+    `output` is a folder. `options` have the names of the flags of ``streamcs archive``, and take
+    values or the flags' text. A bad input is logged and reported, and stops no other. Calling
+    again resumes. `progress` is told how many bytes of input are done, and of how many.
+
+    Local workers import the calling script, so call it under ``if __name__ == "__main__":``.
     """
+    config = Config(ARCHIVE, options)
     cluster.check_installed()
-    options = options or ArchiveOptions()
-    OutputOptions(gain_out=gain_out)
     recipe = Recipe(
         version=streamcs.__version__,
-        settings=replace(settings or Settings(), threads=1),
-        output_format=options.output_format,
-        gain_out=gain_out,
+        settings=replace(config[Settings], threads=1),
+        output_format=config[ArchiveOptions].output_format,
+        gain_out=config[OutputOptions].gain_out,
     )
-    folder = Path(folder).resolve()
+    folder = Path(output).resolve()
     paths = _find(inputs, folder)
     report = Report(folder / table.NAME)
-    with closing(Ledger(folder, recipe, force=force)) as ledger:
+    with closing(Ledger(folder, recipe, force=config[OutputOptions].force)) as ledger:
         try:
-            if works := _survey(paths, input_options or InputOptions(), recipe, ledger, report):
-                _dispatch(works, options, ledger, report, progress or (lambda *_: None))
+            if works := _survey(paths, config[InputOptions], recipe, ledger, report):
+                where = config[ArchiveOptions]
+                _dispatch(works, where, ledger, report, progress or (lambda *_: None))
         finally:
             report.signals = ledger.write_table()
     return report
 
 
-def _find(inputs: Iterable[str | os.PathLike[str]], folder: Path) -> list[Path]:
-    given = list(inputs)
+def _find(inputs: Name | Iterable[Name], folder: Path) -> list[Path]:
+    given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     if any(os.fspath(path) == "-" for path in given):
         raise InputError("workers cannot read standard input; name files, or use replay")
     roots = [naming.absolute(path) for path in given]

@@ -47,14 +47,13 @@ CANCEL = (CENTER + 4 * _CHANNEL, CENTER + 5 * _CHANNEL)
 
 def scene_for(limit: InputOptions, *, endless: bool) -> Scene:
     """The scene, as long as was asked for; otherwise `endless`, or a few seconds."""
-    lengths = [limit.count, limit.duration and max(1, round(limit.duration * SAMPLE_RATE))]
     default = None if endless else round(SCRIPTED_SECONDS * SAMPLE_RATE)
     return Scene(
         (*WANTED, INTERFERER),
         sample_rate=SAMPLE_RATE,
         center_frequency=CENTER,
         noise_db=NOISE_DB,
-        length=min((int(n) for n in lengths if n), default=default),
+        length=limit.samples_at(SAMPLE_RATE) or default,
         name=NAME,
         start_time_ns=time.time_ns(),
     )

@@ -1,6 +1,5 @@
 """What the monitor knows of one publisher, in bounded memory."""
 
-import math
 import threading
 import time
 from collections import deque
@@ -21,8 +20,6 @@ from streamcs.blocks._signals import Activity, Signal, SignalMerger
 
 KEPT_ROWS, KEPT_INTERVALS, KEPT_SIGNALS = 600, 600, 10_000
 SILENT_SECONDS = 2.0
-LEAST_EVIDENCE_DB = 17.0
-"""A signal's energy over the noise density. Noise that passes for a band reaches about 10 dB."""
 _SHOWN_SIGNALS, _SHOWN_MARKS = 60, 20
 
 Item = TypeVar("Item")
@@ -114,7 +111,7 @@ class Watch:
     def signals(self, limit: int | None = None) -> list[tuple[Signal, bool]]:
         """The newest first, each with whether it is still going on."""
         with self._lock:
-            ongoing = [(signal, True) for signal in self._real(self._merger.ongoing)[::-1]]
+            ongoing = [(signal, True) for signal in self._merger.ongoing[::-1]]
             ended = ((signal, False) for signal in reversed(self._signals))
             return list(islice(chain(ongoing, ended), limit))
 
@@ -156,7 +153,15 @@ class Watch:
         ]
         start, stop = header.sample_index, header.sample_index + header.length
         with self._lock:
-            ended = self._merger.add(frame.info, start, stop, activity, gap=GAP in header.flags)
+            ended = self._merger.add(
+                frame.info,
+                start,
+                stop,
+                activity,
+                gap=GAP in header.flags,
+                noise_db=header.noise_db,
+                ratio=header.ratio,
+            )
             self._rows.add(row)
         self._keep(ended, self._integrator.add(frame))
         self._last, self._heard = frame, time.monotonic()
@@ -175,16 +180,7 @@ class Watch:
         more = _tuning(frame) if mark.kind == "retune" else {"cause": mark.cause}
         self._log(mark.kind, index, {**more, "samples_missing": mark.samples})
 
-    def _real(self, signals: list[Signal]) -> list[Signal]:
-        """Without the blips of a window or two that any detector makes of noise."""
-        header = self._last and self._last.header
-        if header is None or header.noise_db is None:
-            return signals
-        least = header.noise_db + 10 * math.log10(header.ratio) + LEAST_EVIDENCE_DB
-        return [s for s in signals if s.power_db + 10 * math.log10(s.stop - s.start) >= least]
-
     def _keep(self, ended: list[Signal], interval: Interval | None) -> None:
-        ended = self._real(ended)
         with self._lock:
             self._signals += ended
         for signal in ended:

@@ -54,7 +54,7 @@ class InputOptions(Options, frozen=True, kw_only=True):
         if self.duration is not None and not 0 < self.duration < 1e12:
             raise InputError(f"--duration {self.duration:g} must be above 0 and below 1e12 seconds")
 
-    def limit(self, sample_rate: float) -> int | None:
+    def samples_at(self, sample_rate: float) -> int | None:
         """The samples that `count` and `duration` allow, or None if neither is given."""
         by_time = self.duration and max(round(self.duration * sample_rate), 1)
         return min((int(limit) for limit in (self.count, by_time) if limit), default=None)

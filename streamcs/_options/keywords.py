@@ -14,9 +14,10 @@ from streamcs._options.declare import Declared, Options, declared
 Group = TypeVar("Group", bound=Options)
 
 
-def from_keywords(group: type[Group], given: Mapping[str, Any]) -> Group:
+def from_keywords(group: type[Group], given: Mapping[str, Any], *without: str) -> Group:
     """The group, from a function's keywords. None stands for the default."""
-    return group(**values_of({field.name: field for field in declared(group)}, given))
+    fields = {field.name: field for field in declared(group) if field.name not in without}
+    return group(**values_of(fields, given))
 
 
 def values_of(fields: Mapping[str, Declared], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -51,8 +52,10 @@ def _value(field: Declared, value: Any) -> Any:
 def _item(field: Declared, value: Any) -> Any:
     if field.takes(Path):
         return Path(value)
+    if type(value) is int and (field.takes(float) or field.takes(str)):
+        return float(value) if field.takes(float) else str(value)  # the text of a port
     if not isinstance(value, str):
-        return str(value) if field.takes(str) and type(value) is int else value  # a port
+        return value
     if field.option.parse is not None:
         return field.option.parse(value)
     if not (field.takes(int) or field.takes(float) or field.takes(bool)):

@@ -42,6 +42,8 @@ class OutputOptions(Options, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         check_format("--output-format", self.output_format)
+        if self.output is None and self.output_format is not None:
+            raise InputError("--output-format describes an output; give -o too")
         gain = self.gain_out
         if gain not in (None, "auto") and (isinstance(gain, str) or not abs(gain) <= MAX_GAIN_DB):
             raise InputError(f"--gain-out {gain} must be auto or within ±{MAX_GAIN_DB} dB")

@@ -7,7 +7,7 @@ import zmq
 from streamcs._errors import InputError
 from streamcs._options.bridges import BridgeOptions
 from streamcs._options.output import OutputOptions
-from streamcs._options.publish import DEFAULT_ENDPOINT, PublishOptions
+from streamcs._options.publish import PublishOptions
 from streamcs._options.radio import RadioOptions
 from streamcs._options.service import ServiceOptions
 from streamcs._options.settings import Settings
@@ -26,7 +26,7 @@ def checked_outputs(input: Input, config: Config, sinks: Sequence[Sink] = ()) ->
     options = config[ServiceOptions]
     inputs = files_read(input) + ([str(config.path)] if config.path else [])
     outputs = Outputs(config, inputs, sinks)
-    endpoint = normalize(config[PublishOptions].publish or DEFAULT_ENDPOINT)
+    endpoint = normalize(outputs.endpoint)
     if outputs.publishing and is_link(input) and normalize(str(input)) == endpoint:
         raise InputError(f"{input} is the input; give -o, --record or another --publish endpoint")
     if (gnuradio := config[BridgeOptions].gnuradio) is not None:

@@ -54,7 +54,7 @@ def open_input(input: Input, config: Config) -> Opened:
         stream = origin = input
     else:
         origin = _open_radio(config) if input is None else _open(os.fspath(input), config)
-        limit = config[InputOptions].limit(origin.info.sample_rate)
+        limit = config[InputOptions].samples_at(origin.info.sample_rate)
         stream = Head(origin, limit) if limit and not files_read(input) else origin
     if config[ServiceOptions].realtime and not stream.live:
         stream = Paced(stream)
@@ -64,7 +64,7 @@ def open_input(input: Input, config: Config) -> Opened:
 def _open_radio(config: Config) -> Source:
     from streamcs.hw._soapy.radio import Radio
 
-    return Radio(config[RadioOptions])
+    return Radio(**msgspec.structs.asdict(config[RadioOptions]))
 
 
 def _open(name: str, config: Config) -> Source:

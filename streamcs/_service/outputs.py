@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from streamcs._errors import InputError
 from streamcs._options.bridges import BridgeOptions
 from streamcs._options.output import OutputOptions
-from streamcs._options.publish import PublishOptions
+from streamcs._options.publish import DEFAULT_ENDPOINT, PublishOptions
 from streamcs._options.service import RecordOptions
 from streamcs._service import recordings
 from streamcs._service.config import Config
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from streamcs.blocks._publisher import Publisher
     from streamcs.blocks._rtl_tcp import RtlTcpServer
 
+_PUBLISHER_OPTIONS = "name", "send", "queue", "key", "allow"
+"""Not `wait_for`, since the run waits for listeners of every kind."""
 _PIPE_PATIENCE_SECONDS = 0.1
 _DISK_PATIENCE_SECONDS = 3.5
 
@@ -45,6 +47,7 @@ class Outputs:
         self._lock = threading.Lock()
         self._bridged = self._bridges.gnuradio is not None or self._bridges.rtl_tcp is not None
         self.publishing = self._check()
+        self.endpoint = self._publish.publish or DEFAULT_ENDPOINT
 
     def _check(self) -> bool:
         """Whether to publish; refuses outputs that contradict each other."""
@@ -59,7 +62,7 @@ class Outputs:
                 raise InputError("--wait-for would wait for ever with --no-publish; drop one")
             return False
         asked = publish.publish is not None or publish.key is not None or publish.send != "samples"
-        return asked or awaited or not self.recordings
+        return asked or awaited or not (self.recordings or self._extra)
 
     def open(self, opened: Opened, window: int) -> None:
         """Listen wherever the options say. After a failure, `close` releases what was opened."""
@@ -76,7 +79,8 @@ class Outputs:
         if self.publishing:
             from streamcs.blocks._publisher import Publisher
 
-            self.publisher = Publisher(self._publish, live=live, window=window, wait_for=0)
+            options = {name: getattr(self._publish, name) for name in _PUBLISHER_OPTIONS}
+            self.publisher = Publisher(self.endpoint, live=live, window=window, **options)
             self._sinks.append(self.publisher)
         self._sinks += [*self._extra, *filter(None, [self._sparse])]
         wide = len(self._sinks)

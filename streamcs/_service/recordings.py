@@ -7,14 +7,19 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from streamcs._errors import InputError, StreamcsError
 from streamcs._options.output import OutputOptions
 from streamcs._options.service import RecordOptions
 from streamcs._service.failures import explain
-from streamcs._service.rotation import Budget, RotatingSink, Series, files_of
+from streamcs._service.rotation import Budget, RotatingSink, Series
 from streamcs._stream import Sink, StreamInfo, Window
+from streamcs._wire.sigmf import files_of
 from streamcs.blocks._files import FileSink, check_output
+
+if TYPE_CHECKING:
+    from streamcs.blocks._sparse_sink import SparseSink
 
 log = logging.getLogger("streamcs.service")
 
@@ -23,7 +28,7 @@ _ROOM_TO_RETRY = 1 << 20
 _PIECES_IN_A_BUDGET = 10
 
 
-class Recording(Sink):
+class FileOutput(Sink):
     """A file output. If `dispensable`, its failure is counted and told, and the run goes on.
 
     One that rotates then tries a new piece from time to time; any other stays closed.
@@ -35,7 +40,8 @@ class Recording(Sink):
         self.dispensable = False
         #: Why it is not being written, or None while it is.
         self.failure: str | None = None
-        self.samples_lost = 0
+        self._refused = 0
+        self._piece: SparseSink | None = None
         self._retry_at = 0.0
 
     def create(self, info: StreamInfo) -> None:
@@ -48,14 +54,14 @@ class Recording(Sink):
 
     def write(self, window: Window) -> None:
         if self.failure is not None and not self._may_retry():
-            self.lose(window.length)
+            self._refused += window.length
             return
         try:
             self._sink.write(window)
         except BrokenPipeError:
             raise
         except (StreamcsError, OSError) as error:
-            self.lose(window.length)
+            self._refused += window.length
             if not self.dispensable:
                 raise
             self._fail(error)
@@ -64,8 +70,14 @@ class Recording(Sink):
                 log.info("recording to %s again", self.path)
                 self.failure = None
 
-    def lose(self, samples: int) -> None:
-        self.samples_lost += samples
+    @property
+    def samples_lost(self) -> int:
+        return self._refused + (self._piece.samples_lost if self._piece else 0)
+
+    def follow(self, piece: "SparseSink") -> Sink:
+        """Count what this sink holds back and then loses. The one before it must be closed."""
+        self._refused, self._piece = self.samples_lost, piece
+        return piece
 
     def close(self) -> None:
         self._sink.close()
@@ -92,10 +104,8 @@ class Recording(Sink):
 
 def prepare(
     output: OutputOptions, record: RecordOptions, inputs: Sequence[str]
-) -> tuple[Recording | None, Recording | None]:
+) -> tuple[FileOutput | None, FileOutput | None]:
     """The outputs of ``-o`` and ``--record``, checked but not created."""
-    if output.output is None and output.output_format is not None:
-        raise InputError("--output-format describes an output; give -o too")
     paths = [path for path in (output.output, record.record) if path is not None]
     series = {path: Series(path) for path in paths if record.rotating and not is_pipe(path)}
     if record.rotating and not series:
@@ -111,14 +121,14 @@ def prepare(
         return FileSink(path, format=format, gain_db=gain_db, force=output.force)
 
     def sparse(path: Path, info: StreamInfo) -> Sink:
-        from streamcs._service.sparse_output import SparseOutput
+        from streamcs.blocks._sparse_sink import SparseSink
 
         assert recorded is not None
-        return SparseOutput(
-            path, recorded.lose, force=output.force, append=record.append, info=info
+        return recorded.follow(
+            SparseSink(path, force=output.force, append=record.append, info=info)
         )
 
-    def recording(path: Path | None, make: Callable[[Path, StreamInfo], Sink]) -> Recording | None:
+    def recording(path: Path | None, make: Callable[[Path, StreamInfo], Sink]) -> FileOutput | None:
         if path is None:
             return None
         first = series[path].name(0, None) if path in series else path
@@ -126,11 +136,11 @@ def prepare(
         if make is samples:
             samples(first)  # refuses a format that it cannot write
         if path not in series:
-            return Recording(path, partial(make, path))
+            return FileOutput(path, partial(make, path))
         sink = RotatingSink(
             series[path], make, size=size, seconds=record.rotate_time, budget=budget
         )
-        return Recording(path, lambda _: sink)
+        return FileOutput(path, lambda _: sink)
 
     written, recorded = recording(output.output, samples), recording(record.record, sparse)
     return written, recorded

@@ -10,16 +10,11 @@ from typing import NamedTuple
 
 from streamcs._errors import InputError
 from streamcs._stream import Sink, StreamInfo, Window
-from streamcs._wire import sigmf
+from streamcs._wire.sigmf import files_of
 
 log = logging.getLogger("streamcs.service")
 
 _WIDEST_SAMPLE = 16  # bytes: cf64
-
-
-def files_of(path: Path) -> list[Path]:
-    """The files that an output of this name consists of."""
-    return list(sigmf.pair(path) or [path])
 
 
 def _size(piece: Path) -> int:

@@ -25,9 +25,10 @@ def run(
 
     `source` is a recording, ``-``, an endpoint or a `Source`; without one, a radio is opened.
     `options` have the names of the flags, take values or the flags' text, and win over the TOML
-    file `config`. `sinks` get every window too; they and the source are closed at the end.
-    `on_start` is called once the sockets listen, with an object whose ``status``, ``stop``,
-    ``set_cancel``, ``retune`` and ``set_gain`` may be called from any thread.
+    file `config`. `sinks` get every window and, like a file, turn the default publisher off;
+    they and the source are closed at the end. `on_start` is called once the sockets listen, with
+    an object whose ``status``, ``stop``, ``set_cancel``, ``retune`` and ``set_gain`` may be called
+    from any thread.
     """
     sections = CAPTURE if source is None else ANY_SOURCE if isinstance(source, Source) else REPLAY
     return Service(source, Config(sections, options, config), sinks).run(on_start)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from streamcs._options.archive import ArchiveOptions
 from streamcs._options.bridges import BridgeOptions
 from streamcs._options.declare import Declared, Options, declared
 from streamcs._options.input import InputOptions
@@ -40,4 +41,10 @@ CAPTURE = (
     *_CHAIN,
     Section("Running", InputOptions, ("count", "duration")),
     Section("Running", ServiceOptions, ("stats", "metrics", "control")),
+)
+ARCHIVE = (
+    Section("Archive", ArchiveOptions),
+    Section("Archive", OutputOptions, ("gain_out", "force")),
+    Section("Input", InputOptions),
+    Section("Receiver", Settings, tuple(set(Settings.__struct_fields__) - {"threads"})),
 )

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from streamcs._errors import InputError, StreamcsError
-from streamcs._service.rotation import files_of
+from streamcs._wire.sigmf import files_of
 from streamcs.blocks._files import check_output
 
 VERSION = 1

@@ -6,7 +6,6 @@ Only `stop` and the attributes are safe to use from a second thread.
 import functools
 import logging
 import math
-import threading
 import time
 from contextlib import suppress
 from typing import Any
@@ -14,25 +13,26 @@ from typing import Any
 import zmq
 import zmq.backend
 
-from streamcs._options.publish import DEFAULT_ENDPOINT, PublishOptions
+from streamcs._options.publish import PublishOptions
 from streamcs._wire import endpoints
 from streamcs._wire.curve import Gate
+from streamcs._wire.linger import GRACE_SECONDS, STEP_MS, terminate
 from streamcs._wire.messages import TOPIC_OF
 from streamcs._wire.subscriptions import LIGHT, Subscriptions
 
 log = logging.getLogger("streamcs.publish")
 
 _MORE = int(zmq.SNDMORE)
-_STEP_MS = 50
 _MIN_DEPTH = 16
 _NOTICE_STEPS = 100
-_GRACE_SECONDS = 0.4
 
 
 class Outlet:
     """An XPUB socket. If `lossless`, a full subscriber of a data topic makes `send` wait."""
 
-    def __init__(self, options: PublishOptions, *, lossless: bool, message_bytes: int) -> None:
+    def __init__(
+        self, endpoint: str, options: PublishOptions, *, lossless: bool, message_bytes: int
+    ) -> None:
         #: The topic that carries the stream, for a subscriber that has no preference.
         self.main = TOPIC_OF[options.send]
         self.stopped = False
@@ -47,13 +47,13 @@ class Outlet:
         try:
             self._socket.linger = 0
             self._socket.sndhwm = self._depth
-            self._socket.sndtimeo = _STEP_MS
+            self._socket.sndtimeo = STEP_MS
             self._socket.maxmsgsize = 4096
             self._socket.setsockopt(zmq.XPUB_VERBOSER, 1)
             self._socket.setsockopt(zmq.XPUB_NODROP, lossless)
             if options.key is not None:
                 self._gate = Gate(self._socket, options.key, options.allow)
-            self.endpoint = endpoints.bind(self._socket, options.publish or DEFAULT_ENDPOINT)
+            self.endpoint = endpoints.bind(self._socket, endpoint)
         except BaseException:
             self._release(linger_ms=0)
             raise
@@ -103,7 +103,7 @@ class Outlet:
 
     def close(self, end: bytes) -> None:
         """Send the `end` header on each topic, and see it out of the door."""
-        linger_ms = int(1000 * _GRACE_SECONDS)
+        linger_ms = int(1000 * GRACE_SECONDS)
         try:
             self._listen()
             for topic in sorted(self.wanted - LIGHT):
@@ -122,7 +122,7 @@ class Outlet:
             endpoints.tidy(self.endpoint)
 
     def _send_soon(self, topic: bytes, header: bytes, payload: Any = b"") -> None:
-        deadline = time.monotonic() + _GRACE_SECONDS
+        deadline = time.monotonic() + GRACE_SECONDS
         while not self._try(topic, header, payload):
             if self.stopped or time.monotonic() > deadline:
                 self._socket.setsockopt(zmq.XPUB_NODROP, 0)
@@ -149,7 +149,7 @@ class Outlet:
         """A subscriber that is behind has no room for the end yet: give it a few more chances."""
         self._socket.setsockopt(zmq.XPUB_NODROP, 0)
         for _ in range(4):
-            if self._all_leave_within(_GRACE_SECONDS / 4):
+            if self._all_leave_within(GRACE_SECONDS / 4):
                 return
             for topic in self.wanted:
                 self._try(topic, end, b"")
@@ -160,7 +160,7 @@ class Outlet:
         A frozen monitor would make it linger for ever, and on ipc a slow subscriber loses what
         the kernel still holds. So the end is repeated, padded, until it has filled both queues.
         """
-        if self._all_leave_within(_GRACE_SECONDS):
+        if self._all_leave_within(GRACE_SECONDS):
             return
         for _ in range(self._depth + 80):
             self._listen()
@@ -177,14 +177,7 @@ class Outlet:
         self._socket.close(linger_ms)
         if self._gate is not None:
             self._gate.close()
-        # Ending the context is what waits for the queues, and it cannot be interrupted.
-        ending = threading.Thread(target=self._context.term, name="streamcs-linger", daemon=True)
-        ending.start()
-        deadline = math.inf
-        while ending.is_alive() and time.monotonic() < deadline:
-            ending.join(_STEP_MS / 1000)
-            if self.stopped:
-                deadline = min(deadline, time.monotonic() + _GRACE_SECONDS)
+        terminate(self._context, lambda: self.stopped)
 
     def _listen(self, seconds: float = 0) -> None:
         if seconds:

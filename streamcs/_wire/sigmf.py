@@ -94,6 +94,11 @@ def pair(path: Path) -> tuple[Path, Path] | None:
     return named(META), named(DATA)
 
 
+def files_of(path: Path) -> tuple[Path, ...]:
+    """The files that a recording of this name consists of, whatever its format."""
+    return pair(path) or (path,)
+
+
 def described(path: Path) -> tuple[Path, Path] | None:
     """The metadata and `path`, if that is a non-conforming dataset which its neighbour names."""
     with suppress(OSError, ValueError):

@@ -13,13 +13,12 @@ import zmq
 
 from streamcs._stream import GAP, Sink, Window
 from streamcs._wire import endpoints, gnuradio
+from streamcs._wire.linger import GRACE_SECONDS, STEP_MS, terminate
 
 log = logging.getLogger(__name__)
 
 MESSAGE_SAMPLES, QUEUED_MESSAGES = 4096, 1024
 """Together they bound a frozen flowgraph's queue to 32 MiB of samples."""
-_STEP_MS = 50
-_GRACE_SECONDS = 0.4
 
 
 class GnuRadioSink(Sink):
@@ -32,7 +31,7 @@ class GnuRadioSink(Sink):
         self._context = zmq.Context()
         self._socket: endpoints.Socket = self._context.socket(zmq.XPUB)
         self._socket.sndhwm = QUEUED_MESSAGES
-        self._socket.sndtimeo = _STEP_MS
+        self._socket.sndtimeo = STEP_MS
         self._socket.maxmsgsize = 4096
         self._socket.setsockopt(zmq.XPUB_VERBOSER, 1)
         self._socket.setsockopt(zmq.XPUB_NODROP, lossless)
@@ -94,15 +93,9 @@ class GnuRadioSink(Sink):
                 padding = gnuradio.encode(self._end, {"padding": " " * 2**15}, np.empty(0))
                 for _ in range(32):
                     self._send(padding)
-            self._socket.close(linger=-1 if self._lossless else int(1000 * _GRACE_SECONDS))
-        self._wait_for_queues()
-
-    def _wait_for_queues(self) -> None:
-        ending = threading.Thread(target=self._context.term, name="streamcs-linger", daemon=True)
-        ending.start()
-        while ending.is_alive() and not self._stopped:
-            ending.join(_STEP_MS / 1000)
-        ending.join(_GRACE_SECONDS)
+            self._socket.close(linger=-1 if self._lossless else int(1000 * GRACE_SECONDS))
+        terminate(self._context, lambda: self._stopped)
+        endpoints.tidy(self.endpoint)
 
 
 def _tags(window: Window, index: int) -> dict[str, gnuradio.Value]:

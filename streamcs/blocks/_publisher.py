@@ -13,11 +13,11 @@ from collections.abc import Mapping
 from types import TracebackType
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from streamcs._errors import InputError, StreamcsError
-from streamcs._options.publish import PublishOptions
+from streamcs._options.keywords import from_keywords
+from streamcs._options.publish import DEFAULT_ENDPOINT, PublishOptions
 from streamcs._stream import Chunk, Sink, Window
 from streamcs._wire import messages
 from streamcs._wire.frames import FrameWriter
@@ -52,18 +52,19 @@ class Publisher(Sink):
 
     def __init__(
         self,
-        endpoint: str | PublishOptions | None = None,
+        endpoint: str = DEFAULT_ENDPOINT,
         *,
         live: bool = False,
         window: int = 4096,
         **options: Any,
     ) -> None:
-        if not isinstance(endpoint, PublishOptions):
-            endpoint = PublishOptions(publish=endpoint)
-        self._options = PublishOptions(**msgspec.structs.asdict(endpoint) | options)
+        self._options = from_keywords(PublishOptions, options, "publish", "no_publish")
         self._payload_bytes = SAMPLE.itemsize * max(window, 2048)
         self._outlet = Outlet(
-            self._options, lossless=not live, message_bytes=self._payload_bytes + _HEADER_BYTES
+            endpoint,
+            self._options,
+            lossless=not live,
+            message_bytes=self._payload_bytes + _HEADER_BYTES,
         )
         #: Where it listens, with the real port if 0 or ``*`` was asked for.
         self.endpoint = self._outlet.endpoint

@@ -18,6 +18,8 @@ HOLD_SECONDS = 0.02
 """A signal may pause this long, so that the pulses of one keyed packet make one signal."""
 SETTLED_SECONDS = 1.0
 """A signal this old is a carrier, which must not swallow the bursts whose skirts reach it."""
+LEAST_EVIDENCE_DB = 17.0
+"""A signal's energy over the noise density. Noise that passes for a band reaches about 10 dB."""
 _OCCUPIED = 0.99
 
 
@@ -93,13 +95,15 @@ class _Growing:
 class SignalMerger:
     """Takes a stream's activity in order, and hands back each signal once it has ended.
 
-    A gap or a retune ends every signal. Memory is bounded by the number of bands.
+    A gap or a retune ends every signal. The blips of a window or two that any detector makes of
+    noise are left out. Memory is bounded by the number of bands.
     """
 
     def __init__(self) -> None:
         self._info: StreamInfo | None = None
         self._index = 0
         self._count = 0
+        self._least_db = -math.inf
         self._open: dict[int, _Growing] = {}
         # By band number: the signal that last held the band, and until which sample.
         self._owners: dict[int, tuple[_Growing, int]] = {}
@@ -107,12 +111,13 @@ class SignalMerger:
     @property
     def ongoing(self) -> list[Signal]:
         """The signals that have not ended, as they stand."""
-        return [growing.signal(self._info) for growing in self._open.values() if self._info]
+        return self._real(self._open.values())
 
     def add_window(self, window: Window) -> list[Signal]:
         start, stop = window.sample_index, window.sample_index + window.length
         activity = [Activity(start, stop, b.low, b.high, b.power_db) for b in window.bands]
-        return self.add(window.info, start, stop, activity, gap=GAP in window.flags)
+        gap, noise_db, ratio = GAP in window.flags, window.noise_db, window.ratio
+        return self.add(window.info, start, stop, activity, gap=gap, noise_db=noise_db, ratio=ratio)
 
     def add(
         self,
@@ -122,16 +127,19 @@ class SignalMerger:
         activity: Iterable[Activity],
         *,
         gap: bool = False,
+        noise_db: float | None = None,
+        ratio: float = 1.0,
     ) -> list[Signal]:
         """Take all that was active from sample `start` to `stop`; return the signals that ended."""
         ended = self.flush() if gap or start != self._index or info != self._info else []
         self._info, self._index = info, stop
+        if noise_db is not None:
+            self._least_db = noise_db + 10 * math.log10(ratio) + LEAST_EVIDENCE_DB
         for item in sorted(activity, key=lambda item: (item.start, -item.power_db)):
             self._place(item, info)
         horizon = stop - HOLD_SECONDS * info.sample_rate
-        for growing in [growing for growing in self._open.values() if growing.stop < horizon]:
-            ended.append(self._open.pop(growing.number).signal(info))
-        return ended
+        over = [number for number, growing in self._open.items() if growing.stop < horizon]
+        return ended + self._real(map(self._open.pop, over))
 
     def flush(self) -> list[Signal]:
         """End every signal, as at the end of the stream."""
@@ -139,6 +147,15 @@ class SignalMerger:
         self._open.clear()
         self._owners.clear()
         return ended
+
+    def _real(self, found: Iterable[_Growing]) -> list[Signal]:
+        signals = [growing.signal(self._info) for growing in found if self._info]
+        return [
+            signal
+            for signal in signals
+            if signal.power_db + 10 * math.log10(max(1, signal.stop - signal.start))
+            >= self._least_db
+        ]
 
     def _place(self, item: Activity, info: StreamInfo) -> None:
         def settled(growing: _Growing) -> bool:

@@ -56,6 +56,9 @@ class SparseSink(Sink):
         except BaseException:
             os.close(self._descriptor)
             raise
+        #: Once closed: samples that `write` accepted, in a block that then could not be stored.
+        self.samples_lost = 0
+        self._accepted = self._stored
         self._lock = threading.Lock()
         self._ticker = Ticker(_TICK_SECONDS, self._lock, self._flush_if_due)
 
@@ -79,6 +82,7 @@ class SparseSink(Sink):
                 self._flush()
             else:
                 self._flush_if_due()
+            self._accepted += window.length
 
     def close(self) -> None:
         if self._descriptor < 0:
@@ -89,6 +93,7 @@ class SparseSink(Sink):
                 self._raise_from_ticker()
                 self._flush()
             finally:
+                self.samples_lost = self._accepted - self._stored
                 descriptor, self._descriptor = self._descriptor, -1
                 try:
                     os.close(descriptor)

@@ -32,18 +32,11 @@ def _trim_window(window: Window, first: int, stop: int) -> Window:
         part and replace(part, offset=part.offset + skip, length=length)
         for part in (window.coefficients, window.removed)
     )
-    return Window(
-        info=window.info,
+    return window.replace(
         sample_index=first,
         samples=window.samples[skip : skip + length],
         coefficients=coefficients,
         removed=removed,
-        bands=window.bands,
-        cancelled=window.cancelled,
-        snr_db=window.snr_db,
-        noise_db=window.noise_db,
-        ratio=window.ratio,
-        flags=window.flags,
     )
 
 

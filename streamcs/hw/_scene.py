@@ -67,9 +67,9 @@ class Scene(Source):
             yield Chunk(data=data, index=index, info=info)
             index = stop
 
-    def retune(self, frequency: float) -> None:
+    def retune(self, center_frequency: float) -> None:
         """Move the centre, from any thread. Emitters stay put, unheard if outside the span."""
-        self.info = msgspec.structs.replace(self.info, center_frequency=frequency)
+        self.info = msgspec.structs.replace(self.info, center_frequency=center_frequency)
 
     def render(self, start: int, stop: int) -> Array:
         """Samples `start` to `stop` as the antenna gives them, at the present tuning."""

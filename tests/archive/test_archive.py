@@ -20,8 +20,6 @@ from streamcs._archive.job import Recipe
 from streamcs._archive.ledger import Ledger
 from streamcs._archive.run import archive
 from streamcs._errors import InputError, StreamcsError
-from streamcs._options.archive import ArchiveOptions
-from streamcs._options.input import InputOptions
 from streamcs._options.settings import Settings
 from streamcs._service.runner import run as replay
 from streamcs.blocks._files.compressive import compress
@@ -75,9 +73,9 @@ def scheduler():
 
 @pytest.fixture
 def go(scheduler, tmp_path):
-    def go(inputs, settings=None, format="cf32", **options):
-        where = ArchiveOptions(scheduler=scheduler, output_format=format)
-        return archive(inputs, tmp_path / "out", settings, options=where, **options)
+    def go(inputs, format="cf32", **options):
+        out = tmp_path / "out"
+        return archive(inputs, out, scheduler=scheduler, output_format=format, **options)
 
     return go
 
@@ -131,7 +129,7 @@ def test_pieces_give_replays_output_whatever_the_settings(go, long, tmp_path, se
         part = {}
     expected = tmp_path / f"expected.{format}"
     replay(long, **{"record" if format == "scs" else "output": expected}, **settings, **part)
-    report = go([long], Settings(**settings), format, input_options=InputOptions(**part))
+    report = go([long], format, **settings, **part)
     assert report.written == {long: tmp_path / "out" / f"{NAME}.{format}"}
     if format == "scs":  # rounding may tip a quantiser, whose steps are as large as the noise
         assert snr_db(samples(expected).astype(complex), samples(report.written[long])) > 60
@@ -215,7 +213,7 @@ def test_an_interrupted_run_resumes_from_its_pieces(go, long, replayed, tmp_path
         go([long], progress=interrupt)
     assert not (tmp_path / "out" / f"{NAME}.cf32").exists() and table(tmp_path / "out") == []
     with pytest.raises(InputError, match="--window was not given"):
-        go([long], Settings(window=1024))
+        go([long], window=1024)
     output = go([long]).written[long]
     assert re.search("resuming with [12] of 4 pieces", caplog.text)
     assert_same(output, replayed)
@@ -239,14 +237,14 @@ def test_finished_outputs_are_kept_and_others_replaced_only_by_force(go, tmp_pat
     assert first.stat().st_mtime_ns == made and (tmp_path / "out" / c.name).read_text() == "mine"
 
     assert "changed" in str(go([short(a, 30_000)]).failed[a])
-    assert "changed" in str(go([b], input_options=InputOptions(sample_rate=1e6)).failed[b])
+    assert "changed" in str(go([b], sample_rate=1e6).failed[b])
     assert set(go([a, c], force=True).written) == {a, c}
     assert len(samples(first)) == 30_000
     first.unlink()
     assert list(go([a]).written) == [a]
     assert {row["input"] for row in table(tmp_path / "out")} == {str(a), str(b), str(c)}
 
-    go([b], Settings(window=1024), force=True)
+    go([b], window=1024, force=True)
     assert {row["input"] for row in table(tmp_path / "out")} == {str(b)}
 
 
@@ -291,8 +289,7 @@ def test_a_missing_scheduler_or_dask_is_explained(tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
     with socket.socket() as unused, pytest.raises(InputError, match="no Dask scheduler answers"):
         unused.bind(("127.0.0.1", 0))
-        where = ArchiveOptions(scheduler=f"127.0.0.1:{unused.getsockname()[1]}")
-        archive(inputs, tmp_path / "out", options=where)
+        archive(inputs[0], tmp_path / "out", scheduler=f"127.0.0.1:{unused.getsockname()[1]}")
     monkeypatch.setattr(cluster, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"pip install 'streamcs\[archive\]'"):
         archive(inputs, tmp_path / "out")

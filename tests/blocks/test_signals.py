@@ -83,3 +83,10 @@ def test_the_signals_hold_all_the_energy(rows):
     energy = sum(10 ** (db / 10) * LENGTH for row in rows for db in row.values())
     found = sum(10 ** (s.power_db / 10) * (s.stop - s.start) for s in signals(*rows))
     assert found == pytest.approx(energy)
+
+
+def test_a_blip_that_noise_could_make_is_left_out():
+    # A window lasts 30 dB of samples, so these stand 10 and 20 dB over the noise density.
+    blips = window(0, {10: -60, 50: -50}).replace(noise_db=-40)
+    assert [signal.low for signal in merge([blips])] == [EDGE + 50 * WIDTH]
+    assert merge([blips.replace(ratio=4)]) == []

@@ -93,7 +93,8 @@ def test_samples_are_synthesised_only_while_an_output_wants_them():
             pass
 
     source, sink = Fed(), Fickle()
-    with running(source, sinks=[sink], no_publish=True) as service:
+    with running(source, sinks=[sink]) as service:
+        assert service.status()["publish"] is None
         source.feed()
         wait_until(lambda: not service._receiver.wants_samples)
         sink.wants_samples = True

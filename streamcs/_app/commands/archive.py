@@ -6,25 +6,17 @@ from typing import Any
 
 import click
 
-from streamcs._app.flags import collect, flags
+from streamcs._app.running import GroupedCommand, given, section_flags
 from streamcs._errors import InputError, StreamcsError
-from streamcs._options.archive import ArchiveOptions
-from streamcs._options.declare import declared
-from streamcs._options.input import InputOptions
-from streamcs._options.output import OutputOptions
-from streamcs._options.settings import Settings
+from streamcs._service.sections import ARCHIVE
 
 _PATH = click.Path(path_type=Path, readable=False)
-_RECEIVER = [field.name for field in declared(Settings) if field.name != "threads"]
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("inputs", metavar="INPUT...", type=_PATH, nargs=-1, required=True)
 @click.option("-o", "--output", type=_PATH, required=True, metavar="DIR", help="Output folder.")
-@flags(ArchiveOptions)
-@flags(OutputOptions, "gain_out", "force")
-@flags(InputOptions)
-@flags(Settings, *_RECEIVER)
+@section_flags(ARCHIVE)
 def command(inputs: tuple[Path, ...], output: Path, **values: Any) -> None:
     """Run the receiver over many or long recordings, on Dask.
 
@@ -35,16 +27,7 @@ def command(inputs: tuple[Path, ...], output: Path, **values: Any) -> None:
     from streamcs._archive.run import archive
 
     with Progress("archiving", unit="bytes") as progress:
-        report = archive(
-            inputs,
-            output,
-            collect(Settings, values),
-            options=collect(ArchiveOptions, values),
-            input_options=collect(InputOptions, values),
-            gain_out=values["gain_out"],
-            force=bool(values["force"]),
-            progress=progress.update,
-        )
+        report = archive(inputs, output, progress=progress.update, **given(ARCHIVE, values))
     logging.getLogger("streamcs.archive").info(
         "%d written, %d finished earlier, %d failed; %d signals in %s",
         *(len(report.written), len(report.kept), len(report.failed), report.signals, report.table),

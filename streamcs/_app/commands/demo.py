@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from streamcs._app.flags import collect, flags
-from streamcs._app.running import GroupedCommand, run_command, run_flags
+from streamcs._app.running import GroupedCommand, given, run_command, run_flags
 from streamcs._errors import InputError
 from streamcs._options.input import InputOptions
 from streamcs._options.monitor import MonitorOptions
@@ -42,11 +42,9 @@ def command(fast: bool, **values: Any) -> int:
     from streamcs._monitor.demo_scene import FREE_PORT, scene_for, with_defaults
 
     scene = scene_for(limit, endless=sys.stdout is not None and sys.stdout.isatty())
-    names = [field.name for section in _SECTIONS for field in section.fields()]
-    typed = {name: values[name] for name in names if values[name] != ()}
-    given = Config(_SECTIONS, typed, values["config"]).values
-    values = with_defaults(given, fast=fast) | {"check": values["check"]}
-    piping = any(str(given.get(name)) == "-" for name in ("output", "stats"))
+    typed = Config(_SECTIONS, given(_SECTIONS, values), values["config"]).values
+    values = with_defaults(typed, fast=fast) | {"check": values["check"]}
+    piping = any(str(typed.get(name)) == "-" for name in ("output", "stats"))
     with Audience(scene, page, sys.stderr if piping else sys.stdout) as audience:
         try:
             return run_command(scene, values, on_start=audience.attend, progress=False)

@@ -20,7 +20,7 @@ def check_output(path: Name, *, inputs: Iterable[Name] = (), force: bool = False
     """
     try:
         read = {_identity(file, 0) for name in inputs for file in _input_files(Path(name))}
-        for file in sigmf.pair(Path(path)) or (Path(path),):
+        for file in sigmf.files_of(Path(path)):
             if _identity(file, 1) in read - {None}:
                 raise InputError(f"the output {file} is also the input; choose another name")
             if str(file) != "-":

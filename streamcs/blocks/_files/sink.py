@@ -40,7 +40,7 @@ class FileSink(Sink):
         force: bool = False,
     ) -> None:
         self.path = Path(path)
-        OutputOptions(output_format=cast(Format | None, format), gain_out=gain_db)
+        OutputOptions(output=self.path, output_format=cast(Format | None, format), gain_out=gain_db)
         self._container, self._format = _choose(self.path, format)
         check_output(path, force=force)
         if str(path) == "-" and os.isatty(1):

@@ -51,7 +51,7 @@ def open_recording(
             f"--start {start or 0:g} is past the end of {path}, "
             f"which lasts {source.length / rate:.6g} s; give an earlier one"
         )
-    limit = options.limit(rate)
+    limit = options.samples_at(rate)
     return source.part(first, limit and first + limit)
 
 

@@ -3,12 +3,14 @@
 import threading
 from collections import deque
 from collections.abc import Iterator
+from typing import Any
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from streamcs._errors import InputError, StreamcsError
+from streamcs._options.keywords import from_keywords
 from streamcs._options.radio import Gain, RadioOptions, parse_gain
 from streamcs._stream import Chunk, Source, StreamInfo
 from streamcs.hw._soapy.chips import Framer, read_chips
@@ -44,28 +46,32 @@ class RadioHealth(msgspec.Struct, frozen=True, kw_only=True):
 class Radio(Source):
     """Opens and sets a SoapySDR radio, which streams from when it is iterated until `stop`.
 
-    The driver runs in a process of its own, which is replaced whenever it fails. A reader that
-    falls `options.buffer` seconds behind loses that whole backlog at once, so that the stream
+        Radio(device="driver=rtlsdr", center_frequency="433.92M", sample_rate=2.4e6, gain=40)
+
+    The keywords are the radio's flags of ``streamcs capture``; `sample_rate` is required. The
+    driver runs in a process of its own, which is replaced whenever it fails. A reader that
+    falls `buffer` seconds behind loses that whole backlog at once, so that the stream
     stays in long runs and its delay is bounded.
     """
 
     live = True
 
-    def __init__(self, options: RadioOptions) -> None:
-        assert options.sample_rate is not None
-        chips = None if options.chips is None else read_chips(options.chips)
-        self._ring = Reader(round(1.1 * options.buffer * options.sample_rate))
+    def __init__(self, **options: Any) -> None:
+        asked = from_keywords(RadioOptions, options)
+        assert asked.sample_rate is not None
+        chips = None if asked.chips is None else read_chips(asked.chips)
+        self._ring = Reader(round(1.1 * asked.buffer * asked.sample_rate))
         self._ring_lock = threading.Lock()
         self._closed = False
         self._sheddings = 0
         try:
-            self._supervisor = Supervisor(options, self._ring)
+            self._supervisor = Supervisor(asked, self._ring)
         except BaseException:
             self._ring.close()
             raise
         try:
             tuned = self._supervisor.tuned
-            self._framer = None if chips is None else Framer(chips, options, tuned.sample_rate)
+            self._framer = None if chips is None else Framer(chips, asked, tuned.sample_rate)
             self.info = self._describe(tuned.sample_rate, tuned.center_frequency, None)
         except BaseException:
             self.close()

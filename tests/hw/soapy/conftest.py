@@ -2,7 +2,6 @@ from contextlib import ExitStack
 
 import pytest
 
-from streamcs._options.radio import RadioOptions
 from streamcs.hw._soapy.radio import Radio
 from tests.virtual_radio import virtual_radio  # noqa: F401
 
@@ -18,6 +17,6 @@ def open_radio(virtual_radio):  # noqa: F811
             # Limits that a busy machine does not reach.
             limits = {"stall_limit": 60, "open_limit": 60}
             options = {"device": device} | defaults | limits | options
-            return stack.enter_context(Radio(RadioOptions(**options)))
+            return stack.enter_context(Radio(**options))
 
         yield opened

@@ -316,9 +316,8 @@ def test_stop_ends_the_stream_and_close_leaves_nothing(open_radio, virtual_radio
 @pytest.mark.parametrize("hung", [False, True])
 def test_no_process_holds_the_radio_after_kill_9(virtual_radio, hung):
     code = """if True:
-        import sys, streamcs._options.radio as options, streamcs.hw._soapy.radio as radio
-        asked = options.RadioOptions(device=sys.argv[1], sample_rate=1e5, stall_limit=600)
-        for chunk in radio.Radio(asked):
+        import sys, streamcs
+        for chunk in streamcs.Radio(device=sys.argv[1], sample_rate=1e5, stall_limit=600):
             if not chunk.index:
                 print(flush=True)
     """

@@ -83,7 +83,7 @@ def test_the_examples_run(page, capture, tmp_path):
     for example in examples(page):
         code, output = run_example(example, tmp_path)
         # A failure in a pipeline or in the background shows only in what it prints.
-        failed = code or re.search(r"^(error:|Traceback)", output, re.MULTILINE)
+        failed = code or re.search(r"^(streamcs: error:|Traceback)", output, re.MULTILINE)
         assert not failed, f"line {example.map[0] + 1} exits with {code}:\n{output[-2000:]}"
 
 

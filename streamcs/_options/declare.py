@@ -6,7 +6,7 @@ flag ``--front-end``, the TOML key ``front-end`` and the keyword ``front_end``.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args, get_origin
 
 import msgspec
 
@@ -38,6 +38,38 @@ class Declared(NamedTuple):
     def key(self) -> str:
         """The spelling in a flag or a configuration file."""
         return self.name.replace("_", "-")
+
+    @property
+    def repeatable(self) -> bool:
+        return get_origin(self.type) is tuple and get_args(self.type)[-1] is Ellipsis
+
+    @property
+    def choices(self) -> list[str]:
+        """The words among its values."""
+        return _words(self.type)
+
+    def takes(self, kind: Any) -> bool:
+        """Whether a value, or an item of a repeatable one, may be of this type."""
+        return kind in (self.type, *get_args(self.type))
+
+    @property
+    def expected(self) -> str:
+        """What it takes, for an error message."""
+        if self.option.metavar is None and self.choices:
+            return f"one of {', '.join(self.choices)}"
+        if self.takes(bool):
+            return "true or false"
+        if self.option.parse is None and (self.takes(int) or self.takes(float)):
+            return "a whole number" if self.takes(int) else "a number"
+        shape = f'"{self.option.metavar or "TEXT"}"'
+        return f"a list like [{shape}]" if self.repeatable else shape
+
+
+def _words(kind: Any) -> list[str]:
+    members = get_args(kind)
+    return [
+        word for each in members for word in ([each] if isinstance(each, str) else _words(each))
+    ]
 
 
 def declared(group: type[Options]) -> Iterator[Declared]:

@@ -1,11 +1,13 @@
-"""Numbers and ranges as radio people type them."""
+"""Numbers, ranges, times and sizes as radio people type them."""
 
+import re
 from decimal import Decimal, InvalidOperation
 
 from streamcs._errors import InputError
 
 _SCALES = {"k": 10**3, "K": 10**3, "M": 10**6, "m": 10**6, "G": 10**9, "g": 10**9}
 _LARGEST = Decimal("1e18")
+_UNITS = {"us": 1e-6, "ms": 1e-3, "s": 1, "": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
 def _decimal(text: str) -> Decimal:
@@ -45,3 +47,23 @@ def frequency_range(text: str) -> tuple[float, float]:
     if edges[0] >= edges[1]:
         raise InputError(f"the range {text!r} is empty; put the lower frequency first")
     return edges
+
+
+def seconds(text: str) -> float:
+    """``1.5``, ``200ms``, ``2min`` or ``1:30:00`` as seconds."""
+    typed = text.strip().lower()
+    if re.fullmatch(r"\d+(:[0-5]?\d){1,2}(\.\d*)?", typed):
+        return float(sum(float(part) * 60**n for n, part in enumerate(reversed(typed.split(":")))))
+    match = re.fullmatch(r"(-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) *([a-z]*)", typed)
+    if not match or match[2] not in _UNITS:
+        raise InputError(f"{text!r} is not a time; write it like 1.5, 200ms, 2min or 1:30:00")
+    return float(match[1]) * _UNITS[match[2]]
+
+
+def byte_count(text: str) -> int:
+    """``500M`` or ``500MB`` as 500000000, and ``2GiB`` as 2147483648."""
+    match = re.fullmatch(r"\s*(\d{1,18}(?:\.\d+)?)\s*(?:([kmgt])(i?))?b?\s*", text.lower())
+    if not match:
+        raise InputError(f"{text!r} is not a size; write it like 500M, 20G or 2GiB")
+    power = "kmgt".index(match[2]) + 1 if match[2] else 0
+    return round(float(match[1]) * float((1024 if match[3] else 1000) ** power))

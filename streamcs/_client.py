@@ -42,6 +42,11 @@ class Subscriber:
     def __iter__(self) -> Iterator[Window]:
         return self._windows
 
+    @property
+    def live(self) -> bool:
+        """True once windows have come from a publisher that never waits, such as a radio's."""
+        return self._inlet.position.live
+
     def describe(self, window: Window) -> bytes:
         """The window just received, without its samples, as one line of JSON."""
         return window_header(window, self._solved or self._inlet.position)

@@ -14,6 +14,7 @@ from streamcs._service import recordings
 from streamcs._service.config import Config
 from streamcs._service.inputs import Opened
 from streamcs._stream import Chunk, Counters, Sink, StreamInfo, Window
+from streamcs._wire.endpoints import normalize
 
 if TYPE_CHECKING:
     from streamcs.blocks._gnuradio import GnuRadioSink
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 _PUBLISHER_OPTIONS = "name", "send", "queue", "key", "allow"
 """Not `wait_for`, since the run waits for listeners of every kind."""
+_RECONNECT_SECONDS = 0.3
+"""A ZeroMQ subscriber that started first tries to connect every 0.1 to 0.2 s."""
 _PIPE_PATIENCE_SECONDS = 0.1
 _DISK_PATIENCE_SECONDS = 3.5
 
@@ -40,6 +43,8 @@ class Outputs:
         self.rtl_tcp: RtlTcpServer | None = None
         #: Samples processed, samples rejected and windows, as of the last write that began.
         self.given = 0, 0, 0
+        #: By this time, whoever was waiting for the publisher has connected.
+        self.joined_at = 0.0
         self._servers: list[GnuRadioSink | RtlTcpServer] = []
         self._sinks: list[Sink] = []
         self._busy: Sink | None = None
@@ -82,6 +87,8 @@ class Outputs:
             options = {name: getattr(self._publish, name) for name in _PUBLISHER_OPTIONS}
             self.publisher = Publisher(self.endpoint, live=live, window=window, **options)
             self._sinks.append(self.publisher)
+            if not normalize(self.endpoint).endswith((":0", ":*")):  # where no one can be waiting
+                self.joined_at = time.monotonic() + _RECONNECT_SECONDS
         self._sinks += [*self._extra, *filter(None, [self._sparse])]
         wide = len(self._sinks)
         self._open_bridges(live, tuner)

@@ -33,7 +33,7 @@ def test_the_demo_reports_the_snr_that_its_output_has_though_its_ports_are_taken
     output, stats, count = tmp_path / "out.cf32", tmp_path / "stats.json", 515_000
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        monkeypatch.setattr("streamcs._wire.outlet.DEFAULT_ENDPOINT", f"tcp://127.0.0.1:{port}")
+        monkeypatch.setattr("streamcs._service.outputs.DEFAULT_ENDPOINT", f"tcp://127.0.0.1:{port}")
         monkeypatch.setattr("streamcs._monitor.server.DEFAULT_PORT", port)
         text = demo("-n", str(count), "--fast", "-o", str(output), "--stats", str(stats))
         with pytest.raises(InputError, match="in use"):

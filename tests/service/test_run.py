@@ -15,6 +15,7 @@ from streamcs._service.runner import run
 from streamcs._service.sections import REPLAY
 from streamcs._stream import Sink
 from streamcs.blocks._front_end import Measured
+from streamcs.blocks._intake import Intake
 from streamcs.cs._front_end import FrontEnd
 from tests.running import ANY_PORT, RATE, Fed, Kept, read_stats, recording, running, tones
 from tests.support import free_port, snr_db
@@ -40,6 +41,20 @@ def test_every_output_of_a_run_gets_the_receivers_stream(tmp_path):
     assert stats == read_stats(files["stats"])
     assert (stats["samples_processed"], stats["windows"]) == (30_000, len(kept.windows))
     assert kept.closed
+
+
+def test_a_subscriber_that_started_first_gets_a_short_file_whole(tmp_path):
+    path, endpoint = recording(tmp_path, 5000), f"tcp://127.0.0.1:{free_port()}"
+    expected = received(path)  # which also leaves the run with nothing to set up
+    with Subscriber(endpoint, timeout=60) as subscriber, running(path, publish=endpoint):
+        assert np.array_equal(np.concatenate([w.samples for w in subscriber]), expected)
+
+
+def test_a_lost_tail_cannot_pass_for_overload(tmp_path, monkeypatch):
+    monkeypatch.setattr(Intake, "finish", lambda self: iter(()))
+    with pytest.raises(StreamcsError, match="never came out"):
+        run(recording(tmp_path, 5000), no_publish=True, stats=tmp_path / "s")
+    assert read_stats(tmp_path / "s")["samples_dropped"] > 0
 
 
 def test_seconds_leave_out_the_wait_for_subscribers(tmp_path):

@@ -2,7 +2,7 @@
 
 import sys
 from contextlib import ExitStack
-from typing import Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import click
 import msgspec
@@ -10,6 +10,10 @@ import msgspec
 from streamcs._app.flags import collect, flags
 from streamcs._options.output import OutputOptions
 from streamcs._options.publish import DEFAULT_ENDPOINT, SubscribeOptions
+
+if TYPE_CHECKING:
+    from streamcs._client import Subscriber
+    from streamcs._stream import Sink
 
 
 @click.command()
@@ -42,14 +46,22 @@ def command(endpoint: str, quiet: bool, **values: Any) -> None:
             stack.enter_context(sink)
         subscriber = stack.enter_context(Subscriber(endpoint, **msgspec.structs.asdict(options)))
         stack.callback(subscriber.losses.report)
-        for window in subscriber:
-            if sink is not None:
-                sink.write(window)
-            try:
-                if lines is not None:
-                    lines.write(subscriber.describe(window) + b"\n")
-                    lines.flush()
-            except BrokenPipeError:
-                if sink is None:
-                    raise
-                lines = None  # `| head` has seen enough, but the file must still be whole
+        try:
+            _pass_on(subscriber, sink, lines)
+        except KeyboardInterrupt:
+            if not subscriber.live:  # a signal is the usual end of a live stream only
+                raise
+
+
+def _pass_on(subscriber: "Subscriber", sink: "Sink | None", lines: BinaryIO | None) -> None:
+    for window in subscriber:
+        if sink is not None:
+            sink.write(window)
+        try:
+            if lines is not None:
+                lines.write(subscriber.describe(window) + b"\n")
+                lines.flush()
+        except BrokenPipeError:
+            if sink is None:
+                raise
+            lines = None  # `| head` has seen enough, but the file must still be whole

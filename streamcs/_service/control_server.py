@@ -68,7 +68,7 @@ class ControlServer:
     def close(self) -> None:
         self._closed = True
         if self._thread.ident is None:
-            self._context.destroy(linger=0)
+            self._release()
         else:
             self._thread.join(0.3)  # it may be waiting for a driver that hangs
 
@@ -84,7 +84,11 @@ class ControlServer:
                     reply = msgspec.json.encode(self._answer(parts[body:]))
                     self._socket.send_multipart([*parts[:body], reply])
         finally:
-            self._context.destroy(linger=0)
+            self._release()
+
+    def _release(self) -> None:
+        self._context.destroy(linger=0)
+        endpoints.tidy(self.endpoint)
 
     def _answer(self, parts: list[bytes]) -> control.Reply:
         try:

@@ -10,7 +10,7 @@ from pathlib import Path
 import zmq
 
 from streamcs._errors import InputError
-from streamcs._wire.endpoints import Socket
+from streamcs._wire.endpoints import ZAP_DOMAIN, Socket
 
 log = logging.getLogger("streamcs.publish")
 
@@ -60,12 +60,12 @@ class Gate:
         self._last_refused = b""
         socket.curve_secretkey = _one_key(key, "secret")
         socket.curve_server = True
-        socket.zap_domain = b"streamcs"
+        socket.zap_domain = ZAP_DOMAIN.encode()
         # Without this, libzmq admits every key whenever no authenticator is running.
         socket.setsockopt(zmq.ZAP_ENFORCE_DOMAIN, 1)
         quiet = logging.Logger("streamcs.zap", logging.CRITICAL)
         self._authenticator = ThreadAuthenticator(socket.context, log=quiet)
-        self._authenticator.configure_curve_callback("streamcs", self)
+        self._authenticator.configure_curve_callback(ZAP_DOMAIN, self)
         self._authenticator.start()
 
     def callback(self, domain: str, key: bytes) -> bool:

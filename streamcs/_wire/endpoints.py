@@ -13,6 +13,8 @@ import zmq
 from streamcs._errors import InputError
 
 Socket: TypeAlias = zmq.Socket[bytes]
+ZAP_DOMAIN = "streamcs"
+"""Of every socket that `bind` makes listen."""
 
 
 def normalize(endpoint: str) -> str:
@@ -49,6 +51,9 @@ def bind(socket: Socket, endpoint: str) -> str:
     if endpoint.startswith("ipc://"):
         _check_path_is_free(endpoint)
     _prepare(socket, endpoint)
+    # With no domain, libzmq reads any bytes as its oldest protocol, which has no greeting. A
+    # browser's request would then count as a subscriber to everything, or could carry a command.
+    socket.zap_domain = ZAP_DOMAIN.encode()
     try:
         socket.bind(endpoint)
     except zmq.ZMQError as error:

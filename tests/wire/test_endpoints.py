@@ -1,5 +1,6 @@
 import re
 import socket
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -71,3 +72,14 @@ def test_the_warning_is_logged(monkeypatch, caplog):
     monkeypatch.setattr("streamcs._wire.endpoints.is_local", lambda endpoint: False)
     with Publisher(ANY_PORT) as publisher:
         assert f"anyone who can reach {publisher.endpoint}" in caplog.text
+
+
+def test_a_browser_that_opens_the_port_is_no_subscriber():
+    with Publisher(ANY_PORT) as publisher:
+        address = "127.0.0.1", int(publisher.endpoint.rpartition(":")[2])
+        with socket.create_connection(address, timeout=10) as browser:
+            browser.sendall(b"GET / HTTP/1.1\r\nHost: 127.0.0.1\r\nUser-Agent: " + b"x" * 100)
+            with suppress(ConnectionResetError):
+                while browser.recv(100):  # until it is hung up on
+                    pass
+        assert publisher.subscribers == 0

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from streamcs._app.running import GroupedCommand, given, section_flags
+from streamcs._app.grouped import GroupedCommand, given, section_flags
 from streamcs._errors import InputError, StreamcsError
 from streamcs._service.sections import ARCHIVE
 

@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from streamcs._app.flags import collect, flags
-from streamcs._app.running import GroupedCommand, given, run_command, run_flags
+from streamcs._app.grouped import GroupedCommand, given
+from streamcs._app.running import run_command, run_flags
 from streamcs._errors import InputError
 from streamcs._options.input import InputOptions
 from streamcs._options.monitor import MonitorOptions

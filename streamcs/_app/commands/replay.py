@@ -2,7 +2,8 @@ from typing import Any
 
 import click
 
-from streamcs._app.running import GroupedCommand, run_command, run_flags
+from streamcs._app.grouped import GroupedCommand
+from streamcs._app.running import run_command, run_flags
 from streamcs._service.sections import REPLAY
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import groupby
 
 import numpy as np
@@ -11,6 +11,7 @@ from streamcs._stream import INVALID, OVERFULL, WEAK, Band, Cancelled, Window
 from streamcs.blocks._intake import Job
 from streamcs.blocks._solving import Solved
 from streamcs.blocks._windowing import Frames
+from streamcs.cs import _folding
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import Coefficients, Dictionary, shared_dictionary
 from streamcs.cs._found import Found
@@ -89,11 +90,11 @@ class Describer:
     def _kept_snr(self, found: Found, b: int, error: float) -> float:
         """For a frame whose signal lies mostly in the part that is left to its neighbour."""
         kept = self._frames.kept
-        x = self._dictionary.synthesize_batch(found.support, found.values[b : b + 1], *kept)[0]
+        x = _folding.synthesize(self._dictionary, found.support, found.values[b : b + 1], *kept)[0]
         return 10 * math.log10(1 + energy(x) / (error * len(x) / self._dictionary.window))
 
     def _samples(self, found: Found, removed: Found | None, given: Array | None) -> Array | None:
-        synthesize, kept = self._dictionary.synthesize_batch, self._frames.kept
+        synthesize, kept = partial(_folding.synthesize, self._dictionary), self._frames.kept
         if self._job.settings.keep == "active":
             if found.samples is not None:
                 return found.samples[:, kept[0] : kept[1]]

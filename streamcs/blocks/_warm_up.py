@@ -15,19 +15,20 @@ from streamcs.blocks._windowing import Framer
 
 
 def warm_up(plan: Plan, settings: Settings) -> None:
-    _warm_up(plan, Settings(precision=settings.precision, keep=settings.keep))
+    _warm_up(plan, Settings(precision=settings.precision, repair=settings.repair))
 
 
 @lru_cache(maxsize=4)
 def _warm_up(plan: Plan, settings: Settings) -> None:
-    """Solve a few windows that between them take each path: a tone, then a noisy keyed one."""
+    """Solve a few windows that between them take each path."""
     times = np.arange(plan.window + plan.hop)
     noise = np.random.default_rng(0).normal(size=2 * len(times)).view(complex)
     tone = np.exp(2j * np.pi * times * (0.3 / plan.bands))
-    keyed = tone * (times * 12 // plan.window % 2)
+    neighbours = tone + tone.conj() + 1e-4 * noise
+    keyed = tone * (times * 12 // plan.window % 2) + 0.3 * noise / plan.ratio**0.5
+    struck = tone + 0.02 * noise + 50 * settings.repair * (times == plan.window // 2)
     info = StreamInfo(sample_rate=1.0, front_end=plan.front_end)
-    two_bands = tone + tone**-1 + 1e-4 * noise
-    for x in (two_bands, keyed + 0.3 * noise / plan.ratio**0.5):
+    for x in (neighbours, keyed, struck):
         data = x.astype(np.complex128 if settings.precision == "double" else np.complex64)
         span = len(data)
         if plan.front_end is not None:

@@ -13,6 +13,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from streamcs.blocks._plan import Plan
+from streamcs.cs import _folding
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import shared_dictionary
 from streamcs.cs._found import Found
@@ -115,7 +116,9 @@ def _hills(found: Found, plan: Plan, kept: tuple[int, int]) -> Iterator[_Hill]:
         marked = np.zeros(bands, bool)
         marked[top] = True
         part = found.only(marked[found.support] & (power[found.support] > 0))
-        x = shared_dictionary(plan.window, bands).synthesize_batch(part.support, part.values, *kept)
+        x = _folding.synthesize(
+            shared_dictionary(plan.window, bands), part.support, part.values, *kept
+        )
         envelope = np.abs(x[0]).astype(float) ** 2
         off = round(1000 * np.count_nonzero(envelope < envelope.mean() / 30) / len(envelope))
         top = top[power[top] > 0]

@@ -13,8 +13,7 @@ import numpy as np
 
 from streamcs._errors import InputError
 from streamcs.cs._arrays import Array as Array
-from streamcs.cs._arrays import Precision, real, working
-from streamcs.cs._fft import transform
+from streamcs.cs._arrays import working
 
 Support = Sequence[int] | Array
 
@@ -62,9 +61,6 @@ class Dictionary:
         self.vectors = _dpss(window, 0.5 / bands, self.k)
         #: (k,): each vector's share of energy inside its band.
         self.eigenvalues = _energy_in_band(self.vectors, 0.5 / bands)
-        #: Windows to transform at a time, so that the buffers stay in the processor's cache.
-        self.batch = max(1, 8192 // window)
-        self._folded: dict[Precision, tuple[Array, Array, Array]] = {}
         self._turns = np.exp(1j * np.pi * np.arange(2 * bands) / bands)
 
     def carriers(self, support: Support, times: Array | None = None) -> Array:
@@ -82,26 +78,21 @@ class Dictionary:
 
     def analyze(self, x: Array, k: int | None = None) -> Array:
         """Ψᴴx for every band: (..., N) to (..., J, k), in the precision of x."""
+        from streamcs.cs._folding import analyze, batch
+
         rows = working(x).reshape(-1, self.window)
         out = np.empty((len(rows), self.bands, k or self.k), rows.dtype)
-        for start in range(0, len(rows), self.batch):
-            part = slice(start, start + self.batch)
-            out[part] = self.analyze_batch(rows[part], out.shape[2]).transpose(0, 2, 1)
+        for start in range(0, len(rows), batch(self)):
+            part = slice(start, start + batch(self))
+            out[part] = analyze(self, rows[part], out.shape[2]).transpose(0, 2, 1)
         return out.reshape(*x.shape[:-1], *out.shape[1:])
-
-    def analyze_batch(self, x: Array, k: int, taper: Array | None = None) -> Array:
-        """Ψᴴ(taper · x), (B, N) to (B, k, J), in a buffer that the next transform reuses."""
-        from streamcs.cs._folding import fold
-
-        vectors, twiddle, ones = self._tables(x.dtype)
-        work = transform((len(x), k, self.bands), x.dtype)
-        fold(x, ones if taper is None else taper, vectors, twiddle, work.input)
-        return work()
 
     def synthesize(
         self, support: Support, values: Array, start: int = 0, stop: int | None = None
     ) -> Array:
         """Samples `start` to `stop` of Ψ_I α, for α of shape (K, k), in α's precision."""
+        from streamcs.cs._folding import synthesize
+
         support = np.array(support, np.int64)
         stop = self.window if stop is None else stop
         count, k = values.shape
@@ -115,34 +106,8 @@ class Dictionary:
                 f"coefficients of shape {values.shape} do not fit {len(support)} of the "
                 f"dictionary's {self.bands} bands of {self.k} vectors"
             )
-        x: Array = self.synthesize_batch(support, working(values)[None], start, stop)[0]
+        x: Array = synthesize(self, support, working(values)[None], start, stop)[0]
         return x
-
-    def synthesize_batch(self, support: Array, values: Array, start: int, stop: int) -> Array:
-        """The same for (B, K, k), unchecked."""
-        from streamcs.cs._folding import scatter, unfold
-
-        if not values.size:
-            return np.zeros((len(values), stop - start), values.dtype)
-        vectors, twiddle, _ = self._tables(values.dtype)
-        out = np.empty((len(values), stop - start), values.dtype)
-        for first in range(0, len(values), self.batch):
-            part = values[first : first + self.batch]
-            work = transform((len(part), values.shape[2], self.bands), values.dtype)
-            scatter(support, part, work.input)
-            unfold(work(), vectors, twiddle, start, out[first : first + self.batch])
-        return out
-
-    def _tables(self, precision: Precision) -> tuple[Array, Array, Array]:
-        if precision not in self._folded:
-            signs = (-1.0) ** ((self.bands - 1) * np.arange(self.window // self.bands) % 2)
-            vectors = self.vectors.reshape(self.k, -1, self.bands) * signs[:, None]
-            self._folded[precision] = (
-                vectors.astype(real(precision), copy=False),
-                self.carriers([0], np.arange(self.bands))[0].astype(precision),
-                np.ones(self.window, real(precision)),
-            )
-        return self._folded[precision]
 
 
 @lru_cache(maxsize=2)

@@ -1,14 +1,57 @@
-"""Kernels that apply the dictionary to all bands at once.
+"""Applies the dictionary to all bands at once. Nothing is checked: that is `Dictionary`'s job.
 
 With n = qJ + r, band i's carrier is e_0[r] · (±1)^q · exp(2πj i r/J). So Ψᴴx is a sum over q
 (a fold) and then an FFT over r, and Ψα is the reverse: O(Nk) in all, whatever the bands.
 `vectors` is the DPSS times that sign, shape (k, N/J, J), and `twiddle` is e_0[r].
 """
 
+from functools import lru_cache
+
 import numpy as np
 
-from streamcs.cs._arrays import Array
+from streamcs.cs._arrays import Array, Precision
+from streamcs.cs._dictionary import Dictionary
+from streamcs.cs._fft import transform
 from streamcs.cs._jit import kernel
+
+
+def batch(dictionary: Dictionary) -> int:
+    """Windows to transform at a time, so that the buffers stay in the processor's cache."""
+    return max(1, 8192 // dictionary.window)
+
+
+def analyze(dictionary: Dictionary, x: Array, k: int, taper: Array | None = None) -> Array:
+    """Ψᴴ(taper · x), (B, N) to (B, k, J), in a buffer that the next transform reuses."""
+    vectors, twiddle, ones = _tables(dictionary, x.dtype)
+    work = transform((len(x), k, dictionary.bands), x.dtype)
+    _fold(x, ones if taper is None else taper, vectors, twiddle, work.input)
+    return work()
+
+
+def synthesize(
+    dictionary: Dictionary, support: Array, values: Array, start: int, stop: int
+) -> Array:
+    """Samples `start` to `stop` of Ψ_I α, for α of shape (B, K, k)."""
+    if not values.size:
+        return np.zeros((len(values), stop - start), values.dtype)
+    vectors, twiddle, _ = _tables(dictionary, values.dtype)
+    out, step = np.empty((len(values), stop - start), values.dtype), batch(dictionary)
+    for first in range(0, len(values), step):
+        part = values[first : first + step]
+        work = transform((len(part), values.shape[2], dictionary.bands), values.dtype)
+        _scatter(support, part, work.input)
+        _unfold(work(), vectors, twiddle, start, out[first : first + step])
+    return out
+
+
+@lru_cache(maxsize=4)
+def _tables(dictionary: Dictionary, precision: Precision) -> tuple[Array, Array, Array]:
+    bands = dictionary.bands
+    signs = (-1.0) ** ((bands - 1) * np.arange(dictionary.window // bands) % 2)
+    vectors = dictionary.vectors.reshape(dictionary.k, -1, bands) * signs[:, None]
+    twiddle = dictionary.carriers([0], np.arange(bands))[0].astype(precision)
+    kind = twiddle.real.dtype
+    return vectors.astype(kind, copy=False), twiddle, np.ones(dictionary.window, kind)
 
 
 @kernel
@@ -20,7 +63,7 @@ def _dot(s0: float, s1: float, s2: float, s3: float, rows: Array, first: int, r:
 
 
 @kernel
-def fold(x: Array, taper: Array, vectors: Array, twiddle: Array, out: Array) -> None:
+def _fold(x: Array, taper: Array, vectors: Array, twiddle: Array, out: Array) -> None:
     """(B, N) to (B, k, J), which an FFT turns into Ψᴴ(taper · x)."""
     _, rounds, bands = vectors.shape
     real, imag = np.empty((rounds, bands), vectors.dtype), np.empty((rounds, bands), vectors.dtype)
@@ -50,7 +93,7 @@ def fold(x: Array, taper: Array, vectors: Array, twiddle: Array, out: Array) -> 
 
 
 @kernel
-def scatter(support: Array, values: Array, out: Array) -> None:
+def _scatter(support: Array, values: Array, out: Array) -> None:
     """(B, K, k) to (B, k, J), in the order that makes a forward FFT sum the carriers."""
     bands = out.shape[2]
     flat = out.reshape(-1)
@@ -64,8 +107,8 @@ def scatter(support: Array, values: Array, out: Array) -> None:
 
 
 @kernel
-def unfold(mixed: Array, vectors: Array, twiddle: Array, start: int, out: Array) -> None:
-    """The FFT of `scatter`, (B, k, J), to the samples of Ψα from `start` on."""
+def _unfold(mixed: Array, vectors: Array, twiddle: Array, start: int, out: Array) -> None:
+    """The FFT of `_scatter`, (B, k, J), to the samples of Ψα from `start` on."""
     _, k, bands = mixed.shape
     real, imag = np.empty((k, bands), vectors.dtype), np.empty((k, bands), vectors.dtype)
     sum_real, sum_imag = np.empty(bands, vectors.dtype), np.empty(bands, vectors.dtype)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcs.cs import _folding
 from streamcs.cs._arrays import SINGLE, Array, Precision, real
 from streamcs.cs._dictionary import Dictionary
 from streamcs.cs._found import Found
@@ -66,7 +67,9 @@ class Analysis:
 
     def __init__(self, dictionary: Dictionary, x: Array, shape: Taper) -> None:
         self.shape, self._bins = shape, dictionary.window // dictionary.bands
-        self._products = dictionary.analyze_batch(x[None], len(shape.eigenvalues), shape.weights)[0]
+        self._products = _folding.analyze(
+            dictionary, x[None], len(shape.eigenvalues), shape.weights
+        )[0]
         #: (J,): each band's level, on the scale of a white noise's variance.
         self.levels = np.zeros(dictionary.bands)
         _levels(self._products, shape.eigenvalues, shape.scale, self.levels)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcs.cs import _folding
 from streamcs.cs._arrays import DOUBLE, Array
 from streamcs.cs._compressive_view import Compressive
 from streamcs.cs._fft import fft
@@ -182,7 +183,9 @@ def _choose(fit: Fit, spared: frozenset[int]) -> _Choice | None:
 def _starts(view: Compressive, found: Found, y: Array) -> list[_Carriers]:
     """First guesses from the bands' own estimate: one carrier, and two if it has two peaks."""
     window = view.dictionary.window
-    x = view.dictionary.synthesize_batch(found.support, found.values, 0, window)[0].astype(DOUBLE)
+    x = _folding.synthesize(view.dictionary, found.support, found.values, 0, window)[0].astype(
+        DOUBLE
+    )
     power = np.abs(x) ** 2
     amplitude = math.sqrt(max(power @ power / power.sum(), energy(y) / window / 2))
     levels = np.array([amplitude, found.noise[0], found.noise[0]])

@@ -126,10 +126,8 @@ class Search:
         self._powers = dict(zip(held, powers.tolist(), strict=True))
         scores[list(held)] = 0
         found = self._choose(scores / level, held)
-        # Bands describe what lasts. A step would take dozens, at a cost that grows with their cube.
-        automatic = found and self._active is None and isinstance(estimate, Fit)
-        if automatic and len(estimate.z) >= _LARGE_FIT and bunched(estimate.residual):
-            return ()
+        if found and self._active is None and isinstance(estimate, Fit):
+            found = self._without_skirts(found, estimate, scores / level)
         for band in found:
             self._powers[band] = max(scores[band] - level, 0.3 * level)
         if isinstance(estimate, Guess):
@@ -138,6 +136,15 @@ class Search:
             return (*found, *held)
         self._noise = noise / 4
         return found
+
+    def _without_skirts(self, found: tuple[int, ...], fit: Fit, ratios: Array) -> tuple[int, ...]:
+        """Bands describe what lasts. The skirts of a sudden step would take dozens, at a cost that
+        grows with their cube, so a large fit goes without them."""
+        if len(fit.z) < _LARGE_FIT or not bunched(fit.residual):
+            return found
+        shares = {band: ratios[band] * self._view.bins / fit.free for band in found}
+        apart = {band for band in found if min(abs(band - i) for i in fit.support) > 2}
+        return tuple(band for band in found if shares[band] > (0.3 if band in apart else 0.7))
 
     def _choose(self, ratios: Array, held: tuple[int, ...]) -> tuple[int, ...]:
         # Beside a band that stands out far, a lesser score may be its echo, and can wait its turn.

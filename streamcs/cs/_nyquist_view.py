@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from streamcs.cs import _ridge, _ridge_kernel
+from streamcs.cs import _folding, _ridge, _ridge_kernel
 from streamcs.cs._arrays import DOUBLE, Array, Precision
 from streamcs.cs._jit import kernel
 from streamcs.cs._views import Part, View
@@ -18,16 +18,16 @@ class _Implicit(Part):
         dictionary, roots, y = self.view.dictionary, self.view.roots, self.view.expand(y)
         out = np.empty((len(y), len(self.support), self.k), DOUBLE)
         support = np.array(self.support)
-        for first in range(0, len(y), dictionary.batch):
-            part = slice(first, first + dictionary.batch)
-            _pick(dictionary.analyze_batch(y[part], self.k), support, roots, out[part])
+        for first in range(0, len(y), _folding.batch(dictionary)):
+            part = slice(first, first + _folding.batch(dictionary))
+            _pick(_folding.analyze(dictionary, y[part], self.k), support, roots, out[part])
         return out.reshape(len(y), -1)
 
     def predict(self, z: Array) -> Array:
         view = self.view
         values = view.coefficients(z, len(self.support))
         support = np.array(self.support)
-        x = view.dictionary.synthesize_batch(support, values, 0, view.dictionary.window)
+        x = _folding.synthesize(view.dictionary, support, values, 0, view.dictionary.window)
         return x if view.present is None else x.take(view.present, 1)
 
 

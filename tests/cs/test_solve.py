@@ -146,3 +146,12 @@ def test_scipy_takes_over_without_fftw(monkeypatch):
     monkeypatch.setattr(_fft, "_fftw", lambda: None)
     monkeypatch.setattr(_fft, "_kept", _fft._Kept())
     assert snr_db(with_fftw, solve(A, y, bands=J).estimate) > 150
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_finds_many_bands_of_very_unequal_power_by_itself(seed):
+    rng = np.random.default_rng(seed)
+    support = tuple(sorted(rng.choice(128, 10, replace=False).tolist()))
+    x = multiband(rng, 2048, support, -8.0 * rng.permutation(10), bands=128)
+    A = FrontEnd(kind="demodulator", period=2048, measurements=512, seed=seed).sensing
+    assert solve(A, noisy(rng, A.forward(x), 100), bands=128).support == support

@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 STALL_SECONDS = 5.0
 SETTLE_SECONDS = 0.6
 """Discarded after a retune: the server's first buffer is 0.52 s long at 250 kS/s."""
+STALE_SECONDS = 15.0
+"""A server that is left unread for longer may overrun its queue, which leaves no trace."""
 _RETRY_SECONDS = 0.5
 _POLL_SECONDS = 0.1
 _READ_BYTES = 2**18
@@ -49,6 +51,7 @@ class RtlTcpSource(Source):
         self._ppm = None if ppm is None else _whole("ppm", ppm, -1000, 1000)
         self._gain = b"" if gain is None else _gain_commands(gain)
         self._stopped = threading.Event()
+        self._opened_at = time.monotonic()
         self._backlog = Backlog(self._chunks())
         try:
             self._socket, self.info = self._connect(STALL_SECONDS)
@@ -58,9 +61,9 @@ class RtlTcpSource(Source):
                 "running there and has no other client"
             ) from None
 
-    def retune(self, hz: float) -> float:
+    def retune(self, center_frequency: float) -> float:
         """Tune by connecting anew: only so can samples of the old frequency be told apart."""
-        self._frequency = _frequency(hz)
+        self._frequency = _frequency(center_frequency)
         return self._frequency
 
     def set_gain(self, gain: Gain) -> None:
@@ -102,12 +105,14 @@ class RtlTcpSource(Source):
 
     def _chunks(self) -> Iterator[Chunk]:
         info, index, gap, settling = self.info, 0, False, 0
+        stale = time.monotonic() - self._opened_at > STALE_SECONDS  # as after --wait-for
         while True:
-            for data in self._read(info):
+            for data in () if stale else self._read(info):
                 data, settling = data[settling:], max(0, settling - len(data))
                 if data:
                     yield Chunk(data=_CU8.decode(data), index=index, info=info, gap=gap)
                     index, gap = index + len(data) // 2, False
+            stale = False
             self._socket.close()
             if (fresh := self._reconnect()) is None:
                 return

@@ -115,6 +115,18 @@ def test_a_lost_server_is_tuned_again_and_leaves_a_gap(server, fault, monkeypatc
     assert lost_ns <= after[0].info.time_ns(500) <= time.time_ns()
 
 
+def test_a_connection_that_was_long_unread_is_not_trusted(server, monkeypatch):
+    monkeypatch.setattr(_rtl_tcp, "STALE_SECONDS", -1)
+    source, first = server.open()
+    with source, first, ThreadPoolExecutor() as pool:
+        first.sendall(bytes(100))
+        second = pool.submit(server.accept, GREETING + BYTES.tobytes())
+        chunks = take(iter(source), len(SAMPLES))
+        second.result().close()
+    assert np.array_equal(joined(chunks), SAMPLES)
+    assert (chunks[0].index, chunks[0].gap) == (0, False)
+
+
 def test_no_sample_from_before_a_retune_carries_the_new_frequency(server):
     source, first = server.open(sample_rate=10e3, center_frequency=100e6)
     with source, first:

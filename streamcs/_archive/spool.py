@@ -12,7 +12,6 @@ from typing import Any
 
 import msgspec
 import numpy as np
-from msgspec.structs import replace
 
 from streamcs._archive.job import replacing
 from streamcs._errors import StreamcsError
@@ -72,7 +71,7 @@ def _entry(w: Window, sparse: bool, *, described: bool) -> _Entry:
     else:
         values = w.samples if w.samples.any() else w.samples[:0]
     return _Entry(
-        None if described else replace(w.info, name=""),  # a file's name need not be UTF-8
+        None if described else w.info,
         *(w.sample_index, w.length, w.bands, w.cancelled, w.snr_db, w.noise_db, w.ratio, w.flags),
         dtype=values.dtype.str,
         data=values.tobytes(),

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, get_args
 
 from streamcs._errors import InputError
 from streamcs._options.declare import Option, Options
-from streamcs._options.values import byte_count, seconds
+from streamcs._options.values import as_text, byte_count, seconds
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5757"
 MAX_NAME = 200
@@ -27,7 +27,9 @@ class PublishOptions(Options, frozen=True, kw_only=True):
     ] = None
     no_publish: Annotated[bool, Option("Do not publish.")] = False
     wait_for: Annotated[int, Option("Wait for this many subscribers before starting.", "N")] = 0
-    name: Annotated[str, Option("A name for the stream, which subscribers see.", "TEXT")] = ""
+    name: Annotated[
+        str, Option("A name for the stream, which subscribers see.", "TEXT", parse=as_text)
+    ] = ""
     send: Annotated[
         Payload, Option("For a thin link, send coefficients, or measurements without solving.")
     ] = "samples"

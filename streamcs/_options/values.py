@@ -49,6 +49,11 @@ def frequency_range(text: str) -> tuple[float, float]:
     return edges
 
 
+def as_text(name: str) -> str:
+    """A file's name or an argument, with ``?`` for bytes that are not UTF-8 and so not JSON."""
+    return name.encode(errors="replace").decode()
+
+
 def seconds(text: str) -> float:
     """``1.5``, ``200ms``, ``2min`` or ``1:30:00`` as seconds."""
     typed = text.strip().lower()

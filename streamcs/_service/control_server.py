@@ -11,6 +11,7 @@ import zmq
 from streamcs._errors import InputError, StreamcsError
 from streamcs._options.radio import Gain
 from streamcs._options.settings import Cancel
+from streamcs._options.values import as_text
 from streamcs._service import control
 from streamcs._wire import endpoints
 
@@ -95,7 +96,7 @@ class ControlServer:
             self._obey(_decode(parts))
             return control.Reply(version=control.VERSION, status=self._target.status())
         except Exception as error:
-            text = str(error)[:400].encode(errors="replace").decode()
+            text = as_text(str(error)[:400])
             if not isinstance(error, StreamcsError):
                 log.error("a command failed: %.400r", error)
             refused = isinstance(error, InputError)

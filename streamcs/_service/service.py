@@ -16,6 +16,7 @@ from streamcs._options.publish import PublishOptions
 from streamcs._options.radio import Gain
 from streamcs._options.service import ServiceOptions
 from streamcs._options.settings import Cancel, Settings
+from streamcs._options.values import as_text
 from streamcs._receiver import Receiver
 from streamcs._service import stats
 from streamcs._service.checks import checked_outputs, checked_plan
@@ -251,7 +252,7 @@ class Service:
         }
 
     def _problems(self, radio: Status | None) -> list[str]:
-        problems = [each.failure for each in self._outputs.recordings if each.failure is not None]
+        problems = [as_text(each.failure) for each in self._outputs.recordings if each.failure]
         if self._state != "running" or self._stopped.is_set():
             return problems
         if radio is not None and not radio["up"]:

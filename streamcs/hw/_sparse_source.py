@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from streamcs._errors import InputError
+from streamcs._options.values import as_text
 from streamcs._stream import Chunk, Source, StreamInfo, Window
 from streamcs._wire import scs
 from streamcs._wire.messages import BAD_DATA, with_gap
@@ -97,7 +98,7 @@ class SparseSource(Source):
         if body is None:
             return None
         try:
-            info, windows = decode_block(body, block.sample_index, name=self._path.name)
+            info, windows = decode_block(body, block.sample_index, name=as_text(self._path.name))
         except BAD_DATA:
             return None
         return (info, windows) if sum(w.length for w in windows) == block.length else None

@@ -1,4 +1,5 @@
 import json
+import os
 import socket
 
 import numpy as np
@@ -153,3 +154,13 @@ def test_a_fault_in_the_source_is_the_clients_error_not_the_runs(steered):
 def test_every_mutated_command_is_answered(ask, line, place, cut, inserted):
     reply = ask(line[:place] + inserted + line[place + cut :])
     assert "status" in reply or reply["refused"]
+
+
+@pytest.mark.parametrize("name", [None, os.fsdecode(b"caf\xe9_250k.cf32")])
+def test_a_name_that_is_not_utf_8_does_not_break_the_status(tmp_path, name):
+    path = recording(tmp_path).rename(tmp_path / os.fsdecode(b"caf\xe9_250k.cf32"))
+    with (
+        running(path, name=name, publish=ANY_PORT, wait_for=1, control=ANY_PORT) as service,
+        Control(service.status()["control"], timeout=60) as control,
+    ):
+        assert control.status()["name"] == "caf?_250k.cf32"

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from streamcs._errors import InputError
+from streamcs._options.values import as_text
 from streamcs._stream import Chunk, Source, StreamInfo
 from streamcs._wire.samples import SampleFormat
 from streamcs.hw._files import plausible
@@ -49,7 +50,7 @@ class Recording(Source):
         self.files = self._layout.files or (path,)
         #: True if `part` reaches its start without reading what comes before.
         self.seekable = self._stream.size is not None
-        self._runs = list(self._plan(description, path.name))
+        self._runs = list(self._plan(description, as_text(path.name)))
         #: Every rate that the recording has.
         self.sample_rates = {run.info.sample_rate for run in self._runs}
         self._total = sum(run.length for run in self._runs)

@@ -10,7 +10,7 @@ from pathlib import Path
 from streamcs._errors import StreamcsError
 from streamcs._service.control import Control
 from tests.support import STREAMCS
-from tests.virtual_radio import wait_until
+from tests.waiting import wait_until
 
 
 class Capture:

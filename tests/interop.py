@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ from hypothesis import strategies as st
 
 from streamcs._stream import StreamInfo, Window
 from tests.support import program
+from tests.waiting import started
 
 INFO = StreamInfo(sample_rate=250e3, center_frequency=433.92e6, start_time_ns=1_700_000_000 * 10**9)
 
@@ -38,22 +38,12 @@ def take(chunks, count):
     return taken
 
 
-@contextmanager
-def running(command, **options):
-    """A process that does not outlive the block."""
-    with subprocess.Popen(list(map(str, command)), **options) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
 def flowgraph(script, *arguments):
     """Runs a script in GNU Radio's own Python, which is the one that grcc names."""
     python = Path(program("grcc")).read_text().partition("\n")[0].removeprefix("#!").split()
     environment = {k: v for k, v in os.environ.items() if not k.startswith("PYTHON")}
     command = [*python, "-c", script, *arguments]
-    return running(command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    return started(command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
 
 
 @st.composite

@@ -1,15 +1,13 @@
 """What the tests of ZeroMQ and of sparse recordings share: made-up windows and plain sockets."""
 
 import contextlib
-import threading
-import time
-from concurrent.futures import Future
 
 import numpy as np
 import zmq
 
 from streamcs._stream import Band, StreamInfo, Window
 from streamcs.cs._dictionary import Coefficients
+from tests.waiting import background
 
 ANY_PORT = "tcp://127.0.0.1:0"
 PATIENCE = 60
@@ -49,20 +47,6 @@ def bulky(number):
     return Window(info=INFO, sample_index=number * len(_BULK), samples=_BULK)
 
 
-def background(work, *arguments):
-    """A future, on a thread that cannot keep a failed test from ending."""
-    future = Future()
-
-    def run():
-        try:
-            future.set_result(work(*arguments))
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return future
-
-
 def play(publisher, windows):
     """Publish in the background, and close."""
 
@@ -72,13 +56,6 @@ def play(publisher, windows):
                 publisher.write(item)
 
     return background(work)
-
-
-def until(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not condition():
-        assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.005)
 
 
 @contextlib.contextmanager

@@ -17,10 +17,9 @@ from streamcs._app.main import exit_code, program
 from streamcs._service.runner import run
 from streamcs._stream import Chunk, Sink, Source, StreamInfo
 from tests.support import STREAMCS
-from tests.virtual_radio import wait_until
+from tests.waiting import wait_until
 
 RATE, CENTER = 250e3, 433.92e6
-ANY_PORT = "tcp://127.0.0.1:0"
 
 
 def tones(count, start=0):

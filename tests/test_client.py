@@ -15,18 +15,9 @@ from streamcs.blocks._front_end import Measured
 from streamcs.blocks._plan import choose
 from streamcs.blocks._publisher import Publisher
 from streamcs.hw._link import open_link
-from tests.link import (
-    ANY_PORT,
-    HOP,
-    INFO,
-    PATIENCE,
-    background,
-    bare_publisher,
-    play,
-    until,
-    window,
-)
+from tests.link import ANY_PORT, HOP, INFO, PATIENCE, bare_publisher, play, window
 from tests.support import STREAMCS, snr_db
+from tests.waiting import background, wait_until
 
 
 def joined(windows):
@@ -107,7 +98,7 @@ def test_asking_a_relay_of_samples_for_coefficients_brings_samples():
     with Publisher(ANY_PORT, wait_for=1) as publisher:
         received = background(list, Subscriber(publisher.endpoint, receive="coefficients"))
         publisher.write(Window(info=INFO, sample_index=0, samples=np.ones(HOP)))
-        until(lambda: publisher.wants_samples)
+        wait_until(lambda: publisher.wants_samples)
         publisher.write(Window(info=INFO, sample_index=HOP, samples=np.ones(HOP)))
     assert [(w.sample_index, w.flags) for w in received.result(PATIENCE)] == [(HOP, (GAP,))]
 
@@ -143,7 +134,7 @@ def test_a_restart_is_told_from_a_gap(tmp_path, monkeypatch, caplog):
         dying.send_multipart([messages.WINDOWS, header, window(0).samples])
         assert next(iter(subscriber)).flags == ()
     received = background(list, subscriber)
-    until(lambda: "before its stream ended" in caplog.text)
+    wait_until(lambda: "before its stream ended" in caplog.text)
     play(Publisher("ipc://stream", wait_for=1), map(window, range(2))).result(PATIENCE)
     assert [w.flags for w in received.result(PATIENCE)] == [(GAP,), ()]
     assert vars(subscriber.losses) == {

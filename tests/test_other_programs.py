@@ -17,9 +17,9 @@ from streamcs._service.runner import run as run_in_process
 from streamcs._wire.samples import FORMATS
 from streamcs.blocks._rtl_tcp_client import QUEUE_BYTES
 from streamcs.hw._network import open_network
-from tests.interop import running
 from tests.support import ROOT, STREAMCS, free_port, ism_recordings, program, rtl_433, run
 from tests.virtual_radio import virtual_radio  # noqa: F401
+from tests.waiting import started
 
 CU8 = FORMATS["cu8"]
 RATE, CENTER = 250e3, 433.92e6
@@ -72,8 +72,8 @@ def test_rtl_433_decodes_through_the_pipe_while_it_is_still_open(nexus):
     replay += ["--cancel", interferer, "--gain-out", "auto", "-o", "-", "--output-format", "cu8"]
     decoder = [program("rtl_433"), "-c", "0", "-F", "json", "-r", "cu8:-"]
     with (
-        running(replay, stdin=PIPE, stdout=PIPE) as first,
-        running(decoder, stdin=first.stdout, stdout=PIPE) as second,
+        started(replay, stdin=PIPE, stdout=PIPE) as first,
+        started(decoder, stdin=first.stdout, stdout=PIPE) as second,
     ):
         first.stdin.write(data)
         first.stdin.flush()
@@ -87,7 +87,7 @@ def test_rtl_433_decodes_through_the_pipe_while_it_is_still_open(nexus):
 def server(*arguments):
     """A run that serves rtl_tcp on a free port, and that port."""
     command = [*STREAMCS, *arguments, "--rtl-tcp", "0", "--no-publish"]
-    with running(command, stderr=PIPE, text=True) as process:
+    with started(command, stderr=PIPE, text=True) as process:
         line = next(line for line in process.stderr if "serving rtl_tcp" in line)
         yield process, int(line.rpartition(":")[2])
 
@@ -138,7 +138,7 @@ def script(name, *arguments, **options):
     data = options.pop("input", None)
     command = [EXAMPLES / name, *arguments]
     stdin = DEVNULL if data is None else PIPE
-    with running(command, stdin=stdin, start_new_session=True, **options) as process:
+    with started(command, stdin=stdin, start_new_session=True, **options) as process:
         try:
             output = process.communicate(data, timeout=200)[0]
         finally:

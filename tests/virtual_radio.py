@@ -5,7 +5,6 @@ import hashlib
 import os
 import subprocess
 import tempfile
-import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,6 +13,7 @@ import psutil
 import pytest
 
 from tests.support import ROOT, need, program
+from tests.waiting import wait_until  # noqa: F401  (the benchmarks take it from here)
 
 SOURCE = ROOT / "hw" / "virtual"
 
@@ -37,15 +37,6 @@ def build():
 def environment():
     """Loads the virtual radio and no installed module, so that nothing searches the network."""
     return {"SOAPY_SDR_PLUGIN_PATH": str(build()), "SOAPY_SDR_ROOT": os.devnull}
-
-
-def wait_until(condition, seconds=60):
-    """The condition's first true value."""
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, f"still false after {seconds} s"
-        time.sleep(0.01)
-    return value
 
 
 def numbers(chunk):

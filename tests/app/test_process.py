@@ -19,7 +19,8 @@ from streamcs._wire.messages import WINDOWS
 from tests.link import ANY_PORT, window
 from tests.running import command, get, launched, read_stats, recording, tones
 from tests.support import STREAMCS
-from tests.virtual_radio import virtual_radio, wait_until  # noqa: F401
+from tests.virtual_radio import virtual_radio  # noqa: F401
+from tests.waiting import wait_until
 
 ENDLESS = ["/dev/zero", "--format", "cf32", "-s", "250k"]
 

@@ -12,7 +12,7 @@ from streamcs._app.console import console
 from streamcs._app.main import exit_code
 from streamcs._app.progress import Progress
 from tests.running import command, recording
-from tests.virtual_radio import wait_until
+from tests.waiting import wait_until
 
 
 def test_short_work_shows_nothing(capsys, monkeypatch):

@@ -24,9 +24,9 @@ from streamcs._options.settings import Settings
 from streamcs._service.runner import run as replay
 from streamcs.blocks._files.compressive import compress
 from streamcs.hw._files import open_recording
-from tests.interop import mutations, noise, running, windows
+from tests.interop import mutations, noise, windows
 from tests.support import STREAMCS, need, run, snr_db
-from tests.virtual_radio import wait_until
+from tests.waiting import started, wait_until
 
 NAME = "x_433.92M_250k"
 EPOCH = 2**19
@@ -176,7 +176,7 @@ def test_a_run_survives_a_killed_worker_and_reports_a_killed_scheduler(long, rep
 
         def start(name, *flags):
             command = [sys.executable, "-m", f"distributed.cli.dask_{name}", *common, *flags]
-            return stack.enter_context(running(command, stderr=DEVNULL, cwd=tmp_path))
+            return stack.enter_context(started(command, stderr=DEVNULL, cwd=tmp_path))
 
         scheduler = start("scheduler", "--port", 0)
         workers = [start("worker", "--no-nanny", "--nthreads", 1) for _ in range(2)]
@@ -184,14 +184,14 @@ def test_a_run_survives_a_killed_worker_and_reports_a_killed_scheduler(long, rep
         stack.enter_context(client).wait_for_workers(2, timeout=100)
         command = [*STREAMCS, "archive", long, "-o", out, "--output-format", "cf32"]
         command += ["--scheduler", client.scheduler.address]
-        process = stack.enter_context(running(command, stderr=PIPE, text=True))
+        process = stack.enter_context(started(command, stderr=PIPE, text=True))
         wait_until(lambda: len(list(out.glob(".streamcs/*/*/.*.draft"))) == 2, 100)
         workers[0].send_signal(signal.SIGKILL)  # each worker is writing a piece
         log = process.communicate(timeout=200)[1]
         assert process.returncode == 0, log
 
         command[command.index(out)] = tmp_path / "orphan"
-        process = stack.enter_context(running(command, stderr=PIPE, text=True))
+        process = stack.enter_context(started(command, stderr=PIPE, text=True))
         wait_until(lambda: list(tmp_path.glob("orphan/.streamcs/*/*/.*.draft")), 100)
         scheduler.kill()
         log = process.communicate(timeout=200)[1]

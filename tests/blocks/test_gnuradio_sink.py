@@ -11,7 +11,7 @@ from streamcs._stream import GAP, RETUNED, StreamInfo
 from streamcs._wire import gnuradio
 from streamcs.blocks._gnuradio import GnuRadioSink
 from tests.interop import flowgraph, noise, windows
-from tests.virtual_radio import wait_until
+from tests.waiting import wait_until
 
 LISTENER = """
 import json, sys, time, numpy, pmt

@@ -14,19 +14,8 @@ from streamcs._wire import messages
 from streamcs._wire.inlet import Inlet
 from streamcs._wire.messages import COEFFICIENTS, HEALTH, MONITOR, WINDOWS
 from streamcs.blocks._publisher import Publisher
-from tests.link import (
-    ANY_PORT,
-    HOP,
-    INFO,
-    PATIENCE,
-    background,
-    bulky,
-    frozen,
-    plain,
-    play,
-    until,
-    window,
-)
+from tests.link import ANY_PORT, HOP, INFO, PATIENCE, bulky, frozen, plain, play, window
+from tests.waiting import background, wait_until
 
 TIGHT = {"queue": 10**6, "window": 2**15}  # the shortest queue, of 16 messages
 
@@ -89,18 +78,18 @@ def test_samples_are_synthesised_only_while_someone_wants_them():
         assert not publisher.wants_samples
         assert all(item._samples is None for item in lazy)
         with plain(publisher.endpoint, WINDOWS):
-            until(lambda: publisher.wants_samples)
-        until(lambda: not publisher.wants_samples)
+            wait_until(lambda: publisher.wants_samples)
+        wait_until(lambda: not publisher.wants_samples)
         publisher.stop()
 
 
 def test_a_subscriber_of_two_topics_counts_once():
     with Publisher(ANY_PORT, live=True) as publisher, plain(publisher.endpoint, HEALTH, WINDOWS):
-        until(lambda: publisher._outlet.wanted == {HEALTH, WINDOWS})
+        wait_until(lambda: publisher._outlet.wanted == {HEALTH, WINDOWS})
         assert not publisher.wait(2, timeout=0.05)
         with plain(publisher.endpoint, WINDOWS):
             assert publisher.wait(2, timeout=PATIENCE)
-        until(lambda: publisher.subscribers == 1)
+        wait_until(lambda: publisher.subscribers == 1)
 
 
 def test_subscribing_to_everything_brings_only_windows():
@@ -130,7 +119,7 @@ def test_health_and_held_windows_go_out_while_the_source_stalls():
             contextlib.closing(monitor),
             Subscriber(publisher.endpoint, receive="coefficients") as thin,
         ):
-            until(lambda: len(publisher._outlet.wanted) == 3)
+            wait_until(lambda: len(publisher._outlet.wanted) == 3)
             publisher.health({"fill": np.float32(0.5)})
             assert monitor.receive(PATIENCE).health == {"fill": 0.5}
             publisher.write(window(0, ()))
@@ -179,7 +168,7 @@ def test_stop_interrupts_the_wait_for_subscribers():
 def test_a_frozen_monitor_neither_holds_up_a_replay_nor_costs_a_window(topics):
     publisher = Publisher(ANY_PORT, wait_for=2, **TIGHT)
     with frozen(publisher.endpoint, MONITOR), plain(publisher.endpoint, *topics, rcvhwm=1) as slow:
-        until(lambda: publisher.subscribers == 2 and len(publisher._outlet.wanted) == 2)
+        wait_until(lambda: publisher.subscribers == 2 and len(publisher._outlet.wanted) == 2)
         # Each window follows a gap, so each is a frame: 6 MB, more than the kernel holds.
         done = play(publisher, [window(2 * number) for number in range(1200)])
         sequences = []

@@ -12,7 +12,7 @@ from streamcs._options.address import host_and_port
 from streamcs.blocks import _rtl_tcp_client
 from streamcs.blocks._rtl_tcp import MAX_CLIENTS, RtlTcpServer
 from tests.interop import mutations, noise, windows
-from tests.virtual_radio import wait_until
+from tests.waiting import wait_until
 
 SIZE = 2**16
 BYTES = np.random.default_rng(0).integers(0, 256, 2 * 100 * SIZE, np.uint8)  # three queues' worth

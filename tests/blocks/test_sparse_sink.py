@@ -17,8 +17,9 @@ from streamcs.blocks._files import FileSink
 from streamcs.blocks._sparse_sink import SparseSink
 from streamcs.hw._files import open_recording
 from streamcs.hw._sparse_source import SparseSource
-from tests.link import HOP, INFO, until, window
+from tests.link import HOP, INFO, window
 from tests.support import ROOT, ism_recordings, rtl_433
+from tests.waiting import wait_until
 
 RATE = INFO.sample_rate
 
@@ -138,7 +139,7 @@ def test_windows_reach_the_disk_while_the_source_stalls(path):
         with SparseSource(path) as empty:
             assert (empty.length, empty.info.sample_rate, list(empty)) == (0, RATE, [])
         sink.write(window(0))
-        until(lambda: len(read(path)) == 1)
+        wait_until(lambda: len(read(path)) == 1)
 
 
 def test_a_full_disk_leaves_a_valid_recording(path, monkeypatch, caplog):

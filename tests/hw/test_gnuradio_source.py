@@ -10,7 +10,7 @@ from streamcs._wire import gnuradio
 from streamcs.hw._gnuradio import MAX_MESSAGE_BYTES
 from streamcs.hw._network import open_network
 from tests.interop import flowgraph, noise, take
-from tests.virtual_radio import wait_until
+from tests.waiting import wait_until
 
 TALKER = """
 import sys, numpy, pmt

@@ -16,7 +16,7 @@ from streamcs.hw import _backlog, _rtl_tcp
 from streamcs.hw._backlog import Backlog
 from streamcs.hw._network import is_network, open_network
 from tests.interop import INFO, mutations, take
-from tests.virtual_radio import wait_until
+from tests.waiting import wait_until
 
 GREETING = b"RTL0" + struct.pack(">II", 5, 29)
 BYTES = np.random.default_rng(0).integers(0, 256, 20_000, np.uint8)

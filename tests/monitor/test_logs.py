@@ -13,9 +13,9 @@ from msgspec.structs import replace
 from streamcs._errors import StreamcsError
 from streamcs._stream import GAP, RETUNED
 from streamcs.blocks._publisher import Publisher
-from tests.link import until
 from tests.monitoring import CENTER, INFO, NOON, RATE, send, serve, tone
 from tests.support import ROOT, STREAMCS, free_port
+from tests.waiting import wait_until
 
 # rtl_power.c prints "%Y-%m-%d, %H:%M:%S, ", "%i, %i, %.2f, %i, ", "%.2f, " a bin, and "%.2f\n".
 RTL_POWER = (
@@ -84,7 +84,7 @@ def test_events_match_the_golden_file(tmp_path, monkeypatch):
             publisher.write(tone(9, info=moved, flags=(RETUNED,)))
         with Publisher(endpoint, name="roof") as publisher:
             send(publisher, [0], level=None)
-        until(lambda: path.read_text().count('"end"') == 2)
+        wait_until(lambda: path.read_text().count('"end"') == 2)
     golden = events(ROOT / "tests" / "golden" / "monitor-events-v1.jsonl")
     assert events(path) == [line | {"endpoint": endpoint} for line in golden]
 

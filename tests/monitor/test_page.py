@@ -14,9 +14,9 @@ from playwright.sync_api import expect
 from streamcs._service.runner import run
 from streamcs.blocks._publisher import Publisher
 from streamcs.hw._scene import Emitter, Scene
-from tests.link import background, until
 from tests.monitoring import CENTER, INFO, RATE, chromium, send, serve, tone
 from tests.support import free_port
+from tests.waiting import background, wait_until
 
 LEFT, RIGHT = 62, 10  # the plots' margins
 STRANGER = "stranger.test"
@@ -57,7 +57,7 @@ def receiving(*emitters, **options):
     started = queue.Queue()
     options |= {"publish": "0", "control": "0", "realtime": True, "on_start": started.put}
     running = background(lambda: run(scene, window=1024, **options))
-    until(lambda: not started.empty() or (running.done() and running.result()))
+    wait_until(lambda: not started.empty() or (running.done() and running.result()))
     service = started.get()
     try:
         yield service
@@ -126,7 +126,7 @@ def test_a_tone_is_at_its_true_frequency_and_level_and_dragging_cancels_it(page)
     with receiving(*tones) as service:
         status = service.status()
         with showing(page, status["publish"], control=(status["control"],)):
-            until(lambda: int(page.locator(".panel").get_attribute("data-frame") or 0) > 3)
+            wait_until(lambda: int(page.locator(".panel").get_attribute("data-frame") or 0) > 3)
             megahertz, _, level, _ = readout(page, share)
             assert megahertz * 1e6 == pytest.approx(CENTER + 8_210, abs=32)  # one bin
             assert level == pytest.approx(-20, abs=0.3)
@@ -140,7 +140,7 @@ def test_a_tone_is_at_its_true_frequency_and_level_and_dragging_cancels_it(page)
             ((low, high),) = service.status()["cancel"]
             assert (low, high) == pytest.approx((CENTER + 7_570, CENTER + 8_850), abs=50)
             expect(page.locator("tbody .ongoing")).to_have_count(1)
-            until(lambda: summit(page) == pytest.approx(0.5 - 9_300 / 32e3, abs=0.004))
+            wait_until(lambda: summit(page) == pytest.approx(0.5 - 9_300 / 32e3, abs=0.004))
 
             page.locator(".ranges button").click()
             expect(page.locator("tbody .ongoing")).to_have_count(2)
@@ -161,7 +161,7 @@ def test_retuning_moves_the_axis_and_a_wrong_range_is_explained(page):
             page.get_by_text("Tune", exact=True).click()
             expect(page.locator(".log")).to_contain_text("Retuned to 100.01 MHz")
             expect(page.locator(".center")).to_have_value("100.010")
-            until(lambda: summit(page) == pytest.approx(0.5 - 1_790 / 32e3, abs=0.004))
+            wait_until(lambda: summit(page) == pytest.approx(0.5 - 1_790 / 32e3, abs=0.004))
             megahertz, *levels = readout(page, 0.5 - 1_790 / 32e3)
             assert levels and megahertz * 1e6 == pytest.approx(CENTER + 8_210, abs=40)
 
@@ -219,7 +219,7 @@ def test_a_burst_shorter_than_a_frame_shows_in_the_waterfall_and_the_table(page,
         publisher.close()
         expect(page.locator(".status")).to_have_text("Ended")
         expect(page.locator("tbody td").nth(1)).to_have_text("0.4 ms")
-        until(lambda: pixels(page, ".waterfall", BRIGHT)[0])
+        wait_until(lambda: pixels(page, ".waterfall", BRIGHT)[0])
         xs, (line, *_) = pixels(page, ".waterfall", BRIGHT)
         assert xs == pytest.approx([0.5 + 20_050 / RATE] * len(xs), abs=0.004)
         _, _, level, _ = readout(page, xs[0], canvas=".waterfall", down=line + 0.5)
@@ -243,7 +243,7 @@ def test_zoom_pan_pause_and_read_only(page, publisher):
         page.keyboard.press("0")
         page.mouse.move(*position(page, 0))
         page.mouse.wheel(0, -400)
-        until(lambda: edges() == pytest.approx([99.9488, 99.9488 + 0.1024 / 2.718], abs=3e-4))
+        wait_until(lambda: edges() == pytest.approx([99.9488, 99.9488 + 0.1024 / 2.718], abs=3e-4))
         expect(page.locator(".hint")).to_contain_text("Read-only")
         expect(page.locator(".center")).not_to_be_editable()
 
@@ -263,7 +263,7 @@ def test_the_page_reconnects_without_a_reload_and_fits_a_phone(page, publisher):
         send(publisher, range(10))
         drawn(page, 9)
     expect(page.locator("#link")).to_be_visible()
-    until(lambda: publisher.subscribers == 0)
+    wait_until(lambda: publisher.subscribers == 0)
     with serve(publisher.endpoint, http=address):
         send(publisher, range(10, 15))
         drawn(page, 14)
@@ -275,7 +275,7 @@ def test_the_page_reconnects_without_a_reload_and_fits_a_phone(page, publisher):
         for kind, xs in ("Start", (160, 220)), ("Move", (145, 235)), ("End", ()):
             points = [{"x": x, "y": y, "id": finger} for finger, x in enumerate(xs)]
             screen.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
-        until(lambda: summit(page) > before + 0.07)  # a pinch has zoomed in about the middle
+        wait_until(lambda: summit(page) > before + 0.07)  # a pinch has zoomed in about the middle
         page.goto("about:blank")
     # The browser itself logs each attempt that found no server.
     page.errors[:] = [error for error in page.errors if "WebSocket connection to" not in error]
@@ -308,7 +308,7 @@ def test_another_site_can_neither_read_nor_frame_the_monitor(page, publisher):
         page.goto(f"http://127.0.0.1:{site.server_port}/")
         assert page.evaluate(probe, monitor.url) == [False, False]
         page.set_content(f'<iframe src="{monitor.url}"></iframe>')
-        until(lambda: page.title() == "" and any("frame-ancestors" in e for e in page.errors))
+        wait_until(lambda: page.title() == "" and any("frame-ancestors" in e for e in page.errors))
         assert page.goto(monitor.url.replace("127.0.0.1", STRANGER)).status == 403
         page.close()
         site.shutdown()

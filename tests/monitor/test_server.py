@@ -13,8 +13,8 @@ from streamcs._monitor import server, watch
 from streamcs._monitor.monitor import Monitor
 from streamcs._options.monitor import MonitorOptions
 from streamcs.blocks._publisher import Publisher
-from tests.link import until
 from tests.monitoring import INFO, send, serve
+from tests.waiting import wait_until
 
 
 def get(monitor, path="/", **headers):
@@ -100,7 +100,7 @@ def test_a_frozen_page_is_sent_nothing_and_then_only_what_is_kept(publisher, mon
     async def freeze(page):
         first = await ask(page)
         send(publisher, range(50))
-        until(lambda: monitor.watches[0].since(49, 0)[0])
+        wait_until(lambda: monitor.watches[0].since(49, 0)[0])
         return await ask(page, first["monitor"], [[0, 0]])
 
     with serve(publisher.endpoint) as monitor:
@@ -117,7 +117,7 @@ def test_the_tables_give_signals_and_occupancy_with_names_as_text():
         send(publisher, range(5, 15))
         send(publisher, range(15, 25), level=None)
         publisher.close()
-        until(lambda: monitor.watches[0].status == "ended")
+        wait_until(lambda: monitor.watches[0].status == "ended")
         name = '"\' +1;""a"" =2"'
         assert get(monitor, "/0/signals.csv").text.splitlines() == [
             '"stream","start_utc","start_s","sample_index","duration_s","center_hz","width_hz",'
@@ -134,7 +134,7 @@ def test_a_clock_from_before_1970_counts_as_none(publisher):
     with serve(publisher.endpoint) as monitor:
         send(publisher, range(30), info=replace(INFO, start_time_ns=-(10**18)))
         publisher.close()
-        until(lambda: monitor.watches[0].status == "ended")
+        wait_until(lambda: monitor.watches[0].status == "ended")
         assert '"","",0.0,0,1.2,' in get(monitor, "/0/signals.csv").text
 
 

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 
 from streamcs import InputError, StreamcsError
 from streamcs._service.control import Control
-from tests.running import ANY_PORT, Fed, Kept, command, recording, running
+from tests.link import ANY_PORT
+from tests.running import Fed, Kept, command, recording, running
 from tests.support import ROOT
-from tests.virtual_radio import wait_until
+from tests.waiting import wait_until
 
 GOLDEN = (ROOT / "tests" / "golden" / "control-v1.jsonl").read_bytes().splitlines()
 

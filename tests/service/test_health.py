@@ -11,8 +11,10 @@ from streamcs._service import service as service_module
 from streamcs._service import watch
 from streamcs._service.logs import BURST, INTERVAL_SECONDS, RateLimit
 from streamcs._wire.messages import HEALTH
-from tests.running import ANY_PORT, Fed, get, metrics, running
-from tests.virtual_radio import virtual_radio, wait_until  # noqa: F401
+from tests.link import ANY_PORT
+from tests.running import Fed, get, metrics, running
+from tests.virtual_radio import virtual_radio  # noqa: F401
+from tests.waiting import wait_until
 
 
 @pytest.fixture

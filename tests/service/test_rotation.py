@@ -8,8 +8,9 @@ from streamcs import Receiver, StreamcsError, open_recording
 from streamcs._service import recordings
 from streamcs._service.runner import run
 from streamcs.blocks._files import output
-from tests.running import ANY_PORT, Fed, read_stats, recording, running
-from tests.virtual_radio import wait_until
+from tests.link import ANY_PORT
+from tests.running import Fed, read_stats, recording, running
+from tests.waiting import wait_until
 
 
 def samples_of(path):

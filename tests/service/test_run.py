@@ -17,9 +17,10 @@ from streamcs._stream import Sink
 from streamcs.blocks._front_end import Measured
 from streamcs.blocks._intake import Intake
 from streamcs.cs._front_end import FrontEnd
-from tests.running import ANY_PORT, RATE, Fed, Kept, read_stats, recording, running, tones
+from tests.link import ANY_PORT
+from tests.running import RATE, Fed, Kept, read_stats, recording, running, tones
 from tests.support import free_port, snr_db
-from tests.virtual_radio import wait_until
+from tests.waiting import wait_until
 
 
 def received(path, **settings):

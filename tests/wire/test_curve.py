@@ -7,7 +7,8 @@ from streamcs._client import Subscriber
 from streamcs._errors import InputError, StreamcsError
 from streamcs._wire.curve import write_keys
 from streamcs.blocks._publisher import Publisher
-from tests.link import ANY_PORT, PATIENCE, background, plain, play, until, window
+from tests.link import ANY_PORT, PATIENCE, plain, play, window
+from tests.waiting import background, wait_until
 
 
 @pytest.fixture
@@ -44,7 +45,7 @@ def test_only_a_listed_key_receives_anything(keys, caplog):
                 refusal.result(PATIENCE)
         with subscriber(publisher, keys, server="stranger") as misled:
             received = background(list, misled)
-            until(lambda: "keeps hanging up" in caplog.text)
+            wait_until(lambda: "keeps hanging up" in caplog.text)
             misled.stop()
             assert received.result(PATIENCE) == []
         assert publisher.subscribers == 0

@@ -18,8 +18,9 @@ from streamcs._wire.frames import decode_frame
 from streamcs._wire.sparse import decode_block
 from streamcs.blocks._publisher import Publisher
 from streamcs.cs._front_end import FrontEnd
-from tests.link import ANY_PORT, INFO, PATIENCE, background, bare_publisher, plain, window
+from tests.link import ANY_PORT, INFO, PATIENCE, bare_publisher, plain, window
 from tests.support import ROOT, run
+from tests.waiting import background
 
 GOLDEN_FILE = ROOT / "tests" / "golden" / "wire-v1.json"
 DOCS = ROOT / "docs" / "wire.md"

@@ -8,7 +8,8 @@ from streamcs._options.settings import Settings
 from streamcs._receiver import Receiver
 from streamcs.hw._soapy.chips import read_chips
 from tests.support import snr_db
-from tests.virtual_radio import numbers, read_until, wait_until
+from tests.virtual_radio import numbers, read_until
+from tests.waiting import wait_until
 
 PERIOD, RATIO, OFFSET = 1024, 4, 37
 WIDTH = PERIOD // RATIO

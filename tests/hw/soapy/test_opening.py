@@ -13,7 +13,8 @@ from streamcs._app.commands.devices import command as devices
 from streamcs._errors import InputError, StreamcsError
 from streamcs._options.radio import RadioOptions, parse_gain
 from tests.support import program
-from tests.virtual_radio import capture_processes, frequencies, read_until, wait_until
+from tests.virtual_radio import capture_processes, frequencies, read_until
+from tests.waiting import wait_until
 
 
 def test_every_option_reaches_the_driver(open_radio, caplog):

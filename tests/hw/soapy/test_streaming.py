@@ -17,14 +17,8 @@ import pytest
 from streamcs._errors import InputError, StreamcsError
 from streamcs.hw._soapy import supervisor
 from streamcs.hw._soapy.pump import Timestamps
-from tests.virtual_radio import (
-    capture_processes,
-    frequencies,
-    gone,
-    numbers,
-    read_until,
-    wait_until,
-)
+from tests.virtual_radio import capture_processes, frequencies, gone, numbers, read_until
+from tests.waiting import wait_until
 
 
 def is_gap(chunk):

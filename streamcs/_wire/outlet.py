@@ -177,7 +177,7 @@ class Outlet:
         self._socket.close(linger_ms)
         if self._gate is not None:
             self._gate.close()
-        terminate(self._context, lambda: self.stopped)
+        terminate(self._context, self._subscriptions.peers, lambda: self.stopped)
 
     def _listen(self, seconds: float = 0) -> None:
         if seconds:

@@ -1,12 +1,9 @@
 """Who has subscribed to what, worked out from the messages that an XPUB socket receives."""
 
-import os
-from contextlib import suppress
-from typing import NamedTuple
-
 import zmq
 
 from streamcs._wire.messages import COEFFICIENTS, HEALTH, MEASUREMENTS, MONITOR, TOPICS, WINDOWS
+from streamcs._wire.peers import Peer
 
 LIGHT = frozenset({MONITOR, HEALTH})
 """The topics for which no stream is held up."""
@@ -17,34 +14,22 @@ _OFFERS = {
 }
 
 
-class _Peer(NamedTuple):
-    descriptor: int
-    inode: int | None
-    """Tells connections apart when a descriptor is used again. None once it is closed."""
-
-    @classmethod
-    def at(cls, descriptor: int) -> "_Peer":
-        with suppress(OSError):
-            return cls(descriptor, os.fstat(descriptor).st_ino)
-        return cls(descriptor, None)
-
-    @property
-    def gone(self) -> bool:
-        return self.inode is None or self != self.at(self.descriptor)
-
-
 class Subscriptions:
     """A prefix that matches several topics asks only for `main`, which carries the stream."""
 
     def __init__(self, main: bytes) -> None:
         self._main = main
-        self._held: dict[bytes, list[_Peer]] = {}
+        self._held: dict[bytes, list[Peer]] = {}
         self.wanted: frozenset[bytes] = frozenset()
         self.subscribers = 0
         #: True if one connection takes both a light topic and another.
         self.mixed = False
         #: Topics that were asked for and are not on offer.
         self.misdirected: set[bytes] = set()
+
+    @property
+    def peers(self) -> set[Peer]:
+        return {peer for peers in self._held.values() for peer in peers}
 
     def note(self, frame: zmq.Frame) -> None:
         kind, prefix = frame.bytes[:1], frame.bytes[1:]
@@ -54,17 +39,21 @@ class Subscriptions:
         if len(matched) == 1 and matched[0] not in _OFFERS[self._main]:
             self.misdirected.update(matched if kind == b"\1" else ())
             return
-        peers, peer = self._held.setdefault(prefix, []), _sender(frame)
+        peers, peer = self._held.setdefault(prefix, []), Peer.of(frame)
         if kind == b"\1" and (peer not in peers or peer.inode is None):
             peers.append(peer)
         elif kind == b"\0" and peers:
             # When a connection closes, libzmq does not say whose subscriptions it cancels.
-            peers.remove(peer if peer in peers else max(peers, key=lambda held: held.gone))
+            peers.remove(
+                peer
+                if peer in peers
+                else max(peers, key=lambda held: held.gone or held.inode is None)
+            )
         self._count()
 
     def _count(self) -> None:
         wanted = set()
-        reach: dict[_Peer, set[bytes]] = {}
+        reach: dict[Peer, set[bytes]] = {}
         for prefix, peers in self._held.items():
             matched = _matches(prefix)
             for peer in peers:
@@ -76,10 +65,3 @@ class Subscriptions:
 
 def _matches(prefix: bytes) -> list[bytes]:
     return [topic for topic in TOPICS if topic.startswith(prefix)]
-
-
-def _sender(frame: zmq.Frame) -> _Peer:
-    with suppress(zmq.ZMQError):
-        if isinstance(descriptor := frame.get(zmq.SRCFD), int):
-            return _Peer.at(descriptor)
-    return _Peer(-1, None)

@@ -14,6 +14,7 @@ import zmq
 from streamcs._stream import GAP, Sink, Window
 from streamcs._wire import endpoints, gnuradio
 from streamcs._wire.linger import GRACE_SECONDS, STEP_MS, terminate
+from streamcs._wire.peers import Peer
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +28,7 @@ class GnuRadioSink(Sink):
     def __init__(self, endpoint: str, *, lossless: bool = False) -> None:
         self._lossless, self._stopped = lossless, False
         self._clients = self._end = 0
+        self._peers: set[Peer] = set()
         self._lock = threading.Lock()  # `clients` reads the socket, from any thread
         self._context = zmq.Context()
         self._socket: endpoints.Socket = self._context.socket(zmq.XPUB)
@@ -59,7 +61,11 @@ class GnuRadioSink(Sink):
         for _ in range(1000):  # a peer that keeps talking must not stop the stream
             if self._socket.closed or not self._socket.poll(0):
                 return
-            self._clients += {b"\x01": 1, b"\x00": -1}.get(self._socket.recv(), 0)
+            frame = self._socket.recv(copy=False)
+            self._clients += {b"\x01": 1, b"\x00": -1}.get(frame.bytes, 0)
+            self._peers = {peer for peer in self._peers if not peer.gone}
+            if frame.bytes == b"\x01":
+                self._peers.add(Peer.of(frame))
 
     def write(self, window: Window) -> None:
         with self._lock:
@@ -94,7 +100,7 @@ class GnuRadioSink(Sink):
                 for _ in range(32):
                     self._send(padding)
             self._socket.close(linger=-1 if self._lossless else int(1000 * GRACE_SECONDS))
-        terminate(self._context, lambda: self._stopped)
+        terminate(self._context, self._peers, lambda: self._stopped)
         endpoints.tidy(self.endpoint)
 
 

@@ -1,0 +1,35 @@
+"""The connections of a ZeroMQ socket, which libzmq names only by their file descriptors."""
+
+import os
+from contextlib import suppress
+from typing import NamedTuple
+
+import zmq
+
+
+class Peer(NamedTuple):
+    descriptor: int
+    """-1 if libzmq does not say."""
+    inode: int | None
+    """Tells connections apart when a descriptor is used again. None once it is closed."""
+
+    @classmethod
+    def of(cls, frame: zmq.Frame) -> "Peer":
+        """The connection that a frame came by."""
+        with suppress(zmq.ZMQError):
+            if isinstance(descriptor := frame.get(zmq.SRCFD), int):
+                return cls(descriptor, _inode(descriptor))
+        return cls(-1, None)
+
+    @property
+    def gone(self) -> bool:
+        """True if the connection is known to be closed."""
+        return self.descriptor >= 0 and (
+            self.inode is None or self.inode != _inode(self.descriptor)
+        )
+
+
+def _inode(descriptor: int) -> int | None:
+    with suppress(OSError):
+        return os.fstat(descriptor).st_ino
+    return None

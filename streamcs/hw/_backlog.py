@@ -41,6 +41,12 @@ class Backlog:
         if self._error is not None:
             raise self._error
 
+    def stop(self) -> None:
+        """End the iteration after what has been read, even if the reading is stuck connecting."""
+        with self._changed:
+            self._ended = True
+            self._changed.notify()
+
     def join(self) -> None:
         """Wait for the reading to end, once `chunks` has been told to."""
         if self._thread.is_alive():
@@ -59,9 +65,7 @@ class Backlog:
                     self._changed.notify()
         except BaseException as error:
             self._error = error
-        with self._changed:
-            self._ended = True
-            self._changed.notify()
+        self.stop()
 
     def _add(self, chunk: Chunk) -> None:
         self._queue.append(chunk)

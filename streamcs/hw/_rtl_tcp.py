@@ -145,13 +145,14 @@ class RtlTcpSource(Source):
     def _reconnect(self) -> StreamInfo | None:
         while not self._stopped.wait(_RETRY_SECONDS):
             with suppress(OSError):
-                self._socket, info = self._connect(timeout=1.0)  # short, so that `stop` is prompt
+                self._socket, info = self._connect(timeout=1.0)  # short, so that `close` is prompt
                 log.info("%s is connected again", self._name)
                 return info
         return None
 
     def stop(self) -> None:
         self._stopped.set()
+        self._backlog.stop()
 
     def close(self) -> None:
         self.stop()

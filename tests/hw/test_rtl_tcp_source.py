@@ -1,5 +1,6 @@
 import socket
 import struct
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -16,7 +17,7 @@ from streamcs.hw import _backlog, _rtl_tcp
 from streamcs.hw._backlog import Backlog
 from streamcs.hw._network import is_network, open_network
 from tests.interop import INFO, mutations, take
-from tests.waiting import wait_until
+from tests.waiting import background, wait_until
 
 GREETING = b"RTL0" + struct.pack(">II", 5, 29)
 BYTES = np.random.default_rng(0).integers(0, 256, 20_000, np.uint8)
@@ -151,6 +152,15 @@ def test_stop_ends_a_receiver_whose_server_has_gone(server):
             wait_until(lambda: receiver.counters.samples_in == len(SAMPLES))
             receiver.stop()
     assert receiver.counters.samples_processed == len(SAMPLES)
+
+
+def test_stop_does_not_wait_for_a_read_that_is_stuck():
+    released = threading.Event()
+    backlog = Backlog(iter(lambda: released.wait() and None, None))
+    chunks = background(list, backlog)
+    backlog.stop()
+    assert chunks.result(60) == []
+    released.set()
 
 
 def test_a_reader_that_falls_behind_loses_old_samples_and_is_told_how_many():

@@ -112,9 +112,9 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "default": Method("streamcs default", _default),
+    "default": Method("streamcs default, told K", _default),
     "default-auto": Method(
-        "streamcs default, K not told", lambda job, trial: _default(job, trial, told=False)
+        "streamcs default, finding K", lambda job, trial: _default(job, trial, told=False)
     ),
     "paper": Method("Paper: BBCoSaMP(A, Ψ)", _bbcosamp()),
     "paper-literal": Method("Paper, block-OMP as worded", _bbcosamp(literal=True)),

@@ -45,7 +45,7 @@ def draw(path: Path, experiment: Experiment, results: Results, trials: int) -> N
         lines.values(),
         lines.keys(),
         loc="outside lower center",
-        ncols=2 if columns == 1 else 4,
+        ncols=2 if columns == 1 else 3,
         frameon=False,
     )
     figure.savefig(path, dpi=90)

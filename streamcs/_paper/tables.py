@@ -69,13 +69,12 @@ def summary(results: Results, trials: int) -> str:
                 f"{what:<42}{stated:>12}{theirs.fifth_percentile:>12.1f}"
                 f"{np.median(theirs.snr_db):>10.1f}{ours.fifth_percentile:>9.1f}"
             )
-    if found := margins(results):
-        least = min(found, key=found.__getitem__)
-        lines += [
-            "",
-            f"Least margin of the default over the paper's method, in {len(found)} settings: "
-            f"{found[least]:+.1f} dB ({least}).",
-        ]
+    lines += ["", "Least margin of the default over the paper's method, both told K:"]
+    found = margins(results)
+    for title, outside in (("On the paper's signals", False), ("Leaking or unequal", True)):
+        if some := [each for each in found if bool(each.leak or each.spread_db) == outside]:
+            least = min(some, key=found.__getitem__)
+            lines.append(f"  {title}, {len(some)} settings: {found[least]:+.1f} dB ({least})")
     return "\n".join(lines)
 
 

@@ -57,7 +57,7 @@ def test_the_dft_stays_under_20_db():
 def test_the_coefficient_form_nears_90_db_at_k_24_and_then_breaks_down():
     assert np.median(snr(Scenario(), "paper-coefficients", 24, 3)) == pytest.approx(90, abs=4)
     scenario = Scenario()
-    for number in range(50):  # about one trial in eight fails
+    for number in range(50):  # about one trial in twelve fails
         x, y, _ = scenario.trial(number)
         options = {"bands": BANDS, "active": 5, "k": 30, "bound": 1.15 * np.linalg.norm(x)}
         solution = paper.bbcosamp(scenario.sensing, y, form="coefficients", **options)
@@ -107,4 +107,4 @@ def test_the_gain_is_the_longer_fit_and_shrinks_when_signals_leak():
 
     assert gain("least-squares") > 70
     assert gain("default") > 70
-    assert -1 < gain("default", leak=0.25) < gain("default") - 10
+    assert 10 < gain("default-auto", leak=0.1) < 70

@@ -31,8 +31,7 @@ def _flag(field: Declared) -> Callable[[Command], Command]:
     kind, option = field.type, field.option
     if get_origin(kind) in (Union, UnionType):
         kind = next(member for member in get_args(kind) if member is not NoneType)
-    multiple = get_origin(kind) is tuple and get_args(kind)[-1] is Ellipsis
-    if multiple:
+    if field.repeatable:
         kind = get_args(kind)[0]
     if option.parse is not None:
         kind = _Parsed(option.parse)
@@ -45,7 +44,11 @@ def _flag(field: Declared) -> Callable[[Command], Command]:
         return click.option(*names, is_flag=True, default=None, help=option.help)
     shown = "" if field.default in (None, (), "") else f" [default: {field.default}]"
     return click.option(
-        *names, type=kind, multiple=multiple, metavar=option.metavar, help=option.help + shown
+        *names,
+        type=kind,
+        multiple=field.repeatable,
+        metavar=option.metavar,
+        help=option.help + shown,
     )
 
 

@@ -119,6 +119,8 @@ def _check_choice(flag: str, value: str, choices: tuple[str, ...]) -> None:
 
 
 def _check_cancel(cancel: tuple[Cancel, ...]) -> None:
+    if isinstance(cancel, str):
+        raise InputError('cancel takes a tuple, like ("auto",) or ((433.95e6, 433.96e6),)')
     if len(cancel) > MAX_CANCELLED:
         raise InputError(f"--cancel takes at most {MAX_CANCELLED} ranges; merge some")
     for item in cancel:

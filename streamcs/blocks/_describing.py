@@ -1,9 +1,9 @@
 """Turns what the solver found into windows: samples, hertz, decibels and flags."""
 
 import math
-from collections.abc import Iterator
-from functools import lru_cache, partial
-from itertools import groupby
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from streamcs.cs import _folding
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import Coefficients, Dictionary, shared_dictionary
 from streamcs.cs._found import Found
-from streamcs.cs._jit import kernel
+from streamcs.cs._jit import brief
 from streamcs.cs._ridge_kernel import energy
 
 _TRUSTED_DB = 9.0
@@ -42,98 +42,106 @@ class Describer:
     def windows(self, solved: Solved, cancel: Array | None) -> Iterator[Window]:
         """`cancel` marks, for each of the J bands, whether to cancel it."""
         job, frames, found = self._job, self._frames, solved.found
-        plan, count = job.plan, len(found.noise)
-        removed, ranges = None, None
-        if cancel is not None and INVALID not in solved.flags:
+        plan, count, removed = job.plan, len(found.noise), None
+        ranges: list[tuple[Cancelled, ...]] = [()] * count
+        taken: list[Coefficients | None] = [None] * count
+        if cancel is not None:
             struck = cancel[found.support]
             removed, found = found.only(struck), found.only(~struck)
             ranges = self._cancelled(removed, cancel)
-        powers, levels = np.empty((count, len(found.support))), np.empty((count, 4))
-        _decibels(
-            *(found.values, found.errors, found.scales, found.noise, found.missed),
-            *(self._kept_overlaps, plan.window, powers, levels),
-        )
-        if job.settings.active == "auto" and _fade(
-            found.support, found.errors, found.noise, plan.window, powers, found.values
-        ):
+            taken = [part if len(part.support) else None for part in self._coefficients(removed)]
+        powers, levels = _measure(*found[:7], self._kept_overlaps)
+        if job.settings.active == "auto" and _fade(*found[:4], found.noise, powers):
             found = found._replace(samples=None)
-        samples = self._samples(found, removed, solved.samples)
+        samples = self._samples(found, removed, solved.given)
         lows, highs = self._edges[found.support].tolist(), self._highs[found.support].tolist()
+        bands = list(map(Band, lows, highs, _decibels(powers / plan.window)))
+
+        starts, missed = found.starts.tolist(), found.missed.tolist()
         index = frames.start + frames.offset + solved.first * plan.hop
-        rows = zip(powers.tolist(), levels.tolist(), found.missed.tolist(), strict=True)
-        for b, (band_powers, (snr, noise, error, share), missed) in enumerate(rows):
-            flags = solved.flags if solved.first + b else job.flags + solved.flags
-            overfull = plan.front_end and (found.full or (missed and snr < _SWAMPED_DB))
-            if lows and share < frames.length / plan.window / 2:
-                snr = min(snr, self._kept_snr(found, b, error))
-            if lows and snr < _TRUSTED_DB:
+        sparse, ratio = job.settings.keep == "active", plan.ratio
+        rows = zip(self._coefficients(found), levels.tolist(), strict=True)
+        for b, (coefficients, (snr, noise, error, share)) in enumerate(rows):
+            flags = solved.flags[b] if solved.first + b else job.flags + solved.flags[b]
+            own, valid = tuple(bands[starts[b] : starts[b + 1]]), INVALID not in flags
+            overfull = plan.front_end and (found.full or (missed[b] and snr < _SWAMPED_DB))
+            if own and share < frames.length / plan.window / 2:
+                # The frame's signal lies mostly in the part that is left to its neighbour.
+                x = samples[b] if sparse else None
+                kept = energy(coefficients.synthesize() if x is None else x) / frames.length
+                snr = min(snr, 10 * math.log10(1 + kept * plan.window / error))
+            if own and snr < _TRUSTED_DB:
                 flags += (WEAK,)
             if overfull:
                 flags += (OVERFULL,)
             yield Window(
                 info=job.info,
                 sample_index=index + b * plan.hop,
-                samples=None if samples is None else samples[b],
-                coefficients=self._coefficients(found, b),
-                sparse=job.settings.keep == "active",
-                removed=self._coefficients(removed, b)
-                if removed and len(removed.support)
-                else None,
-                bands=tuple(map(Band, lows, highs, band_powers)),
-                cancelled=() if ranges is None else ranges[b],
-                snr_db=snr if lows else None,
-                noise_db=None if INVALID in flags else noise - self._folding_db,
-                ratio=plan.ratio,
+                samples=samples[b],
+                coefficients=coefficients,
+                sparse=sparse,
+                removed=taken[b],
+                bands=own,
+                cancelled=ranges[b] if valid else (),
+                snr_db=snr if own else None,
+                noise_db=noise - self._folding_db if valid else None,
+                ratio=ratio,
                 flags=flags,
             )
 
-    def _kept_snr(self, found: Found, b: int, error: float) -> float:
-        """For a frame whose signal lies mostly in the part that is left to its neighbour."""
-        kept = self._frames.kept
-        x = _folding.synthesize(self._dictionary, found.support, found.values[b : b + 1], *kept)[0]
-        return 10 * math.log10(1 + energy(x) / (error * len(x) / self._dictionary.window))
+    def _samples(
+        self, found: Found, removed: Found | None, given: Sequence[Array]
+    ) -> Sequence[Array | None]:
+        if self._job.settings.keep == "all":
+            if removed is None:
+                return given
+            parts = zip(given, self._synthesized(removed), strict=True)
+            return [np.subtract(row, interferer, out=interferer) for row, interferer in parts]
+        if found.samples is not None:
+            return list(found.samples[:, slice(*self._frames.kept)])
+        return self._synthesized(found) if self._synthesize else [None] * len(found.noise)
 
-    def _samples(self, found: Found, removed: Found | None, given: Array | None) -> Array | None:
-        synthesize, kept = partial(_folding.synthesize, self._dictionary), self._frames.kept
-        if self._job.settings.keep == "active":
-            if found.samples is not None:
-                return found.samples[:, kept[0] : kept[1]]
-            return synthesize(found.support, found.values, *kept) if self._synthesize else None
-        assert given is not None
-        if removed is None or not len(removed.support):
-            return given
-        interferer = synthesize(removed.support, removed.values, *kept)
-        return np.subtract(given, interferer, out=interferer)
+    def _synthesized(self, found: Found) -> list[Array]:
+        spans = list(pairwise(found.starts.tolist()))
+        busy = np.array([span for span in spans if span[0] < span[1]]).reshape(-1, 2)
+        kept, values = self._frames.kept, found.values
+        loud = iter(_folding.synthesize(self._dictionary, busy, found.support, values, *kept))
+        quiet = iter(np.zeros((len(spans) - len(busy), self._frames.length), values.dtype))
+        return [next(loud if first < last else quiet) for first, last in spans]
 
-    def _coefficients(self, found: Found, b: int) -> Coefficients:
-        return Coefficients(
-            window=self._dictionary.window,
-            bands=self._dictionary.bands,
-            support=found.support,
-            values=found.values[b],
-            offset=self._frames.offset,
-            length=self._frames.length,
-        )
+    def _coefficients(self, found: Found) -> list[Coefficients]:
+        return [
+            Coefficients(
+                window=self._dictionary.window,
+                bands=self._dictionary.bands,
+                support=found.support[first:last],
+                values=found.values[first:last],
+                offset=self._frames.offset,
+                length=self._frames.length,
+            )
+            for first, last in pairwise(found.starts.tolist())
+        ]
 
     def _cancelled(self, removed: Found, cancel: Array) -> list[tuple[Cancelled, ...]]:
         """Each run of cancelled bands. What is left of it is the error of its fit."""
-        window, columns = self._dictionary.window, []
+        window, count, columns = self._dictionary.window, len(removed.noise), []
+        owners, energies = np.arange(count).repeat(np.diff(removed.starts)), removed.energies()
         marked = np.flatnonzero(cancel).tolist()
         for _, members in groupby(enumerate(marked), lambda pair: pair[1] - pair[0]):
             run = [band for _, band in members]
-            part = removed.only((removed.support >= run[0]) & (removed.support <= run[-1]))
+            inside = (removed.support >= run[0]) & (removed.support <= run[-1])
+            errors = np.bincount(owners, removed.errors * inside, count)
+            after = removed.noise * np.where(errors, errors, len(run) * window / len(cancel))
+            before = np.maximum(np.bincount(owners, energies * inside, count), after)
             low, high = float(self._edges[run[0]]), float(self._highs[run[-1]])
-            errors, bins = float(part.errors.sum()), len(run) * window / len(cancel)
-            column = []
-            for energies, noise in zip(
-                part.energies().sum(axis=1), part.noise.tolist(), strict=True
-            ):
-                after = max(noise * (errors or bins) / window, _FLOOR)
-                before = max(float(energies) / window, after)
-                depth = 10 * math.log10(before / after)
-                column.append(Cancelled(low, high, 10 * math.log10(before), depth))
-            columns.append(column)
-        return list(zip(*columns, strict=True)) or [()] * len(removed.noise)
+            levels = zip(_decibels(before / window), _decibels(after / window), strict=True)
+            columns.append([Cancelled(low, high, was, was - left) for was, left in levels])
+        return list(zip(*columns, strict=True))
+
+
+def _decibels(powers: Array) -> list[float]:
+    levels: list[float] = (10 * np.log10(np.maximum(powers, _FLOOR))).tolist()
+    return levels
 
 
 @lru_cache(maxsize=8)
@@ -143,9 +151,9 @@ def _overlaps(dictionary: Dictionary, start: int, stop: int) -> Array:
     return part @ part.T
 
 
-@kernel
+@brief
 def _fade(
-    support: Array, errors: Array, noise: Array, window: int, powers: Array, values: Array
+    starts: Array, support: Array, values: Array, errors: Array, noise: Array, energies: Array
 ) -> bool:
     """Turn down each run of bands that barely passed the threshold, to nothing at the threshold.
 
@@ -153,55 +161,54 @@ def _fade(
     output, which a decoder that follows the noise level takes for pulses. True if any was.
     """
     faded = False
-    for b in range(len(values)):
-        first, snr = 0, 0.0
-        for i in range(len(support)):
-            snr = max(snr, 10 ** (powers[b, i] / 10) * window / (errors[i] * noise[b] + 1e-300))
-            if i + 1 < len(support) and support[i + 1] - support[i] <= 2:
+    for b in range(len(noise)):
+        first, snr = starts[b], 0.0
+        for row in range(starts[b], starts[b + 1]):
+            snr = max(snr, energies[row] / (errors[row] * noise[b] + 1e-300))
+            if row + 1 < starts[b + 1] and support[row + 1] - support[row] <= 2:
                 continue
             if snr < 100 * _FADE_SNR:
-                faded = True
-                gain = max(0.0, 1 - (_FADE_SNR / (snr + 1e-300)) ** 2)
-                for band in range(first, i + 1):
-                    for order in range(values.shape[2]):
-                        values[b, band, order] *= gain
-            first, snr = i + 1, 0.0
+                faded, gain = True, max(0.0, 1 - (_FADE_SNR / (snr + 1e-300)) ** 2)
+                for member in range(first, row + 1):
+                    for order in range(values.shape[1]):
+                        values[member, order] *= gain
+            first, snr = row + 1, 0.0
     return faded
 
 
-@kernel
-def _decibels(
+@brief
+def _measure(
+    starts: Array,
+    support: Array,
     values: Array,
     errors: Array,
     scales: Array,
     noise: Array,
     missed: Array,
     overlaps: Array,
-    window: int,
-    powers: Array,
-    levels: Array,
-) -> None:
-    """Each band's power; and for each window its SNR and noise, its error's energy, and the share
-    of its strongest band that lies in the kept part.
+) -> tuple[Array, Array]:
+    """Each band's energy; and for each window its SNR and noise in dB, its error's energy, and the
+    share of its strongest band that lies in the kept part.
 
     The estimate and its error are orthogonal, so the signal's energy is their sum.
     """
-    for b in range(len(values)):
-        total, error, strongest = 0.0, missed[b], 0
-        for i in range(len(errors)):
-            band = energy(values[b, i]) * scales[i]
-            total += band
-            error += errors[i] * noise[b]
-            powers[b, i] = 10 * np.log10(max(band / window, _FLOOR))
-            strongest = i if powers[b, i] > powers[b, strongest] else strongest
+    energies, levels = np.empty(len(support)), np.empty((len(noise), 4))
+    for b in range(len(noise)):
+        total, error, strongest = 0.0, missed[b], starts[b]
+        for row in range(starts[b], starts[b + 1]):
+            energies[row] = energy(values[row]) * scales[row]
+            total += energies[row]
+            error += errors[row] * noise[b]
+            strongest = row if energies[row] > energies[strongest] else strongest
         error += total * _FLOOR + 1e-300
         inside = 0.0
         if total:
-            top = values[b, strongest]
-            for row in range(len(top)):
-                for column in range(len(top)):
-                    inside += (overlaps[row, column] * top[row] * top[column].conjugate()).real
+            top = values[strongest]
+            for i in range(len(top)):
+                for j in range(len(top)):
+                    inside += (overlaps[i, j] * top[i] * top[j].conjugate()).real
             inside /= energy(top) + 1e-300
         levels[b, 0] = 10 * np.log10(1 + total / error)
         levels[b, 1] = 10 * np.log10(max(noise[b], _FLOOR))
         levels[b, 2], levels[b, 3] = error, inside
+    return energies, levels

@@ -17,7 +17,7 @@ from streamcs.blocks._cancelling import bands_in
 from streamcs.blocks._describing import Describer
 from streamcs.blocks._intake import Job
 from streamcs.blocks._plan import Plan
-from streamcs.blocks._solving import Solved, Solver
+from streamcs.blocks._solving import Solved, Solver, batched
 from streamcs.blocks._watching import Watcher, memory
 from streamcs.blocks._windowing import Frames
 from streamcs.cs._arrays import Array
@@ -56,15 +56,15 @@ class Reconstruction:
         ranges = tuple(item for item in job.settings.cancel if item != "auto")
         spared, cancel = _marked(bands_in(ranges, job.info, job.plan), job.plan.bands)
         describer = Describer(job, job.work, synthesize)
-        pending: list[_Pending] = []
+        parts: list[Solved] = []
         if not self.abandoned.is_set():
             for solved in solver.solve(job, job.work, spared):
-                pending.append((describer, solved, cancel))
+                parts.append(solved)
                 if self.abandoned.is_set():
                     break
         if "auto" in job.settings.cancel:
-            return pending
-        return [window for _, solved, _ in pending for window in describer.windows(solved, cancel)]
+            return [(describer, solved, cancel) for solved in parts]
+        return [window for part in batched(parts) for window in describer.windows(part, cancel)]
 
     def deliver(self, job: Job, result: Result) -> Iterator[Window]:
         watched = isinstance(job.work, Frames) and "auto" in job.settings.cancel
@@ -87,8 +87,7 @@ class Reconstruction:
         assert isinstance(job.work, Frames)
         self._watcher = self._watcher or Watcher(job.plan, job.info.sample_rate)
         for b in range(len(solved.found.noise)):
-            samples = None if solved.samples is None else solved.samples[b : b + 1]
-            one = Solved(solved.first + b, solved.found.window(b), samples, solved.flags)
+            one = solved.window(b)
             yield from self._judged(
                 self._watcher.push((describer, one, cancel), one.found, job.work.kept)
             )

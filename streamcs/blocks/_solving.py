@@ -1,6 +1,6 @@
 """One solver thread's work: frames in, the bands found in them out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from streamcs.blocks import _operators
 from streamcs.blocks._intake import Job
 from streamcs.blocks._windowing import Frames
 from streamcs.cs._arrays import SINGLE, Array, real
-from streamcs.cs._found import Found, nothing
+from streamcs.cs._found import Found, join, nothing
 from streamcs.cs._jit import kernel
 from streamcs.cs._nyquist_tracker import NyquistTracker
 from streamcs.cs._repair import Repairer
@@ -25,9 +25,33 @@ class Solved(NamedTuple):
 
     first: int
     found: Found
-    samples: Array | None
+    given: Sequence[Array]
     """At Nyquist rate, the kept part of each, as repaired."""
-    flags: tuple[str, ...] = ()
+    flags: list[tuple[str, ...]]
+    """Of each."""
+
+    def window(self, b: int) -> "Solved":
+        one = slice(b, b + 1)
+        return Solved(self.first + b, self.found.window(b), self.given[one], self.flags[one])
+
+
+def batched(parts: list[Solved]) -> Iterator[Solved]:
+    """Consecutive parts joined wherever they can be."""
+    groups: list[list[Solved]] = []
+    busiest = None
+    for part in parts:
+        if busiest is None or not busiest.joins(part.found):
+            groups.append([])
+            busiest = part.found
+        groups[-1].append(part)
+        busiest = part.found if len(part.found.support) else busiest
+    for group in groups:
+        yield Solved(
+            group[0].first,
+            join([part.found for part in group]),
+            [row for part in group for row in part.given],
+            [flags for part in group for flags in part.flags],
+        )
 
 
 class Solver:
@@ -65,10 +89,10 @@ class Solver:
                 part = part.compress(~bad, 1)
             if seen is None:
                 zeros = np.zeros(len(part))
-                yield Solved(first, nothing(zeros, zeros, precision), None)
+                yield Solved(first, nothing(zeros, zeros, precision), [], [()] * len(part))
                 continue
             for found in self._tracker.run(seen, part, kept, spared):
-                yield Solved(first, found, None)
+                yield Solved(first, found, [], [()] * len(found.noise))
                 first += len(found.noise)
 
     def _samples(self, job: Job, frames: Frames, spared: frozenset[int]) -> Iterator[Solved]:
@@ -98,13 +122,9 @@ class Solver:
                 clipped[first] &= not lost
             for found in self._tracker.run(view, x[first:stop], kept, spared):
                 count = len(found.noise)
-                samples = x[first : first + count, kept[0] : kept[1]]
-                if not any(clipped[first : first + count]):
-                    yield Solved(first, found, samples, flags)
-                else:
-                    for b in range(count):
-                        more = (CLIPPED,) if clipped[first + b] else ()
-                        yield Solved(first + b, found.window(b), samples[b : b + 1], more + flags)
+                given = list(x[first : first + count, kept[0] : kept[1]])
+                each = [(CLIPPED, *flags) if on else flags for on in clipped[first : first + count]]
+                yield Solved(first, found, given, each)
                 first += count
 
 
@@ -121,8 +141,8 @@ def _runs(plain: Array) -> Iterator[tuple[int, int, bool]]:
 
 
 def _rejected(first: int, frames: Frames, nyquist: bool) -> Solved:
-    samples = np.zeros((1, frames.length), frames.data.dtype) if nyquist else None
-    return Solved(first, nothing(np.zeros(1), np.zeros(1), frames.data.dtype), samples, (INVALID,))
+    given = [np.zeros(frames.length, frames.data.dtype)] if nyquist else []
+    return Solved(first, nothing(np.zeros(1), np.zeros(1), frames.data.dtype), given, [(INVALID,)])
 
 
 def _unusable(row: Array) -> Array:

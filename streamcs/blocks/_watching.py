@@ -13,7 +13,6 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from streamcs.blocks._plan import Plan
-from streamcs.cs import _folding
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import shared_dictionary
 from streamcs.cs._found import Found
@@ -104,7 +103,7 @@ def _hills(found: Found, plan: Plan, kept: tuple[int, int]) -> Iterator[_Hill]:
     """Strongest first. Each takes its top, then its slopes for as long as they fall."""
     bands = plan.bands
     power = np.zeros(bands)
-    power[found.support] = found.energies()[0]
+    power[found.support] = found.energies()
     strong = _STRONG * float(found.noise[0]) * plan.window / bands
     for _ in range(_MOST_HILLS):
         peak = int(np.argmax(power))
@@ -116,10 +115,8 @@ def _hills(found: Found, plan: Plan, kept: tuple[int, int]) -> Iterator[_Hill]:
         marked = np.zeros(bands, bool)
         marked[top] = True
         part = found.only(marked[found.support] & (power[found.support] > 0))
-        x = _folding.synthesize(
-            shared_dictionary(plan.window, bands), part.support, part.values, *kept
-        )
-        envelope = np.abs(x[0]).astype(float) ** 2
+        x = shared_dictionary(plan.window, bands).synthesize(part.support, part.values, *kept)
+        envelope = np.abs(x).astype(float) ** 2
         off = round(1000 * np.count_nonzero(envelope < envelope.mean() / 30) / len(envelope))
         top = top[power[top] > 0]
         yield _Hill(top, whole, off, round(10 * math.log10(power[top].sum())))

@@ -91,7 +91,7 @@ class Dictionary:
         self, support: Support, values: Array, start: int = 0, stop: int | None = None
     ) -> Array:
         """Samples `start` to `stop` of Ψ_I α, for α of shape (K, k), in α's precision."""
-        from streamcs.cs._folding import synthesize
+        from streamcs.cs._folding import synthesize_one
 
         support = np.array(support, np.int64)
         stop = self.window if stop is None else stop
@@ -106,8 +106,7 @@ class Dictionary:
                 f"coefficients of shape {values.shape} do not fit {len(support)} of the "
                 f"dictionary's {self.bands} bands of {self.k} vectors"
             )
-        x: Array = synthesize(self, support, working(values)[None], start, stop)[0]
-        return x
+        return synthesize_one(self, support, working(values), start, stop)
 
 
 @lru_cache(maxsize=2)

@@ -12,12 +12,14 @@ import numpy as np
 from streamcs.cs._arrays import Array, Precision
 from streamcs.cs._dictionary import Dictionary
 from streamcs.cs._fft import transform
-from streamcs.cs._jit import kernel
+from streamcs.cs._jit import brief, kernel
+
+_BATCH_SAMPLES = 2**14
 
 
 def batch(dictionary: Dictionary) -> int:
     """Windows to transform at a time, so that the buffers stay in the processor's cache."""
-    return max(1, 8192 // dictionary.window)
+    return max(1, _BATCH_SAMPLES // dictionary.window)
 
 
 def analyze(dictionary: Dictionary, x: Array, k: int, taper: Array | None = None) -> Array:
@@ -29,19 +31,29 @@ def analyze(dictionary: Dictionary, x: Array, k: int, taper: Array | None = None
 
 
 def synthesize(
-    dictionary: Dictionary, support: Array, values: Array, start: int, stop: int
+    dictionary: Dictionary, spans: Array, support: Array, values: Array, start: int, stop: int
 ) -> Array:
-    """Samples `start` to `stop` of Ψ_I α, for α of shape (B, K, k)."""
+    """Samples `start` to `stop` of Ψ_I α for B windows. Each has the rows of `support` and of
+    `values` that its pair in `spans`, (B, 2), marks."""
     if not values.size:
-        return np.zeros((len(values), stop - start), values.dtype)
+        return np.zeros((len(spans), stop - start), values.dtype)
     vectors, twiddle, _ = _tables(dictionary, values.dtype)
-    out, step = np.empty((len(values), stop - start), values.dtype), batch(dictionary)
-    for first in range(0, len(values), step):
-        part = values[first : first + step]
-        work = transform((len(part), values.shape[2], dictionary.bands), values.dtype)
-        _scatter(support, part, work.input)
+    out, step = np.empty((len(spans), stop - start), values.dtype), batch(dictionary)
+    for first in range(0, len(spans), step):
+        part = spans[first : first + step]
+        work = transform((len(part), values.shape[1], dictionary.bands), values.dtype)
+        _scatter(part, support, values, work.input)
         _unfold(work(), vectors, twiddle, start, out[first : first + step])
     return out
+
+
+def synthesize_one(
+    dictionary: Dictionary, support: Array, values: Array, start: int, stop: int
+) -> Array:
+    x: Array = synthesize(dictionary, np.array([[0, len(support)]]), support, values, start, stop)[
+        0
+    ]
+    return x
 
 
 @lru_cache(maxsize=4)
@@ -92,18 +104,18 @@ def _fold(x: Array, taper: Array, vectors: Array, twiddle: Array, out: Array) ->
                 row[r] = complex(sum_real[r], sum_imag[r])
 
 
-@kernel
-def _scatter(support: Array, values: Array, out: Array) -> None:
-    """(B, K, k) to (B, k, J), in the order that makes a forward FFT sum the carriers."""
+@brief
+def _scatter(spans: Array, support: Array, values: Array, out: Array) -> None:
+    """Rows of coefficients to (B, k, J), in the order that makes a forward FFT sum the carriers."""
     bands = out.shape[2]
     flat = out.reshape(-1)
     for i in range(len(flat)):
         flat[i] = 0
     for b in range(len(out)):
-        for i in range(len(support)):
+        for i in range(spans[b, 0], spans[b, 1]):
             place = (bands - support[i]) % bands
-            for order in range(values.shape[2]):
-                out[b, order, place] = values[b, i, order]
+            for order in range(values.shape[1]):
+                out[b, order, place] = values[i, order]
 
 
 @kernel

@@ -16,10 +16,8 @@ from streamcs.cs import _folding
 from streamcs.cs._arrays import SINGLE, Array, Precision, real
 from streamcs.cs._dictionary import Dictionary
 from streamcs.cs._found import Found
-from streamcs.cs._jit import kernel
+from streamcs.cs._jit import brief
 from streamcs.cs._ridge_kernel import energy
-
-_NOTHING_MISSED = np.zeros(1)
 
 
 class Taper(NamedTuple):
@@ -63,53 +61,58 @@ def _ramp(length: int) -> Array:
 
 
 class Analysis:
-    """One window in the frame. Use it at once: the next transform overwrites it."""
+    """Windows in the frame. Use it at once: the next transform overwrites it."""
 
     def __init__(self, dictionary: Dictionary, x: Array, shape: Taper) -> None:
         self.shape, self._bins = shape, dictionary.window // dictionary.bands
-        self._products = _folding.analyze(
-            dictionary, x[None], len(shape.eigenvalues), shape.weights
-        )[0]
-        #: (J,): each band's level, on the scale of a white noise's variance.
-        self.levels = np.zeros(dictionary.bands)
+        self._products = _folding.analyze(dictionary, x, len(shape.eigenvalues), shape.weights)
+        #: (B, J): each band's level, on the scale of a white noise's variance.
+        self.levels = np.zeros((len(x), dictionary.bands))
         _levels(self._products, shape.eigenvalues, shape.scale, self.levels)
 
-    def take(self, above: float, noise: float, shrink: float) -> Found:
-        """The bands over a level, each scaled by its Wiener gain for noise of variance `shrink`."""
-        support = np.flatnonzero(self.levels > above)
-        values = np.empty((1, len(support), len(self._products)), self._products.dtype)
-        weights = np.empty((2, len(support)))
-        eigenvalues, levels = self.shape.eigenvalues, self.levels
-        _take(self._products, eigenvalues, levels, shrink, self._bins, support, values[0], weights)
-        return Found(support, values, weights[0], weights[1], np.array([noise]), _NOTHING_MISSED)
+    def take(self, above: Array, noise: Array, *, shrink: bool) -> Found:
+        """For as many windows as `above` has levels: the bands over it, with their Wiener gains
+        if they hold the noise."""
+        floors = noise if shrink else np.zeros(len(noise))
+        eigenvalues = self.shape.eigenvalues
+        rows = _take(self._products, eigenvalues, self.levels, above, floors, self._bins)
+        return Found(*rows, noise, np.zeros(len(noise)))
 
 
-@kernel
+@brief
 def _levels(products: Array, eigenvalues: Array, scale: float, out: Array) -> None:
-    for order in range(len(products)):
-        row, weight = products[order], scale * eigenvalues[order]
-        for band in range(len(row)):
-            out[band] += weight * (
-                np.float64(row[band].real) ** 2 + np.float64(row[band].imag) ** 2
-            )
+    for b in range(len(products)):
+        levels = out[b]
+        for order in range(len(eigenvalues)):
+            row, weight = products[b, order], scale * eigenvalues[order]
+            for band in range(len(row)):
+                value = row[band]
+                levels[band] += weight * (np.float64(value.real) ** 2 + np.float64(value.imag) ** 2)
 
 
-@kernel
+@brief
 def _take(
-    products: Array,
-    eigenvalues: Array,
-    levels: Array,
-    noise: float,
-    bins: int,
-    support: Array,
-    values: Array,
-    weights: Array,
-) -> None:
-    """Fills the coefficients, and in `weights` each band's `Found.errors` and `Found.scales`."""
-    for i in range(len(support)):
-        gain = 1 - noise / levels[support[i]]
-        for order in range(len(products)):
-            value, weight = products[order, support[i]], gain * eigenvalues[order]
-            values[i, order] = complex(value.real * weight, value.imag * weight)
-        weights[0, i] = gain * bins
-        weights[1, i] = gain * levels[support[i]] * bins / (energy(values[i]) + 1e-300)
+    products: Array, eigenvalues: Array, levels: Array, above: Array, noise: Array, bins: int
+) -> tuple[Array, Array, Array, Array, Array]:
+    """The first five fields of a `Found`."""
+    starts = np.zeros(len(above) + 1, np.int64)
+    rows = 0
+    for b in range(len(above)):
+        for level in levels[b]:
+            rows += level > above[b]
+        starts[b + 1] = rows
+    support, values = np.empty(rows, np.int64), np.empty((rows, len(eigenvalues)), products.dtype)
+    errors, scales = np.empty(rows), np.empty(rows)
+    row = 0
+    for b in range(len(above)):
+        for band in range(levels.shape[1]):
+            level = levels[b, band]
+            if level > above[b]:
+                gain = 1 - noise[b] / level
+                for order in range(len(eigenvalues)):
+                    value, weight = products[b, order, band], gain * eigenvalues[order]
+                    values[row, order] = complex(value.real * weight, value.imag * weight)
+                support[row], errors[row] = band, gain * bins
+                scales[row] = gain * level * bins / (energy(values[row]) + 1e-300)
+                row += 1
+    return starts, support, values, errors, scales

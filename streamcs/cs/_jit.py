@@ -16,7 +16,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Reordering lets loops use vector instructions. NaN and Inf keep their meaning.
 _OPTIONS = {
-    "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
 }
@@ -24,10 +23,19 @@ _OPTIONS = {
 
 def kernel(function: F) -> F:
     """Compile a function of arrays and numbers."""
+    return _compiled(function, nogil=True)
+
+
+def brief(function: F) -> F:
+    """The same for one of a few microseconds: handing the GIL over would cost it ten times that."""
+    return _compiled(function, nogil=False)
+
+
+def _compiled(function: F, *, nogil: bool) -> F:
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(F, numba.njit(cache=True, nogil=nogil, **_OPTIONS)(function))
     except RuntimeError:  # no folder can be written, so every start compiles anew
-        return cast(F, numba.njit(**_OPTIONS)(function))
+        return cast(F, numba.njit(nogil=nogil, **_OPTIONS)(function))
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

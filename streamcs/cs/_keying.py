@@ -8,18 +8,18 @@ noise are learned from the window, and whichever model makes the measurements mo
 """
 
 import math
-from functools import cache
+from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from streamcs.cs import _folding
 from streamcs.cs._arrays import DOUBLE, Array
 from streamcs.cs._compressive_view import Compressive
 from streamcs.cs._fft import fft
 from streamcs.cs._found import Found
 from streamcs.cs._frame import Analysis, taper
-from streamcs.cs._keying_kernel import learn
+from streamcs.cs._keying_kernel import follow, learn
 from streamcs.cs._model import FALSE_ALARMS, threshold
 from streamcs.cs._ridge import Fit, surprise
 from streamcs.cs._ridge_kernel import energy
@@ -88,23 +88,30 @@ class Keying:
         return self._chosen[1] is not None and self._losses < _PATIENCE
 
     def carry_on(self, view: View, y: Array, kept: tuple[int, int]) -> Found | None:
-        """The window by the last carriers alone, if no band stands out in what they leave."""
+        """The next windows by the last carriers alone, up to one in which a band stands out in
+        what they leave."""
         streak, self._streak = self._streak, None
         if streak is None or not (isinstance(view, Compressive) and view.short_rows):
             return None
         assert self._carriers is not None
-        y = y.astype(DOUBLE)
-        tried = _explain(view, y, self._carriers)
-        left, total = energy(tried.residual), energy(y)
-        if not (left < _NOISE_DRIFT * streak.noise * len(y) and total - left > _FAINT * left):
+        # Each pass is costly, so look no further ahead than the streak has come.
+        y = y[: min(streak.windows, _LONGEST_STREAK + 1 - streak.windows, 4)].astype(DOUBLE)
+        x, residual = np.empty((len(y), view.dictionary.window), DOUBLE), np.empty_like(y)
+        turns, levels = (np.array([values] * (len(y) + 1)) for values in self._carriers)
+        moves, priors = _moves(turns.shape[1] - 1, view.ratio)
+        most = _NOISE_DRIFT * streak.noise
+        noise = follow(*view.rows, y, turns, levels, moves, priors, most, _FAINT, x, residual)
+        if not len(noise):
             return None
-        scores = view.scores(tried.residual[None])[0]
-        if scores.max() * len(y) > threshold(view.bins, len(scores), FALSE_ALARMS) * left:
+        limit = threshold(view.bins, view.dictionary.bands, FALSE_ALARMS)
+        clean = (view.scores(residual[: len(noise)]).max(axis=1) <= limit * noise).tolist()
+        count = [*clean, False].index(False)
+        if not count:
             return None
-        self._carriers = tried.carriers
-        if streak.windows < _LONGEST_STREAK:
-            self._streak = streak._replace(windows=streak.windows + 1)
-        return _in_bands(view, tried.x, left / len(y), streak.dof, kept)
+        self._carriers = _Carriers(turns[count], levels[count])
+        if count == len(y) and streak.windows + count <= _LONGEST_STREAK:
+            self._streak = streak._replace(windows=streak.windows + count)
+        return _in_bands(view, x[:count], noise[:count], streak.dof, kept)
 
     def refine(
         self, view: View, fit: Fit, found: Found, z: Array, residual: Array, kept: tuple[int, int]
@@ -127,7 +134,7 @@ class Keying:
             return None
         self._carriers, self._losses = best.carriers, 0
         noise, dof = energy(best.residual) / len(y), float(found.errors @ choice.bands)
-        keyed = _in_bands(view, best.x, noise, dof, kept)
+        keyed = _in_bands(view, best.x[None], np.array([noise]), dof, kept)
         if not choice.bands.all():
             return found.only(~choice.bands).plus(keyed)
         if best.cost < to_beat - 2 * _CARRIER_PRICE:
@@ -135,12 +142,14 @@ class Keying:
         return keyed
 
 
-def _in_bands(view: View, x: Array, noise: float, dof: float, kept: tuple[int, int]) -> Found:
+def _in_bands(view: View, x: Array, noise: Array, dof: float, kept: tuple[int, int]) -> Found:
     """The carriers as coefficients, with skirts down to the noise of the unfolded spectrum."""
     shape = taper(view.dictionary, view.precision, *kept)
     analysis = Analysis(view.dictionary, x.astype(view.precision), shape)
-    found = analysis.take(max(noise / view.ratio / 3, analysis.levels.max() / 1e4), noise, 0.0)
-    found.errors.fill(dof / max(len(found.errors), 1))
+    above = np.maximum(noise / (3 * view.ratio), analysis.levels.max(axis=1) / 1e4)
+    found = analysis.take(above, noise, shrink=False)
+    for first, last in pairwise(found.starts.tolist()):
+        found.errors[first:last] = dof / max(last - first, 1)
     return found
 
 
@@ -183,9 +192,7 @@ def _choose(fit: Fit, spared: frozenset[int]) -> _Choice | None:
 def _starts(view: Compressive, found: Found, y: Array) -> list[_Carriers]:
     """First guesses from the bands' own estimate: one carrier, and two if it has two peaks."""
     window = view.dictionary.window
-    x = _folding.synthesize(view.dictionary, found.support, found.values, 0, window)[0].astype(
-        DOUBLE
-    )
+    x = view.dictionary.synthesize(found.support, found.values).astype(DOUBLE)
     power = np.abs(x) ** 2
     amplitude = math.sqrt(max(power @ power / power.sum(), energy(y) / window / 2))
     levels = np.array([amplitude, found.noise[0], found.noise[0]])
@@ -213,19 +220,19 @@ def _explain(view: Compressive, y: Array, start: _Carriers) -> _Explanation:
     turns, levels = start.turns.copy(), start.levels.copy()
     count = len(turns) - 1
     x, residual = np.empty(view.dictionary.window, DOUBLE), np.empty_like(y)
-    moves, priors = _moves(count, min(8, math.ceil(view.ratio)))
-    evidence = learn(*view.rows, y, turns, levels, moves, priors, 3 * count, x, residual)
+    moves, priors = _moves(count, view.ratio)
+    evidence = learn(*view.rows, y, turns, levels, moves, priors, x, residual)
     cost = _CARRIER_PRICE * count - evidence if math.isfinite(evidence) else math.inf
     return _Explanation(cost, _Carriers(turns, levels), x, residual)
 
 
-@cache
-def _moves(carriers: int, finest: int) -> tuple[Array, Array]:
+@lru_cache(maxsize=16)
+def _moves(carriers: int, ratio: float) -> tuple[Array, Array]:
     """Rows (old mode, new mode, when in 256ths of the measurement), and their prior chances.
 
     A change of frequency is placed finely, since when it happens sets the phase after it.
     """
-    moves, priors = [], []
+    moves, priors, finest = [], [], min(8, math.ceil(ratio))
     for old in range(carriers + 1):
         moves.append((old, old, 0))
         priors.append(1.0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from streamcs.cs._arrays import Array
 from streamcs.cs._jit import kernel
+from streamcs.cs._ridge_kernel import energy
 
 PHASES = 16
 _COS = np.cos(2 * np.pi * np.arange(PHASES) / PHASES).astype(np.float32)
@@ -191,7 +192,6 @@ def learn(
     levels: Array,
     moves: Array,
     priors: Array,
-    passes: int,
     x: Array,
     residual: Array,
 ) -> float:
@@ -202,7 +202,7 @@ def learn(
     count, modes, window = len(y), len(turns), len(x)
     waves = np.zeros((modes, window), np.complex128)
     unit, variances = np.empty(count, np.complex128), np.empty(2)
-    for remaining in range(passes - 1, -1, -1):
+    for remaining in range(3 * (modes - 1) - 1, -1, -1):
         amplitude = levels[0]  # everything below is in its units, so that no scale overflows
         for mode in range(1, modes):
             waves[mode, 0], turn = 1, np.exp(2j * np.pi * turns[mode])
@@ -254,3 +254,46 @@ def learn(
                     residual[m] -= weights[i] * x[times[i]]
             return float(evidence - 2 * count * np.log(amplitude))
     return -np.inf
+
+
+@kernel
+def follow(
+    starts: Array,
+    times: Array,
+    weights: Array,
+    y: Array,
+    turns: Array,
+    levels: Array,
+    moves: Array,
+    priors: Array,
+    most_noise: float,
+    faint: float,
+    x: Array,
+    residual: Array,
+) -> Array:
+    """`learn` on each row of y, from the carriers of the row before, until one leaves more noise
+    than `most_noise` or explains less than `faint` times what it leaves. Returns the noise of
+    the rows before that; row b + 1 of `turns` and `levels` holds the carriers of row b."""
+    noise = np.empty(len(y))
+    for b in range(len(y)):
+        for i in range(turns.shape[1]):
+            turns[b + 1, i] = turns[b, i]
+        for i in range(levels.shape[1]):
+            levels[b + 1, i] = levels[b, i]
+        learn(
+            starts,
+            times,
+            weights,
+            y[b],
+            turns[b + 1],
+            levels[b + 1],
+            moves,
+            priors,
+            x[b],
+            residual[b],
+        )
+        left = energy(residual[b])
+        noise[b] = left / y.shape[1]
+        if not (noise[b] < most_noise and energy(y[b]) - left > faint * left):
+            return noise[:b]
+    return noise

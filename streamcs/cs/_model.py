@@ -161,7 +161,9 @@ class Search:
         return tuple(np.argsort(-ratios)[:count].tolist())
 
     def update(self, support: tuple[int, ...], estimate: Estimate) -> Fit:
-        ceiling = min(self._view.ceiling, _NORMAL_SNR)
+        # The slow SVD is kept for the pruned fit, unless only it can see what was just found.
+        deep = isinstance(estimate, Fit) and estimate.snr.max() > _NORMAL_SNR / 100
+        ceiling = self._view.ceiling if deep else min(self._view.ceiling, _NORMAL_SNR)
         powers = np.array([self._powers[band] for band in support])
         snr = powers / (max(self._noise, powers.max() / ceiling) + TINY)
         large = len(support) * self._view.bins > 0.7 * _LARGE_FIT and self._active is None

@@ -7,13 +7,15 @@ Whatever is left, such as a burst's wide skirts, is taken from the frame.
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from streamcs.cs import _folding
 from streamcs.cs._arrays import DOUBLE, Array
 from streamcs.cs._found import Found
 from streamcs.cs._frame import Analysis, taper
-from streamcs.cs._jit import kernel
+from streamcs.cs._jit import brief
 from streamcs.cs._model import FALSE_ALARMS, Guess, Search, most_bands, threshold
 from streamcs.cs._ridge import TINY, Fit
 from streamcs.cs._tracker import Tracker, Trial, describe
@@ -35,72 +37,87 @@ class NyquistTracker(Tracker):
         self._keying = None
         self._fit: Fit | None = None
         self._whole = False  # whether `_fit` was meant to explain all of its window
+        self._plain = 0  # windows just taken from the frame alone; one more is tried next
         self._credit = _SAVED
         self._made_for: Array = np.zeros(0)  # the bands' levels when `_fit` was made
 
     def run(
         self, view: View, y: Array, kept: tuple[int, int], spared: frozenset[int]
     ) -> Iterator[Found]:
-        done, earned = 0, _EARNED * view.measurements / 4096
-        while done < len(y):
-            trial = None
-            if self._fit is not None and self._whole:
-                trial = self._advance(view, self._fit, y[done:], spared)
-            if trial is not None and trial.held:
-                yield describe(view, self._fit, trial)
-                done += trial.held
-                self._credit = min(self._credit + trial.held * earned, _SAVED)
-            if trial is None or trial.held < len(trial.z):
-                self._credit = min(self._credit + earned, _SAVED)
-                yield self._renew(view, y[done], kept, spared)
-                done += 1
-
-    def _renew(self, view: View, x: Array, kept: tuple[int, int], spared: frozenset[int]) -> Found:
-        """Solve a window that no earlier fit explains whole."""
-        window = view.dictionary.window
+        window, done = view.dictionary.window, 0
         guarded = kept[0] >= window // 8 and kept[1] <= window - window // 8
-        survey = _Survey(view, x, kept if guarded else (window // 8, window - window // 8))
-        peaks, weak, top = survey.peaks()
         # Without overlap the frame is poor, and double precision asks for accuracy over speed.
         if view.precision == DOUBLE or kept == (0, window):
             self._credit = math.inf
+        while done < len(y):
+            if self._whole:
+                trial = self._advance(view, self._fit, y[done:], spared)
+                if trial.held:
+                    yield describe(view, self._fit, trial)
+                    done += trial.held
+                    self._earn(view, trial.held)
+                if trial.held == len(trial.z):
+                    continue
+            self._whole = False
+            ahead = y[done : done + min(self._plain + 1, _folding.batch(view.dictionary))]
+            survey = _Survey(view, ahead, kept if guarded else (window // 8, window - window // 8))
+            self._plain = count = self._count_plain(view, survey, spared) if guarded else 0
+            if count:
+                yield survey.take_above_noise(count)
+            if count < len(ahead):
+                self._plain = 0
+                self._earn(view, 1)
+                yield self._renew(view, ahead[count], survey.of(count), kept, spared)
+            done += min(count + 1, len(ahead))
 
+    def _earn(self, view: View, windows: int) -> None:
+        for _ in range(windows):  # one by one, so that the rounding is alike for any batches
+            if self._credit < _SAVED:
+                self._credit += _EARNED * view.measurements / 4096
+
+    def _count_plain(self, view: View, survey: "_Survey", spared: frozenset[int]) -> int:
+        """How many of the surveyed windows come before one that may get an exact fit."""
+        for b, (count, weak, top) in enumerate(survey.counts.tolist()):
+            sharp = _sharp(view, count, weak, top) and _cost(view, count, top) <= self._credit
+            if sharp or top > _LOUD or (spared and top > _WEAK):
+                return b
+            self._earn(view, 1)
+        return len(survey.counts)
+
+    def _renew(
+        self, view: View, x: Array, seen: "_Seen", kept: tuple[int, int], spared: frozenset[int]
+    ) -> Found:
+        """Solve one window, exactly as far as that is needed and can be afforded."""
         exact = trial = None
-        self._whole = False
-        sharp = top > _STRONG and weak <= _FEW and len(peaks) <= most_bands(view)
-        if sharp and self._spend(view, len(peaks), top):
+        peaks, top = seen.peaks, seen.top
+        if _sharp(view, len(peaks), seen.weak, top) and self._spend(view, len(peaks), top):
             nothing = np.zeros(view.dictionary.bands)
-            guess = Guess(tuple(peaks.tolist()), survey.levels[peaks], nothing, survey.floor)
+            guess = Guess(tuple(peaks.tolist()), seen.levels[peaks], nothing, seen.floor)
             self._fit, trial = self._search(view, x, guess, spared, len(peaks) + _FEW)
-            self._made_for = survey.levels
+            self._made_for, self._whole = seen.levels, self._fit is not None
             exact = describe(view, self._fit, trial)
-            self._whole = self._fit is not None
             if self._whole and self._unexplained(view, self._fit, trial):
                 return exact
-        elif (spared or top > _LOUD) and (trial := self._fit_core(view, x, survey, peaks, spared)):
+        elif trial := self._fit_core(view, x, seen, spared):
             exact = describe(view, self._fit, trial)
-            exact = exact.only(survey.levels[exact.support] > survey.limit * survey.floor)
+            exact = exact.only(seen.levels[exact.support] > seen.limit * seen.floor)
 
-        if trial is not None:
-            rest = trial.residual[0].astype(x.dtype, copy=False)
-            survey = _Survey(view, rest, kept, top * survey.floor / view.ceiling)
-        elif not guarded:
-            survey = _Survey(view, x, kept)
-        found = survey.take(survey.limit * survey.floor, survey.floor, survey.floor)
+        rest = x[None] if trial is None else trial.residual.astype(x.dtype, copy=False)
+        found = _Survey(view, rest, kept, top * seen.floor / view.ceiling).take_above_noise(1)
         return found if exact is None else exact.plus(found)
 
     def _spend(self, view: View, bands: int, snr: float) -> bool:
-        cost = (bands * view.k_for(snr)) ** 3
+        cost = _cost(view, bands, snr)
         if cost > self._credit:
             return False
         self._credit -= cost
         return True
 
     def _fit_core(
-        self, view: View, x: Array, survey: "_Survey", peaks: Array, spared: frozenset[int]
+        self, view: View, x: Array, seen: "_Seen", spared: frozenset[int]
     ) -> Trial | None:
         """The exact fit of only those bands that need it, with the rest as its noise."""
-        levels, snr = survey.levels, survey.levels / survey.floor
+        levels, snr, peaks = seen.levels, seen.levels / seen.floor, seen.peaks
         loud = snr[peaks] > max(_LOUD, snr.max() / 1e3)
         expected = np.array([band in spared for band in peaks.tolist()], bool)
         core = peaks[loud | (expected & (snr[peaks] > _WEAK))]
@@ -116,7 +133,7 @@ class NyquistTracker(Tracker):
         elif not self._spend(view, len(core), snr[strongest]):
             if self._credit < 0 or not expected.any():
                 return None
-            self._credit -= (len(core) * view.k_for(snr[strongest])) ** 3  # asked for: on loan
+            self._credit -= _cost(view, len(core), snr[strongest])  # asked for: on loan
         search = Search(view, x, None, spared)
         fit = search.prune(search.settle(tuple(core.tolist()), snr[core], ceiling=1e12, rounds=2))
         self._fit, trial = self._adopt(view, fit if isinstance(fit, Fit) else None, x)
@@ -124,47 +141,79 @@ class NyquistTracker(Tracker):
         return trial
 
 
-class _Survey(Analysis):
-    """A window's levels, with their noise `floor` and the multiple of it that is the `limit`.
+def _sharp(view: View, peaks: float, weak: float, top: float) -> bool:
+    return top > _STRONG and weak <= _FEW and peaks <= most_bands(view)
 
-    The floor is the median band, unless a tenth of the bands are so much lower that signals must
-    fill most of the span. It is never under the rounding noise of the strongest band.
-    """
+
+def _cost(view: View, bands: float, snr: float) -> float:
+    return (bands * view.k_for(snr)) ** 3
+
+
+class _Seen(NamedTuple):
+    """One window of a survey."""
+
+    levels: Array
+    floor: float
+    limit: float
+    peaks: Array
+    """The active bands that are not just another's spread."""
+    weak: float
+    """How many of those are weak."""
+    top: float
+    """The highest SNR."""
+
+
+class _Survey(Analysis):
+    """Windows' levels, with each one's noise floor and peaks."""
 
     def __init__(self, view: View, x: Array, kept: tuple[int, int], lowest: float = 0.0) -> None:
         super().__init__(view.dictionary, x, taper(view.dictionary, view.precision, *kept))
-        bands, dof, ordered = len(self.levels), self.shape.dof, np.sort(self.levels)
-        median = (ordered.item((bands - 1) // 2) + ordered.item(bands // 2)) / (2 - 2 / (3 * dof))
-        floor = min(median, 12 * ordered.item(bands // 10))
-        self.floor = max(floor, ordered.item(-1) / view.ceiling, lowest, TINY)
+        bands, shape = view.dictionary.bands, self.shape
         # The median of few bands is itself uncertain.
-        self.limit = threshold(dof, bands, FALSE_ALARMS) * (1 + 3 / bands)
+        self._limit = threshold(shape.dof, bands, FALSE_ALARMS) * (1 + 3 / bands)
+        self._floors = _floors(np.sort(self.levels), shape.dof, view.ceiling, max(lowest, TINY))
+        #: (B, 3): for each window the number of peaks, `_Seen.weak` and `_Seen.top`.
+        self._peaks, self.counts = _peaks(self.levels, self._floors, self._limit, shape.leak)
 
-    def peaks(self) -> tuple[Array, int, float]:
-        """The active bands that are not just another's spread; how many are weak; the top SNR."""
-        peaks = np.empty(len(self.levels), np.int64)
-        count, weak, top = _peaks(self.levels, self.floor, self.limit, self.shape.leak, peaks)
-        return peaks[:count], weak, top
+    def of(self, b: int) -> _Seen:
+        count, weak, top = self.counts[b].tolist()
+        peaks = self._peaks[b, : int(count)]
+        return _Seen(self.levels[b], float(self._floors[b]), self._limit, peaks, weak, top)
+
+    def take_above_noise(self, windows: int) -> Found:
+        floors = self._floors[:windows]
+        return self.take(self._limit * floors, floors, shrink=True)
 
 
-@kernel
-def _peaks(
-    levels: Array, floor: float, limit: float, leak: Array, out: Array
-) -> tuple[int, int, float]:
-    bands = len(levels)
-    spread = np.zeros(bands)
-    for band in range(bands):
-        for distance in range(1, len(leak)):
-            amount = levels[band] * leak[distance]
-            if amount < floor / 4:
-                break
-            spread[(band + distance) % bands] += amount
-            spread[band - distance] += amount
-    count, weak, top = 0, 0, 0.0
-    for band in range(bands):
-        if levels[band] > limit * floor + spread[band]:
-            out[count] = band
-            count += 1
-            weak += levels[band] < _WEAK * floor
-            top = max(top, levels[band] / floor)
-    return count, weak, top
+@brief
+def _floors(ordered: Array, dof: float, ceiling: float, lowest: float) -> Array:
+    """The median band, unless a tenth of the bands are so much lower that signals must fill most
+    of the span. Never under the rounding noise of the strongest band."""
+    floors, bands = np.empty(len(ordered)), ordered.shape[1]
+    for b in range(len(ordered)):
+        median = (ordered[b, (bands - 1) // 2] + ordered[b, bands // 2]) / (2 - 2 / (3 * dof))
+        floors[b] = max(min(median, 12 * ordered[b, bands // 10]), ordered[b, -1] / ceiling, lowest)
+    return floors
+
+
+@brief
+def _peaks(levels: Array, floors: Array, limit: float, leak: Array) -> tuple[Array, Array]:
+    bands = levels.shape[1]
+    peaks, counts = np.empty(levels.shape, np.int64), np.zeros((len(levels), 3))
+    for b in range(len(levels)):
+        spread, floor, count = np.zeros(bands), floors[b], 0
+        for band in range(bands):
+            for distance in range(1, len(leak)):
+                amount = levels[b, band] * leak[distance]
+                if amount < floor / 4:
+                    break
+                spread[(band + distance) % bands] += amount
+                spread[band - distance] += amount
+        for band in range(bands):
+            if levels[b, band] > limit * floor + spread[band]:
+                peaks[b, count] = band
+                count += 1
+                counts[b, 1] += levels[b, band] < _WEAK * floor
+                counts[b, 2] = max(counts[b, 2], levels[b, band] / floor)
+        counts[b, 0] = count
+    return peaks, counts

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamcs.cs import _folding, _ridge, _ridge_kernel
 from streamcs.cs._arrays import DOUBLE, Array, Precision
-from streamcs.cs._jit import kernel
+from streamcs.cs._jit import brief, kernel
 from streamcs.cs._views import Part, View
 
 
@@ -25,13 +25,14 @@ class _Implicit(Part):
 
     def predict(self, z: Array) -> Array:
         view = self.view
-        values = view.coefficients(z, len(self.support))
-        support = np.array(self.support)
-        x = _folding.synthesize(view.dictionary, support, values, 0, view.dictionary.window)
+        values, count = view.coefficients(z, self.k), len(self.support)
+        spans = np.array([(count * b, count * (b + 1)) for b in range(len(z))])
+        support = np.array(self.support * len(z))
+        x = _folding.synthesize(view.dictionary, spans, support, values, 0, view.dictionary.window)
         return x if view.present is None else x.take(view.present, 1)
 
 
-@kernel
+@brief
 def _pick(analysis: Array, support: Array, roots: Array, out: Array) -> None:
     for b in range(len(out)):
         for i in range(len(support)):

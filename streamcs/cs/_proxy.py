@@ -7,7 +7,7 @@ half a step, to lie evenly within the bands.
 import numpy as np
 
 from streamcs.cs._arrays import Array, Precision
-from streamcs.cs._jit import kernel
+from streamcs.cs._jit import brief, kernel
 
 
 def centring(window: int, precision: Precision) -> Array:
@@ -29,7 +29,7 @@ def spread(places: Array, weights: Array, r: Array, out: Array) -> None:
                 row[n] += weights[layer, n] * source[places[layer, n]]
 
 
-@kernel
+@brief
 def band_scores(spectra: Array, inverse_null: Array, out: Array) -> None:
     """Each band's energy, times its weight; `spectra` is (B, J, 2N/J), I and Q side by side."""
     for b in range(len(spectra)):

@@ -66,7 +66,7 @@ class Repairer:
             self._last = None
             return np.zeros_like(x)
         self._last = fit
-        values = view.coefficients(fit.z[None], len(fit.support))[0]
+        values = view.coefficients(fit.z, fit.space.k)
         return view.dictionary.synthesize(fit.support, values)
 
 

@@ -7,7 +7,7 @@ triangle, from ``array[j, j]`` on, has meaning. `blas` holds herk, potrf, trtri,
 import numpy as np
 
 from streamcs.cs._arrays import Array
-from streamcs.cs._jit import CONJUGATE, LOWER, NONE, fortran, kernel
+from streamcs.cs._jit import CONJUGATE, LOWER, NONE, brief, fortran, kernel
 
 ROUTINES = ("herk", "potrf", "trtri", "trmv", "gemv")
 LEAST_SNR = 0.05
@@ -16,7 +16,7 @@ SETTLED = 0.7
 twice this, as its weights hardly matter."""
 
 
-@kernel
+@brief
 def energy(x: Array) -> float:
     total = 0.0
     for i in range(len(x)):

@@ -45,7 +45,7 @@ def solve(A: Any, y: ArrayLike, *, bands: int, active: int | Literal["auto"] = "
         fit, reason, iterations = search.run()
         x = np.zeros(sensing.window, y.dtype)
         if isinstance(fit, Fit):
-            values = view.coefficients(fit.z[None], len(fit.support))[0]
+            values = view.coefficients(fit.z, fit.space.k)
             x = dictionary.synthesize(fit.support, values)
     return Solution(
         estimate=x,

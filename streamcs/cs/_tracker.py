@@ -9,7 +9,7 @@ import numpy as np
 
 from streamcs.cs._arrays import Array
 from streamcs.cs._found import NO_BANDS, Found, nothing
-from streamcs.cs._jit import kernel
+from streamcs.cs._jit import brief
 from streamcs.cs._keying import Keying
 from streamcs.cs._model import FALSE_ALARMS, Guess, Search, bunched, threshold
 from streamcs.cs._ridge import TINY, Applied, Fit
@@ -55,10 +55,10 @@ class Tracker:
         """Solve the rows of y. `kept` is the part of each window that will be used."""
         done = 0
         while done < len(y):
-            keyed = self._keying and self._keying.carry_on(view, y[done], kept)
+            keyed = self._keying and self._keying.carry_on(view, y[done:], kept)
             if keyed:
                 yield keyed
-                done += 1
+                done += len(keyed.noise)
                 continue
             fit = self._fits.get(view)
             if fit is not None and self._keying and self._keying.may_help(view, fit, spared):
@@ -113,7 +113,7 @@ class Tracker:
             noise = last.assumed  # the same scene through another operator
             return Guess(last.support, last.snr * noise, np.zeros_like(scores), noise)
         folded = trial.levels[0, trial.held] / fit.free * view.measurements / fit.free
-        fitted = np.abs(view.coefficients(trial.z[trial.held][None], len(fit.support))[0])
+        fitted = np.abs(view.coefficients(trial.z[trial.held], fit.space.k))
         total = (fitted.astype(float) ** 2).sum(axis=1) / fit.dof * (1 + 1 / fit.snr)
         keep = total > np.maximum(2.5 * folded, fit.snr * fit.assumed / 30)
         # If the old bands are gone, or can explain nearly anything, their residual only misleads.
@@ -162,18 +162,19 @@ def describe(view: View, fit: Fit | None, trial: Trial) -> Found:
     left, missed = trial.levels[:, : trial.held]
     if fit is None:
         return nothing(left / view.measurements, missed, view.precision)
-    values = view.coefficients(trial.z[: trial.held], len(fit.support))
+    count, bands = trial.held, len(fit.support)
     # For a random operator, each degree of freedom fitted takes in M/free times the noise.
-    errors = fit.dof * (view.measurements / fit.free)
-    full = fit.free < (1 - _FULL) * view.measurements and fit.snr.max() < 1e3
+    errors = (fit.dof * (view.measurements / fit.free)).tolist()
     return Found(
-        np.array(fit.support),
-        values,
-        errors,
-        np.ones(len(errors)),
-        left / fit.free,
-        missed,
-        bool(full),
+        starts=np.arange(0, bands * count + 1, bands),
+        support=np.array(fit.support * count),
+        values=view.coefficients(trial.z[:count], fit.space.k),
+        errors=np.array(errors * count),
+        scales=np.ones(bands * count),
+        noise=left / fit.free,
+        missed=missed,
+        full=bool(fit.free < (1 - _FULL) * view.measurements and fit.snr.max() < 1e3),
+        samples=None if trial.samples is None else trial.samples[:count],
     )
 
 
@@ -186,7 +187,7 @@ def _trial(view: View, fit: Fit | None, applied: Applied, scores: Array | None =
     return Trial(len(z), *applied, scores, used, levels)
 
 
-@kernel
+@brief
 def _measure(
     z: Array,
     scores: Array,
@@ -214,7 +215,7 @@ def _measure(
         levels[1, b] = mean * rows * min(1.0, max(0.0, 2 * excess * bins / free))
 
 
-@kernel
+@brief
 def _explained(scores: Array, support: Array, floor: float, limit: float) -> int:
     """How many windows come before one in which an unused band stands out."""
     unused = np.ones(scores.shape[1])
@@ -230,7 +231,7 @@ def _explained(scores: Array, support: Array, floor: float, limit: float) -> int
     return len(scores)
 
 
-@kernel
+@brief
 def _steady(
     used: Array, noise: Array, bands: Array, least: Array, was: float, assumed: float
 ) -> int:

@@ -9,6 +9,7 @@ from streamcs.cs import _proxy, _ridge
 from streamcs.cs._arrays import DOUBLE, SINGLE, Array, Precision, real
 from streamcs.cs._dictionary import Dictionary
 from streamcs.cs._fft import transform
+from streamcs.cs._jit import brief
 
 CEILING = {SINGLE: 1e11, DOUBLE: 1e26}
 """The highest SNR fitted: the noise of rounding, or of the DPSS vectors themselves."""
@@ -38,10 +39,10 @@ class View:
         """The SNR up to which k vectors are enough."""
         return 1.5 / self.dictionary.eigenvalues[k] if k < self.longest else self.ceiling
 
-    def coefficients(self, z: Array, bands: int) -> Array:
-        """The dictionary's coefficients √Λ z: (B, n) to (B, K, k)."""
-        z = z.reshape(len(z), bands, -1)
-        values: Array = (z * self.roots[: z.shape[2]]).astype(self.precision)
+    def coefficients(self, z: Array, k: int) -> Array:
+        """The dictionary's coefficients √Λ z, in rows of k."""
+        values = np.empty((z.size // k, k), self.precision)
+        _weigh(z.reshape(-1, k), self.roots, values)
         return values
 
     def scores(self, r: Array) -> Array:
@@ -73,6 +74,14 @@ class View:
         vectors = (vectors if times is None else vectors.take(times, 1)) * self.roots[:k, None]
         atoms: Array = self.dictionary.carriers(support, times)[:, None, :] * vectors
         return atoms.reshape(len(support) * k, -1)
+
+
+@brief
+def _weigh(z: Array, roots: Array, out: Array) -> None:
+    for row in range(len(z)):
+        for order in range(z.shape[1]):
+            value = z[row, order]
+            out[row, order] = complex(value.real * roots[order], value.imag * roots[order])
 
 
 class Part:

@@ -155,3 +155,10 @@ def test_finds_many_bands_of_very_unequal_power_by_itself(seed):
     x = multiband(rng, 2048, support, -8.0 * rng.permutation(10), bands=128)
     A = FrontEnd(kind="demodulator", period=2048, measurements=512, seed=seed).sensing
     assert solve(A, noisy(rng, A.forward(x), 100), bands=128).support == support
+
+
+def test_finds_a_band_140_db_under_the_strongest():
+    rng, A, _, _ = problem(0, measurements=256)
+    x = multiband(rng, N, [4, 15, 25], [0, -70, -140], bands=J)
+    solution = solve(A, A @ x, bands=J)
+    assert solution.support == (4, 15, 25) and snr_db(x, solution.estimate) > 200

@@ -5,24 +5,22 @@ tracking starts afresh in each. The caller's thread collects the windows in orde
 """
 
 import math
-import os
 import queue
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from types import TracebackType
-from typing import TYPE_CHECKING, Self, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import msgspec
 
 from streamcs._errors import StreamcsError
 from streamcs._options.settings import Cancel, Settings
-from streamcs._stream import Counters, Source, Window
+from streamcs._stream import Closing, Counters, Source, Window
 from streamcs.blocks._cancelling import check_ranges
 from streamcs.blocks._intake import Intake, Job, Tally
 from streamcs.blocks._plan import choose
-from streamcs.cs._threads import one_blas_thread
+from streamcs.cs._threads import cores, one_blas_thread
 
 if TYPE_CHECKING:
     from streamcs.blocks._reconstruction import Result
@@ -37,7 +35,7 @@ _POLL_SECONDS = 0.1
 _DRAIN_SECONDS = 0.8
 
 
-class Receiver:
+class Receiver(Closing):
     """An iterator of `Window` objects over a source. Closing it closes the source.
 
     with Receiver(open_recording("x_433.92M_250k.cu8"), Settings(ratio=4)) as receiver:
@@ -63,7 +61,7 @@ class Receiver:
         self.counters = Counters()
         #: While False, samples are synthesised only when a window's `samples` are read.
         self.wants_samples = True
-        self._threads = self._settings.threads or min(4, _cores())
+        self._threads = self._settings.threads or min(4, cores())
         self._reconstruction = Reconstruction(self._threads)
         self._tally = Tally(self.counters)
         self._results: queue.SimpleQueue[tuple[Job, Future[Result]] | BaseException | None]
@@ -109,18 +107,6 @@ class Receiver:
     def __iter__(self) -> Iterator[Window]:
         return self._windows
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
-        self._windows.close()
-        self.close()
-
     def _read(self) -> None:
         intake = Intake(self._tally, lambda: self._settings)
         outcome: BaseException | None = None
@@ -163,6 +149,11 @@ class Receiver:
                 for window in self._finished():
                     self._tally.sent(window)
                     yield window
+                if self._deadline == math.inf and self.counters.samples_pending:
+                    raise StreamcsError(
+                        f"{self.counters.samples_pending} samples went in and did not come out; "
+                        "this is a fault in streamcs, so please report it"
+                    )
             finally:
                 self.close()
                 self.counters.samples_dropped += self.counters.samples_pending
@@ -195,9 +186,3 @@ class Receiver:
                 if self._reconstruction.abandoned.is_set():
                     break
         return None
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

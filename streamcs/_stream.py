@@ -198,7 +198,9 @@ class Chunk(msgspec.Struct, frozen=True, kw_only=True):
         return len(self.data) if self.span is None else self.span
 
 
-class _Closing:
+class Closing:
+    """A context manager that closes."""
+
     def close(self) -> None:
         """Release what is held. Calling it twice is harmless."""
 
@@ -214,7 +216,7 @@ class _Closing:
         self.close()
 
 
-class Source(_Closing):
+class Source(Closing):
     """Yields `Chunk` objects. A receiver iterates it once, on a thread of its own."""
 
     info: StreamInfo
@@ -231,7 +233,7 @@ class Source(_Closing):
         """Called from another thread: a source that can block should end its iteration soon."""
 
 
-class Sink(_Closing):
+class Sink(Closing):
     """Takes windows in order; `close` finishes the output."""
 
     @property

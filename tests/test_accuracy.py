@@ -15,9 +15,10 @@ from tests.signals import (
     multiband,
     noise,
     noisy,
+    read,
     receive,
 )
-from tests.support import run, snr_db
+from tests.support import ism_recordings, run, snr_db
 
 PAPER = ["--window", N, "--bands", 256, "--precision", "double", "--overlap", 0]
 
@@ -184,3 +185,22 @@ def test_the_snr_estimate_is_honest_from_easy_scenes_to_impossible_ones():
     assert quality["within 6 dB"] > 0.9
     assert quality["of those, passed as good"] < 0.01
     assert quality["over 10 dB, passed as good"] > 0.9
+
+
+@pytest.mark.parametrize(("keep", "least_db"), [("active", 35), ("all", 33)])
+@pytest.mark.parametrize("near", [103, 130])
+def test_cancels_at_a_high_rate_too_and_spares_a_close_neighbour(keep, least_db, near):
+    rng = np.random.default_rng(0)
+    wanted = multiband(rng, 12 * N, [40, near])
+    x = noisy(rng, wanted, 35) + multiband(rng, 12 * N, [100], 50)
+    windows = receive(Samples(x, 20e6), cancel=(band_range(100, 20e6),), keep=keep)
+    assert snr_db(wanted, joined(windows)) > least_db
+
+
+@pytest.mark.parametrize(("precision", "least_db"), [("single", 75), ("double", 200)])
+def test_a_windows_coefficients_give_its_samples_on_a_real_recording(precision, least_db):
+    path = next(iter(ism_recordings()))
+    for settings in ({}, {"ratio": 8}):
+        windows = receive(Samples(read(path), 250e3), precision=precision, **settings)
+        rebuilt = np.concatenate([window.coefficients.synthesize() for window in windows])
+        assert snr_db(joined(windows), rebuilt) > least_db

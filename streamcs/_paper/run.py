@@ -17,6 +17,7 @@ from streamcs._paper.experiments import QUICK_TRIALS, TRIALS, Experiment, experi
 from streamcs._paper.methods import Job, Result, measure
 from streamcs._paper.store import Store
 from streamcs._paper.tables import summary, write_csv
+from streamcs.cs._threads import cores
 
 log = logging.getLogger(__name__)
 
@@ -92,8 +93,7 @@ def _effort(job: Job) -> float:
 
 
 def _compute(jobs: list[Job], trials: int, workers: int | None) -> Iterator[tuple[Job, Result]]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    workers = min(workers or cores or 1, len(jobs))
+    workers = min(workers or cores(), len(jobs))
     if workers <= 1:
         yield from ((job, measure(job, trials)) for job in jobs)
         return

@@ -21,7 +21,6 @@ from streamcs.cs._ridge_kernel import energy
 _TRUSTED_DB = 9.0
 """Under this estimated SNR a window is flagged weak: the truth may then be as low as 3 dB."""
 _SWAMPED_DB = 6.0
-_FADE_SNR = 2.0
 _FLOOR = 1e-30
 """Levels stop at -300 dB, so that they are always finite."""
 
@@ -46,13 +45,20 @@ class Describer:
         ranges: list[tuple[Cancelled, ...]] = [()] * count
         taken: list[Coefficients | None] = [None] * count
         if cancel is not None:
-            struck = cancel[found.support]
+            struck = cancel[found.support] | (False if found.spill is None else found.spill)
             removed, found = found.only(struck), found.only(~struck)
             ranges = self._cancelled(removed, cancel)
             taken = [part if len(part.support) else None for part in self._coefficients(removed)]
-        powers, levels = _measure(*found[:7], self._kept_overlaps)
-        if job.settings.active == "auto" and _fade(*found[:4], found.noise, powers):
-            found = found._replace(samples=None)
+        powers = found.energies()
+        levels = _measure(
+            found.starts,
+            found.values,
+            powers,
+            found.errors,
+            found.noise,
+            found.missed,
+            self._kept_overlaps,
+        )
         samples = self._samples(found, removed, solved.given)
         lows, highs = self._edges[found.support].tolist(), self._highs[found.support].tolist()
         bands = list(map(Band, lows, highs, _decibels(powers / plan.window)))
@@ -95,19 +101,23 @@ class Describer:
         if self._job.settings.keep == "all":
             if removed is None:
                 return given
-            parts = zip(given, self._synthesized(removed), strict=True)
+            parts = zip(given, self._synthesized(removed, [None] * len(given)), strict=True)
             return [np.subtract(row, interferer, out=interferer) for row, interferer in parts]
-        if found.samples is not None:
-            return list(found.samples[:, slice(*self._frames.kept)])
-        return self._synthesized(found) if self._synthesize else [None] * len(found.noise)
+        known = found.samples or [None] * len(found.noise)
+        return self._synthesized(found, known) if self._synthesize else known
 
-    def _synthesized(self, found: Found) -> list[Array]:
-        spans = list(pairwise(found.starts.tolist()))
-        busy = np.array([span for span in spans if span[0] < span[1]]).reshape(-1, 2)
+    def _synthesized(self, found: Found, known: Sequence[Array | None]) -> list[Array]:
+        """Each window's kept part, where it is not `known` already."""
+        windows = list(zip(known, pairwise(found.starts.tolist()), strict=True))
+        spans = [span for row, span in windows if row is None]
+        busy = np.array([span for span in spans if span[0] < span[1]], np.int64).reshape(-1, 2)
         kept, values = self._frames.kept, found.values
         loud = iter(_folding.synthesize(self._dictionary, busy, found.support, values, *kept))
         quiet = iter(np.zeros((len(spans) - len(busy), self._frames.length), values.dtype))
-        return [next(loud if first < last else quiet) for first, last in spans]
+        return [
+            next(loud if first < last else quiet) if row is None else row
+            for row, (first, last) in windows
+        ]
 
     def _coefficients(self, found: Found) -> list[Coefficients]:
         return [
@@ -152,51 +162,24 @@ def _overlaps(dictionary: Dictionary, start: int, stop: int) -> Array:
 
 
 @brief
-def _fade(
-    starts: Array, support: Array, values: Array, errors: Array, noise: Array, energies: Array
-) -> bool:
-    """Turn down each run of bands that barely passed the threshold, to nothing at the threshold.
-
-    Such bands come and go by chance. At full size they would be steps in an otherwise silent
-    output, which a decoder that follows the noise level takes for pulses. True if any was.
-    """
-    faded = False
-    for b in range(len(noise)):
-        first, snr = starts[b], 0.0
-        for row in range(starts[b], starts[b + 1]):
-            snr = max(snr, energies[row] / (errors[row] * noise[b] + 1e-300))
-            if row + 1 < starts[b + 1] and support[row + 1] - support[row] <= 2:
-                continue
-            if snr < 100 * _FADE_SNR:
-                faded, gain = True, max(0.0, 1 - (_FADE_SNR / (snr + 1e-300)) ** 2)
-                for member in range(first, row + 1):
-                    for order in range(values.shape[1]):
-                        values[member, order] *= gain
-            first, snr = row + 1, 0.0
-    return faded
-
-
-@brief
 def _measure(
     starts: Array,
-    support: Array,
     values: Array,
+    energies: Array,
     errors: Array,
-    scales: Array,
     noise: Array,
     missed: Array,
     overlaps: Array,
-) -> tuple[Array, Array]:
-    """Each band's energy; and for each window its SNR and noise in dB, its error's energy, and the
+) -> Array:
+    """For each window its SNR and noise in dB, its error's energy, and the
     share of its strongest band that lies in the kept part.
 
     The estimate and its error are orthogonal, so the signal's energy is their sum.
     """
-    energies, levels = np.empty(len(support)), np.empty((len(noise), 4))
+    levels = np.empty((len(noise), 4))
     for b in range(len(noise)):
         total, error, strongest = 0.0, missed[b], starts[b]
         for row in range(starts[b], starts[b + 1]):
-            energies[row] = energy(values[row]) * scales[row]
             total += energies[row]
             error += errors[row] * noise[b]
             strongest = row if energies[row] > energies[strongest] else strongest
@@ -211,4 +194,4 @@ def _measure(
         levels[b, 0] = 10 * np.log10(1 + total / error)
         levels[b, 1] = 10 * np.log10(max(noise[b], _FLOOR))
         levels[b, 2], levels[b, 3] = error, inside
-    return energies, levels
+    return levels

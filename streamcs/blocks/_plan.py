@@ -163,7 +163,7 @@ def _default_window(rate: float, ratio: float, settings: Settings) -> int:
     if settings.measurements is not None:
         return 4096
     if ratio == 1:
-        return 1024 if rate < 100e3 else 4096
+        return 1024 if rate < 100e3 else 4096 if rate <= 30e6 else 16384
     measurements = 128 if rate <= 500e3 else 256 if rate <= 1.5e6 else 512
     if settings.cancel:  # an interferer takes its share of them
         measurements = max(measurements, 256)

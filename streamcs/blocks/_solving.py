@@ -16,6 +16,8 @@ from streamcs.cs._nyquist_tracker import NyquistTracker
 from streamcs.cs._repair import Repairer
 from streamcs.cs._tracker import Tracker
 
+_HURRIED_RATE = 8e6
+"""Above this, two cores cannot both keep up and fit each steady band exactly."""
 _LARGEST = {4: 1e25, 8: 1e130}
 """By bytes in a number: beyond this, sums of squares overflow, so it counts as infinite."""
 
@@ -61,7 +63,11 @@ class Solver:
         self._epoch, self._info = job.epoch, job.info
         active = None if job.settings.active == "auto" else job.settings.active
         plain = job.plan.front_end is None and active is None
-        self._tracker = NyquistTracker() if plain else Tracker(active)
+        self._tracker = (
+            NyquistTracker(hurried=job.info.sample_rate > _HURRIED_RATE)
+            if plain
+            else Tracker(active)
+        )
         self._repairer: Repairer | None = None
 
     def continues_with(self, job: Job) -> bool:

@@ -22,11 +22,11 @@ def batch(dictionary: Dictionary) -> int:
     return max(1, _BATCH_SAMPLES // dictionary.window)
 
 
-def analyze(dictionary: Dictionary, x: Array, k: int, taper: Array | None = None) -> Array:
-    """Ψᴴ(taper · x), (B, N) to (B, k, J), in a buffer that the next transform reuses."""
-    vectors, twiddle, ones = _tables(dictionary, x.dtype)
+def analyze(dictionary: Dictionary, x: Array, k: int) -> Array:
+    """Ψᴴx, (B, N) to (B, k, J), in a buffer that the next transform reuses."""
+    vectors, twiddle = _tables(dictionary, x.dtype)
     work = transform((len(x), k, dictionary.bands), x.dtype)
-    _fold(x, ones if taper is None else taper, vectors, twiddle, work.input)
+    _fold(x, vectors, twiddle, work.input)
     return work()
 
 
@@ -37,7 +37,7 @@ def synthesize(
     `values` that its pair in `spans`, (B, 2), marks."""
     if not values.size:
         return np.zeros((len(spans), stop - start), values.dtype)
-    vectors, twiddle, _ = _tables(dictionary, values.dtype)
+    vectors, twiddle = _tables(dictionary, values.dtype)
     out, step = np.empty((len(spans), stop - start), values.dtype), batch(dictionary)
     for first in range(0, len(spans), step):
         part = spans[first : first + step]
@@ -57,13 +57,12 @@ def synthesize_one(
 
 
 @lru_cache(maxsize=4)
-def _tables(dictionary: Dictionary, precision: Precision) -> tuple[Array, Array, Array]:
+def _tables(dictionary: Dictionary, precision: Precision) -> tuple[Array, Array]:
     bands = dictionary.bands
     signs = (-1.0) ** ((bands - 1) * np.arange(dictionary.window // bands) % 2)
     vectors = dictionary.vectors.reshape(dictionary.k, -1, bands) * signs[:, None]
     twiddle = dictionary.carriers([0], np.arange(bands))[0].astype(precision)
-    kind = twiddle.real.dtype
-    return vectors.astype(kind, copy=False), twiddle, np.ones(dictionary.window, kind)
+    return vectors.astype(twiddle.real.dtype, copy=False), twiddle
 
 
 @kernel
@@ -75,17 +74,17 @@ def _dot(s0: float, s1: float, s2: float, s3: float, rows: Array, first: int, r:
 
 
 @kernel
-def _fold(x: Array, taper: Array, vectors: Array, twiddle: Array, out: Array) -> None:
-    """(B, N) to (B, k, J), which an FFT turns into Ψᴴ(taper · x)."""
+def _fold(x: Array, vectors: Array, twiddle: Array, out: Array) -> None:
+    """(B, N) to (B, k, J), which an FFT turns into Ψᴴx."""
     _, rounds, bands = vectors.shape
     real, imag = np.empty((rounds, bands), vectors.dtype), np.empty((rounds, bands), vectors.dtype)
     sum_real, sum_imag = np.empty(bands, vectors.dtype), np.empty(bands, vectors.dtype)
     for b in range(len(out)):
         for q in range(rounds):
-            part, weight = x[b, q * bands : (q + 1) * bands], taper[q * bands : (q + 1) * bands]
+            part = x[b, q * bands : (q + 1) * bands]
             for r in range(bands):
                 value = part[r] * twiddle[r].conjugate()
-                real[q, r], imag[q, r] = value.real * weight[r], value.imag * weight[r]
+                real[q, r], imag[q, r] = value.real, value.imag
         for order in range(out.shape[1]):
             s = vectors[order]
             for r in range(bands):

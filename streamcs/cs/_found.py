@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcs.cs._arrays import Array, Precision
+from streamcs.cs._jit import brief
+from streamcs.cs._ridge_kernel import energy
 
 NO_BANDS = np.zeros(0, np.int64)
 _NO_ROWS = np.zeros(0)
+_FADE_SNR = 2.0
 
 
 class Found(NamedTuple):
@@ -28,12 +31,13 @@ class Found(NamedTuple):
     """(B,) the energy of signal that shows in the residual but is in no band found."""
     full: bool = False
     """True if the bands use nearly all that the measurements can determine."""
-    samples: Array | None = None
-    """(B, N) the synthesis of `values`, if the solver has it at hand."""
+    samples: Sequence[Array | None] = ()
+    """For each window, the kept part of the synthesis of `values`, if that is at hand."""
+    spill: Array | None = None
+    """Marks rows that hold only the spread of bands to be cancelled, and must go with them."""
 
     def energies(self) -> Array:
-        energies: Array = (np.abs(self.values).astype(float) ** 2).sum(axis=1) * self.scales
-        return energies
+        return _energies(self.values, self.scales)
 
     def window(self, b: int) -> "Found":
         one, rows = slice(b, b + 1), slice(self.starts[b], self.starts[b + 1])
@@ -46,7 +50,8 @@ class Found(NamedTuple):
             self.noise[one],
             self.missed[one],
             self.full,
-            None if self.samples is None else self.samples[one],
+            self.samples[one],
+            None if self.spill is None else self.spill[rows],
         )
 
     def only(self, keep: Array) -> "Found":
@@ -83,8 +88,8 @@ class Found(NamedTuple):
 
     def joins(self, other: "Found") -> bool:
         """True if `join` can put the two together, each keeping its own k."""
-        alike = self.full == other.full and self.samples is None and other.samples is None
         empty = not len(self.support) or not len(other.support)
+        alike = self.full == other.full and (self.spill is None) == (other.spill is None)
         return alike and (empty or self.values.shape[1] == other.values.shape[1])
 
 
@@ -97,6 +102,7 @@ def join(parts: Sequence[Found]) -> Found:
         starts += [rows + start for start in part.starts.tolist()[1:]]
         rows = starts[-1]
     busy = [part for part in parts if len(part.support)] or parts[:1]
+    spills = [part.spill for part in parts if part.spill is not None]
     return Found(
         np.array(starts),
         np.concatenate([part.support for part in busy]),
@@ -106,9 +112,49 @@ def join(parts: Sequence[Found]) -> Found:
         np.concatenate([part.noise for part in parts]),
         np.concatenate([part.missed for part in parts]),
         parts[0].full,
+        [row for part in parts for row in part.samples or [None] * len(part.noise)],
+        None if parts[0].spill is None else np.concatenate(spills),
     )
 
 
 def nothing(noise: Array, missed: Array, precision: Precision) -> Found:
     starts, values = np.zeros(len(noise) + 1, np.int64), np.zeros((0, 1), precision)
     return Found(starts, NO_BANDS, values, _NO_ROWS, _NO_ROWS, noise, missed)
+
+
+def fade(found: Found) -> bool:
+    """Turn down, in place, each run of bands that barely passed the threshold. True if any was.
+
+    Such bands come and go by chance. At full size they would be steps in an otherwise silent
+    output, which a decoder that follows the noise level takes for pulses.
+    """
+    return _fade(*found[:6])
+
+
+@brief
+def _energies(values: Array, scales: Array) -> Array:
+    energies = np.empty(len(values))
+    for row in range(len(values)):
+        energies[row] = energy(values[row]) * scales[row]
+    return energies
+
+
+@brief
+def _fade(
+    starts: Array, support: Array, values: Array, errors: Array, scales: Array, noise: Array
+) -> bool:
+    faded = False
+    for b in range(len(noise)):
+        first, snr = starts[b], 0.0
+        for row in range(starts[b], starts[b + 1]):
+            snr = max(snr, energy(values[row]) * scales[row] / (errors[row] * noise[b] + 1e-300))
+            if row + 1 < starts[b + 1] and support[row + 1] - support[row] <= 2:
+                continue
+            if snr < 100 * _FADE_SNR:
+                faded, gain = True, max(0.01, 1 - (_FADE_SNR / (snr + 1e-300)) ** 2)
+                for member in range(first, row + 1):
+                    scales[member] /= gain**2
+                    for order in range(values.shape[1]):
+                        values[member, order] *= gain
+            first, snr = row + 1, 0.0
+    return faded

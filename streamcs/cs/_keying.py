@@ -9,7 +9,6 @@ noise are learned from the window, and whichever model makes the measurements mo
 
 import math
 from functools import lru_cache
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -147,10 +146,7 @@ def _in_bands(view: View, x: Array, noise: Array, dof: float, kept: tuple[int, i
     shape = taper(view.dictionary, view.precision, *kept)
     analysis = Analysis(view.dictionary, x.astype(view.precision), shape)
     above = np.maximum(noise / (3 * view.ratio), analysis.levels.max(axis=1) / 1e4)
-    found = analysis.take(above, noise, shrink=False)
-    for first, last in pairwise(found.starts.tolist()):
-        found.errors[first:last] = dof / max(last - first, 1)
-    return found
+    return analysis.take(above, noise, dof)
 
 
 def _leaves_out(carriers: _Carriers, choice: _Choice, view: View) -> bool:

@@ -7,34 +7,33 @@ Whatever is left, such as a burst's wide skirts, is taken from the frame.
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from streamcs.cs import _folding
 from streamcs.cs._arrays import DOUBLE, Array
 from streamcs.cs._found import Found
-from streamcs.cs._frame import Analysis, taper
-from streamcs.cs._jit import brief
-from streamcs.cs._model import FALSE_ALARMS, Guess, Search, most_bands, threshold
+from streamcs.cs._model import Guess, Search, most_bands
 from streamcs.cs._ridge import TINY, Fit
-from streamcs.cs._tracker import Tracker, Trial, describe
+from streamcs.cs._survey import WEAK, Seen, Survey
+from streamcs.cs._tracker import Tracker, Trial
 from streamcs.cs._views import View
 
-_WEAK, _STRONG, _LOUD = 30.0, 300.0, 3e6
-"""Levels over the noise floor. A weak band's spread is under the floor."""
+_STRONG, _LOUD = 300.0, 3e6
+"""Levels over the noise floor."""
 _FEW = 4
+_SURVEYED_SAMPLES = 2**16
 _EARNED, _SAVED = 90.0**3, 460.0**3
 """A fit of n columns costs n³. These are what each 4096 samples may spend, and what may be saved
 up, so that a crowded and changing spectrum cannot slow the stream."""
 
 
 class NyquistTracker(Tracker):
-    """For an automatic number of bands."""
+    """For an automatic number of bands. If `hurried`, the exact fit is kept for cancelling
+    right beside another signal; otherwise an interferer's spread is cancelled with it."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, hurried: bool) -> None:
         super().__init__(None)
-        self._keying = None
+        self._keying, self._hurried = None, hurried
         self._fit: Fit | None = None
         self._whole = False  # whether `_fit` was meant to explain all of its window
         self._plain = 0  # windows just taken from the frame alone; one more is tried next
@@ -48,26 +47,28 @@ class NyquistTracker(Tracker):
         guarded = kept[0] >= window // 8 and kept[1] <= window - window // 8
         # Without overlap the frame is poor, and double precision asks for accuracy over speed.
         if view.precision == DOUBLE or kept == (0, window):
-            self._credit = math.inf
+            self._credit, self._hurried = math.inf, False
         while done < len(y):
             if self._whole:
                 trial = self._advance(view, self._fit, y[done:], spared)
                 if trial.held:
-                    yield describe(view, self._fit, trial)
+                    yield self._describe(view, self._fit, trial, kept)
                     done += trial.held
                     self._earn(view, trial.held)
                 if trial.held == len(trial.z):
                     continue
             self._whole = False
-            ahead = y[done : done + min(self._plain + 1, _folding.batch(view.dictionary))]
-            survey = _Survey(view, ahead, kept if guarded else (window // 8, window - window // 8))
-            self._plain = count = self._count_plain(view, survey, spared) if guarded else 0
+            ahead = y[done : done + min(self._plain + 1, max(1, _SURVEYED_SAMPLES // window))]
+            survey = Survey(view, ahead, kept if guarded else (window // 8, window - window // 8))
+            spill, clear = survey.spill(spared) if self._hurried and spared else (None, [])
+            self._plain = count = self._count_plain(view, survey, spared, clear) if guarded else 0
             if count:
-                yield survey.take_above_noise(count)
+                yield survey.take_above_noise(count, spill)
             if count < len(ahead):
                 self._plain = 0
                 self._earn(view, 1)
                 yield self._renew(view, ahead[count], survey.of(count), kept, spared)
+                self._whole &= guarded or not self._hurried
             done += min(count + 1, len(ahead))
 
     def _earn(self, view: View, windows: int) -> None:
@@ -75,36 +76,46 @@ class NyquistTracker(Tracker):
             if self._credit < _SAVED:
                 self._credit += _EARNED * view.measurements / 4096
 
-    def _count_plain(self, view: View, survey: "_Survey", spared: frozenset[int]) -> int:
+    def _count_plain(
+        self, view: View, survey: Survey, spared: frozenset[int], clear: list[bool]
+    ) -> int:
         """How many of the surveyed windows come before one that may get an exact fit."""
         for b, (count, weak, top) in enumerate(survey.counts.tolist()):
-            sharp = _sharp(view, count, weak, top) and _cost(view, count, top) <= self._credit
-            if sharp or top > _LOUD or (spared and top > _WEAK):
+            if self._hurried:
+                exact = bool(spared) and not clear[b]
+            else:
+                sharp = self._sharp(view, count, weak, top)
+                exact = sharp and _cost(view, count, top) <= self._credit
+                exact |= top > (WEAK if spared else _LOUD)
+            if exact:
                 return b
             self._earn(view, 1)
         return len(survey.counts)
 
     def _renew(
-        self, view: View, x: Array, seen: "_Seen", kept: tuple[int, int], spared: frozenset[int]
+        self, view: View, x: Array, seen: Seen, kept: tuple[int, int], spared: frozenset[int]
     ) -> Found:
         """Solve one window, exactly as far as that is needed and can be afforded."""
         exact = trial = None
         peaks, top = seen.peaks, seen.top
-        if _sharp(view, len(peaks), seen.weak, top) and self._spend(view, len(peaks), top):
+        if self._sharp(view, len(peaks), seen.weak, top) and self._spend(view, len(peaks), top):
             nothing = np.zeros(view.dictionary.bands)
             guess = Guess(tuple(peaks.tolist()), seen.levels[peaks], nothing, seen.floor)
             self._fit, trial = self._search(view, x, guess, spared, len(peaks) + _FEW)
             self._made_for, self._whole = seen.levels, self._fit is not None
-            exact = describe(view, self._fit, trial)
+            exact = self._describe(view, self._fit, trial, kept)
             if self._whole and self._unexplained(view, self._fit, trial):
                 return exact
         elif trial := self._fit_core(view, x, seen, spared):
-            exact = describe(view, self._fit, trial)
+            exact = self._describe(view, self._fit, trial, kept)
             exact = exact.only(seen.levels[exact.support] > seen.limit * seen.floor)
 
         rest = x[None] if trial is None else trial.residual.astype(x.dtype, copy=False)
-        found = _Survey(view, rest, kept, top * seen.floor / view.ceiling).take_above_noise(1)
+        found = Survey(view, rest, kept, top * seen.floor / view.ceiling).take_above_noise(1)
         return found if exact is None else exact.plus(found)
+
+    def _sharp(self, view: View, peaks: float, weak: float, top: float) -> bool:
+        return top > _STRONG and weak <= _FEW and peaks <= most_bands(view)
 
     def _spend(self, view: View, bands: int, snr: float) -> bool:
         cost = _cost(view, bands, snr)
@@ -113,14 +124,12 @@ class NyquistTracker(Tracker):
         self._credit -= cost
         return True
 
-    def _fit_core(
-        self, view: View, x: Array, seen: "_Seen", spared: frozenset[int]
-    ) -> Trial | None:
+    def _fit_core(self, view: View, x: Array, seen: Seen, spared: frozenset[int]) -> Trial | None:
         """The exact fit of only those bands that need it, with the rest as its noise."""
         levels, snr, peaks = seen.levels, seen.levels / seen.floor, seen.peaks
         loud = snr[peaks] > max(_LOUD, snr.max() / 1e3)
         expected = np.array([band in spared for band in peaks.tolist()], bool)
-        core = peaks[loud | (expected & (snr[peaks] > _WEAK))]
+        core = peaks[loud | (expected & (snr[peaks] > WEAK))]
         if not len(core):
             return None
         core = np.sort(core[np.argsort(-snr[core])[: most_bands(view)]])
@@ -141,79 +150,5 @@ class NyquistTracker(Tracker):
         return trial
 
 
-def _sharp(view: View, peaks: float, weak: float, top: float) -> bool:
-    return top > _STRONG and weak <= _FEW and peaks <= most_bands(view)
-
-
 def _cost(view: View, bands: float, snr: float) -> float:
     return (bands * view.k_for(snr)) ** 3
-
-
-class _Seen(NamedTuple):
-    """One window of a survey."""
-
-    levels: Array
-    floor: float
-    limit: float
-    peaks: Array
-    """The active bands that are not just another's spread."""
-    weak: float
-    """How many of those are weak."""
-    top: float
-    """The highest SNR."""
-
-
-class _Survey(Analysis):
-    """Windows' levels, with each one's noise floor and peaks."""
-
-    def __init__(self, view: View, x: Array, kept: tuple[int, int], lowest: float = 0.0) -> None:
-        super().__init__(view.dictionary, x, taper(view.dictionary, view.precision, *kept))
-        bands, shape = view.dictionary.bands, self.shape
-        # The median of few bands is itself uncertain.
-        self._limit = threshold(shape.dof, bands, FALSE_ALARMS) * (1 + 3 / bands)
-        self._floors = _floors(np.sort(self.levels), shape.dof, view.ceiling, max(lowest, TINY))
-        #: (B, 3): for each window the number of peaks, `_Seen.weak` and `_Seen.top`.
-        self._peaks, self.counts = _peaks(self.levels, self._floors, self._limit, shape.leak)
-
-    def of(self, b: int) -> _Seen:
-        count, weak, top = self.counts[b].tolist()
-        peaks = self._peaks[b, : int(count)]
-        return _Seen(self.levels[b], float(self._floors[b]), self._limit, peaks, weak, top)
-
-    def take_above_noise(self, windows: int) -> Found:
-        floors = self._floors[:windows]
-        return self.take(self._limit * floors, floors, shrink=True)
-
-
-@brief
-def _floors(ordered: Array, dof: float, ceiling: float, lowest: float) -> Array:
-    """The median band, unless a tenth of the bands are so much lower that signals must fill most
-    of the span. Never under the rounding noise of the strongest band."""
-    floors, bands = np.empty(len(ordered)), ordered.shape[1]
-    for b in range(len(ordered)):
-        median = (ordered[b, (bands - 1) // 2] + ordered[b, bands // 2]) / (2 - 2 / (3 * dof))
-        floors[b] = max(min(median, 12 * ordered[b, bands // 10]), ordered[b, -1] / ceiling, lowest)
-    return floors
-
-
-@brief
-def _peaks(levels: Array, floors: Array, limit: float, leak: Array) -> tuple[Array, Array]:
-    bands = levels.shape[1]
-    peaks, counts = np.empty(levels.shape, np.int64), np.zeros((len(levels), 3))
-    for b in range(len(levels)):
-        spread, floor, count = np.zeros(bands), floors[b], 0
-        for band in range(bands):
-            for distance in range(1, len(leak)):
-                amount = levels[b, band] * leak[distance]
-                if amount < floor / 4:
-                    break
-                spread[(band + distance) % bands] += amount
-                spread[band - distance] += amount
-        for band in range(bands):
-            if levels[b, band] > limit * floor + spread[band]:
-                peaks[b, count] = band
-                count += 1
-                counts[b, 1] += levels[b, band] < _WEAK * floor
-                counts[b, 2] = max(counts[b, 2], levels[b, band] / floor)
-        counts[b, 0] = count
-    return peaks, counts

@@ -1,6 +1,7 @@
-"""Keeps BLAS to one thread while the solver runs: its pools slow small matrices 50 times."""
+"""Threads. Work is split by window and BLAS gets one, as its pools slow small matrices 50-fold."""
 
 import contextlib
+import os
 import threading
 from collections.abc import Iterator
 from functools import cache
@@ -9,6 +10,13 @@ from typing import Any
 _lock = threading.Lock()
 _users = 0
 _limit: Any = None
+
+
+def cores() -> int:
+    """How many this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @cache

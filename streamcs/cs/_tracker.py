@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcs.cs._arrays import Array
-from streamcs.cs._found import NO_BANDS, Found, nothing
+from streamcs.cs._found import NO_BANDS, Found, fade, nothing
 from streamcs.cs._jit import brief
 from streamcs.cs._keying import Keying
 from streamcs.cs._model import FALSE_ALARMS, Guess, Search, bunched, threshold
@@ -149,33 +149,35 @@ class Tracker:
         kept: tuple[int, int],
         spared: frozenset[int],
     ) -> Found:
-        found = describe(view, fit, trial)
+        found = self._describe(view, fit, trial, kept)
         if fit is not None and self._keying and self._keying.may_help(view, fit, spared):
             return (
                 self._keying.refine(view, fit, found, trial.z[0], trial.residual[0], kept) or found
             )
         return found
 
-
-def describe(view: View, fit: Fit | None, trial: Trial) -> Found:
-    """The windows that a trial explains."""
-    left, missed = trial.levels[:, : trial.held]
-    if fit is None:
-        return nothing(left / view.measurements, missed, view.precision)
-    count, bands = trial.held, len(fit.support)
-    # For a random operator, each degree of freedom fitted takes in M/free times the noise.
-    errors = (fit.dof * (view.measurements / fit.free)).tolist()
-    return Found(
-        starts=np.arange(0, bands * count + 1, bands),
-        support=np.array(fit.support * count),
-        values=view.coefficients(trial.z[:count], fit.space.k),
-        errors=np.array(errors * count),
-        scales=np.ones(bands * count),
-        noise=left / fit.free,
-        missed=missed,
-        full=bool(fit.free < (1 - _FULL) * view.measurements and fit.snr.max() < 1e3),
-        samples=None if trial.samples is None else trial.samples[:count],
-    )
+    def _describe(self, view: View, fit: Fit | None, trial: Trial, kept: tuple[int, int]) -> Found:
+        """The windows that a trial explains."""
+        left, missed = trial.levels[:, : trial.held]
+        if fit is None:
+            return nothing(left / view.measurements, missed, view.precision)
+        count, bands = trial.held, len(fit.support)
+        # For a random operator, each degree of freedom fitted takes in M/free times the noise.
+        errors = (fit.dof * (view.measurements / fit.free)).tolist()
+        found = Found(
+            starts=np.arange(0, bands * count + 1, bands),
+            support=np.array(fit.support * count),
+            values=view.coefficients(trial.z[:count], fit.space.k),
+            errors=np.array(errors * count),
+            scales=np.ones(bands * count),
+            noise=left / fit.free,
+            missed=missed,
+            full=bool(fit.free < (1 - _FULL) * view.measurements and fit.snr.max() < 1e3),
+        )
+        faded = self._active is None and fade(found)
+        if faded or trial.samples is None:
+            return found
+        return found._replace(samples=list(trial.samples[:count, slice(*kept)]))
 
 
 def _trial(view: View, fit: Fit | None, applied: Applied, scores: Array | None = None) -> Trial:

@@ -21,7 +21,8 @@ from streamcs._service.runner import run
 from streamcs._stream import Counters, Sink, Window
 from tests.running import Fed, get, launched, recording
 from tests.support import STREAMCS
-from tests.virtual_radio import VirtualRadio, environment, wait_until
+from tests.virtual_radio import VirtualRadio, environment
+from tests.waiting import wait_until
 
 REPEATS = 5
 TO_A_PIPE = ["-o", "-", "--output-format", "cf32"]

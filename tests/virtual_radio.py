@@ -13,7 +13,6 @@ import psutil
 import pytest
 
 from tests.support import ROOT, need, program
-from tests.waiting import wait_until  # noqa: F401  (the benchmarks take it from here)
 
 SOURCE = ROOT / "hw" / "virtual"
 

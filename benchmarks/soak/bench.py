@@ -11,7 +11,7 @@ import psutil
 
 from streamcs import Subscriber
 from tests.capturing import Capture, Ledger
-from tests.virtual_radio import wait_until
+from tests.waiting import wait_until
 
 MIB = 2**20
 FLAT_MIB = 16

@@ -12,7 +12,8 @@ from streamcs import StreamcsError, open_recording
 from streamcs._options.publish import PublishOptions
 from streamcs._receiver import _LIVE_BACKLOG_SECONDS
 from streamcs._wire.messages import WINDOWS
-from tests.virtual_radio import capture_processes, gone, wait_until
+from tests.virtual_radio import capture_processes, gone
+from tests.waiting import wait_until
 
 
 def _steady(bench, rate, seconds, *arguments):

@@ -150,18 +150,8 @@ class Service:
             raise
         finally:
             self._ended = time.perf_counter()
-        self._check_whole()
         if outputs.unheard and not (self.source.live or outputs.awaited(live=False)):
             log.info("no one was subscribed; give --wait-for 1 to wait, or -o FILE to write")
-
-    def _check_whole(self) -> None:
-        """Only overload and a stop drop samples, so here a drop would be a fault of ours."""
-        lost = self.counters.samples_dropped + self.counters.samples_pending
-        if lost and not (self._origin.live or self._stopped.is_set()):
-            raise StreamcsError(
-                f"{lost} samples of an input that can wait never came out; "
-                "the outputs are incomplete, so please report this"
-            )
 
     def _note_tuning(self, info: StreamInfo) -> None:
         self._rate, self._frequency = info.sample_rate, info.center_frequency

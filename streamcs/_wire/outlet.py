@@ -3,7 +3,6 @@
 Only `stop` and the attributes are safe to use from a second thread.
 """
 
-import functools
 import logging
 import math
 import time
@@ -11,13 +10,13 @@ from contextlib import suppress
 from typing import Any
 
 import zmq
-import zmq.backend
 
 from streamcs._options.publish import PublishOptions
 from streamcs._wire import endpoints
 from streamcs._wire.curve import Gate
 from streamcs._wire.linger import GRACE_SECONDS, STEP_MS, terminate
 from streamcs._wire.messages import TOPIC_OF
+from streamcs._wire.sending import part_sender
 from streamcs._wire.subscriptions import LIGHT, Subscriptions
 
 log = logging.getLogger("streamcs.publish")
@@ -42,8 +41,7 @@ class Outlet:
         self._gate: Gate | None = None
         self._context = zmq.Context()
         self._socket: endpoints.Socket = self._context.socket(zmq.XPUB)
-        # Straight to the backend: pyzmq's wrapper costs more than the send itself.
-        self._send = functools.partial(zmq.backend.Socket.send, self._socket)
+        self._send = part_sender(self._socket)
         try:
             self._socket.linger = 0
             self._socket.sndhwm = self._depth

@@ -53,7 +53,7 @@ def test_a_subscriber_that_started_first_gets_a_short_file_whole(tmp_path):
 
 def test_a_lost_tail_cannot_pass_for_overload(tmp_path, monkeypatch):
     monkeypatch.setattr(Intake, "finish", lambda self: iter(()))
-    with pytest.raises(StreamcsError, match="never came out"):
+    with pytest.raises(StreamcsError, match="did not come out"):
         run(recording(tmp_path, 5000), no_publish=True, stats=tmp_path / "s")
     assert read_stats(tmp_path / "s")["samples_dropped"] > 0
 

@@ -27,12 +27,15 @@ def _warm_up(plan: Plan, settings: Settings) -> None:
     neighbours = tone + tone.conj() + 1e-4 * noise
     keyed = tone * (times * 12 // plan.window % 2) + 0.3 * noise / plan.ratio**0.5
     struck = tone + 0.02 * noise + 50 * settings.repair * (times == plan.window // 2)
-    info = StreamInfo(sample_rate=1.0, front_end=plan.front_end)
-    for x in (neighbours, keyed, struck):
+    cases = [(x, 1.0, settings) for x in (neighbours, keyed, struck)]
+    if plan.front_end is None:
+        cancelling = msgspec.structs.replace(settings, cancel=((0.0, 1.0),))
+        cases += [(keyed, 1e9, settings), (keyed, 1e9, cancelling)]  # at a rate that hurries it
+    for x, rate, asked in cases:
         data = x.astype(np.complex128 if settings.precision == "double" else np.complex64)
         span = len(data)
         if plan.front_end is not None:
             data, span = Measurer(plan.front_end, 0).push(data)
-        stage, info = Reconstruction(1), msgspec.structs.replace(info)
+        stage, info = Reconstruction(1), StreamInfo(sample_rate=rate, front_end=plan.front_end)
         for frames in Framer(plan, 0).push(data, span):
-            stage.solve(0, Job(frames, plan, info, settings, ()), True)
+            stage.solve(0, Job(frames, plan, info, asked, ()), True)

@@ -1,0 +1,35 @@
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT
+
+# In a process of its own, since any earlier test may have loaded the kernels.
+SCRIPT = """
+import ast, gc, sys
+import numpy as np
+from numba.core.dispatcher import Dispatcher
+from streamcs import Emitter, Receiver, Scene, Settings
+
+def loaded():
+    kernels = [item for item in gc.get_objects() if type(item).__base__ is Dispatcher]
+    return {(k.__name__, str(s)) for k in kernels if "streamcs" in k.__module__ for s in k.signatures}
+
+rate, settings = ast.literal_eval(sys.argv[1])
+emitters = [Emitter("band", -0.3 * rate, rate / 150, -10, duration=40e3 / rate)]
+emitters += [Emitter("ook", 0.2 * rate, rate / 100, -40, start=60e3 / rate, duration=30e3 / rate)]
+scene = Scene(emitters, sample_rate=rate, noise_db=-55, length=120_000)
+with Receiver(scene, Settings(**settings)) as receiver:
+    before = loaded()
+    receiver.set_cancel(((0.4 * rate, 0.41 * rate),) if "ratio" not in settings else ())
+    assert any(window.bands for window in list(receiver))
+assert before and not loaded() - before, loaded() - before
+"""
+
+
+@pytest.mark.parametrize("case", [(2.4e6, {}), (20e6, {}), (250e3, {"ratio": 8})])
+def test_no_kernel_is_left_to_load_while_a_radio_runs(case):
+    command = [sys.executable, "-c", SCRIPT, repr(case)]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr

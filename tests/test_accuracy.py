@@ -193,7 +193,7 @@ def test_cancels_at_a_high_rate_too_and_spares_a_close_neighbour(keep, least_db,
     rng = np.random.default_rng(0)
     wanted = multiband(rng, 12 * N, [40, near])
     x = noisy(rng, wanted, 35) + multiband(rng, 12 * N, [100], 50)
-    windows = receive(Samples(x, 20e6), cancel=(band_range(100, 20e6),), keep=keep)
+    windows = receive(Samples(x, 20e6), window=N, cancel=(band_range(100, 20e6),), keep=keep)
     assert snr_db(wanted, joined(windows)) > least_db
 
 

@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 
 DEFAULT_OVERLAP = 0.25
 DEFAULT_RATIO = 4
+HURRIED_RATE = 8e6
+"""Above this rate, uncompressed windows are long and get fewer exact fits, to keep up."""
 _BAND_BINS = 16
 _MOST_ACTIVE_BINS = 640
 _EPOCH_SAMPLES = 2**19
@@ -163,7 +165,7 @@ def _default_window(rate: float, ratio: float, settings: Settings) -> int:
     if settings.measurements is not None:
         return 4096
     if ratio == 1:
-        return 1024 if rate < 100e3 else 4096 if rate <= 30e6 else 16384
+        return 1024 if rate < 100e3 else 4096 if rate <= HURRIED_RATE else 16384
     measurements = 128 if rate <= 500e3 else 256 if rate <= 1.5e6 else 512
     if settings.cancel:  # an interferer takes its share of them
         measurements = max(measurements, 256)

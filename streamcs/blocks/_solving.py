@@ -8,6 +8,7 @@ import numpy as np
 from streamcs._stream import CLIPPED, INVALID, REPAIRED
 from streamcs.blocks import _operators
 from streamcs.blocks._intake import Job
+from streamcs.blocks._plan import HURRIED_RATE
 from streamcs.blocks._windowing import Frames
 from streamcs.cs._arrays import SINGLE, Array, real
 from streamcs.cs._found import Found, join, nothing
@@ -16,8 +17,6 @@ from streamcs.cs._nyquist_tracker import NyquistTracker
 from streamcs.cs._repair import Repairer
 from streamcs.cs._tracker import Tracker
 
-_HURRIED_RATE = 8e6
-"""Above this, two cores cannot both keep up and fit each steady band exactly."""
 _LARGEST = {4: 1e25, 8: 1e130}
 """By bytes in a number: beyond this, sums of squares overflow, so it counts as infinite."""
 
@@ -64,7 +63,7 @@ class Solver:
         active = None if job.settings.active == "auto" else job.settings.active
         plain = job.plan.front_end is None and active is None
         self._tracker = (
-            NyquistTracker(hurried=job.info.sample_rate > _HURRIED_RATE)
+            NyquistTracker(hurried=job.info.sample_rate > HURRIED_RATE)
             if plain
             else Tracker(active)
         )

@@ -229,7 +229,7 @@ def print_notch():
             print(
                 f"{empty}, {name}: {snr_db(wanted, out):.0f} dB, "
                 f"{snr_db(wanted[inner], out[inner]):.0f} dB, {depth:.0f} dB, "
-                f"{taken:.1f} bands of noise, {rate:.1f}"
+                f"{taken:.1f} bands of noise, {rate:.2g}"
             )
 
 

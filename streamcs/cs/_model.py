@@ -45,6 +45,8 @@ class Guess(NamedTuple):
     scores: Array
     noise: float | None
     """The noise that the last window had."""
+    sudden: bool = False
+    """True if something is known to start or stop within the window."""
     cost: float = math.inf
 
 
@@ -80,11 +82,12 @@ class Search:
         self._penalty = math.log(bands / FALSE_ALARMS) - 3.5
         self.most = most or most_bands(view)
         self._powers: dict[int, float] = {}
-        self._noise = 0.0
+        self._noise, self._sudden = 0.0, False
 
     def run(self, guess: Guess | None = None) -> Outcome[Fit | Empty]:
         if guess is None:
             guess = Guess((), np.zeros(0), self._view.scores(self._y[None])[0], None)
+        self._sudden = guess.sudden
         patience = 0 if self._active is None else 1
         found, reason, iterations = iterate(
             self,
@@ -140,6 +143,8 @@ class Search:
     def _without_skirts(self, found: tuple[int, ...], fit: Fit, ratios: Array) -> tuple[int, ...]:
         """Bands describe what lasts. The skirts of a sudden step would take dozens, at a cost that
         grows with their cube, so a large fit goes without them."""
+        if self._sudden and len(fit.z) >= _LARGE_FIT:
+            return ()
         if len(fit.z) < _LARGE_FIT or not bunched(fit.residual):
             return found
         shares = {band: ratios[band] * self._view.bins / fit.free for band in found}

@@ -121,10 +121,10 @@ class Tracker:
         if swamped or not keep.any():
             return Guess((), np.zeros(0), view.scores(y[None])[0], min(self._noises))
         support = tuple(np.compress(keep, fit.support).tolist())
-        noise = min(self._noises)
-        if bunched(trial.residual[trial.held]):  # no bands will fit that well
+        noise, sudden = min(self._noises), bunched(trial.residual[trial.held])
+        if sudden:  # no bands will fit that well
             noise = max(noise, trial.levels[0, trial.held] / fit.free / 5)
-        return Guess(support, (total - folded)[keep], scores, noise)
+        return Guess(support, (total - folded)[keep], scores, noise, sudden)
 
     def _search(
         self, view: View, y: Array, guess: Guess, spared: frozenset[int], most: int | None = None

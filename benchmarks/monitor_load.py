@@ -77,7 +77,7 @@ class LoopedRadio(Source):
 
 
 def receive(rate, ratio, options):
-    run(LoopedRadio(rate, ratio), window=WINDOW, bands=BANDS, **options)
+    run(LoopedRadio(rate, ratio), **options)  # with the receiver's default options
 
 
 def measure(url, control, processes, seconds):
@@ -138,7 +138,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--rate", type=number, default=20e6)
-    parser.add_argument("--ratio", type=int, default=8, choices=(1, 2, 4, 8), help="1 is Nyquist")
+    parser.add_argument("--ratio", type=int, default=1, choices=(1, 2, 4, 8), help="1 is Nyquist")
     arguments = parser.parse_args()
     publish, control, http = (f"127.0.0.1:{free_port()}" for _ in range(3))
     options = {"publish": publish, "control": control, "wait_for": 1}

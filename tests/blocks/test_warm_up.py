@@ -14,7 +14,8 @@ from streamcs import Emitter, Receiver, Scene, Settings
 
 def loaded():
     kernels = [item for item in gc.get_objects() if type(item).__base__ is Dispatcher]
-    return {(k.__name__, str(s)) for k in kernels if "streamcs" in k.__module__ for s in k.signatures}
+    ours = [kernel for kernel in kernels if "streamcs" in kernel.__module__]
+    return {(kernel.__name__, str(types)) for kernel in ours for types in kernel.signatures}
 
 rate, settings = ast.literal_eval(sys.argv[1])
 emitters = [Emitter("band", -0.3 * rate, rate / 150, -10, duration=40e3 / rate)]

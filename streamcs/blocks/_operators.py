@@ -14,6 +14,7 @@ from streamcs.cs._compressive_view import Compressive
 from streamcs.cs._dictionary import shared_dictionary
 from streamcs.cs._nyquist_view import Nyquist
 from streamcs.cs._sensing import Sensing
+from streamcs.cs._short_rows import view_of
 
 _KEPT_BYTES = 96 * 2**20
 
@@ -87,5 +88,5 @@ def build(
     sensing = Sensing(matrix[rows][:, placement.phase : placement.phase + window])
     recurs = usable is None and seen.all() and plan.hop % front_end.period == placement.phase == 0
     dictionary = shared_dictionary(window, plan.bands)
-    view = Compressive(dictionary, sensing, precision, tabulate=bool(recurs))
+    view = view_of(dictionary, sensing, precision, tabulate=bool(recurs))
     return Operator(view, rows, spans[:, rows])

@@ -12,6 +12,7 @@ from streamcs.blocks._intake import Job
 from streamcs.blocks._plan import Plan
 from streamcs.blocks._reconstruction import Reconstruction
 from streamcs.blocks._windowing import Framer
+from streamcs.cs._dictionary import shared_dictionary
 
 
 def warm_up(plan: Plan, settings: Settings) -> None:
@@ -31,8 +32,11 @@ def _warm_up(plan: Plan, settings: Settings) -> None:
     if plan.front_end is None:
         cancelling = msgspec.structs.replace(settings, cancel=((0.0, 1.0),))
         cases += [(keyed, 1e9, settings), (keyed, 1e9, cancelling)]  # at a rate that hurries it
+    precision = np.complex128 if settings.precision == "double" else np.complex64
+    every_band = range(plan.bands), np.zeros((plan.bands, 1), precision)
+    shared_dictionary(plan.window, plan.bands).synthesize(*every_band)
     for x, rate, asked in cases:
-        data = x.astype(np.complex128 if settings.precision == "double" else np.complex64)
+        data = x.astype(precision)
         span = len(data)
         if plan.front_end is not None:
             data, span = Measurer(plan.front_end, 0).push(data)

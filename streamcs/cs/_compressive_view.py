@@ -4,23 +4,25 @@ from typing import Any
 
 import numpy as np
 
-from streamcs.cs import _proxy, _ridge, _ridge_kernel
+from streamcs.cs import _proxy
 from streamcs.cs._arrays import Array, Precision
 from streamcs.cs._dictionary import MAX_TABLE_BYTES, Dictionary
 from streamcs.cs._fft import fft
+from streamcs.cs._products import add_gram, times_adjoint
 from streamcs.cs._sensing import Sensing
 from streamcs.cs._views import Part, View
 
-_TABLE_BYTES = 48 * 2**20
+TABLE_BYTES = 48 * 2**20
 
 
 class _Columns(Part):
     def correlate(self, y: Array) -> Array:
-        correlation: Array = (y.conj() @ self.columns.T).conj()
-        return correlation
+        raise NotImplementedError
 
     def predict(self, z: Array) -> Array:
-        return np.array([row @ self.columns for row in z])
+        out = np.empty((len(z), len(self.columns)), self.columns.dtype)
+        times_adjoint(out, z.astype(out.dtype, copy=False), self.columns)
+        return out
 
 
 class Compressive(View):
@@ -37,21 +39,11 @@ class Compressive(View):
             self._weights = (weights.conj() * self._centring).astype(precision)
         else:
             self._weights = (sensing.matrix.conj() * self._centring).astype(precision)
-        #: True if each measurement sums a few neighbouring samples of its own.
-        self.short_rows = (
-            sensing.sparse and len(self._places) <= 2 and sensing.matrix.dtype == float
-        )
-        if self.short_rows:
-            matrix = sensing.matrix.sorted_indices()
-            self.rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
-            self.short_rows = bool(
-                (np.diff(matrix.indices) >= 0).all() and np.diff(matrix.indptr).all()
-            )
         null = self._null()
         self._inverse_null /= np.maximum(null, 1e-9 * null.max())
         size = dictionary.bands * self.longest * self.measurements * precision.itemsize
         # A block of a dense A costs as much as the whole table, so that is worth more room.
-        budget = _TABLE_BYTES if sensing.sparse else MAX_TABLE_BYTES
+        budget = TABLE_BYTES if sensing.sparse else MAX_TABLE_BYTES
         self._table = self._tabulate() if tabulate and size <= budget else None
         self._blocks: dict[int, Array] = {}
 
@@ -79,30 +71,26 @@ class Compressive(View):
         return null
 
     def _tabulate(self) -> Array:
-        """Row m of every block is the conjugate of Ψᴴ applied to row m of A's conjugate."""
-        shape = self.dictionary.bands, self.longest, self.measurements
+        """Row m of every block is Ψᴴ applied to row m of A's conjugate."""
+        shape = self.dictionary.bands, self.measurements, self.longest
         table = np.empty(shape, self.precision)
         for first in range(0, self.measurements, 16):
             rows = self.sensing.matrix[first : first + 16]
             rows = rows.toarray() if self.sensing.sparse else rows
             parts = self.dictionary.analyze(rows.conj().astype(self.precision), self.longest)
-            table[:, :, first : first + 16] = parts.conj().transpose(1, 2, 0)
-        table *= self.roots[: self.longest, None]
+            table[:, first : first + 16] = parts.transpose(1, 0, 2)
+        table *= self.roots[: self.longest]
         return table
 
     def _block(self, band: int) -> Array:
-        block = self._blocks.get(band)
+        block = self._blocks.get(band) if self._table is None else self._table[band]
         if block is None:
-            block = self.sensing.forward(self._atoms((band,), self.longest).astype(self.precision))
-            if (len(self._blocks) + 1) * block.nbytes > _TABLE_BYTES:
+            atoms = self._atoms((band,), self.longest).astype(self.precision)
+            block = self.sensing.forward(atoms).T.conj().copy()
+            if (len(self._blocks) + 1) * block.nbytes > TABLE_BYTES:
                 self._blocks = {}
             self._blocks[band] = block
         return block
-
-    def _stored(self, support: tuple[int, ...]) -> tuple[Array, Array]:
-        if self._table is not None:
-            return self._table, np.array(support)
-        return np.array([self._block(band) for band in support]), np.arange(len(support))
 
     def _centred_adjoint(self, r: Array, out: Array) -> None:
         if self.sensing.sparse:
@@ -112,15 +100,17 @@ class Compressive(View):
                 np.matmul(row, self._weights, out=out[b])
 
     def subspace(self, support: tuple[int, ...], k: int, precision: Precision) -> _Columns:
-        n = len(support) * k
-        columns, gram = np.empty((n, self.measurements), precision), np.empty((n, n), precision)
-        _ridge_kernel.gather(_ridge.blas(precision), *self._stored(support), columns, gram)
-        return _Columns(support, k, gram, columns)
+        columns = self.columns(support, k, precision)
+        return _Columns(support, k, self._gram(support, k, columns), columns)
 
-    def exact_columns(self, support: tuple[int, ...], k: int) -> Array:
-        table, slots = self._stored(support)
-        columns: Array = table[slots, :k].reshape(-1, self.measurements)
-        return columns
+    def columns(self, support: tuple[int, ...], k: int, precision: Precision) -> Array:
+        blocks = [self._block(band)[:, :k] for band in support]
+        return np.concatenate(blocks, axis=1, dtype=precision, casting="same_kind")
+
+    def _gram(self, support: tuple[int, ...], k: int, columns: Array) -> Array:
+        gram = np.zeros((columns.shape[1],) * 2, columns.dtype)
+        add_gram(gram, columns, 1.0)
+        return gram
 
 
 def _by_sample(matrix: Any) -> tuple[Array, Array]:

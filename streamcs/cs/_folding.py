@@ -2,19 +2,36 @@
 
 With n = qJ + r, band i's carrier is e_0[r] · (±1)^q · exp(2πj i r/J). So Ψᴴx is a sum over q
 (a fold) and then an FFT over r, and Ψα is the reverse: O(Nk) in all, whatever the bands.
-`vectors` is the DPSS times that sign, shape (k, N/J, J), and `twiddle` is e_0[r].
+`vectors` is the DPSS times that sign, in tiles of r that fill a vector: shape (tiles, k, N/J,
+lanes). `twiddle` is e_0[r].
 """
 
 from functools import lru_cache
 
 import numpy as np
 
-from streamcs.cs._arrays import Array, Precision
+from streamcs.cs._arrays import Array, Precision, real
 from streamcs.cs._dictionary import Dictionary
 from streamcs.cs._fft import transform
-from streamcs.cs._jit import brief, kernel
+from streamcs.cs._jit import brief, forward, inline, kernel, part
+from streamcs.cs._products import clear, product
+from streamcs.cs._simd import (
+    BYTES,
+    Vector,
+    fma,
+    load,
+    merge,
+    pairs,
+    span,
+    split,
+    store,
+    strided,
+    zeros,
+)
 
 _BATCH_SAMPLES = 2**14
+_FEW = 10
+"""Up to this many bands, their carriers are summed more quickly than by FFT."""
 
 
 def batch(dictionary: Dictionary) -> int:
@@ -24,9 +41,10 @@ def batch(dictionary: Dictionary) -> int:
 
 def analyze(dictionary: Dictionary, x: Array, k: int) -> Array:
     """Ψᴴx, (B, N) to (B, k, J), in a buffer that the next transform reuses."""
-    vectors, twiddle = _tables(dictionary, x.dtype)
+    vectors, twiddle, _ = _tables(dictionary, x.dtype)
     work = transform((len(x), k, dictionary.bands), x.dtype)
-    _fold(x, vectors, twiddle, work.input)
+    rounds = np.ascontiguousarray(x).reshape(len(x), -1, dictionary.bands)
+    _fold(rounds, vectors, twiddle, work.input)
     return work()
 
 
@@ -35,16 +53,19 @@ def synthesize(
 ) -> Array:
     """Samples `start` to `stop` of Ψ_I α for B windows. Each has the rows of `support` and of
     `values` that its pair in `spans`, (B, 2), marks."""
-    if not values.size:
+    if not (values.size and len(spans)):
         return np.zeros((len(spans), stop - start), values.dtype)
-    vectors, twiddle = _tables(dictionary, values.dtype)
-    out, step = np.empty((len(spans), stop - start), values.dtype), batch(dictionary)
-    for first in range(0, len(spans), step):
-        part = spans[first : first + step]
-        work = transform((len(part), values.shape[1], dictionary.bands), values.dtype)
-        _scatter(part, support, values, work.input)
-        _unfold(work(), vectors, twiddle, start, out[first : first + step])
-    return out
+    bands, step = dictionary.bands, batch(dictionary)
+    vectors, twiddle, turns = _tables(dictionary, values.dtype)
+    first = start // bands
+    out = np.empty((len(spans), -(-stop // bands) - first, bands), values.dtype)
+    many = _sum_few(spans, support, values, vectors, twiddle, turns, first, out)
+    for done in range(0, len(many), step):
+        some = many[done : done + step]
+        work = transform((len(some), values.shape[1], bands), values.dtype)
+        _scatter(spans[some], support, values, work.input)
+        _unfold(work(), vectors, twiddle, first, some, out)
+    return out.reshape(len(spans), -1)[:, start - first * bands : stop - first * bands]
 
 
 def synthesize_one(
@@ -57,93 +78,120 @@ def synthesize_one(
 
 
 @lru_cache(maxsize=4)
-def _tables(dictionary: Dictionary, precision: Precision) -> tuple[Array, Array]:
-    bands = dictionary.bands
+def _tables(dictionary: Dictionary, precision: Precision) -> tuple[Array, Array, Array]:
+    """`vectors`, `twiddle`, and the J-th roots of unity."""
+    bands, lanes = dictionary.bands, BYTES // real(precision).itemsize
     signs = (-1.0) ** ((bands - 1) * np.arange(dictionary.window // bands) % 2)
-    vectors = dictionary.vectors.reshape(dictionary.k, -1, bands) * signs[:, None]
-    twiddle = dictionary.carriers([0], np.arange(bands))[0].astype(precision)
-    return vectors.astype(twiddle.real.dtype, copy=False), twiddle
+    vectors = np.empty((-(-bands // lanes), dictionary.k, len(signs), lanes), real(precision))
+    for order, vector in enumerate(dictionary.vectors):
+        signed = np.pad(vector.reshape(-1, bands) * signs[:, None], ((0, 0), (0, -bands % lanes)))
+        vectors[:, order] = signed.reshape(len(signs), -1, lanes).transpose(1, 0, 2)
+    twiddle = dictionary.carriers([0], np.arange(bands)).astype(precision)
+    return vectors, twiddle, dictionary.turns[::2].astype(precision)
 
 
-@kernel
-def _dot(s0: float, s1: float, s2: float, s3: float, rows: Array, first: int, r: int) -> float:
-    """Four terms at a time, so that the sums are loaded and stored less often."""
-    pair = s0 * rows[first, r] + s1 * rows[first + 1, r]
-    total: float = pair + s2 * rows[first + 2, r] + s3 * rows[first + 3, r]
-    return total
+@forward
+def _scratch(x: Array, vectors: Array) -> Array:
+    return np.empty((len(x), 2, vectors.shape[3]), vectors.dtype)
+
+
+@part
+def _weigh(x: Array, table: Array, twiddle: Array, sign: float, turned: Array, out: Array) -> None:
+    """out[o, r] = Σ_i table[tile, o, i, lane] · x[i, r] · twiddle[r], conjugate if `sign` is -1."""
+    lanes, half, last, none = span(table), span(x), len(out) - 1, zeros(x)
+    plus, minus = pairs(x, sign, sign), pairs(x, -sign, -sign)
+    for tile in range(len(table)):
+        r = tile * lanes
+        cosine, sine = split(load(twiddle, (0, r)), load(twiddle, (0, r + half)))
+        ahead, back = fma(plus, sine, none), fma(minus, sine, none)
+        for i in range(len(x)):
+            re, im = split(load(x, (i, r)), load(x, (i, r + half)))
+            store(turned, (i, 0, 0), fma(cosine, re, fma(back, im, none)))
+            store(turned, (i, 1, 0), fma(cosine, im, fma(ahead, re, none)))
+        for o in range(0, len(out), 4):
+            o1, o2, o3 = min(o + 1, last), min(o + 2, last), min(o + 3, last)
+            p0 = p1 = p2 = p3 = q0 = q1 = q2 = q3 = none
+            for i in range(len(x)):
+                re, im = load(turned, (i, 0, 0)), load(turned, (i, 1, 0))
+                s = load(table, (tile, o, i, 0))
+                p0, q0 = fma(s, re, p0), fma(s, im, q0)
+                s = load(table, (tile, o1, i, 0))
+                p1, q1 = fma(s, re, p1), fma(s, im, q1)
+                s = load(table, (tile, o2, i, 0))
+                p2, q2 = fma(s, re, p2), fma(s, im, q2)
+                s = load(table, (tile, o3, i, 0))
+                p3, q3 = fma(s, re, p3), fma(s, im, q3)
+            _put(out, o, r, p0, q0)
+            _put(out, o1, r, p1, q1)
+            _put(out, o2, r, p2, q2)
+            _put(out, o3, r, p3, q3)
+
+
+@inline
+def _put(out: Array, row: int, column: int, re: Vector, im: Vector) -> None:
+    low, high = merge(re, im)
+    store(out, (row, column), low)
+    store(out, (row, column + span(out)), high)
 
 
 @kernel
 def _fold(x: Array, vectors: Array, twiddle: Array, out: Array) -> None:
-    """(B, N) to (B, k, J), which an FFT turns into Ψᴴx."""
-    _, rounds, bands = vectors.shape
-    real, imag = np.empty((rounds, bands), vectors.dtype), np.empty((rounds, bands), vectors.dtype)
-    sum_real, sum_imag = np.empty(bands, vectors.dtype), np.empty(bands, vectors.dtype)
+    """(B, N/J, J) to (B, k, J), which an FFT turns into Ψᴴx."""
+    turned = _scratch(x[0], vectors)
     for b in range(len(out)):
-        for q in range(rounds):
-            part = x[b, q * bands : (q + 1) * bands]
-            for r in range(bands):
-                value = part[r] * twiddle[r].conjugate()
-                real[q, r], imag[q, r] = value.real, value.imag
-        for order in range(out.shape[1]):
-            s = vectors[order]
-            for r in range(bands):
-                sum_real[r] = sum_imag[r] = 0
-            for q in range(0, rounds - 3, 4):
+        _weigh(x[b], strided(vectors), twiddle, -1.0, turned, out[b])
+
+
+@kernel
+def _unfold(
+    mixed: Array, vectors: Array, twiddle: Array, first: int, windows: Array, out: Array
+) -> None:
+    """The summed carriers, (B, k, J), to those windows' samples from round `first` on."""
+    table, turned = strided(vectors.transpose(0, 2, 1, 3)[:, first:]), _scratch(mixed[0], vectors)
+    for b in range(len(windows)):
+        _weigh(mixed[b], table, twiddle, 1.0, turned, out[windows[b]])
+
+
+@kernel
+def _sum_few(
+    spans: Array,
+    support: Array,
+    values: Array,
+    vectors: Array,
+    twiddle: Array,
+    turns: Array,
+    first: int,
+    out: Array,
+) -> Array:
+    """Synthesise the windows that have few bands, and return the numbers of the others."""
+    bands, many, count = len(turns), np.empty(len(spans), np.int64), 0
+    carriers, held = np.empty((_FEW, bands), out.dtype), np.full(_FEW, -1)
+    mixed = np.empty((values.shape[1], bands), out.dtype)
+    table, turned = strided(vectors.transpose(0, 2, 1, 3)[:, first:]), _scratch(mixed, vectors)
+    for b in range(len(spans)):
+        start, stop = spans[b, 0], spans[b, 1]
+        if stop - start > _FEW:
+            many[count] = b
+            count += 1
+            continue
+        for i in range(stop - start):
+            if held[i] != support[start + i]:
+                place, held[i] = 0, support[start + i]
                 for r in range(bands):
-                    s0, s1, s2, s3 = s[q, r], s[q + 1, r], s[q + 2, r], s[q + 3, r]
-                    sum_real[r] += _dot(s0, s1, s2, s3, real, q, r)
-                    sum_imag[r] += _dot(s0, s1, s2, s3, imag, q, r)
-            for q in range(rounds - rounds % 4, rounds):
-                for r in range(bands):
-                    sum_real[r] += s[q, r] * real[q, r]
-                    sum_imag[r] += s[q, r] * imag[q, r]
-            row = out[b, order]
-            for r in range(bands):
-                row[r] = complex(sum_real[r], sum_imag[r])
+                    carriers[i, r] = turns[place]
+                    place += held[i] - (bands if place + held[i] >= bands else 0)
+        product(mixed, values[start:stop].T, carriers[: stop - start])
+        _weigh(mixed, table, twiddle, 1.0, turned, out[b])
+    return many[:count]
 
 
 @brief
 def _scatter(spans: Array, support: Array, values: Array, out: Array) -> None:
     """Rows of coefficients to (B, k, J), in the order that makes a forward FFT sum the carriers."""
     bands = out.shape[2]
-    flat = out.reshape(-1)
-    for i in range(len(flat)):
-        flat[i] = 0
+    clear(out.reshape(-1))
     for b in range(len(out)):
         for i in range(spans[b, 0], spans[b, 1]):
             place = (bands - support[i]) % bands
             for order in range(values.shape[1]):
                 out[b, order, place] = values[i, order]
-
-
-@kernel
-def _unfold(mixed: Array, vectors: Array, twiddle: Array, start: int, out: Array) -> None:
-    """The FFT of `_scatter`, (B, k, J), to the samples of Ψα from `start` on."""
-    _, k, bands = mixed.shape
-    real, imag = np.empty((k, bands), vectors.dtype), np.empty((k, bands), vectors.dtype)
-    sum_real, sum_imag = np.empty(bands, vectors.dtype), np.empty(bands, vectors.dtype)
-    stop = start + out.shape[1]
-    for b in range(len(out)):
-        for order in range(k):
-            row = mixed[b, order]
-            for r in range(bands):
-                real[order, r], imag[order, r] = row[r].real, row[r].imag
-        for q in range(start // bands, (stop + bands - 1) // bands):
-            for r in range(bands):
-                sum_real[r] = sum_imag[r] = 0
-            for n in range(0, k - 3, 4):
-                for r in range(bands):
-                    s0, s1 = vectors[n, q, r], vectors[n + 1, q, r]
-                    s2, s3 = vectors[n + 2, q, r], vectors[n + 3, q, r]
-                    sum_real[r] += _dot(s0, s1, s2, s3, real, n, r)
-                    sum_imag[r] += _dot(s0, s1, s2, s3, imag, n, r)
-            for n in range(k - k % 4, k):
-                for r in range(bands):
-                    sum_real[r] += vectors[n, q, r] * real[n, r]
-                    sum_imag[r] += vectors[n, q, r] * imag[n, r]
-            first, last = max(start - q * bands, 0), min(stop - q * bands, bands)
-            part = out[b, q * bands + first - start :]
-            re, im, turn = sum_real[first:], sum_imag[first:], twiddle[first:]
-            for r in range(last - first):
-                part[r] = complex(re[r], im[r]) * turn[r]

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcs.cs._arrays import DOUBLE, Array
-from streamcs.cs._compressive_view import Compressive
 from streamcs.cs._fft import fft
 from streamcs.cs._found import Found
 from streamcs.cs._frame import Analysis, taper
@@ -22,6 +21,7 @@ from streamcs.cs._keying_kernel import follow, learn
 from streamcs.cs._model import FALSE_ALARMS, threshold
 from streamcs.cs._ridge import Fit, surprise
 from streamcs.cs._ridge_kernel import energy
+from streamcs.cs._short_rows import ShortRows
 from streamcs.cs._views import View
 
 _WELL_FITTED = 300.0
@@ -80,7 +80,7 @@ class Keying:
         self._chosen: tuple[Fit | None, _Choice | None] = None, None
 
     def may_help(self, view: View, fit: Fit, spared: frozenset[int]) -> bool:
-        if not (isinstance(view, Compressive) and view.short_rows):
+        if not isinstance(view, ShortRows):
             return False
         if self._chosen[0] is not fit:
             self._chosen, self._losses = (fit, _choose(fit, spared)), 0
@@ -90,7 +90,7 @@ class Keying:
         """The next windows by the last carriers alone, up to one in which a band stands out in
         what they leave."""
         streak, self._streak = self._streak, None
-        if streak is None or not (isinstance(view, Compressive) and view.short_rows):
+        if streak is None or not isinstance(view, ShortRows):
             return None
         assert self._carriers is not None
         # Each pass is costly, so look no further ahead than the streak has come.
@@ -117,7 +117,7 @@ class Keying:
     ) -> Found | None:
         """One window with its chosen bands replaced by a keyed carrier, if that is likelier."""
         choice = self._chosen[1]
-        assert isinstance(view, Compressive) and choice is not None
+        assert isinstance(view, ShortRows) and choice is not None
         share = z.reshape(len(fit.support), -1) * choice.bands[:, None]
         y = (residual + fit.space.predict(share.reshape(1, -1))[0]).astype(DOUBLE)
         used = energy((share / np.sqrt(fit.snr)[:, None]).ravel())
@@ -185,7 +185,7 @@ def _choose(fit: Fit, spared: frozenset[int]) -> _Choice | None:
     )
 
 
-def _starts(view: Compressive, found: Found, y: Array) -> list[_Carriers]:
+def _starts(view: ShortRows, found: Found, y: Array) -> list[_Carriers]:
     """First guesses from the bands' own estimate: one carrier, and two if it has two peaks."""
     window = view.dictionary.window
     x = view.dictionary.synthesize(found.support, found.values).astype(DOUBLE)
@@ -212,7 +212,7 @@ def _starts(view: Compressive, found: Found, y: Array) -> list[_Carriers]:
     return starts
 
 
-def _explain(view: Compressive, y: Array, start: _Carriers) -> _Explanation:
+def _explain(view: ShortRows, y: Array, start: _Carriers) -> _Explanation:
     turns, levels = start.turns.copy(), start.levels.copy()
     count = len(turns) - 1
     x, residual = np.empty(view.dictionary.window, DOUBLE), np.empty_like(y)

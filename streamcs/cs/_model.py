@@ -226,7 +226,7 @@ class Search:
                 k = view.longest
                 if space is None or space.k < k or space.gram.dtype != DOUBLE:
                     space = view.subspace(support, k, DOUBLE)
-                columns = space.columns if len(space.columns) else view.exact_columns(support, k)
+                columns = space.columns if len(space.columns) else view.columns(support, k, DOUBLE)
                 fit = _ridge.by_svd(space, columns, self._y, snr, ceiling=ceiling)
                 if fit.settled or attempt > 5:
                     break

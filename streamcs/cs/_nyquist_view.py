@@ -5,9 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from streamcs.cs import _folding, _ridge, _ridge_kernel
+from streamcs.cs import _folding
 from streamcs.cs._arrays import DOUBLE, Array, Precision
-from streamcs.cs._jit import brief, kernel
+from streamcs.cs._jit import brief
+from streamcs.cs._overlaps import Overlaps
+from streamcs.cs._products import add_gram
 from streamcs.cs._views import Part, View
 
 
@@ -40,16 +42,6 @@ def _pick(analysis: Array, support: Array, roots: Array, out: Array) -> None:
                 out[b, i, order] = analysis[b, order, support[i]] * roots[order]
 
 
-@kernel
-def _assemble(table: Array, support: Array, roots: Array, gram: Array) -> None:
-    k, bands = len(gram) // len(support), table.shape[1]
-    for j in range(len(gram)):
-        for i in range(j // k, len(support)):
-            source = table[j % k, (support[i] - support[j // k]) % bands]
-            for order in range(k):
-                gram[j, i * k + order] = source[order] * roots[order]
-
-
 class Nyquist(View):
     """A = I, perhaps less some samples. No column is formed: Ψ_iᴴΨ_j depends only on i - j."""
 
@@ -77,22 +69,16 @@ class Nyquist(View):
         np.multiply(self.expand(r), self._centring, out=out)
 
     @cached_property
-    def _overlaps(self) -> Array:
-        return self.dictionary.analyze(self._atoms((0,), self.longest), self.longest)
+    def _overlaps(self) -> Overlaps:
+        return Overlaps(self.dictionary, [np.ones(self.dictionary.window)], self.longest, DOUBLE)
 
     def subspace(self, support: tuple[int, ...], k: int, precision: Precision) -> _Implicit:
-        gram = np.zeros((len(support) * k,) * 2, DOUBLE)
-        _assemble(self._overlaps, np.array(support), self.roots, gram)
+        gram = self._overlaps.gram(support, k)
         if self.present is not None:
-            lost = self._atoms(support, k, self._missing)
-            part = np.zeros_like(gram)
-            slots = np.arange(len(support))
-            table = lost.reshape(len(support), k, -1)
-            _ridge_kernel.gather(_ridge.blas(DOUBLE), table, slots, lost, part)
-            gram -= part
+            add_gram(gram, self._atoms(support, k, self._missing).T.conj().copy(), -1.0)
         space = _Implicit(support, k, gram, np.empty((0, 0), DOUBLE))
         space.view = self
         return space
 
-    def exact_columns(self, support: tuple[int, ...], k: int) -> Array:
-        return self._atoms(support, k, self.present)
+    def columns(self, support: tuple[int, ...], k: int, precision: Precision) -> Array:
+        return self._atoms(support, k, self.present).T.conj().astype(precision, copy=False)

@@ -9,22 +9,15 @@ Nothing is tuned: the s_i are moved to where they make y most probable (MacKay's
 """
 
 import math
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from streamcs.cs import _ridge_kernel as kernels
-from streamcs.cs._arrays import DOUBLE, SINGLE, Array, Precision
-from streamcs.cs._jit import routine
+from streamcs.cs._arrays import DOUBLE, Array
 
 TINY = 1e-300
-
-
-@cache
-def blas(precision: Precision) -> Array:
-    letter = "c" if precision == SINGLE else "z"
-    return np.array([routine(letter + name) for name in kernels.ROUTINES], np.intp)
 
 
 class Subspace(Protocol):
@@ -35,10 +28,10 @@ class Subspace(Protocol):
     gram: Array
     """BᴴB, laid out as `_ridge_kernel` wants it."""
     columns: Array
-    """(n, M), or no rows if B is applied without being formed."""
+    """The conjugate of B, or no rows if B is applied without being formed."""
 
     def correlate(self, y: Array) -> Array:
-        """Bᴴy: (count, M) to (count, n)."""
+        """Bᴴy: (count, M) to (count, n). Needed only where there are no `columns`."""
 
     def predict(self, z: Array) -> Array:
         """Bz: (count, n) to (count, M)."""
@@ -104,7 +97,7 @@ class _Cholesky(Fit):
         z = np.empty((len(y), len(self.z)), precision) if formed else space.correlate(y)
         rows = y.astype(precision, copy=False) if formed else z
         residual = np.empty_like(rows)
-        kernels.reapply(blas(precision), space.columns, self.whiten, rows, z, residual)
+        kernels.reapply(space.columns, self.whiten, rows, z, residual)
         if formed:
             return Applied(z, residual)
         fitted = space.predict(z)
@@ -119,19 +112,19 @@ def by_cholesky(
     y = y.astype(precision, copy=False)
     bands = np.empty((5, len(snr)))
     bands[0] = snr
-    whiten, z, residual = np.empty((n, n), precision), np.empty(n, precision), np.empty_like(y)
-    formed = len(space.columns) > 0
-    correlation = np.empty(n, precision) if formed else space.correlate(y[None])[0]
+    whiten, z = np.empty((n, n), precision), np.empty((1, n), precision)
+    residual, formed = np.empty((1, len(y)), precision), len(space.columns) > 0
+    correlation = np.empty_like(z) if formed else space.correlate(y[None])
     status, left, logdet = kernels.settle(
-        blas(precision), space.gram, space.columns, y, correlation, bands,
+        space.gram, space.columns, y[None], correlation, bands,
         bins, most, ceiling, rounds, whiten, z, residual,
     )  # fmt: skip
     if status < 0:
         return None
-    fit = _Cholesky(space, y, bands, z)
+    fit = _Cholesky(space, y, bands, z[0])
     fit.whiten, fit.settled = whiten, status > 0
     if formed:
-        fit.residual = residual
+        fit.residual = residual[0]
     fit.finish(left, logdet)
     return fit
 
@@ -152,7 +145,7 @@ def by_svd(space: Subspace, columns: Array, y: Array, snr: Array, *, ceiling: fl
     y = y.astype(DOUBLE, copy=False)
     k, rows = space.k, len(y)
     shape = snr / snr.max()
-    weighted = (columns * np.repeat(np.sqrt(shape), k)[:, None]).T
+    weighted = columns.conj() * np.repeat(np.sqrt(shape), k)
     try:
         left, values, right = svd(weighted, full_matrices=False, check_finite=False)
     except np.linalg.LinAlgError:

@@ -1,15 +1,16 @@
 """Kernels of the weighted fit, by Cholesky; `_ridge` has the equations.
 
-Matrices are Fortran's, so row j of an array here is column j of the matrix, and only the lower
-triangle, from ``array[j, j]`` on, has meaning. `blas` holds herk, potrf, trtri, trmv and gemv.
+Windows are rows here, so `columns` is the conjugate of B, and `gram` is columnsᴴ·columns, of
+which only the upper triangle has meaning.
 """
 
 import numpy as np
 
 from streamcs.cs._arrays import Array
-from streamcs.cs._jit import CONJUGATE, LOWER, NONE, brief, fortran, kernel
+from streamcs.cs._jit import brief, kernel, part
+from streamcs.cs._products import clear, conjugate_product, factor, inner, product, workspace
+from streamcs.cs._simd import fma, load, span, total, zeros
 
-ROUTINES = ("herk", "potrf", "trtri", "trmv", "gemv")
 LEAST_SNR = 0.05
 SETTLED = 0.7
 """A fit has settled when no band's log(1 + SNR) would move by this much, or a strong one's by
@@ -25,38 +26,33 @@ def energy(x: Array) -> float:
 
 
 @kernel
-def gather(blas: Array, table: Array, slots: Array, columns: Array, gram: Array) -> None:
-    """Copy the first k columns of each block of the table, and form their Gram matrix."""
-    count, rows = columns.shape
-    k = count // len(slots)
-    for j in range(count):
-        source, column = table[slots[j // k], j % k], columns[j]
-        for m in range(rows):
-            column[m] = source[m]
-    one, zero = np.ones(1, gram.dtype), np.zeros(1, gram.dtype)
-    fortran(blas[0], (LOWER, CONJUGATE, count, rows, one, columns, rows, zero, gram, count))
+def reapply(columns: Array, whiten: Array, y: Array, z: Array, residual: Array) -> None:
+    """Fit each row of y with weights that `settle` found. With no `columns`, z is Bᴴy at first."""
+    if len(columns):
+        product(z, y, columns)
+    half = np.empty_like(z)
+    inner(half, z, whiten)
+    product(z, half, whiten)
+    if len(columns):
+        _leave(columns, y, z, residual)
 
 
-@kernel
-def reapply(
-    blas: Array, columns: Array, whiten: Array, y: Array, z: Array, residual: Array
-) -> None:
-    """Fit each row of y with weights that `settle` found. With no `columns`, z holds Bᴴy at first.
-
-    A row at a time costs little more than all at once, and rounds alike however many there are.
-    """
-    n, rows = len(whiten), y.shape[1]
-    one, zero, minus = np.ones(1, z.dtype), np.zeros(1, z.dtype), np.ones(1, z.dtype)
-    minus[0] = -1
+@part
+def _leave(columns: Array, y: Array, z: Array, residual: Array) -> None:
+    inner(residual, z, columns)
     for b in range(len(y)):
-        if len(columns):
-            fortran(blas[4], (CONJUGATE, rows, n, one, columns, rows, y[b], 1, zero, z[b], 1))
-        fortran(blas[3], (LOWER, NONE, NONE, n, whiten, n, z[b], 1))
-        fortran(blas[3], (LOWER, CONJUGATE, NONE, n, whiten, n, z[b], 1))
-        if len(columns):
-            for m in range(rows):
-                residual[b, m] = y[b, m]
-            fortran(blas[4], (NONE, rows, n, minus, columns, rows, z[b], 1, one, residual[b], 1))
+        for m in range(y.shape[1]):
+            residual[b, m] = y[b, m] - residual[b, m]
+
+
+@part
+def _squares(block: Array) -> float:
+    both = zeros(block)
+    for row in range(len(block)):
+        for column in range(0, block.shape[1], span(block)):
+            value = load(block, (row, column))
+            both = fma(value, value, both)
+    return float(total(both))
 
 
 @kernel
@@ -83,7 +79,6 @@ def reestimate(snr: Array, used: Array, dof: Array, noise: float, most: float, o
 
 @kernel
 def settle(
-    blas: Array,
     gram: Array,
     columns: Array,
     y: Array,
@@ -99,18 +94,19 @@ def settle(
 ) -> tuple[int, float, float]:
     """Fit, re-estimate the SNRs and fit again, until they settle or pass `most`.
 
-    The rows of `bands` are the SNR (in and out), the next SNR, dof, energy used and gain. With
-    no `columns`, `correlation` is given and `residual` is left alone. Returns whether it failed
-    (-1), settled (1) or neither (0), ‖r‖² and the log determinant. `whiten` is √s·L⁻ᴴ.
+    The rows of `bands` are the SNR (in and out), the next SNR, dof, energy used and gain; y,
+    `correlation`, z and `residual` have one row. With no `columns`, `correlation` is given and
+    `residual` is left alone. Returns whether it failed (-1), settled (1) or neither (0), ‖r‖² and
+    the log determinant. z is the correlation times whitenᴴ·whiten.
     """
     snr, wanted, dof, used, gains = bands[0], bands[1], bands[2], bands[3], bands[4]
-    n, rows = len(gram), len(y)
+    n, rows = len(gram), y.shape[1]
     k = n // len(snr)
-    one, zero = np.ones(1, gram.dtype), np.zeros(1, gram.dtype)
-    info, scale = np.zeros(1, np.int32), np.empty(n, y.real.dtype)
-    u = np.empty(n, gram.dtype)
+    scale, work, small = np.empty(n, y.real.dtype), workspace(n, gram), workspace(k, gram)
+    scaled, half = np.empty_like(z), np.empty_like(z)
+    u, inverse = scaled[0], work[:, n : 2 * n]
     if len(columns):
-        fortran(blas[4], (CONJUGATE, rows, n, one, columns, rows, y, 1, zero, correlation, 1))
+        product(correlation, y, columns)
     status, left, logdet = 0, 0.0, 0.0
     for round_ in range(rounds):
         for j in range(n):
@@ -118,39 +114,28 @@ def settle(
                 snr[j // k] = wanted[j // k]
             scale[j] = np.sqrt(snr[j // k])
         for j in range(n):
-            source, column, weights = gram[j, j:], whiten[j, j:], scale[j:]
-            for i in range(n - j):
-                weight = weights[0] * weights[i]
-                column[i] = complex(source[i].real * weight, source[i].imag * weight)
-            column[0] += 1
-            u[j] = correlation[j] * scale[j]
-        fortran(blas[1], (LOWER, n, whiten, n, info))
-        if info[0]:
+            clear(work[j])
+            _scale(gram[j, j:], scale[j:], scale[j], work[j, j:])
+            work[j, j] += 1
+            u[j] = correlation[0, j] * scale[j]
+        logdet = factor(work)
+        if np.isnan(logdet):
             return -1, 0.0, 0.0
-        logdet = 0.0
-        for j in range(n):
-            logdet += 2 * np.log(np.float64(whiten[j, j].real))
-        fortran(blas[2], (LOWER, NONE, n, whiten, n, info))
-        fortran(blas[3], (LOWER, NONE, NONE, n, whiten, n, u, 1))
-        explained = energy(u)
-        fortran(blas[3], (LOWER, CONJUGATE, NONE, n, whiten, n, u, 1))
+        inner(half, scaled, inverse)
+        product(scaled, half, inverse)
+        explained = energy(half[0])
         free = float(rows)
         for i in range(len(snr)):
-            unknown = 0.0
             for j in range(i * k, (i + 1) * k):
-                unknown += energy(whiten[j, j:])
-                z[j] = u[j] * scale[j]
+                z[0, j] = u[j] * scale[j]
+            unknown = _squares(inverse[i * k :, i * k : (i + 1) * k])
             dof[i], used[i] = max(k - unknown, 1e-3), energy(u[i * k : (i + 1) * k])
             free -= dof[i]
         if len(columns):
-            for m in range(rows):
-                residual[m] = y[m]
-            zero[0] = -1
-            fortran(blas[4], (NONE, rows, n, zero, columns, rows, z, 1, one, residual, 1))
-            zero[0] = 0
-            left = energy(residual)
+            _leave(columns, y, z, residual)
+            left = energy(residual[0])
         else:
-            left = max(energy(y) - explained - energy(u), 1e-15 * explained)
+            left = max(energy(y[0]) - explained - energy(u), 1e-15 * explained)
         noise = left / max(free, 1e-2) + 1e-300
         for i in range(len(snr)):
             # With too small a ridge the last vectors fill with noise; the first stay true.
@@ -169,27 +154,30 @@ def settle(
         if status or highest > most * 1.001:
             break
 
-    # A band's gain is the log of its Bayes factor, from its block Σ of the posterior covariance.
     level = (left + energy(u)) / rows + 1e-300
-    block, flat = np.empty((k, k), gram.dtype), whiten.reshape(-1)
     for i in range(len(snr)):
-        first = i * k
-        for j in range(first, first + k):
-            for above in range(j):
-                whiten[j, above] = 0
-        corner = flat[first * n + first :]
-        fortran(blas[0], (LOWER, CONJUGATE, k, n - first, one, corner, n, zero, block, k))
-        fortran(blas[1], (LOWER, k, block, k, info))
-        gain = 0.0
-        for j in range(k):
-            pivot = block[j, j].real
-            value = u[first + j] / pivot
-            for below in range(j + 1, k):
-                u[first + below] -= block[j, below] * value
-            gain += abs(value) ** 2 / level + 2 * np.log(pivot)
-        gains[i] = np.inf if info[0] else gain
+        own = slice(i * k, (i + 1) * k)
+        gains[i] = _gain(inverse[i * k :, own], scaled[:, own], level, small, half)
     for j in range(n):
-        column = whiten[j, j:]
-        for i in range(n - j):
-            column[i] = complex(column[i].real * scale[j], column[i].imag * scale[j])
+        _scale(work[j, n : 2 * n], scale, scale.dtype.type(1), whiten[j])
     return status, left, logdet
+
+
+@part
+def _gain(inverse: Array, u: Array, level: float, work: Array, white: Array) -> float:
+    """The log of a band's Bayes factor, from its block inverseᴴ·inverse of the covariance."""
+    k = u.shape[1]
+    for j in range(k):
+        clear(work[j])
+    for j in range(0, k, 8):
+        conjugate_product(work[j : j + 8, j:k], inverse[:, j : j + 8].T, inverse[:, j:], 1.0, False)
+    logdet = factor(work)
+    inner(white, u, work[:, k : 2 * k])
+    return np.inf if np.isnan(logdet) else energy(white[0, :k]) / level + logdet
+
+
+@part
+def _scale(source: Array, weights: Array, common: float, out: Array) -> None:
+    for i in range(len(source)):
+        weight = common * weights[i]
+        out[i] = complex(source[i].real * weight, source[i].imag * weight)

@@ -61,10 +61,10 @@ def _view(
     sensing: Sensing, dictionary: Dictionary, precision: Precision
 ) -> tuple["Compressive", float]:
     """The tables for A scaled to columns of about unit length, and that scale."""
-    from streamcs.cs._compressive_view import Compressive
+    from streamcs.cs._short_rows import view_of
 
     gain = float(np.sqrt((abs(sensing.matrix) ** 2).sum() / sensing.window))
     if not gain:
         raise InputError("A is all zeros, so it measures nothing")
     unit = Sensing(sensing.matrix / gain)
-    return Compressive(dictionary, unit, precision, tabulate=not sensing.sparse), gain
+    return view_of(dictionary, unit, precision, tabulate=not sensing.sparse), gain

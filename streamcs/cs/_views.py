@@ -64,8 +64,8 @@ class View:
     def subspace(self, support: tuple[int, ...], k: int, precision: Precision) -> _ridge.Subspace:
         raise NotImplementedError
 
-    def exact_columns(self, support: tuple[int, ...], k: int) -> Array:
-        """B's columns in double precision, (n, M)."""
+    def columns(self, support: tuple[int, ...], k: int, precision: Precision) -> Array:
+        """The conjugate of B, (M, n)."""
         raise NotImplementedError
 
     def _atoms(self, support: tuple[int, ...], k: int, times: Array | None = None) -> Array:
@@ -91,9 +91,11 @@ class Part:
         self.support, self.k, self.gram, self.columns = support, k, gram, columns
 
     def only(self, keep: Array) -> Self:
-        part = copy.copy(self)
-        rows = np.flatnonzero(np.repeat(keep, self.k))
-        part.support = tuple(np.compress(keep, self.support).tolist())
-        part.gram = self.gram.take(rows, 0).take(rows, 1)
-        part.columns = self.columns.take(rows, 0) if len(self.columns) else self.columns
+        part, bands, k = copy.copy(self), keep.nonzero()[0], self.k
+        part.support = tuple(self.support[i] for i in bands.tolist())
+        rows = self.gram.reshape(len(keep), -1).take(bands, 0)
+        part.gram = rows.reshape(-1, len(keep), k).take(bands, 1).reshape(len(bands) * k, -1)
+        if len(self.columns):
+            kept = self.columns.reshape(-1, len(keep), k).take(bands, 1)
+            part.columns = kept.reshape(len(kept), -1)
         return part

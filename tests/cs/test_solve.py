@@ -9,6 +9,7 @@ from streamcs.cs import Dictionary, FrontEnd, Sensing, _fft, _ridge, solve
 from streamcs.cs._arrays import DOUBLE
 from streamcs.cs._compressive_view import Compressive
 from streamcs.cs._nyquist_view import Nyquist
+from streamcs.cs._short_rows import ShortRows
 from tests import literal
 from tests.signals import multiband, noise, noisy
 from tests.support import snr_db
@@ -44,16 +45,17 @@ def views():
         "dense table": (A, Compressive(DICTIONARY, Sensing(A), DOUBLE, tabulate=True)),
         "sparse table": (A, Compressive(DICTIONARY, sparse, DOUBLE, tabulate=True)),
         "by band": (A, Compressive(DICTIONARY, sparse, DOUBLE, tabulate=False)),
+        "short rows": (A, ShortRows(DICTIONARY, sparse, DOUBLE, tabulate=False)),
+        "looked up": (A, ShortRows(DICTIONARY, sparse, DOUBLE, tabulate=True)),
         "nyquist": (np.eye(N), nyquist),
         "with holes": (np.eye(N)[~missing], nyquist.without(missing)),
     }
 
 
-@pytest.mark.parametrize(
-    "name", ["dense table", "sparse table", "by band", "nyquist", "with holes"]
-)
-def test_the_fast_fit_is_the_dense_formula(name):
-    (A, view), support, k = views()[name], (3, 4, 20), 22
+@pytest.mark.parametrize("name", views())
+@pytest.mark.parametrize(("support", "k"), [((3, 4, 20), 22), ((0, 9, J - 1), 17)])
+def test_the_fast_fit_is_the_dense_formula(name, support, k):
+    A, view = views()[name]
     snr, y = np.array([1e4, 30.0, 2.0]), noise(np.random.default_rng(1), len(A))
     B = A @ DICTIONARY.atoms(support, k) * np.tile(np.sqrt(DICTIONARY.eigenvalues[:k]), 3)
     prior = np.repeat(snr, k)

@@ -1,0 +1,113 @@
+"""The solver's tables where each measurement sums a few neighbouring samples of its own.
+
+A band's columns are then quicker to build than to fetch, so no table of them is kept.
+"""
+
+import numpy as np
+
+from streamcs.cs import _overlaps
+from streamcs.cs._arrays import Array, Precision, real
+from streamcs.cs._compressive_view import TABLE_BYTES, Compressive
+from streamcs.cs._dictionary import Dictionary
+from streamcs.cs._jit import inline, kernel
+from streamcs.cs._products import sums
+from streamcs.cs._sensing import Sensing
+from streamcs.cs._simd import Vector, merge, span, store
+
+
+def view_of(
+    dictionary: Dictionary, sensing: Sensing, precision: Precision, *, tabulate: bool
+) -> Compressive:
+    """The quickest view of this operator. Tables are worth building only if it recurs."""
+    kind = ShortRows if _has_short_rows(sensing) else Compressive
+    return kind(dictionary, sensing, precision, tabulate=tabulate)
+
+
+def _has_short_rows(sensing: Sensing) -> bool:
+    if not sensing.sparse or sensing.matrix.dtype != float:
+        return False
+    matrix = sensing.matrix.sorted_indices()
+    in_order = (np.diff(matrix.indices) >= 0).all() and np.diff(matrix.indptr).all()
+    return bool(in_order and np.bincount(matrix.indices).max() <= 2)
+
+
+class ShortRows(Compressive):
+    def __init__(
+        self, dictionary: Dictionary, sensing: Sensing, precision: Precision, *, tabulate: bool
+    ) -> None:
+        super().__init__(dictionary, sensing, precision, tabulate=False)
+        matrix = sensing.matrix.sorted_indices()
+        #: Where each row's entries start, and their samples and values.
+        self.rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
+        starts, times, _ = self.rows
+        self._phases = (times % (2 * dictionary.bands)).astype(np.uint32)
+        self._lags = int((times[starts[1:] - 1] - times[starts[:-1]]).max()) + 1
+        self._looks_up = tabulate and 8 * self._lags <= self.measurements
+        self._terms: dict[Precision, Array] = {}
+        self._overlaps: dict[Precision, _overlaps.Overlaps] = {}
+
+    @property
+    def nbytes(self) -> int:
+        terms, overlaps = list(self._terms.values()), list(self._overlaps.values())
+        return super().nbytes + sum([t.nbytes for t in terms] + [o.nbytes for o in overlaps])
+
+    def columns(self, support: tuple[int, ...], k: int, precision: Precision) -> Array:
+        starts, times, values = self.rows
+        if precision not in self._terms:
+            terms = np.zeros((len(times), -(-self.longest // 16) * 16), real(precision))
+            for order in range(self.longest):
+                terms[:, order] = self.dictionary.vectors[order, times] * self.roots[order] * values
+            self._terms[precision] = terms
+        out = np.empty((self.measurements, len(support) * k), precision)
+        terms, turns = self._terms[precision], self.dictionary.turns
+        _build(starts, self._phases, terms, turns, np.array(support), out)
+        return out
+
+    def _gram(self, support: tuple[int, ...], k: int, columns: Array) -> Array:
+        precision = columns.dtype
+        if precision not in self._overlaps:
+            size = _overlaps.size(self.dictionary, self._lags, self.longest, precision)
+            if not self._looks_up or size > TABLE_BYTES:
+                return super()._gram(support, k, columns)
+            pairs = self.sensing.matrix.T @ self.sensing.matrix
+            diagonals = [pairs.diagonal(lag) for lag in range(self._lags)]
+            table = _overlaps.Overlaps(self.dictionary, diagonals, self.longest, precision)
+            self._overlaps[precision] = table
+        return self._overlaps[precision].gram(support, k)
+
+
+@kernel
+def _build(
+    starts: Array, phases: Array, terms: Array, turns: Array, support: Array, out: Array
+) -> None:
+    """Each row of `terms` is an entry of A times the weighted vectors at its sample."""
+    count, k, lanes = len(support), out.shape[1] // len(support), span(terms)
+    carriers, period = np.empty((count, len(phases)), out.dtype), np.empty(len(turns), out.dtype)
+    for i in range(count):
+        place, step = 0, (len(turns) // 2 - 1 - 2 * support[i]) % len(turns)
+        for time in range(len(turns)):
+            period[time] = turns[place]
+            place += step - (len(turns) if place + step >= len(turns) else 0)
+        for entry in range(len(phases)):
+            carriers[i, entry] = period[phases[entry]]
+    for m in range(len(out)):
+        for i in range(0, count, 2):
+            rows = i, min(i + 1, count - 1)
+            # Last vectors first: what runs past a band's end is then written over by the next.
+            for order in range((k - 1) // (2 * lanes) * 2 * lanes, -1, -2 * lanes):
+                upper, lower = sums(carriers, rows, terms, order, starts[m], starts[m + 1])
+                _put(out, m, i * k + order, k - order, upper)
+                if i + 1 < count:
+                    _put(out, m, (i + 1) * k + order, k - order, lower)
+
+
+@inline
+def _put(out: Array, row: int, column: int, count: int, both: Vector) -> None:
+    step = span(out)
+    low, high = merge(both[0][0], both[0][1])
+    store(out, (row, column), low)
+    store(out, (row, column + step), high)
+    if count > 2 * step:
+        low, high = merge(both[1][0], both[1][1])
+        store(out, (row, column + 2 * step), low)
+        store(out, (row, column + 3 * step), high)

@@ -56,6 +56,7 @@ public:
           correctable_(number(args, "correction", 1)),
           oddReads_(text(args, "read") == "odd"),
           longestRead_(oddReads_ ? 0 : number(args, "read", 0)),
+          fragments_(number(args, "fragments", 1)),
           stale_(number(args, "stale", 0)),
           speed_(number(args, "speed", 1)),
           queueSeconds_(number(args, "queue", 1)),
@@ -210,6 +211,7 @@ public:
         if (longestRead_) count = std::min(count, longestRead_);
         if (oddReads_) count = std::min<size_t>(count, sizes_() % 500 * 2 + 1);
         flags = timestamps_ ? SOAPY_SDR_HAS_TIME : 0;
+        if (fragments_ > 1 && ++reads_ % fragments_) flags |= SOAPY_SDR_MORE_FRAGMENTS;
         timeNs = timestamps_ ? SoapySDR::ticksToTimeNs(next_, rate_) : 0;
         deliver(buffers[0], count);
         return count;
@@ -281,7 +283,7 @@ private:
 
     Faults faults_;
     const bool counter_, timestamps_, correctable_, oddReads_;
-    const size_t longestRead_, stale_;
+    const size_t longestRead_, fragments_, stale_;
     double speed_;
     const double queueSeconds_, step_;
     std::vector<double> rates_;
@@ -295,7 +297,7 @@ private:
     double rate_ = 1e6, center_ = 100e6, oldCenter_ = 0, ppm_ = 0;
     bool active_ = false, streamed_ = false, bytes_ = false;
     Clock::time_point started_ = Clock::now();
-    uint64_t next_ = 0, staleLeft_ = 0, nanLeft_ = 0;
+    uint64_t next_ = 0, staleLeft_ = 0, nanLeft_ = 0, reads_ = 0;
     std::minstd_rand sizes_;
     std::vector<Sample> floats_;
 };

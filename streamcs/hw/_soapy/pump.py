@@ -6,6 +6,7 @@ from ctypes import byref, c_int, c_long, c_longlong, c_size_t, c_void_p
 from streamcs.hw._soapy import library
 from streamcs.hw._soapy.library import END_ABRUPT, HAS_TIME, MORE_FRAGMENTS, OVERFLOW, TIMEOUT
 from streamcs.hw._soapy.ring import MAX_BLOCK, SAMPLE_BYTES, Stretch, Writer
+from streamcs.hw._soapy.timestamps import Timestamps
 from streamcs.hw._soapy.tuner import Tuner
 
 _BLOCK_SECONDS = 0.004
@@ -16,36 +17,6 @@ _SILENCE_SECONDS = 1.0
 """A radio that had nothing to give for this long has lost samples, whatever its driver says."""
 _WAIT, _WAIT_HOLDING = c_long(100_000), c_long(2_000)
 _MAX_ERRORS = 10
-_MAX_QUEUED_SECONDS = 10
-_MAX_STEPS_BACK = 3
-
-
-class Timestamps:
-    """Tells from a driver's timestamps how many samples it lost."""
-
-    def __init__(self, sample_rate: float) -> None:
-        self._per_ns = sample_rate / 1e9
-        self._last: tuple[int, float] | None = None
-        self._since = 0
-        self._steps_back = 0
-
-    def lost_before(self, length: int, stamp: int | None, now: float) -> int | None:
-        """Samples lost before this read: 0 if none shows, None if the clock leapt."""
-        since, last = self._since, self._last
-        self._since += length
-        # Stamps that keep stepping back come from the host's clock, and jitter.
-        if stamp is None or self._steps_back >= _MAX_STEPS_BACK:
-            return 0
-        self._since, self._last = length, (stamp, now)
-        if last is None:
-            return 0
-        lost = round((stamp - last[0]) * self._per_ns) - since
-        if abs(lost) <= self._per_ns * 2:
-            return 0
-        if lost < 0:
-            self._steps_back += 1
-            return 0
-        return lost if lost <= (now - last[1] + _MAX_QUEUED_SECONDS) * 1e9 * self._per_ns else None
 
 
 class Pump:
@@ -53,6 +24,8 @@ class Pump:
 
     def __init__(self, tuner: Tuner, ring: Writer, *, aligned: bool) -> None:
         self._tuner, self._ring, self._aligned = tuner, ring, aligned
+        # SoapyRTLSDR's stamps count bytes from one transfer to the next, and samples within one.
+        self._has_time = 0 if tuner.device.driver() == "RTLSDR" else HAS_TIME
         self._read = library.function("SoapySDRDevice_readStream", c_int)
         self._buffers, self._flags, self._stamp = (c_void_p * 1)(), c_int(), c_longlong()
         self._address = self._held = 0
@@ -127,8 +100,10 @@ class Pump:
     def _take(self, count: int, flags: int) -> None:
         now = time.monotonic()
         # The later fragments of a transfer may repeat the first one's stamp.
-        stamp = self._stamp.value if flags & HAS_TIME and not self._in_fragment else None
+        stamp = self._stamp.value if flags & self._has_time and not self._in_fragment else None
         self._in_fragment = bool(flags & MORE_FRAGMENTS)
+        if self._lost and stamp is None:
+            self._timestamps.forget()
         lost = self._timestamps.lost_before(count, stamp, now)
         broken = lost != 0 or self._lost
         if broken:

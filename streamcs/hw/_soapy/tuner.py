@@ -37,6 +37,10 @@ class Device:
     def ranges(self, name: str) -> list[tuple[float, float]]:
         return library.ranges(name, *self._at)
 
+    def driver(self) -> str:
+        """Through SoapyRemote too, this names the driver at the radio."""
+        return library.take_string(library.call("getDriverKey", c_void_p, self.handle))
+
     def channels(self) -> int:
         return int(library.call("getNumChannels", c_size_t, self.handle, RX))
 
@@ -154,11 +158,15 @@ class Tuner:
                 library.call("writeSetting", c_int, self.device.handle, key, value)
 
     def _correct(self, ppm: float) -> None:
+        """What the driver does not correct is left to the tuning."""
+        left = ppm
         if self.device.call("hasFrequencyCorrection", c_bool):
             with _setting(f"--ppm {ppm:g}"):
                 self.device.call("setFrequencyCorrection", c_int, ppm)
-        else:
-            self._clock_error = 1 + ppm * 1e-6
+            left = 0.0
+            if _CORRECTION in self._frequency_parts():  # The RTL-SDR's takes only whole numbers.
+                left = ppm - self.device.call("getFrequencyComponent", c_double, _CORRECTION)
+        self._clock_error = 1 + left * 1e-6
 
     def set_rate(self, rate: float) -> None:
         offered = self.device.ranges("getSampleRateRange")

@@ -40,7 +40,7 @@ def test_periods_stay_aligned_through_every_kind_of_gap(
 ):
     radio = open_radio({"counter": 1, "timestamps": timestamps}, **front_end)
     stream = iter(radio)
-    chunks = [next(stream)]
+    chunks = [next(stream), next(stream)]  # two stamps, which agree with the count
 
     def read_past_a_break():
         while True:

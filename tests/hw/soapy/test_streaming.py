@@ -16,7 +16,7 @@ import pytest
 
 from streamcs._errors import InputError, StreamcsError
 from streamcs.hw._soapy import supervisor
-from streamcs.hw._soapy.pump import Timestamps
+from streamcs.hw._soapy.timestamps import Timestamps
 from tests.virtual_radio import capture_processes, frequencies, gone, numbers, read_until
 from tests.waiting import wait_until
 
@@ -66,7 +66,7 @@ def test_an_eight_bit_radio_knows_its_full_scale(open_radio, tmp_path):
 def test_with_timestamps_a_loss_is_a_gap_of_known_length(open_radio, virtual_radio, fault, caplog):
     radio = open_radio()
     stream = iter(radio)
-    chunks = [next(stream)]
+    chunks = [next(stream), next(stream)]  # two stamps, which agree with the count
     virtual_radio.inject(fault, 1234)
     chunks += read_until(stream, lambda chunk: radio.health().overflows)
     chunks += read_until(stream, lambda chunk: any(jumps([*chunks, chunk])))
@@ -100,6 +100,7 @@ def test_an_overflow_that_no_timestamp_measures_is_a_gap_of_unknown_length(
 
 def test_timestamps_that_leap_or_jitter_are_not_believed():
     stamps = Timestamps(1e6)
+    assert stamps.lost_before(1000, 4_000_000, 0.0) == 0
     assert stamps.lost_before(1000, 5_000_000, 0.0) == 0
     assert stamps.lost_before(1000, None, 0.001) == 0
     assert stamps.lost_before(1000, 7_001_000, 0.002) == 1
@@ -107,6 +108,24 @@ def test_timestamps_that_leap_or_jitter_are_not_believed():
     jitter = np.random.default_rng(0).integers(-50_000, 50_000, 100)
     lost = [stamps.lost_before(1000, 10**18 + (n + 1) * 10**6 + j, 0) for n, j in enumerate(jitter)]
     assert any(lost) and not any(lost[20:])
+
+
+def test_timestamps_that_never_agree_with_the_count_show_no_loss():
+    stamps = Timestamps(1e6)
+    assert not any(stamps.lost_before(1000, n * 2_000_000, 0) for n in range(10))
+
+
+def test_a_loss_among_fragments_is_one_gap_and_not_two(open_radio, virtual_radio):
+    radio = open_radio({"counter": 1, "fragments": 50})
+    stream = iter(radio)
+    chunks = read_until(stream, lambda chunk: chunk.index > 50_000)
+    for _ in range(3):  # One may fall between two transfers, where a stamp measures it.
+        virtual_radio.inject("datagram", 99)
+        wait_until(lambda: virtual_radio.happened("datagram"))
+        end = radio._ring.index + 50_000
+        chunks += read_until(stream, lambda chunk, end=end: chunk.index > end)
+    assert sum(map(is_gap, chunks)) + np.count_nonzero(jumps(chunks)) == 3
+    assert radio.health().overflows == 3
 
 
 @pytest.mark.parametrize("fault", ["timeout", "empty"])

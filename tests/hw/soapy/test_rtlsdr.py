@@ -1,0 +1,80 @@
+"""The real SoapyRTLSDR driver, over the stand-in for its stick in stick.c."""
+
+import subprocess
+import time
+import tomllib
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from streamcs._errors import InputError
+from tests.support import ROOT, need, program
+from tests.virtual_radio import capture_processes, read_until
+
+PROFILE = tomllib.loads((ROOT / "hw" / "profiles" / "rtlsdr.toml").read_text())
+PERIOD = 65521
+
+
+@pytest.fixture
+def open_stick(open_radio, monkeypatch, tmp_path):
+    modules = list(Path("/usr/lib").glob("*/SoapySDR/modules0.8/librtlsdrSupport.so"))
+    need(modules, "soapysdr-module-rtlsdr")
+    source, built = Path(__file__).with_name("stick.c"), tmp_path / "stick.so"
+    subprocess.run([program("gcc"), "-O1", "-shared", "-fPIC", source, "-o", built], check=True)
+    monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(modules[0]))
+    monkeypatch.setenv("LD_PRELOAD", str(built))
+    defaults = {"device": PROFILE["device"], "sample_rate": 1e6, "buffer": 10}
+    return lambda **options: open_radio(**defaults | options)
+
+
+def numbers(chunk):
+    levels = np.rint(chunk.data.view(np.float32) * 128 + 127.4).astype(int)
+    return levels[::2] + 256 * levels[1::2]
+
+
+def is_unbroken(chunks):
+    counted = np.concatenate([numbers(chunk) for chunk in chunks])
+    return np.all(np.diff(counted) % PERIOD == 1)
+
+
+@pytest.mark.parametrize("stream_arg", [[], PROFILE["stream-arg"]], ids=["default", "profile"])
+def test_a_healthy_stick_has_no_gaps_though_its_timestamps_count_bytes(open_stick, stream_arg):
+    radio = open_stick(sample_rate=300e3, stream_arg=stream_arg, gain=PROFILE["gain"])
+    chunks = read_until(radio, lambda chunk: chunk.index > 300_000)
+    assert is_unbroken(chunks)
+    assert chunks[-1].index == sum(chunk.length for chunk in chunks[:-1])
+    assert not any(chunk.gap for chunk in chunks)
+    assert (radio.health().overflows, radio.health().gain) == (0, 30)
+
+
+def test_an_overflow_is_marked_where_it_happened(open_stick):
+    stream = iter(open_stick(stream_arg=["bufflen=2048", "buffers=16"]))
+    chunks = [next(stream)]
+    (process,) = capture_processes()
+    for _ in range(3):
+        process.suspend()
+        time.sleep(0.3)
+        process.resume()
+        chunks += [next(stream) for _ in range(30)]
+    assert any(chunk.gap for chunk in chunks)
+    for before, after in pairwise(chunks):
+        assert after.index == before.index + before.length
+        assert after.gap or is_unbroken([before, after])
+
+
+def test_the_fraction_of_a_ppm_that_the_driver_drops_goes_into_the_tuning(open_stick):
+    radio = open_stick(center_frequency=1e9, ppm=55.75)
+    # The stick is asked for 750 Hz less, in whole hertz, and that is scaled back.
+    assert 0 < abs(radio.info.center_frequency - 1e9) < 1.01
+
+
+def test_a_rate_that_the_stick_cannot_make_is_refused_and_the_stream_goes_on(open_stick):
+    radio = open_stick()
+    stream = iter(radio)
+    next(stream)
+    with pytest.raises(InputError, match="refused --sample-rate 500 kS/s"):
+        radio.retune(sample_rate=500e3)
+    assert read_until(stream, lambda chunk: chunk.gap)[-1].info.sample_rate == 1e6
+    assert radio.health().restarts == 0

@@ -47,6 +47,14 @@ std::vector<std::string> items(const std::string &list) {
     return found;
 }
 
+SoapySDR::ArgInfo aSwitch(const std::string &key) {
+    SoapySDR::ArgInfo info;
+    info.key = key;
+    info.value = "false";
+    info.type = SoapySDR::ArgInfo::BOOL;
+    return info;
+}
+
 class VirtualRadio : public SoapySDR::Device {
 public:
     explicit VirtualRadio(const Kwargs &args)
@@ -95,12 +103,7 @@ public:
     void setAntenna(int, size_t, const std::string &name) override { note("antenna", name); }
     void setBandwidth(int, size_t, double hertz) override { note("bandwidth", hertz); }
     void writeSetting(const std::string &key, const std::string &value) override { note(key, value); }
-    SoapySDR::ArgInfoList getSettingInfo() const override {
-        SoapySDR::ArgInfo biasTee;
-        biasTee.key = "biastee";
-        biasTee.type = SoapySDR::ArgInfo::BOOL;
-        return {biasTee};
-    }
+    SoapySDR::ArgInfoList getSettingInfo() const override { return {aSwitch("biastee")}; }
 
     std::vector<std::string> listGains(int, size_t) const override { return {"LNA", "VGA"}; }
     bool hasGainMode(int, size_t) const override { return true; }
@@ -161,6 +164,7 @@ public:
         fullScale = eightBit_ ? 128 : 1;
         return eightBit_ ? SOAPY_SDR_CS8 : SOAPY_SDR_CF32;
     }
+    SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override { return {aSwitch("skipCal")}; }
     size_t getStreamMTU(SoapySDR::Stream *) const override { return std::max(1.0, rate_ * 0.002); }
 
     SoapySDR::Stream *setupStream(int direction, const std::string &format,

@@ -15,6 +15,9 @@ def find(query: dict[str, str]) -> list[dict[str, str]]:
         query = {"driver": "remote", **query}
     found = library.enumerate_devices(query if "driver" in query else query | _STAY_LOCAL)
     radios = [{key: radio[key] for key in radio if key not in _STAY_LOCAL} for radio in found]
+    if query.get("driver") == "plutosdr" and "hostname" in query:
+        # Its driver lists that host once for each bus that it scans, beside what it finds there.
+        radios = [radio for radio in radios if radio.get("hostname") == query["hostname"]][:1]
     # Not every driver filters by serial number.
     return [radio for radio in radios if _has_serial(radio, query.get("serial", ""))]
 

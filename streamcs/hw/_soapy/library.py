@@ -21,6 +21,7 @@ RX = 1
 TIMEOUT, OVERFLOW = -1, -4
 HAS_TIME, END_ABRUPT, MORE_FRAGMENTS = 4, 8, 32
 LOG_WARNING, LOG_STREAM_STATUS = 4, 9
+_BOOL = 0
 
 
 class DriverError(StreamcsError):
@@ -150,10 +151,14 @@ def ranges(name: str, *arguments: Any) -> list[tuple[float, float]]:
     return values
 
 
-def argument_keys(name: str, *arguments: Any) -> list[str]:
+def argument_keys(name: str, *arguments: Any) -> dict[str, bool]:
+    """Each key that a driver lists, and whether it is a switch: ``true`` or ``false``."""
     count = c_size_t()
     array = call(name, POINTER(_ArgInfo), *arguments, byref(count))
-    keys = [text(item.key) for item in array[: count.value]]
+    keys = {
+        text(item.key): item.type == _BOOL and item.value in (b"true", b"false")
+        for item in array[: count.value]
+    }
     function("SoapySDRArgInfoList_clear", None)(array, count)
     return keys
 

@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from ctypes import byref, c_bool, c_double, c_int, c_longlong, c_size_t, c_void_p
-from typing import Any
 
 from streamcs._errors import InputError, StreamcsError
 from streamcs._options.radio import Gain, RadioOptions, pair
 from streamcs.hw._soapy import finder, library
+from streamcs.hw._soapy.device import Device
 from streamcs.hw._soapy.library import RX, DriverError
-from streamcs.hw._soapy.messages import Offers, Tuned
+from streamcs.hw._soapy.messages import Tuned
 from streamcs.hw._soapy.units import hertz, spans
 
 # A 12-bit converter that is shifted into 16 bits stops just short of their full scale.
@@ -18,59 +18,6 @@ _HIGHEST_FULL_SCALE = 0.999
 # The RTL-SDR's driver lists its ppm as a part of the frequency. Left to itself, the library would
 # overwrite that part on every tuning, and add it to the hertz that it reads back.
 _CORRECTION = "CORR"
-
-
-class Device:
-    """One receive channel of an open SoapySDR device."""
-
-    def __init__(self, arguments: dict[str, str], channel: int = 0) -> None:
-        self.handle = c_void_p(library.call("make", c_void_p, arguments))
-        self.channel = c_size_t(channel)
-        self._at = (self.handle, RX, self.channel)
-
-    def call(self, name: str, result: Any, *arguments: Any) -> Any:
-        return library.call(name, result, *self._at, *arguments)
-
-    def strings(self, name: str) -> list[str]:
-        return library.strings(name, *self._at)
-
-    def ranges(self, name: str) -> list[tuple[float, float]]:
-        return library.ranges(name, *self._at)
-
-    def driver(self) -> str:
-        """Through SoapyRemote too, this names the driver at the radio."""
-        return library.take_string(library.call("getDriverKey", c_void_p, self.handle))
-
-    def channels(self) -> int:
-        return int(library.call("getNumChannels", c_size_t, self.handle, RX))
-
-    def settings(self) -> list[str]:
-        return library.argument_keys("getSettingInfo", self.handle)
-
-    def channel_settings(self) -> list[str]:
-        return library.argument_keys("getChannelSettingInfo", *self._at)
-
-    def gain_range(self, stage: str | None) -> tuple[float, float]:
-        if stage is None:
-            found = self.call("getGainRange", library.Range)
-        else:
-            found = self.call("getGainElementRange", library.Range, stage)
-        return found.low, found.high
-
-    def offers(self) -> Offers:
-        return Offers(
-            channels=self.channels(),
-            antennas=self.strings("listAntennas"),
-            frequencies=self.ranges("getFrequencyRange"),
-            sample_rates=self.ranges("getSampleRateRange"),
-            gains={stage: self.gain_range(stage) for stage in self.strings("listGains")},
-            agc=self.call("hasGainMode", c_bool),
-            settings=self.settings() + self.channel_settings(),
-            stream_args=library.argument_keys("getStreamArgsInfo", *self._at),
-        )
-
-    def close(self) -> None:
-        library.call("unmake", c_int, self.handle)
 
 
 @contextmanager
@@ -98,6 +45,15 @@ def _spelled(flag: str, name: str, names: list[str]) -> str:
     return name
 
 
+def _switched(flag: str, key: str, value: str) -> str:
+    """Drivers compare with one word: to SDRplay's, ``biasT_ctrl=0`` turns the power on."""
+    if value.lower() in ("true", "1", "on", "yes"):
+        return "true"
+    if value.lower() in ("false", "0", "off", "no"):
+        return "false"
+    raise InputError(f"{flag} {key}={value} is neither on nor off; write {key}=true or {key}=false")
+
+
 class Tuner:
     """Holds a radio to a `RadioOptions`. A value that it cannot take raises `InputError`."""
 
@@ -107,6 +63,8 @@ class Tuner:
         self._warnings: list[str] = []
         self._clock_error = 1.0
         self._gain: float | None = None
+        self._switches: dict[str, str] = {}
+        self._stream_args: dict[str, str] = {}
         self.sample_rate = self.center_frequency = 0.0
         self.stream: c_void_p | None = None
         try:
@@ -125,37 +83,40 @@ class Tuner:
         if device.channel.value >= channels:
             raise InputError(f"--channel {options.channel} is outside 0 to {channels - 1}")
         for text in options.setting:
-            self._write_setting(*pair(text, "--setting"))
+            self._set(*pair(text, "--setting"))
+        for text in options.stream_arg:
+            key, value = pair(text, "--stream-arg")
+            is_switch = device.stream_args().get(key)
+            self._stream_args[key] = _switched("--stream-arg", key, value) if is_switch else value
         if options.antenna is not None:
             antenna = _spelled("--antenna", options.antenna, device.strings("listAntennas"))
             with _setting(f"--antenna {antenna}"):
                 device.call("setAntenna", c_int, antenna)
         if options.ppm is not None:
             self._correct(float(options.ppm))
-        assert options.sample_rate is not None
-        self.set_rate(options.sample_rate)
+        self.tune(options.sample_rate, options.center_frequency)
         if options.center_frequency is None:
             self._read_frequency()
             self._warnings.append(
                 f"no -f was given; the radio is at {hertz(self.center_frequency)}"
             )
-        else:
-            self.set_frequency(options.center_frequency)
-        if options.bandwidth is not None:
-            with _setting(f"--bandwidth {hertz(options.bandwidth)}"):
-                device.call("setBandwidth", c_int, float(options.bandwidth))
         self.set_gain(options.gain)
 
-    def _write_setting(self, key: str, value: str) -> None:
-        whole, own = self.device.settings(), self.device.channel_settings()
-        if key not in whole + own:
-            known = ", ".join(whole + own) or "none"
+    def _set(self, key: str, value: str) -> None:
+        listed = self.device.channel_settings() | self.device.settings()
+        if key not in listed:
+            known = ", ".join(listed) or "none"
             self._warnings.append(f"the driver may ignore --setting {key}; it lists: {known}")
+        elif listed[key]:
+            value = self._switches[key] = _switched("--setting", key, value)
         with _setting(f"--setting {key}={value}"):
-            if key in own and key not in whole:
-                self.device.call("writeChannelSetting", c_int, key, value)
-            else:
-                library.call("writeSetting", c_int, self.device.handle, key, value)
+            self._write(key, value)
+
+    def _write(self, key: str, value: str) -> None:
+        if key in self.device.channel_settings() and key not in self.device.settings():
+            self.device.call("writeChannelSetting", c_int, key, value)
+        else:
+            library.call("writeSetting", c_int, self.device.handle, key, value)
 
     def _correct(self, ppm: float) -> None:
         """What the driver does not correct is left to the tuning."""
@@ -168,7 +129,18 @@ class Tuner:
                 left = ppm - self.device.call("getFrequencyComponent", c_double, _CORRECTION)
         self._clock_error = 1 + left * 1e-6
 
-    def set_rate(self, rate: float) -> None:
+    def tune(self, rate: float | None, frequency: float | None) -> None:
+        """Change those that are given."""
+        if rate is not None:
+            self._set_rate(rate)
+        if frequency is not None:
+            self._set_frequency(frequency)
+        # A new rate moves a HackRF's filter.
+        if rate is not None and (bandwidth := self._options.bandwidth) is not None:
+            with _setting(f"--bandwidth {hertz(bandwidth)}"):
+                self.device.call("setBandwidth", c_int, float(bandwidth))
+
+    def _set_rate(self, rate: float) -> None:
         offered = self.device.ranges("getSampleRateRange")
         with _setting(f"--sample-rate {hertz(rate, 'S/s')}"):
             self.device.call("setSampleRate", c_int, float(rate))
@@ -188,7 +160,7 @@ class Tuner:
                 "the true rate may differ"
             )
 
-    def set_frequency(self, frequency: float) -> None:
+    def _set_frequency(self, frequency: float) -> None:
         offered = self.device.ranges("getFrequencyRange")
         with _setting(f"--center-frequency {hertz(frequency)}"):
             spared = {_CORRECTION: "IGNORE"} if _CORRECTION in self._frequency_parts() else {}
@@ -280,8 +252,10 @@ class Tuner:
 
     def start(self) -> int:
         """Start a stream of complex floats; returns how many samples the driver moves at once."""
-        handle = self.device.handle
-        arguments = dict(pair(text, "--stream-arg") for text in self._options.stream_arg)
+        handle, arguments = self.device.handle, self._stream_args
+        # A HackRF cuts the power to its antenna whenever its stream stops.
+        for key, value in self._switches.items():
+            self._write(key, value)
         channels = byref(self.device.channel), c_size_t(1)
         stream = library.call("setupStream", c_void_p, handle, RX, "CF32", *channels, arguments)
         self.stream = c_void_p(stream)

@@ -17,6 +17,7 @@ import msgspec
 from streamcs._errors import InputError, StreamcsError
 from streamcs._options.radio import RadioOptions, pairs
 from streamcs.hw._soapy import finder, library
+from streamcs.hw._soapy.device import Device
 from streamcs.hw._soapy.messages import (
     CLOSE_SECONDS,
     WARNING_MARK,
@@ -33,7 +34,7 @@ from streamcs.hw._soapy.messages import (
 )
 from streamcs.hw._soapy.pump import Pump
 from streamcs.hw._soapy.ring import Writer
-from streamcs.hw._soapy.tuner import Device, Tuner
+from streamcs.hw._soapy.tuner import Tuner
 
 
 def _survey(request: Survey) -> Surveyed:
@@ -147,14 +148,10 @@ def _tune(tuner: Tuner, pump: Pump, request: Tune) -> None:
     rate, frequency = tuner.sample_rate, tuner.center_frequency
     pump.stop()
     try:
-        if request.sample_rate is not None:
-            tuner.set_rate(request.sample_rate)
-        if request.center_frequency is not None:
-            tuner.set_frequency(request.center_frequency)
+        tuner.tune(request.sample_rate, request.center_frequency)
     except InputError:
         try:
-            tuner.set_rate(rate)
-            tuner.set_frequency(frequency)
+            tuner.tune(rate, frequency)
         except InputError as error:
             raise StreamcsError(str(error)) from None
         raise

@@ -30,6 +30,8 @@ int rtlsdr_get_tuner_gains(void *stick, int *tenths) {
 int rtlsdr_set_tuner_gain_mode(void *stick, int manual) { return 0; }
 int rtlsdr_set_tuner_gain(void *stick, int tenths) { return gain = tenths, 0; }
 int rtlsdr_get_tuner_gain(void *stick) { return gain; }
+int rtlsdr_set_bias_tee(void *stick, int on) { return 0; }
+int rtlsdr_set_direct_sampling(void *stick, int branch) { return 0; }
 
 int rtlsdr_set_center_freq(void *stick, uint32_t hertz) { return frequency = hertz, 0; }
 uint32_t rtlsdr_get_center_freq(void *stick) { return frequency; }

@@ -12,6 +12,7 @@ from click.testing import CliRunner
 from streamcs._app.commands.devices import command as devices
 from streamcs._errors import InputError, StreamcsError
 from streamcs._options.radio import RadioOptions, parse_gain
+from streamcs.hw._soapy import finder, library
 from tests.support import program
 from tests.virtual_radio import capture_processes, frequencies, read_until
 from tests.waiting import wait_until
@@ -32,12 +33,46 @@ def test_every_option_reaches_the_driver(open_radio, caplog):
     )
     next(iter(radio))
     wait_until(lambda: "bufflen=16384" in caplog.text)
-    told = {message.rpartition(" ")[2] for message in caplog.messages}
-    assert told >= {
+    assert {message.rpartition(" ")[2] for message in caplog.messages} >= {
         *("frequency=433920000", "LNA=30", "VGA=12.5", "agc=1", "ppm=-7", "channel=1"),
         *("antenna=LOOP", "bandwidth=80000", "biastee=true"),
     }
     assert not [record for record in caplog.records if record.levelno >= logging.WARNING]
+
+
+def told(caplog, key):
+    """The values that the virtual radio was given for `key`, in order."""
+    return [line.partition("=")[2] for line in caplog.messages if f"radio: {key}=" in line]
+
+
+@pytest.mark.parametrize(("typed", "meant"), [("1", "true"), ("True", "true"), ("0", "false")])
+def test_a_switch_reaches_the_driver_in_the_words_that_it_knows(open_radio, caplog, typed, meant):
+    caplog.set_level(logging.DEBUG, "streamcs.radio")
+    next(iter(open_radio(setting=[f"biastee={typed}"], stream_arg=[f"skipCal={typed}"])))
+    wait_until(lambda: told(caplog, "skipCal"))
+    assert set(told(caplog, "biastee") + told(caplog, "skipCal")) == {meant}
+
+
+def test_what_a_radio_forgets_with_its_stream_or_its_rate_is_set_again(open_radio, caplog):
+    caplog.set_level(logging.DEBUG, "streamcs.radio")
+    radio = open_radio(setting=["biastee=true"], bandwidth=80e3)
+    next(iter(radio))
+    wait_until(lambda: told(caplog, "channel"))
+    caplog.clear()
+    radio.retune(sample_rate=200e3)
+    wait_until(lambda: told(caplog, "channel"))
+    assert (told(caplog, "biastee"), told(caplog, "bandwidth")) == (["true"], ["80000"])
+
+
+def test_a_pluto_that_is_named_by_its_host_is_found_once_and_alone(monkeypatch):
+    named = {"driver": "plutosdr", "device": "PlutoSDR", "hostname": "pluto"}
+    on_usb = {"driver": "plutosdr", "device": "PlutoSDR", "uri": "usb:1.4.5"}
+    query = {"driver": "plutosdr", "hostname": "pluto"}
+    # What SoapyPlutoSDR, which Debian does not have, makes of its three scans.
+    monkeypatch.setattr(library, "enumerate_devices", lambda _: [named, named | on_usb, named])
+    assert finder.find(query) == [named]
+    monkeypatch.setattr(library, "enumerate_devices", lambda _: [on_usb])
+    assert finder.find(query) == []
 
 
 def test_the_actual_rate_and_frequency_are_carried_and_warned_of(open_radio, caplog):
@@ -56,7 +91,7 @@ def test_tuning_neither_undoes_the_correction_nor_counts_it_as_hertz(open_radio,
     assert radio.retune(200e6) == 200e6
     next(iter(radio))
     wait_until(lambda: "channel=0" in caplog.text)
-    assert [line[-6:] for line in caplog.messages if "ppm=" in line] == ["ppm=55"]
+    assert told(caplog, "ppm") == ["55"]
 
 
 def test_ppm_is_applied_to_the_tuning_if_the_driver_cannot(open_radio):
@@ -84,6 +119,7 @@ def test_a_gain_out_of_range_is_limited_and_an_unknown_setting_is_warned_of(open
     [
         ({"gain": {"IF": 3}}, "--gain IF is unknown to this radio; choose from LNA, VGA"),
         ({"antenna": "TX"}, "--antenna TX is unknown to this radio; choose from RX, LOOP"),
+        ({"setting": ["biastee=ture"]}, "neither on nor off; write biastee=true or biastee=false"),
         ({"channel": 2}, "--channel 2 is outside 0 to 1"),
         ({"center_frequency": 7e9}, "refused --center-frequency 7 GHz .the oscillator"),
         ({"device": "driver=rtlsrd"}, "matches driver=rtlsrd; found: driver=virtual,serial=1$"),

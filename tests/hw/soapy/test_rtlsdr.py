@@ -70,6 +70,12 @@ def test_the_fraction_of_a_ppm_that_the_driver_drops_goes_into_the_tuning(open_s
     assert 0 < abs(radio.info.center_frequency - 1e9) < 1.01
 
 
+def test_the_drivers_switches_are_told_from_its_other_settings(open_stick):
+    with pytest.raises(InputError, match="biastee=2 is neither on nor off"):
+        open_stick(setting=["biastee=2"])
+    assert open_stick(setting=["direct_samp=2", "biastee=on"]).health().up
+
+
 def test_a_rate_that_the_stick_cannot_make_is_refused_and_the_stream_goes_on(open_stick):
     radio = open_stick()
     stream = iter(radio)

@@ -17,17 +17,20 @@ from streamcs._stream import Chunk, Source, StreamInfo
 from streamcs._wire.rtl_tcp import GREETING, MAGIC, Command, command
 from streamcs._wire.samples import FORMATS
 from streamcs.hw._backlog import Backlog
+from streamcs.hw._soapy.units import hertz, spans
 
 log = logging.getLogger(__name__)
 
 STALL_SECONDS = 5.0
 SETTLE_SECONDS = 0.6
-"""Discarded after a retune: the server's first buffer is 0.52 s long at 250 kS/s."""
+"""Discarded from a connection that tunes, since the server streams before it reads a command.
+Its first buffer is 0.52 s long at 250 kS/s."""
 STALE_SECONDS = 15.0
 """A server that is left unread for longer may overrun its queue, which leaves no trace."""
 _RETRY_SECONDS = 0.5
 _POLL_SECONDS = 0.1
 _READ_BYTES = 2**18
+_STICK_RATES = ((225_001, 300_000), (900_001, 3_200_000))
 _CU8 = FORMATS["cu8"]
 
 
@@ -60,6 +63,13 @@ class RtlTcpSource(Source):
                 f"cannot use {self._name}: {error.strerror or error}; check that rtl_tcp is "
                 "running there and has no other client"
             ) from None
+        if not any(low <= self._rate <= high for low, high in _STICK_RATES):
+            log.warning(
+                "an RTL-SDR cannot run at %s, and rtl_tcp would keep its old rate without saying "
+                "so; for a stick, give -s within %s",
+                hertz(self._rate, "S/s"),
+                spans(_STICK_RATES, "S/s"),
+            )
 
     def retune(self, center_frequency: float) -> float:
         """Tune by connecting anew: only so can samples of the old frequency be told apart."""
@@ -95,18 +105,23 @@ class RtlTcpSource(Source):
         return connection, StreamInfo(
             sample_rate=self._rate,
             center_frequency=frequency,
-            start_time_ns=time.time_ns(),
+            start_time_ns=time.time_ns() + round(self._unsettled(frequency) * 1e9 / self._rate),
             full_scale=_CU8.full_scale,
             name=self._name,
         )
+
+    def _unsettled(self, frequency: float | None) -> int:
+        """The samples to discard. Even a server that was tuned before may have restarted since."""
+        return 0 if frequency is None else math.ceil(SETTLE_SECONDS * self._rate)
 
     def __iter__(self) -> Iterator[Chunk]:
         return iter(self._backlog)
 
     def _chunks(self) -> Iterator[Chunk]:
-        info, index, gap, settling = self.info, 0, False, 0
+        info, index, gap = self.info, 0, False
         stale = time.monotonic() - self._opened_at > STALE_SECONDS  # as after --wait-for
         while True:
+            settling = 2 * self._unsettled(info.center_frequency)
             for data in () if stale else self._read(info):
                 data, settling = data[settling:], max(0, settling - len(data))
                 if data:
@@ -116,10 +131,9 @@ class RtlTcpSource(Source):
             self._socket.close()
             if (fresh := self._reconnect()) is None:
                 return
-            if fresh.center_frequency != info.center_frequency:
-                settling = 2 * math.ceil(SETTLE_SECONDS * self._rate)
-            elapsed_ns = round((index - settling // 2) * 1e9 / self._rate)
-            info, gap = replace(fresh, start_time_ns=time.time_ns() - elapsed_ns), index > 0
+            assert fresh.start_time_ns is not None
+            elapsed_ns = round(index * 1e9 / self._rate)
+            info, gap = replace(fresh, start_time_ns=fresh.start_time_ns - elapsed_ns), index > 0
 
     def _read(self, info: StreamInfo) -> Iterator[bytes]:
         """Whole samples, until the connection is lost or no longer wanted."""

@@ -84,7 +84,10 @@ def test_it_tunes_the_server_and_reads_samples_split_anywhere(server):
             (4, 402),
         ]
         chunks, taken = iter(source), []
-        for start, stop in [(0, 3), (3, 4), (4, 1001), (1001, len(BYTES))]:
+        first = background(next, chunks)
+        connection.sendall(bytes(300_000) + BYTES[:3].tobytes())  # 0.6 s from before the tuning
+        taken.append(first.result(60))
+        for start, stop in [(3, 4), (4, 1001), (1001, len(BYTES))]:
             connection.sendall(BYTES[start:stop])
             taken += take(chunks, stop // 2 - start // 2)
         source.set_gain("auto")
@@ -128,18 +131,28 @@ def test_a_connection_that_was_long_unread_is_not_trusted(server, monkeypatch):
     assert (chunks[0].index, chunks[0].gap) == (0, False)
 
 
-def test_no_sample_from_before_a_retune_carries_the_new_frequency(server):
+@pytest.mark.parametrize("frequency", [100e6, 200e6], ids=["restarted", "retuned"])
+def test_no_sample_from_before_a_tuning_carries_its_frequency(server, frequency):
     source, first = server.open(sample_rate=10e3, center_frequency=100e6)
     with source, first:
         chunks = iter(source)
-        first.sendall(BYTES[:2])
-        assert next(chunks).info.center_frequency == 100e6
-        source.retune(200e6)
+        first.sendall(BYTES[:12_002])
+        chunk = next(chunks)
+        assert (chunk.info.center_frequency, *chunk.data) == (100e6, SAMPLES[6000])
+        source.retune(frequency)
+        first.close()
         with server.accept(GREETING + BYTES.tobytes()) as second:
-            assert commands(second, 2)[1] == (1, 200_000_000)
+            assert commands(second, 2)[1] == (1, frequency)
             after = take(chunks, 4000)
     assert np.array_equal(joined(after), SAMPLES[6000:])
-    assert after[0].gap and after[0].info.center_frequency == 200e6
+    assert after[0].gap and after[0].info.center_frequency == frequency
+
+
+@pytest.mark.parametrize(("rate", "warned"), [(300e3, False), (500e3, True), (4e6, True)])
+def test_a_rate_that_no_stick_makes_is_warned_of(server, rate, warned, caplog):
+    source, connection = server.open(sample_rate=rate)
+    with source, connection:
+        assert ("would keep its old rate" in caplog.text) == warned
 
 
 def test_stop_ends_a_receiver_whose_server_has_gone(server):

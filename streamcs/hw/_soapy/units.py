@@ -1,5 +1,7 @@
 """Frequencies and rates in words."""
 
+from collections.abc import Iterable
+
 
 def hertz(value: float, unit: str = "Hz") -> str:
     """433920000.0 as ``433.92 MHz``."""
@@ -9,7 +11,7 @@ def hertz(value: float, unit: str = "Hz") -> str:
     return f"{value:.10g} {unit}"
 
 
-def spans(ranges: list[tuple[float, float]], unit: str = "Hz") -> str:
+def spans(ranges: Iterable[tuple[float, float]], unit: str = "Hz") -> str:
     return ", ".join(
         hertz(low, unit) if low == high else f"{hertz(low, unit)} to {hertz(high, unit)}"
         for low, high in ranges

@@ -1,6 +1,5 @@
 """Options from a TOML file and from keywords, under the same names as the flags."""
 
-import codecs
 import os
 import re
 import tomllib
@@ -13,6 +12,7 @@ import msgspec
 from streamcs._errors import InputError
 from streamcs._options.declare import Declared, Options
 from streamcs._options.keywords import Group, find, values_of
+from streamcs._options.text import UNREADABLE, read_text
 from streamcs._service.sections import Section
 
 VERSION = 1
@@ -64,8 +64,9 @@ class Config:
 
 
 def _read(path: Path, fields: Mapping[str, Declared]) -> dict[str, Any]:
+    text = read_text(path, "TOML file for --config", MAX_BYTES)
     try:
-        table = _parse(path)
+        table = _parse(text)
         version = table.pop("version", VERSION)
         if str(version) != str(VERSION):
             raise InputError(
@@ -85,22 +86,12 @@ def _read(path: Path, fields: Mapping[str, Declared]) -> dict[str, Any]:
     return values
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def _parse(text: str) -> dict[str, Any]:
+    if UNREADABLE in text:
+        line = text.count("\n", 0, text.index(UNREADABLE)) + 1
+        raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8")
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{error.strerror}; give --config a readable TOML file") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"over the limit of {MAX_BYTES >> 10} KiB; is it a configuration file?")
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = re.sub(r"\r+\n?", "\n", data.decode("utf-16" if wide else "utf-8-sig"))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
-    try:
-        return tomllib.loads(text.removesuffix("\x1a"))
+        return tomllib.loads(text)
     except RecursionError:
         raise InputError("its brackets nest too deeply to be a configuration file") from None
     except ValueError as error:

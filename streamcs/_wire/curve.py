@@ -1,6 +1,5 @@
 """CURVE encryption: key files in the form that pyzmq and CZMQ use, and the allow-list."""
 
-import codecs
 import logging
 import os
 import re
@@ -10,6 +9,7 @@ from pathlib import Path
 import zmq
 
 from streamcs._errors import InputError
+from streamcs._options.text import read_text
 from streamcs._wire.endpoints import ZAP_DOMAIN, Socket
 
 log = logging.getLogger("streamcs.publish")
@@ -87,23 +87,15 @@ def _listed(path: Path) -> list[bytes]:
 
 
 def _one_key(path: Path, kind: str) -> bytes:
-    keys = _keys(Path(path), kind)
+    keys = _keys(path, kind)
     if len(set(keys)) > 1:
         raise InputError(f"{path} holds {len(keys)} {kind} keys; give a file with one")
     return keys[0]
 
 
 def _keys(path: Path, kind: str) -> list[bytes]:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_KEY_FILE + 1)
-    except OSError as error:
-        raise InputError(f"cannot read the key {path}: {error.strerror}") from None
-    if len(data) > MAX_KEY_FILE:
-        raise InputError(f"{path} passes the limit of 1 MiB for a key file; check the name")
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = data.decode("utf-16" if wide else "utf-8-sig", "replace")
-    keys = [key for found, key in _KEY.findall("\n".join(text.splitlines())) if found == kind]
+    text = read_text(path, "key file", MAX_KEY_FILE)
+    keys = [key for found, key in _KEY.findall(text) if found == kind]
     if not keys:
         suffix = ".key" if kind == "public" else ".key_secret"
         raise InputError(f"{path} holds no {kind} key; give a {suffix} file from streamcs keygen")

@@ -86,7 +86,7 @@ def test_bad_key_files_say_what_is_wrong(keys):
     (keys / "huge.key").write_bytes(bytes(2**20 + 1))
     for allow, words in {
         "empty": "holds no .key file",
-        "absent.key": "cannot read",
+        "absent.key": "absent.key: No such file.*readable key file",
         "short.key": "damaged",
         "overflow.key": "damaged",
         "huge.key": "1 MiB",

@@ -10,6 +10,7 @@ import numpy as np
 from streamcs._errors import InputError
 from streamcs._options.radio import RadioOptions
 from streamcs._options.settings import MAX_WINDOW
+from streamcs._options.text import read_text
 from streamcs._stream import Chunk, StreamInfo
 from streamcs.cs._front_end import FrontEnd
 from streamcs.hw._soapy.ring import Stretch
@@ -22,13 +23,7 @@ _SEPARATORS = re.compile(r"""[\s,;"'\[\]]+""")
 
 def read_chips(path: Path) -> str:
     """One period of chips, from a file of ``+`` and ``-``, of 1 and -1, or of 1 and 0."""
-    try:
-        with Path(path).open("rb") as file:
-            raw = file.read(_MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read --chips {path}: {error.strerror}") from None
-    encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    text = raw.decode(encoding, errors="replace").replace("−", "-")
+    text = read_text(path, "text file for --chips", _MAX_FILE_BYTES).replace("−", "-")
     levels: list[float] = []
     for number, line in enumerate(text.splitlines(), 1):
         line = _COMMENT.sub("", line)
@@ -44,7 +39,7 @@ def read_chips(path: Path) -> str:
                 ) from None
     if 0 in levels and -1 in levels:
         raise InputError(f"--chips {path} mixes 0 and -1; a chip has only two levels")
-    if not 2 <= len(levels) <= MAX_WINDOW or len(raw) > _MAX_FILE_BYTES:
+    if not 2 <= len(levels) <= MAX_WINDOW:
         raise InputError(f"--chips {path} must hold one period of 2 to {MAX_WINDOW} chips")
     return "".join("+" if level > 0 else "-" for level in levels)
 

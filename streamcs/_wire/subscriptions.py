@@ -42,13 +42,14 @@ class Subscriptions:
         peers, peer = self._held.setdefault(prefix, []), Peer.of(frame)
         if kind == b"\1" and (peer not in peers or peer.inode is None):
             peers.append(peer)
+        elif kind == b"\0" and peer in peers:
+            peers.remove(peer)
         elif kind == b"\0" and peers:
-            # When a connection closes, libzmq does not say whose subscriptions it cancels.
-            peers.remove(
-                peer
-                if peer in peers
-                else max(peers, key=lambda held: held.gone or held.inode is None)
-            )
+            # When a connection closes, libzmq does not say whose subscriptions it cancels. It also
+            # passes on the cancelling of one that was never made, which must cost no other.
+            likeliest = max(peers, key=lambda held: held.gone or held.inode is None)
+            if peer.descriptor < 0 or likeliest.gone:
+                peers.remove(likeliest)
         self._count()
 
     def _count(self) -> None:
@@ -56,7 +57,8 @@ class Subscriptions:
         reach: dict[Peer, set[bytes]] = {}
         for prefix, peers in self._held.items():
             matched = _matches(prefix)
-            for peer in peers:
+            # One that subscribed twice and left before it was heard is cancelled only once.
+            for peer in (peer for peer in peers if not peer.gone):
                 wanted.add(matched[0] if len(matched) == 1 else self._main)
                 reach.setdefault(peer, set()).update(matched)
         self.wanted, self.subscribers = frozenset(wanted), len(reach)

@@ -62,7 +62,7 @@ class Control:
         if not 0 < timeout < 1e6:
             raise InputError(f"--timeout {timeout:g} is outside 0 to 1e6 seconds")
         self.endpoint, self._timeout = endpoints.normalize(endpoint), timeout
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._socket: endpoints.Socket | None = None
 
     def status(self) -> dict[str, Any]:
@@ -85,9 +85,10 @@ class Control:
         return self._ask(SetCancel(tuple(ranges)))
 
     def close(self) -> None:
-        socket, self._socket = self._socket, None
-        if socket is not None:
-            socket.close(linger=0)
+        with self._lock:  # libzmq's sockets must not be closed under a thread that uses them
+            socket, self._socket = self._socket, None
+            if socket is not None:
+                socket.close(linger=0)
 
     def __enter__(self) -> Self:
         return self

@@ -13,7 +13,7 @@ from streamcs._service.control import Control
 from tests.link import ANY_PORT
 from tests.running import Fed, Kept, command, recording, running
 from tests.support import ROOT
-from tests.waiting import wait_until
+from tests.waiting import background, wait_until
 
 GOLDEN = (ROOT / "tests" / "golden" / "control-v1.jsonl").read_bytes().splitlines()
 
@@ -99,6 +99,21 @@ def test_a_command_that_timed_out_is_not_delivered_later(tmp_path):
             client._timeout = 60
             assert client.status()["name"] == "fed"
             assert source.gain is None
+
+
+def test_closing_waits_for_a_command_that_another_thread_has_sent():
+    with zmq.Context() as context, context.socket(zmq.REP) as server:
+        server.linger, server.rcvtimeo = 0, 60_000
+        server.bind("tcp://127.0.0.1:*")
+        client = Control(server.last_endpoint.decode(), timeout=60)
+        asking = background(client.status)
+        server.recv()
+        closing = background(client.close)
+        with pytest.raises(TimeoutError):
+            closing.result(0.1)
+        server.send(b'{"version": 1, "status": {"name": "late"}}')
+        assert asking.result(60) == {"name": "late"}
+        closing.result(60)
 
 
 def test_the_golden_commands_are_obeyed(steered, ask):

@@ -19,6 +19,7 @@ MAX_METADATA_BYTES = 256 << 20
 MAX_CAPTURES = 1_000_000
 _MAX_LENIENT_BYTES = 8 << 20
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_TIME = re.compile(r"([^.,]{1,40})(?:[.,]([0-9]++))?([^.,]{0,16})")
 
 
 class Metadata(msgspec.Struct):
@@ -132,7 +133,7 @@ def datatype(format: SampleFormat) -> str:
     return f"{'r' if format.real else 'c'}{format.kind}{8 * format.size}{order}"
 
 
-def sample_format(datatype: object, name: str) -> SampleFormat:
+def sample_format(datatype: object, name: str, warnings: list[str]) -> SampleFormat:
     match = re.fullmatch(r"([cr])(f32|f64|[iu](?:8|16|32))(_[lb]e)?", str(datatype).strip().lower())
     if not match:
         raise InputError(
@@ -140,8 +141,11 @@ def sample_format(datatype: object, name: str) -> SampleFormat:
             "correct it to one like cf32_le, ci16_le or cu8"
         )
     size = int(match[2][1:]) // 8
-    if size > 1 and not match[3]:
-        raise InputError(f"{name}: core:datatype {match[0]} has no byte order; add _le or _be")
+    if size > 1 and not match[3]:  # the grammar wants one, but the schema does not
+        warnings.append(
+            f"core:datatype {match[0]} has no byte order, so it is read as {match[0]}_le; "
+            "add _le or _be"
+        )
     return SampleFormat(match[2][0], size, size > 1 and match[3] == "_be", match[1] == "r")
 
 
@@ -157,12 +161,14 @@ def time_text(time_ns: int) -> str | None:
 
 def time_ns(text: object) -> int | None:
     """Nanoseconds since 1970 from ISO 8601 text, UTC unless it says otherwise; None if invalid."""
-    match = isinstance(text, str) and re.fullmatch(r"([^.]+)(?:\.([0-9]+))?([^.]*)", text[:64])
+    match = isinstance(text, str) and _TIME.fullmatch(text.strip().upper())
     if not match:
         return None
+    # A leap second counts as the one after it, as in POSIX time.
+    whole, leap = re.subn(r"(?<=[0-9]:59:)60", "59", match[1] + match[3])
     try:
-        moment = datetime.fromisoformat((match[1] + match[3]).strip().upper())
+        moment = datetime.fromisoformat(whole)
         seconds = (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(seconds=1)
     except (ValueError, OverflowError):
         return None
-    return seconds * 10**9 + int((match[2] or "")[:9].ljust(9, "0"))
+    return (seconds + leap) * 10**9 + int((match[2] or "")[:9].ljust(9, "0"))

@@ -9,7 +9,7 @@ from streamcs._errors import InputError
 from streamcs._options.input import MAX_HERTZ, MIN_RATE
 from streamcs._wire import sigmf
 from streamcs._wire.samples import SampleFormat
-from streamcs.hw._files.layout import Layout, Stretch, claims
+from streamcs.hw._files.layout import TIMES, Layout, Stretch, claims
 from streamcs.hw._files.stream import Stream
 
 _DESCRIPTIVE = {"adsb", "antenna", "capture_details", "signal", "spatial", "traceability", "wifi"}
@@ -106,7 +106,7 @@ def _check_versions(top: dict[str, Any], name: str) -> None:
 
 
 def _format(top: dict[str, Any], name: str, warnings: list[str]) -> SampleFormat:
-    format = sigmf.sample_format(top.get("core:datatype"), name)
+    format = sigmf.sample_format(top.get("core:datatype"), name, warnings)
     channels = _Fields(top, name).whole("core:num_channels") or 1
     if format.real and channels == 2:
         warnings.append("it has two real channels, which are read as I and Q")
@@ -132,7 +132,7 @@ def _stretches(
     if not captures or captures[0][0] > position:
         captures.insert(0, (position, {}))
     stretches: list[Stretch] = []
-    index, last_time = origin, None
+    index, last_time, unused = origin, None, None
     for start, capture in captures:
         fields, length = _Fields(capture, name), start - position
         position = start
@@ -147,6 +147,9 @@ def _stretches(
         if stated is not None:
             index = stated if layout.front_end or not stretches else max(stated, index)
         time = capture.get("core:datetime")
+        time_ns = sigmf.time_ns(time)
+        if time is not None and (time_ns is None or time_ns not in TIMES):
+            time_ns, unused = None, unused or ascii(str(time)[:40])
         rate = fields.hertz("streamcs:sample_rate") or fields.hertz("sdrangel:sample_rate")
         stretch = Stretch(
             offset=offset,
@@ -155,12 +158,15 @@ def _stretches(
             gap=gap and bool(stretches),
             sample_rate=rate if rate and rate >= MIN_RATE else None,
             center_frequency=fields.hertz("core:frequency"),
-            time_ns=None if time == last_time else sigmf.time_ns(time),
+            time_ns=None if time == last_time else time_ns,
         )
-        if time is not None and not stretches and stretch.time_ns is None:
-            layout.warnings.append(f"core:datetime {str(time)[:40]!a} is not a time, and is unused")
         last_time = time
         stretches.append(stretch)
+    if unused:
+        layout.warnings.append(
+            f"core:datetime {unused} is unused; write a time from 1970 to 2261, "
+            "like 2024-03-04T05:06:07.250Z"
+        )
     if layout.front_end:
         _check_spans(
             stretches, layout.front_end.period, layout.front_end.measurements * width, name

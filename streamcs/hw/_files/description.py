@@ -11,7 +11,7 @@ from streamcs._wire import sigmf
 from streamcs._wire.samples import FORMATS, SampleFormat
 from streamcs.hw._files import plausible
 from streamcs.hw._files.headers import read_coco, read_npy, read_sdriq
-from streamcs.hw._files.layout import Claim, Claims, Layout, claims
+from streamcs.hw._files.layout import TIMES, Claim, Claims, Layout, claims
 from streamcs.hw._files.names import MAX_LIKELY_RATE, Name, plain, read_name
 from streamcs.hw._files.sigmf import read_archive, read_pair
 from streamcs.hw._files.stream import Stream, open_stream
@@ -131,7 +131,7 @@ def size_warnings(layout: Layout, format: SampleFormat, total: int) -> list[str]
 
 def _usable(key: str, claim: Claim, warnings: list[str]) -> bool:
     if key == "time_ns":
-        return bool(0 <= claim.value < 2**63)
+        return int(claim.value) in TIMES
     lowest = MIN_RATE if key == "sample_rate" else -MAX_HERTZ
     if key == "format" or lowest <= claim.value <= MAX_HERTZ:
         return True

@@ -10,6 +10,9 @@ from streamcs._wire.samples import SampleFormat
 from streamcs.cs._front_end import FrontEnd
 from streamcs.hw._files.stream import Stream
 
+TIMES = range(2**63)
+"""The nanoseconds since 1970 that every output can hold."""
+
 
 class Claim(NamedTuple):
     """A value, and where it came from."""

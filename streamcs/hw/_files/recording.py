@@ -17,7 +17,7 @@ from streamcs._stream import Chunk, Source, StreamInfo
 from streamcs._wire.samples import SampleFormat
 from streamcs.hw._files import plausible
 from streamcs.hw._files.description import Description, leftover
-from streamcs.hw._files.layout import Stretch
+from streamcs.hw._files.layout import TIMES, Stretch
 from streamcs.hw._files.wav import is_wav
 from streamcs.hw._limit import trim
 
@@ -26,6 +26,10 @@ log = logging.getLogger("streamcs.files")
 CHUNK_SAMPLES = 1 << 18
 _ENDLESS = 1 << 62
 _CLOCK_SLACK_NS, _CLOCK_DRIFT = 10**7, 1e-4
+_NO_CLOCK = (
+    "its times are unused, since at this rate sample 0 would lie centuries back; "
+    "check the rate and core:global_index"
+)
 
 
 class _Run(NamedTuple):
@@ -69,7 +73,7 @@ class Recording(Source):
             full_scale=self._format.full_scale,
             name=self._stream.name if name == "-" else name,
         )
-        info = _anchored(info, first.index, description["time_ns"])
+        info = self._anchored(info, first.index, description["time_ns"])
         position, end, gap, anchor = 0, first.index, False, first.index
         for stretch in layout.stretches:
             if stretch is not first:
@@ -78,12 +82,24 @@ class Recording(Source):
                 jumped = unbroken and _jumped(info, anchor, stretch)
                 gap = gap or stretch.gap or jumped
                 if jumped or not unbroken or tuned != info:
-                    time_ns = stretch.time_ns or info.time_ns(stretch.index)
-                    info, anchor = _anchored(tuned, stretch.index, time_ns), stretch.index
+                    if (time_ns := stretch.time_ns) is None:
+                        time_ns = info.time_ns(stretch.index)
+                    info, anchor = self._anchored(tuned, stretch.index, time_ns), stretch.index
             count = layout.count(stretch, self._format, self._stream.size)
             count = _ENDLESS if count is None else count
             yield _Run(stretch, info, gap, position, count)
             position, end, gap = position + count, stretch.index + count, gap and not count
+
+    def _anchored(self, info: StreamInfo, index: int, time_ns: int | None) -> StreamInfo:
+        """`info`, with its clock set so that sample `index` was taken at `time_ns`."""
+        if time_ns is None:
+            return info
+        start = time_ns - (replace(info, start_time_ns=0).time_ns(index) or 0)
+        if abs(start) in TIMES:
+            return replace(info, start_time_ns=start)
+        if _NO_CLOCK not in self._layout.warnings:
+            self._layout.warnings.append(_NO_CLOCK)
+        return replace(info, start_time_ns=None)
 
     def _select(self, first: int, stop: int) -> None:
         stop, run = min(stop, self._total), self._run_at(first)
@@ -203,14 +219,6 @@ def _retuned(
             stated = center + (stated - first.center_frequency)
         info = replace(info, center_frequency=stated)
     return info
-
-
-def _anchored(info: StreamInfo, index: int, time_ns: int | None) -> StreamInfo:
-    """`info`, with its clock set so that sample `index` was taken at `time_ns`."""
-    if time_ns is None:
-        return info
-    elapsed = replace(info, start_time_ns=0).time_ns(index) or 0
-    return replace(info, start_time_ns=time_ns - elapsed)
 
 
 def _jumped(info: StreamInfo, anchor: int, stretch: Stretch) -> bool:

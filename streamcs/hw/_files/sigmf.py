@@ -44,8 +44,8 @@ def read_pair(meta: Path, data: Path) -> Layout:
         metadata = _metadata(stream, stream.size)
     finally:
         stream.close()
-    if name := sigmf.dataset(metadata, str(meta)):
-        data = meta.with_name(name)
+    name, usual = sigmf.dataset(metadata, str(meta)), data
+    data = meta.with_name(name) if name else usual
     data_file = _found(data)
     stream = open_stream(data_file) if data_file else _Absent(str(data))
     try:
@@ -54,8 +54,15 @@ def read_pair(meta: Path, data: Path) -> Layout:
         stream.close()
         raise
     layout.files = (meta_file, data_file or data)
-    if not data_file:
-        layout.absent = f"its samples, {data.name}, are missing; put that file beside it"
+    passed_over = data.name.lower() != usual.name.lower() and _found(usual)
+    remedy = f"to read {usual.name}, remove core:dataset" if passed_over else None
+    if data_file and remedy:
+        layout.warnings.append(f"its metadata says that the samples are in {data.name}; {remedy}")
+    elif not data_file and metadata.top.get("core:metadata_only") is True:
+        layout.absent = "it is marked core:metadata_only; ask its author for the samples"
+    elif not data_file:
+        remedy = remedy or "put that file beside it"
+        layout.absent = f"its samples, {data.name}, are missing; {remedy}"
     return layout
 
 

@@ -6,6 +6,7 @@ import pytest
 import sigmf
 
 from streamcs._errors import InputError
+from streamcs._service.runner import run as replay
 from streamcs._wire.sigmf import MAX_METADATA_BYTES
 from tests.iq_files import chunks_of, meta, put, read, signal, stored
 
@@ -34,9 +35,17 @@ def test_every_complex_datatype_reads_as_the_sigmf_package_reads_it(tmp_path, ki
     np.testing.assert_array_equal(sigmf.fromfile(str(path)).read_samples(), X)
 
 
-def test_an_archive_written_by_the_sigmf_package_is_read(tmp_path):
-    sigmf.fromfile(str(pair(tmp_path, meta()))).archive(str(tmp_path / "packed.sigmf"))
-    samples, info = read(tmp_path / "packed.sigmf")
+def test_a_datatype_with_no_byte_order_is_little_endian_with_a_warning(tmp_path, caplog):
+    path = pair(tmp_path, meta(datatype="ci16"), stored(X, "<i2"))
+    sigmf.fromfile(str(path)).validate()
+    np.testing.assert_array_equal(read(path)[0], X)
+    assert "no byte order, so it is read as ci16_le" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["packed.sigmf", "packed.sigmf.gz", "packed.sigmf.xz"])
+def test_an_archive_written_by_the_sigmf_package_is_read(tmp_path, name):
+    sigmf.fromfile(str(pair(tmp_path, meta()))).archive(str(tmp_path / name))
+    samples, info = read(tmp_path / name)
     np.testing.assert_array_equal(samples, X)
     assert (info.sample_rate, info.center_frequency) == (1000, 1e8)
 
@@ -106,6 +115,35 @@ def test_a_jump_in_time_is_a_gap_of_unknown_length_and_rounding_is_not(tmp_path)
     assert since == [100_000_000, 200_000_000, 5_500_000_000]
 
 
+@pytest.mark.parametrize(
+    ("text", "since_2017"),
+    [
+        ("2016-12-31T23:59:60.25Z", 250_000_000),
+        ("2017-01-01T00:00:00,25Z", 250_000_000),
+        ("2017-01-01t00:00:01z", 10**9),
+        (f"2017-01-01T01:00:00.{'1' * 60}+01:00", 111_111_111),
+    ],
+)
+def test_a_leap_second_and_any_fraction_are_times(tmp_path, text, since_2017):
+    info = read(pair(tmp_path, meta([{"sample_start": 0, "datetime": text}])))[1]
+    assert info.start_time_ns == 1483228800 * 10**9 + since_2017
+
+
+@pytest.mark.parametrize("at", [0, 500])
+@pytest.mark.parametrize("text", ["04/03/2024", "1955-11-05T14:00:00Z", "9999-01-01T00:00:00Z"])
+def test_an_unusable_time_in_any_capture_is_unused_with_a_warning(tmp_path, caplog, text, at):
+    captures = [{"sample_start": at, "global_index": 600, "datetime": text}]
+    assert {c.info.start_time_ns for c in chunks_of(pair(tmp_path, meta(captures)))} == {None}
+    assert f"core:datetime '{text}' is unused" in caplog.text
+
+
+def test_an_index_too_large_for_the_clock_can_still_be_recorded(tmp_path, caplog):
+    captures = [{"sample_start": 0, "global_index": 2**50, "datetime": "2024-01-01T00:00:00Z"}]
+    replay(pair(tmp_path, meta(captures)), record=tmp_path / "y.scs")
+    assert chunks_of(tmp_path / "y.scs")[0].index == 2**50
+    assert "its times are unused" in caplog.text
+
+
 @pytest.mark.parametrize("first", [0, 5000])
 def test_an_offset_numbers_the_samples_whichever_way_captures_count(tmp_path, first):
     captures = [{"sample_start": first + n, "frequency": n} for n in (0, 400)]
@@ -119,6 +157,18 @@ def test_a_non_conforming_dataset_skips_its_headers_and_trailer(tmp_path):
     metadata = put(tmp_path / "x.sigmf-meta", meta(captures, dataset="x.bin", trailing_bytes=9))
     for path in (metadata, data):
         np.testing.assert_array_equal(read(path)[0], X)
+
+
+def test_a_copied_pair_that_still_names_the_old_samples_gets_a_warning(tmp_path, caplog):
+    put(tmp_path / "old.sigmf-data", F32[:80])
+    pair(tmp_path, meta(dataset="old.sigmf-data"))
+    np.testing.assert_array_equal(read(tmp_path / "x.sigmf-data")[0], X[:10])
+    assert "samples are in old.sigmf-data; to read x.sigmf-data, remove" in caplog.text
+
+
+def test_metadata_that_is_meant_to_be_alone_is_not_called_incomplete(tmp_path):
+    with pytest.raises(InputError, match="core:metadata_only"):
+        read(put(tmp_path / "x.sigmf-meta", meta(metadata_only=True)))
 
 
 def test_a_datatype_of_the_wrong_sign_gets_a_warning(tmp_path, caplog):
@@ -137,7 +187,6 @@ def test_sdrangels_24_bit_samples_have_their_own_scale(tmp_path):
         (b'{"global": {},\n}', "line 2"),
         (b"[" * 100_000, "not SigMF metadata"),
         (json.dumps({"captures": []}).encode(), "global"),
-        (meta(datatype="ci16"), "byte order"),
         (meta(datatype="complex"), "not a SigMF datatype"),
         (meta(sample_rate=0), "-s RATE"),
         (meta(sample_rate=-5), "-s RATE"),
@@ -145,7 +194,7 @@ def test_sdrangels_24_bit_samples_have_their_own_scale(tmp_path):
         (meta(num_channels=2), "2 channels"),
         (meta(version="2.0.0"), "upgrade"),
         (meta(dataset="../x.sigmf-data"), "same folder"),
-        (meta(dataset="elsewhere.bin"), "elsewhere.bin, are missing"),
+        (meta(dataset="old.bin"), "old.bin, are missing; to read x.sigmf-data, remove core:d"),
         (meta([{"sample_start": -1}]), "core:sample_start"),
         (meta(extensions=[{"name": "odd", "version": "1", "optional": False}]), "odd"),
     ],

@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from streamcs._wire import sigmf
-from streamcs.hw._files.names import plain
+from streamcs.hw._files.names import stem_of
 
 
 def absolute(path: str | os.PathLike[str]) -> Path:
@@ -17,9 +17,18 @@ def absolute(path: str | os.PathLike[str]) -> Path:
 
 
 def find(paths: Iterable[Path], output: Path) -> list[Path]:
-    """Each recording once: a folder stands for its files, and a SigMF pair for one."""
+    """Each recording once: a folder stands for its files, and SigMF metadata for its data."""
     found = (file for path in paths for file in (_walk(path, output) if path.is_dir() else [path]))
-    return list(dict.fromkeys(sigmf.files_of(file)[0] for file in found))
+    recordings = {files[0]: files[1:] for files in map(_files, found)}
+    datasets = {file for first, rest in recordings.items() for file in rest if file != first}
+    return [path for path in recordings if path not in datasets]
+
+
+def _files(path: Path) -> tuple[Path, ...]:
+    try:
+        return sigmf.input_files(path)
+    except OSError:  # to be reported like any bad input
+        return (path,)
 
 
 def _walk(top: Path, output: Path) -> Iterator[Path]:
@@ -34,11 +43,6 @@ def _walk(top: Path, output: Path) -> Iterator[Path]:
     yield from (Path(error.filename) for error in unread)  # to be reported like any bad input
 
 
-def stem(path: Path) -> str:
-    path = plain(path)
-    return path.name if path.suffix[1:2].isdigit() else path.stem  # the dot of 433.92M
-
-
 def name_outputs(inputs: list[Path], suffix: str, known: Mapping[Path, Path]) -> dict[Path, Path]:
     """A name for each input's output, unique in any letter case. `known` ones keep theirs.
 
@@ -47,7 +51,7 @@ def name_outputs(inputs: list[Path], suffix: str, known: Mapping[Path, Path]) ->
     """
     sharing: dict[str, list[Path]] = defaultdict(list)
     for path in dict.fromkeys([*known, *inputs]):
-        sharing[stem(path).casefold()].append(path)
+        sharing[stem_of(path).casefold()].append(path)
     names = dict(known)
     taken = {str(name).casefold() for name in names.values()}
     for group in sharing.values():
@@ -57,7 +61,7 @@ def name_outputs(inputs: list[Path], suffix: str, known: Mapping[Path, Path]) ->
             crowds[path.parent] += 1
         for path in (path for path in group if path not in known):
             folder = path.parent.relative_to(common)
-            base = path.name if crowds[path.parent] > 1 else stem(path)
+            base = path.name if crowds[path.parent] > 1 else stem_of(path)
             choices = (folder / f"{base}{f'_{n}' * (n > 1)}{suffix}" for n in count(1))
             names[path] = next(name for name in choices if str(name).casefold() not in taken)
             taken.add(str(names[path]).casefold())

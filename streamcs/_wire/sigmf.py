@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 
 from streamcs._errors import InputError
+from streamcs._wire.compression import found, plain
 from streamcs._wire.samples import SampleFormat
 from streamcs.cs._front_end import FrontEnd
 
@@ -77,11 +78,6 @@ def check_size(size: int, name: str) -> None:
         )
 
 
-def load(path: Path) -> Metadata:
-    check_size(path.stat().st_size, str(path))
-    return parse(path.read_bytes(), str(path))
-
-
 def pair(path: Path) -> tuple[Path, Path] | None:
     """The metadata and data files that either one's name stands for, in any letter case."""
     if path.suffix.lower() not in (META, DATA):
@@ -96,16 +92,35 @@ def pair(path: Path) -> tuple[Path, Path] | None:
 
 
 def files_of(path: Path) -> tuple[Path, ...]:
-    """The files that a recording of this name consists of, whatever its format."""
+    """The files that an output of this name consists of, whatever its format."""
     return pair(path) or (path,)
 
 
-def described(path: Path) -> tuple[Path, Path] | None:
-    """The metadata and `path`, if that is a non-conforming dataset which its neighbour names."""
-    with suppress(OSError, ValueError):
-        meta = path.with_suffix(META)
-        if dataset(load(meta), str(meta)) == path.name:
+def input_pair(path: Path) -> tuple[Path, Path] | None:
+    """Like `pair`, also for a compressed file or a dataset that the metadata beside it names."""
+    if named := pair(plain(path)):
+        return named
+    with suppress(ValueError):  # a path with no name
+        meta = plain(path).with_suffix(META)
+        if _dataset_of(meta) in (path.name, plain(path).name):
             return meta, path
+    return None
+
+
+def input_files(path: Path) -> tuple[Path, ...]:
+    """The files that reading this name opens, whatever its format. Metadata comes first."""
+    if not (named := input_pair(path)):
+        return (path,)
+    meta, data = named
+    data = meta.with_name(_dataset_of(meta) or data.name)
+    return found(meta) or meta, found(data) or data
+
+
+def _dataset_of(meta: Path) -> str | None:
+    with suppress(OSError, InputError):  # the reader reports what is wrong with an input
+        if meta.is_file():
+            check_size(meta.stat().st_size, str(meta))
+            return dataset(parse(meta.read_bytes(), str(meta)), str(meta))
     return None
 
 

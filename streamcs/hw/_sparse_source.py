@@ -23,8 +23,6 @@ _MAX_WARNINGS = 5
 class SparseSource(Source):
     """The windows of a `.scs` file, as chunks with `solved` set."""
 
-    seekable = True
-
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._path = Path(path)
         self.files = (self._path,)

@@ -24,6 +24,7 @@ from streamcs._options.settings import Settings
 from streamcs._service.runner import run as replay
 from streamcs.blocks._files.compressive import compress
 from streamcs.hw._files import open_recording
+from tests import iq_files
 from tests.interop import mutations, noise, windows
 from tests.support import STREAMCS, need, run, snr_db
 from tests.waiting import started, wait_until
@@ -293,6 +294,17 @@ def test_a_missing_scheduler_or_dask_is_explained(tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"pip install 'streamcs\[archive\]'"):
         archive(inputs, tmp_path / "out")
+
+
+def test_a_sigmf_recording_is_one_input_whatever_its_files_are_called(tmp_path):
+    datasets = {"a": "a.sigmf-data", "b": "b.sigmf-data.gz", "c": "c.wav", "d": "other.bin"}
+    for stem, name in datasets.items():
+        fields = {} if "sigmf" in name else {"dataset": name}
+        (tmp_path / f"{stem}.sigmf-meta").write_bytes(iq_files.meta(**fields))
+        (tmp_path / name).touch()
+    (tmp_path / "a.cu8").touch()
+    found = [path.name for path in naming.find([tmp_path], tmp_path / "out")]
+    assert found == ["a.cu8", *(f"{stem}.sigmf-meta" for stem in datasets)]
 
 
 def test_clashing_stems_get_distinct_names_that_last(tmp_path):

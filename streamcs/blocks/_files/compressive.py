@@ -86,7 +86,10 @@ def compress(
     """
     path, settings = Path(path), settings or Settings()
     if not sigmf.pair(path):
-        raise InputError(f"a compressive recording is a SigMF pair; end {path} in {sigmf.META}")
+        raise InputError(
+            f"a compressive recording is a SigMF pair, and {path} names none; "
+            f"give -o NAME{sigmf.META}"
+        )
     if source.info.front_end is not None:
         raise InputError("the input is compressive already; replay it, or compress the original")
     if settings.front_end is None:

@@ -19,7 +19,8 @@ def check_output(path: Name, *, inputs: Iterable[Name] = (), force: bool = False
     ``-`` is standard input or output, and a SigMF name stands for both of its files.
     """
     try:
-        read = {_identity(file, 0) for name in inputs for file in _input_files(Path(name))}
+        named = list(map(Path, inputs))
+        read = {_identity(file, 0) for each in named for file in (each, *sigmf.input_files(each))}
         for file in sigmf.files_of(Path(path)):
             if _identity(file, 1) in read - {None}:
                 raise InputError(f"the output {file} is also the input; choose another name")
@@ -27,16 +28,6 @@ def check_output(path: Name, *, inputs: Iterable[Name] = (), force: bool = False
                 _check_writable(file, force)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another name") from None
-
-
-def _input_files(path: Path) -> list[Path]:
-    uncompressed = path.parent / path.stem
-    files = [path, *(sigmf.pair(path) or sigmf.pair(uncompressed) or sigmf.described(path) or ())]
-    if len(files) > 1:
-        with suppress(OSError, InputError):  # the reader reports what is wrong with an input
-            if name := sigmf.dataset(sigmf.load(files[1]), str(path)):
-                files.append(path.with_name(name))
-    return files
 
 
 def _identity(path: Path, standard: int) -> tuple[int, int] | None:

@@ -20,7 +20,7 @@ from streamcs.blocks._files.wav import WavWriter
 
 log = logging.getLogger("streamcs.files")
 
-_OTHER_CONTAINERS = (".sigmf", ".npy", ".gz", ".xz", ".bz2", ".zst", ".coco", ".sdriq", ".scs")
+_OTHER_CONTAINERS = (".sigmf", ".npy", ".gz", ".xz", ".bz2", ".zst", ".coco", ".sdriq")
 
 
 class FileSink(Sink):
@@ -88,6 +88,8 @@ def _choose(path: Path, format: str | None) -> tuple[str, str | None]:
     named = EXTENSIONS.get(suffix)
     if suffix in (sigmf.META, sigmf.DATA) and format != "wav":
         return "sigmf", format
+    if suffix == ".scs":
+        raise InputError(f"-o writes samples; for a sparse recording use --record {path}")
     if suffix in _OTHER_CONTAINERS:
         raise InputError(f"-o cannot write {suffix} files; use .cf32, .wav or .sigmf-meta")
     if format and (sigmf.pair(path) or named not in (None, format)):

@@ -1,18 +1,20 @@
 """Recognises a recording, and settles its values between the flags, its header and its name."""
 
 import math
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from streamcs._errors import InputError
 from streamcs._options.input import MAX_HERTZ, MIN_RATE, InputOptions
-from streamcs._wire import sigmf
+from streamcs._wire import scs, sigmf
+from streamcs._wire.compression import plain
 from streamcs._wire.samples import FORMATS, SampleFormat
 from streamcs.hw._files import plausible
 from streamcs.hw._files.headers import read_coco, read_npy, read_sdriq
 from streamcs.hw._files.layout import TIMES, Claim, Claims, Layout, claims
-from streamcs.hw._files.names import MAX_LIKELY_RATE, Name, plain, read_name
+from streamcs.hw._files.names import MAX_LIKELY_RATE, Name, read_name
 from streamcs.hw._files.sigmf import read_archive, read_pair
 from streamcs.hw._files.stream import Stream, open_stream
 from streamcs.hw._files.wav import is_wav, read_wav
@@ -23,6 +25,7 @@ _READERS = {".sdriq": read_sdriq, ".npy": read_npy, ".coco": read_coco}
 _UNREAD = {
     ".zst": "is compressed with zstd; unpack it, or pipe it in with zstd -dc",
     ".zip": "is a zip archive; unpack it and name the recording",
+    ".7z": "is a 7-Zip archive; unpack it and name the recording",
     ".npz": "is a zip of arrays; save the samples alone with numpy.save",
     ".ziq": "is SatDump's own format; convert it to cs16 with SatDump",
     ".sigmf-collection": "is a list of recordings; name one of them",
@@ -50,7 +53,9 @@ def shown(value: Any) -> str:
 
 def describe(path: Path, options: InputOptions) -> Description:
     """Opens the recording: close ``layout.stream`` afterwards."""
-    name = read_name(path)
+    name, meta = read_name(path), f"{path}{sigmf.META}"
+    if str(path) != "-" and os.path.isfile(meta) and not path.exists():  # noqa: PTH113
+        raise InputError(f"there is no file {path}; give the whole name, {meta}")
     stream = open_stream(path)
     try:
         layout = _recognise(path, stream, options.format)
@@ -69,14 +74,16 @@ def _recognise(path: Path, stream: Stream, format: str | None) -> Layout:
     suffix = plain(path).suffix.lower()
     if suffix in _UNREAD:
         raise InputError(f"{path} {_UNREAD[suffix]}")
-    if suffix == ".sigmf":
+    if suffix in (".sigmf", ".tar"):
         return read_archive(stream)
-    if pair := sigmf.pair(plain(path)) or sigmf.described(path):
+    if pair := sigmf.input_pair(path):
         stream.close()
         return read_pair(*pair)
     start = b"" if stream.piped else stream.peek(12)  # a pipe may have nothing to say yet
     if not (start or stream.piped):
         raise InputError(f"{path} is empty; record it again")
+    if start.startswith(scs.MAGIC):
+        raise InputError(f"{path} is a sparse recording; keep it uncompressed, and named NAME.scs")
     if is_wav(start) or format == "wav" or (suffix in (".wav", ".rf64") and not format):
         return read_wav(stream)
     if start.startswith(b"\x93NUMPY"):

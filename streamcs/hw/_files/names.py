@@ -8,9 +8,9 @@ from pathlib import Path
 from streamcs._errors import InputError
 from streamcs._options.values import number
 from streamcs._wire import sigmf
+from streamcs._wire.compression import plain
 from streamcs._wire.samples import EXTENSIONS, FORMATS
 from streamcs.hw._files.layout import Claims, claims
-from streamcs.hw._files.stream import COMPRESSIONS
 
 MAX_LIKELY_RATE = 62e6
 """Common radios stop at 61.44 MS/s, so a larger number of hertz in a name is a frequency."""
@@ -47,15 +47,13 @@ class Name:
     audio: bool = False
 
 
-def plain(path: Path) -> Path:
-    """The path without a compression's extension."""
-    return path.with_suffix("") if path.suffix.lower() in COMPRESSIONS else path
+def stem_of(path: Path) -> str:
+    path = plain(path)
+    return path.name if path.suffix[1:2].isdigit() else path.stem  # the dot of 433.92M
 
 
 def read_name(path: Path) -> Name:
-    path = plain(path)
-    suffix = path.suffix.lower()
-    stem = path.name if suffix[1:2].isdigit() else path.stem  # the dot of 433.92M
+    stem, suffix = stem_of(path), plain(path).suffix.lower()
     name = Name(audio=bool(re.search(_AUDIO, stem, re.I)))
     writers = ((writer, re.search(form, stem, re.I | re.A)) for writer, form in _WRITERS.items())
     writer, match = next((each for each in writers if each[1]), ("", None))

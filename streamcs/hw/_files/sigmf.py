@@ -5,10 +5,11 @@ from pathlib import Path
 
 from streamcs._errors import InputError
 from streamcs._wire import sigmf
+from streamcs._wire.compression import found
 from streamcs.hw._files.captures import lay_out
 from streamcs.hw._files.headers import tar_files
 from streamcs.hw._files.layout import Layout
-from streamcs.hw._files.stream import COMPRESSIONS, Stream, open_stream
+from streamcs.hw._files.stream import Stream, open_stream
 
 
 class _Absent(Stream):
@@ -17,12 +18,6 @@ class _Absent(Stream):
 
     def close(self) -> None:
         pass
-
-
-def _found(path: Path) -> Path | None:
-    """The file, or its compressed copy."""
-    paths = (path.with_name(path.name + suffix) for suffix in ("", *COMPRESSIONS))
-    return next((each for each in paths if each.exists()), None)
 
 
 def _metadata(stream: Stream, size: int | None) -> sigmf.Metadata:
@@ -35,7 +30,7 @@ def _metadata(stream: Stream, size: int | None) -> sigmf.Metadata:
 
 
 def read_pair(meta: Path, data: Path) -> Layout:
-    if not (meta_file := _found(meta)):
+    if not (meta_file := found(meta)):
         raise InputError(
             f"{meta} is missing; put it beside the samples, or rename them to a raw format"
         )
@@ -46,7 +41,7 @@ def read_pair(meta: Path, data: Path) -> Layout:
         stream.close()
     name, usual = sigmf.dataset(metadata, str(meta)), data
     data = meta.with_name(name) if name else usual
-    data_file = _found(data)
+    data_file = found(data)
     stream = open_stream(data_file) if data_file else _Absent(str(data))
     try:
         layout = lay_out(metadata, str(meta), stream, 0, stream.size)
@@ -54,7 +49,7 @@ def read_pair(meta: Path, data: Path) -> Layout:
         stream.close()
         raise
     layout.files = (meta_file, data_file or data)
-    passed_over = data.name.lower() != usual.name.lower() and _found(usual)
+    passed_over = data.name.lower() != usual.name.lower() and found(usual)
     remedy = f"to read {usual.name}, remove core:dataset" if passed_over else None
     if data_file and remedy:
         layout.warnings.append(f"its metadata says that the samples are in {data.name}; {remedy}")

@@ -11,12 +11,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from streamcs._errors import InputError, StreamcsError
+from streamcs._wire.compression import COMPRESSIONS
 
 log = logging.getLogger("streamcs.files")
 
 MAX_HEADER_BYTES = 1 << 20
-COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
-"""The module that reads each extension."""
 _STEP = 1 << 20
 
 

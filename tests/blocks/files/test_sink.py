@@ -104,6 +104,7 @@ def test_the_golden_wav_still_opens():
         ("x.cu8", {"format": "cs16"}, "contradicts"),
         ("x.wav", {"format": "cs8"}, "cannot hold"),
         ("x.cu8.gz", {"format": "cu8"}, "cannot write .gz"),
+        ("x.scs", {}, "use --record"),
         ("x.cu8", {"gain_db": float("nan")}, "--gain-out"),
         ("no/x.cu8", {}, "does not exist"),
         ("x" * 300 + ".cu8", {}, "too long"),

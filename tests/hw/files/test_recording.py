@@ -1,5 +1,6 @@
 """Raw files and pipes: parts, size, doubts about the format, and stopping."""
 
+import gzip
 import os
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -148,3 +149,7 @@ def test_a_sparse_recording_opens_like_any_other(tmp_path):
     assert (chunks[0].index, sum(chunk.length for chunk in chunks)) == (5000, 7000)
     with pytest.raises(InputError, match="drop -s"):
         open_recording(path, sample_rate=1)
+    packed = gzip.compress(path.read_bytes())
+    for other in put(tmp_path / "x.scs.gz", packed), path.rename(tmp_path / "x.bin"):
+        with pytest.raises(InputError, match="is a sparse recording"):
+            open_recording(other, format="cu8", sample_rate=1)

@@ -8,7 +8,7 @@ import sigmf
 from streamcs._errors import InputError
 from streamcs._service.runner import run as replay
 from streamcs._wire.sigmf import MAX_METADATA_BYTES
-from tests.iq_files import chunks_of, meta, put, read, signal, stored
+from tests.iq_files import chunks_of, meta, put, read, signal, stored, tar
 
 X = signal()
 F32 = stored(X, "<f4")
@@ -157,6 +157,20 @@ def test_a_non_conforming_dataset_skips_its_headers_and_trailer(tmp_path):
     metadata = put(tmp_path / "x.sigmf-meta", meta(captures, dataset="x.bin", trailing_bytes=9))
     for path in (metadata, data):
         np.testing.assert_array_equal(read(path)[0], X)
+    packed = put(tmp_path / "x.bin.gz", gzip.compress(data.read_bytes()))
+    data.unlink()
+    for path in (metadata, packed):
+        np.testing.assert_array_equal(read(path)[0], X)
+
+
+def test_a_pair_in_a_plain_tar_is_read(tmp_path):
+    packed = gzip.compress(tar({"x.sigmf-meta": meta(), "x.sigmf-data": F32}))
+    np.testing.assert_array_equal(read(put(tmp_path / "x.tar.gz", packed))[0], X)
+
+
+def test_a_base_name_alone_is_answered_with_the_whole_one(tmp_path):
+    with pytest.raises(InputError, match=r"whole name, .*x\.sigmf-meta"):
+        read(pair(tmp_path, meta()).with_suffix(""))
 
 
 def test_a_copied_pair_that_still_names_the_old_samples_gets_a_warning(tmp_path, caplog):

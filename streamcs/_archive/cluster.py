@@ -2,9 +2,12 @@
 
 import asyncio
 import logging
+import signal
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
+from multiprocessing import resource_tracker
 from typing import Any
 
 from streamcs._errors import InputError, StreamcsError
@@ -34,16 +37,46 @@ def cores() -> int:
 
 @contextmanager
 def connect(scheduler: str) -> Iterator[Any]:
-    with _quiet() as distributed:
+    with _quiet():
         try:
-            client = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, TypeError):
-            raise InputError(
-                f"no Dask scheduler answers at {scheduler}; start one with 'dask scheduler', "
-                "or leave out --scheduler to use this machine"
-            ) from None
+            client = _client(scheduler, timeout=CONNECT_SECONDS)
+        except Exception as error:  # another kind of server fails in many ways
+            raise InputError(_unreached(scheduler, error)) from None
         with client:
             yield client
+
+
+def _client(address: Any, **options: Any) -> Any:
+    import distributed
+
+    base: Any = distributed.Client
+
+    class Client(base):  # type: ignore[misc]
+        def start(self, **options: Any) -> None:
+            """Dask leaves a client that failed to start half open, and hangs at exit closing it."""
+            try:
+                super().start(**options)
+            except BaseException:
+                with suppress(Exception):
+                    self.close()
+                raise
+
+        async def _start(self, **options: Any) -> Any:
+            """Dask's timeout leaves out its greeting, which a dashboard's port never answers."""
+            return await asyncio.wait_for(super()._start(**options), 1.5 * self._timeout)
+
+    return Client(address, set_as_default=False, **options)
+
+
+def _unreached(scheduler: str, error: Exception) -> str:
+    if scheduler.startswith("tls://") and isinstance(error, TypeError):
+        return f"{scheduler} needs certificates; set distributed.comm.tls in Dask's configuration"
+    if isinstance(error, ImportError | RuntimeError):
+        return f"Dask cannot use {scheduler} ({error}); check its version and its configuration"
+    return (
+        f"no Dask scheduler answers at {scheduler}; give the address that 'dask scheduler' "
+        "prints after 'Scheduler at', or leave out --scheduler to use this machine"
+    )
 
 
 @contextmanager
@@ -51,26 +84,43 @@ def local(workers: int) -> Iterator[Any]:
     """Single-threaded worker processes, on loopback and with no dashboard."""
     import dask.config
 
-    with _quiet() as distributed, dask.config.set(_LOCAL):
+    with _quiet(), dask.config.set(_LOCAL), ThreadPoolExecutor(1) as pool:
+        starting = pool.submit(_start_cluster, workers)  # a half-started one cannot be closed
         try:
-            cluster = distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                memory_limit=0,  # tasks keep nothing, so there is nothing to spill
-                silence_logs=logging.CRITICAL,
-                dashboard_address=None,
-                # Without a dashboard the scheduler would still take port 8787.
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-            )
-        except (OSError, RuntimeError) as error:
-            raise StreamcsError(f"cannot start local workers: {error}") from None
-        with cluster, distributed.Client(cluster, set_as_default=False) as client:
-            try:
+            with _client(starting.result()) as client:
                 yield client
-            except BaseException:
-                cluster.sync(_kill, cluster)
-                raise
+        except BaseException:
+            if not starting.exception():
+                starting.result().sync(_kill, starting.result())
+            raise
+        finally:
+            if not starting.exception():
+                starting.result().close()
+
+
+def _start_cluster(workers: int) -> Any:
+    """Ctrl-C reaches every process of a terminal, and workers would answer it with tracebacks.
+
+    So it is blocked in this thread, whose mask Dask's threads and then the workers inherit.
+    """
+    import distributed
+
+    resource_tracker.ensure_running()  # whose start unblocks the signal
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    kind: Any = distributed.LocalCluster
+    try:
+        return kind(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            memory_limit=0,  # tasks keep nothing, so there is nothing to spill
+            silence_logs=logging.CRITICAL,
+            dashboard_address=None,
+            # Without a dashboard the scheduler would still take port 8787.
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        )
+    except (OSError, RuntimeError) as error:
+        raise StreamcsError(f"cannot start local workers: {error}") from None
 
 
 async def _kill(cluster: Any) -> None:
@@ -81,14 +131,14 @@ async def _kill(cluster: Any) -> None:
 
 
 @contextmanager
-def _quiet() -> Iterator[Any]:
-    """The `distributed` package, kept from logging tracebacks for what we report in a line."""
+def _quiet() -> Iterator[None]:
+    """Keeps Dask from logging tracebacks for what we report in a line."""
     import distributed  # which gives its logger a handler
 
-    logger = logging.getLogger("distributed")
+    logger = logging.getLogger(distributed.__name__)
     before = logger.handlers, logger.propagate
     logger.handlers, logger.propagate = [logging.NullHandler()], False
     try:
-        yield distributed
+        yield
     finally:
         logger.handlers, logger.propagate = before

@@ -1,6 +1,7 @@
 """Feeds tasks to a Dask cluster, a few at a time, and records what comes of them."""
 
 import logging
+import pickle
 import queue
 from collections import deque
 from collections.abc import Callable
@@ -51,11 +52,11 @@ class Dispatcher:
         self._running: dict[Any, tuple[Work, Task]] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._begun: set[Work] = set()
-        self._slots = self._count_slots()
+        self._warned: set[str] = set()
+        self._slots = 1
 
     def run(self, works: list[Work]) -> None:
-        if not self._slots:
-            log.warning("the scheduler has no workers yet; start some with 'dask worker'")
+        self._count_slots()
         all_samples = sum(work.length for work in works)
         for work in works:
             self._plan(work, all_samples)
@@ -64,15 +65,18 @@ class Dispatcher:
             try:
                 future = self._finished.get(timeout=_POLL_SECONDS if self._running else 0)
             except queue.Empty:
-                self._slots = self._count_slots()
+                self._count_slots()
                 continue
             self._record(*self._running.pop(future), self._outcome(future))
 
-    def _count_slots(self) -> int:
+    def _count_slots(self) -> None:
         try:
-            return int(sum(self._client.nthreads().values()))
+            slots = int(sum(self._client.nthreads().values()))
         except (OSError, AttributeError):
             raise _lost() from None
+        if self._slots and not slots:  # Dask keeps the tasks waiting for ever
+            log.warning("the scheduler has no workers; waiting for one, as 'dask worker' starts")
+        self._slots = slots
 
     def _plan(self, work: Work, all_samples: int) -> None:
         job, solved = work.job, work.job.spooled()
@@ -101,7 +105,7 @@ class Dispatcher:
                 continue
             if self._client.status != "running":
                 raise _lost()
-            future = self._client.submit(perform, task, pure=False)
+            future = self._client.submit(_opener(), pickle.dumps((perform, task)), pure=False)
             self._running[future] = work, task
             future.add_done_callback(self._finished.put)
 
@@ -129,15 +133,17 @@ class Dispatcher:
                 raise _lost() from None
             raise StreamcsError(
                 f"the cluster could not run a task ({error}); install the same streamcs and Dask "
-                "on the scheduler and on every worker"
+                "on every worker"
             ) from None
         return outcome
 
     def _record(self, work: Work, task: Task, outcome: Outcome) -> None:
         if work.failed:
             return
-        for warning in dict.fromkeys(outcome.warnings):
-            log.warning("%s", warning)
+        for warning in outcome.warnings:
+            if warning not in self._warned:  # each piece of an input may give the same
+                self._warned.add(warning)
+                log.warning("%s", warning)
         if outcome.error is not None:
             work.failed = True
             self._ledger.abandon(work.job)
@@ -151,6 +157,19 @@ class Dispatcher:
             self._advance(work.size if task.kind == "whole" else 0)
             self._ledger.finish(work.job, outcome.signals)
             self._ended(work.job, None)
+
+
+def _opener() -> Callable[[bytes], Any]:
+    """A worker that cannot unpickle a task dies, and Dask then tries the task on the next one.
+
+    So tasks travel as bytes, to a nested function, which is sent as code and not by its name.
+    """
+
+    def streamcs_archive(sealed: bytes) -> Any:
+        function, task = pickle.loads(sealed)
+        return function(task)
+
+    return streamcs_archive
 
 
 def _join(work: Work) -> Task:

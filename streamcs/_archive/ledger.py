@@ -99,7 +99,8 @@ class Ledger:
             if self._entries and not self._force:
                 key = changed[0]
                 what = "streamcs" if key == "version" else f"--{key.replace('_', '-')}"
-                was = "not given" if before.get(key) in (None, []) else before[key]
+                was = before.get(key)
+                was = "not given" if was in (None, []) or was is False else was
                 raise InputError(
                     f"{self.folder} holds results of other settings ({what} was {was}); "
                     "use those, choose another folder, or start afresh with --force"

@@ -1,7 +1,9 @@
 """What runs on a worker. A task may run twice, or be killed at any point, without harm."""
 
+import errno
 import logging
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -44,30 +46,45 @@ class Outcome(msgspec.Struct):
 
 
 class _Warnings(logging.Handler):
-    """Keeps warnings for the user, who may be on another machine."""
+    """Keeps a task's warnings for the user, who may be on another machine. Each names its file.
 
-    def __init__(self, kept: list[str]) -> None:
+    A worker may run several tasks at once, each in a thread, and their receivers have more.
+    """
+
+    def __init__(self, job: Job, kept: list[str]) -> None:
         super().__init__(logging.WARNING)
-        self._kept = kept
+        self._job, self._kept, self._thread = job, kept, threading.get_ident()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if len(self._kept) < _MAX_WARNINGS:
-            self._kept.append(record.getMessage())
+        message = record.getMessage()
+        named = any(name in message for name, *_ in self._job.stamps)
+        from_reader = named and (record.threadName or "").startswith("streamcs")
+        if (record.thread == self._thread or from_reader) and len(self._kept) < _MAX_WARNINGS:
+            named = named or str(self._job.scratch) in message
+            self._kept.append(message if named else f"{self._job.input}: {message}")
 
 
 def perform(task: Task) -> Outcome:
     outcome = Outcome()
-    handler = _Warnings(outcome.warnings)
+    handler = _Warnings(task.job, outcome.warnings)
     logging.getLogger("streamcs").addHandler(handler)
     try:
         _check_worker(task.job)
         {"whole": _whole, "solve": _solve, "join": _join}[task.kind](task, outcome)
     except Exception as error:  # whatever one file brings, the others go on
         kind = InputError if isinstance(error, InputError) else StreamcsError
-        outcome.error = kind(explain(error))
+        outcome.error = kind(_explained(task.job, error))
     finally:
         logging.getLogger("streamcs").removeHandler(handler)
     return outcome
+
+
+def _explained(job: Job, error: Exception) -> str:
+    """A sink that runs out of room speaks of its draft, which is gone, and of keeping it."""
+    cause = error if isinstance(error, OSError) else error.__context__
+    if isinstance(cause, OSError) and cause.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"cannot write {job.output}: {cause.strerror}; make room, or give -o another folder"
+    return explain(error)
 
 
 def _check_worker(job: Job) -> None:
@@ -136,7 +153,7 @@ def _write(job: Job, windows: Iterable[Window], outcome: Outcome) -> None:
             publish(draft, job.output.with_name(draft.name))
     outcome.warnings[:] = [w.replace(drafts, str(job.output.parent)) for w in outcome.warnings]
     if rejected:
-        log.warning("%s: NaN or Inf turned %d samples into zeros", job.input, rejected)
+        log.warning("NaN or Inf turned %d samples into zeros", rejected)
 
 
 def _sink(job: Job, path: Path) -> Sink:

@@ -3,14 +3,17 @@ import gzip
 import json
 import os
 import re
+import resource
 import signal
 import socket
 import sys
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from subprocess import DEVNULL, PIPE
 
 import numpy as np
+import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -20,14 +23,17 @@ from streamcs._archive.job import Recipe
 from streamcs._archive.ledger import Ledger
 from streamcs._archive.run import archive
 from streamcs._errors import InputError, StreamcsError
+from streamcs._options.archive import ArchiveOptions
+from streamcs._options.keywords import from_keywords
 from streamcs._options.settings import Settings
 from streamcs._service.runner import run as replay
 from streamcs.blocks._files.compressive import compress
 from streamcs.hw._files import open_recording
 from tests import iq_files
 from tests.interop import mutations, noise, windows
+from tests.signals import multiband
 from tests.support import STREAMCS, need, run, snr_db
-from tests.waiting import started, wait_until
+from tests.waiting import background, started, wait_until
 
 NAME = "x_433.92M_250k"
 EPOCH = 2**19
@@ -166,23 +172,72 @@ def test_a_compressive_recording_is_split_too(go, long, tmp_path):
     assert shares == sorted(shares) and 0 < shares[1] < 1 and shares[-1] == pytest.approx(1)
 
 
-def test_a_run_survives_a_killed_worker_and_reports_a_killed_scheduler(long, replayed, tmp_path):
+def start_cluster(stack, folder, workers, threads=1):
+    """A client, and the processes of its scheduler and workers, which import from `folder`."""
     from distributed import Client
 
-    address = tmp_path / "scheduler.json"
+    address = folder / "scheduler.json"
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     common += ["--scheduler-file", address]
+
+    def start(name, *flags):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{name}", *common, *flags]
+        return stack.enter_context(started(command, stderr=DEVNULL, cwd=folder))
+
+    scheduler = start("scheduler", "--port", 0)
+    processes = [start("worker", "--no-nanny", "--nthreads", threads) for _ in range(workers)]
+    client = Client(scheduler_file=str(address), timeout=100, set_as_default=False)
+    stack.enter_context(client).wait_for_workers(workers, timeout=100)
+    return client, scheduler, processes
+
+
+def test_a_cluster_without_streamcs_is_reported_and_left_unharmed(tmp_path):
+    (tmp_path / "streamcs.py").write_text("raise ModuleNotFoundError('no streamcs here')")
+    inputs = [short(tmp_path / "a_250k.cf32")]
+    with ExitStack() as stack:
+        client, _, (worker,) = start_cluster(stack, tmp_path, 1)
+        with pytest.raises(StreamcsError, match=r"no streamcs here.*on every worker"):
+            archive(inputs, tmp_path / "out", scheduler=client.scheduler.address)
+        assert client.submit(abs, -1).result(100) == 1 and worker.poll() is None
+
+
+def test_a_worker_of_many_threads_gives_each_warning_once_with_its_file(tmp_path, caplog):
+    full = [tmp_path / f"{name}_250k.cf32" for name in "ab"]
+    rng = np.random.default_rng(0)
+    for path in full:
+        multiband(rng, EPOCH // 2, rng.choice(256, 60, replace=False)).astype("c8").tofile(path)
+    settings = {"ratio": 8, "window": 4096, "bands": 256}
+    cut = tmp_path / "c_250k.cf32.gz"
+    cut.write_bytes(gzip.compress(bytes(80_000))[:-4])
+    with ExitStack() as stack:
+        address = start_cluster(stack, tmp_path, 1, threads=3)[0].scheduler.address
+        report = archive([*full, cut], tmp_path / "out", scheduler=address, **settings)
+    assert len(report.written) == 3
+    said = sorted(r.getMessage() for r in caplog.records if r.name == "streamcs.archive")
+    assert [text.split(" for ratio")[0] for text in said] == [
+        *(f"{path}: the spectrum is too full" for path in full),
+        f"{cut} is cut off; reading what is there",
+    ]
+
+
+def test_losing_the_last_worker_gets_a_warning(long, tmp_path, caplog):
+    with ExitStack() as stack:
+        client, _, (worker,) = start_cluster(stack, tmp_path, 1)
+        work = partial(archive, long, tmp_path / "out", scheduler=client.scheduler.address)
+        running = background(work)
+        wait_until(lambda: list(tmp_path.glob("out/.streamcs/*/*/")), 100)
+        assert "no workers" not in caplog.text
+        worker.kill()
+        wait_until(lambda: "no workers" in caplog.text)
+        client.shutdown()
+        with pytest.raises(StreamcsError, match="lost the Dask scheduler"):
+            running.result(100)
+
+
+def test_a_run_survives_a_killed_worker_and_reports_a_killed_scheduler(long, replayed, tmp_path):
     out = tmp_path / "out"
     with ExitStack() as stack:
-
-        def start(name, *flags):
-            command = [sys.executable, "-m", f"distributed.cli.dask_{name}", *common, *flags]
-            return stack.enter_context(started(command, stderr=DEVNULL, cwd=tmp_path))
-
-        scheduler = start("scheduler", "--port", 0)
-        workers = [start("worker", "--no-nanny", "--nthreads", 1) for _ in range(2)]
-        client = Client(scheduler_file=str(address), timeout=100, set_as_default=False)
-        stack.enter_context(client).wait_for_workers(2, timeout=100)
+        client, scheduler, workers = start_cluster(stack, tmp_path, 2)
         command = [*STREAMCS, "archive", long, "-o", out, "--output-format", "cf32"]
         command += ["--scheduler", client.scheduler.address]
         process = stack.enter_context(started(command, stderr=PIPE, text=True))
@@ -201,6 +256,37 @@ def test_a_run_survives_a_killed_worker_and_reports_a_killed_scheduler(long, rep
         )
     assert_same(out / f"{NAME}.cf32", replayed)
     assert not list(out.rglob("*.draft")) + list(out.rglob("*.piece"))
+
+
+@pytest.mark.parametrize("stage", ["starting", "solving"])
+def test_ctrl_c_at_a_terminal_ends_a_local_cluster_quietly(long, tmp_path, stage):
+    def workers():
+        """Those that have got as far as loading NumPy, when Python's handler is in place."""
+        family = psutil.Process(process.pid).children()
+        spawned = [each for each in family if "spawn_main" in " ".join(each.cmdline())]
+        return [each for each in spawned if "numpy" in str(each.memory_maps())]
+
+    command = [*STREAMCS, "archive", long, "-o", tmp_path, "--workers", 1, "--ratio", 2]
+    with started(command, stderr=PIPE, text=True, start_new_session=True) as process:
+        (worker,) = wait_until(workers)
+        if stage == "solving":
+            wait_until(lambda: list(tmp_path.glob(".streamcs/*/*/.*.draft")), 100)
+        os.killpg(process.pid, signal.SIGINT)
+        log = process.communicate(timeout=100)[1]
+    assert process.returncode == 130 and not worker.is_running()
+    assert [line for line in log.splitlines() if "archiving" not in line] == []
+
+
+def test_an_output_with_no_room_is_named_and_nothing_is_left_of_it(tmp_path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2**21, 2**21))
+
+    path, out = short(tmp_path / "a_250k.cf32", EPOCH // 2), tmp_path / "out"
+    log = run(
+        "archive", path, "-o", out, "--output-format", "cf64", code=1, preexec_fn=limit
+    ).stderr
+    assert f"cannot write {out / 'a_250k.cf64'}: File too large; make room" in log
+    assert not list(out.rglob("*.cf64"))
 
 
 def interrupt(done, total):
@@ -291,9 +377,35 @@ def test_a_missing_scheduler_or_dask_is_explained(tmp_path, monkeypatch):
     with socket.socket() as unused, pytest.raises(InputError, match="no Dask scheduler answers"):
         unused.bind(("127.0.0.1", 0))
         archive(inputs[0], tmp_path / "out", scheduler=f"127.0.0.1:{unused.getsockname()[1]}")
+    with socket.create_server(("127.0.0.1", 0)) as mute, pytest.raises(InputError, match="answers"):
+        archive(inputs[0], tmp_path / "out", scheduler=f"127.0.0.1:{mute.getsockname()[1]}")
     monkeypatch.setattr(cluster, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"pip install 'streamcs\[archive\]'"):
         archive(inputs, tmp_path / "out")
+
+
+@pytest.mark.parametrize(
+    ("scheme", "reason"),
+    [("http", "dashboard"), ("tls", "needs certificates"), ("tpc", "no Dask scheduler answers")],
+)
+def test_an_address_that_dask_cannot_use_gets_one_line(tmp_path, scheme, reason):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        flags = "-o", tmp_path / "out", "--scheduler"
+        address = f"{scheme}://127.0.0.1:{unused.getsockname()[1]}"
+        log = run("archive", short(tmp_path / "a_250k.cf32"), *flags, address, code=2).stderr
+    assert reason in log.splitlines()[-1]
+
+
+def test_a_schedulers_address_gets_dasks_usual_scheme_and_port():
+    def address(text):
+        return from_keywords(ArchiveOptions, {"scheduler": text}).scheduler
+
+    assert address("head") == address("TCP://head:8786/") == "tcp://head:8786"
+    assert address("tls://[::1]") == "tls://[::1]:8786"
+    for text in "", "head:99999", "head 8786":
+        with pytest.raises(InputError, match="write it like"):
+            address(text)
 
 
 def test_a_sigmf_recording_is_one_input_whatever_its_files_are_called(tmp_path):

@@ -7,7 +7,7 @@ import resource
 import signal
 import socket
 import sys
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
 from subprocess import DEVNULL, PIPE
@@ -262,9 +262,10 @@ def test_a_run_survives_a_killed_worker_and_reports_a_killed_scheduler(long, rep
 def test_ctrl_c_at_a_terminal_ends_a_local_cluster_quietly(long, tmp_path, stage):
     def workers():
         """Those that have got as far as loading NumPy, when Python's handler is in place."""
-        family = psutil.Process(process.pid).children()
-        spawned = [each for each in family if "spawn_main" in " ".join(each.cmdline())]
-        return [each for each in spawned if "numpy" in str(each.memory_maps())]
+        with suppress(psutil.Error):  # a short-lived child of an import has just gone
+            family = psutil.Process(process.pid).children()
+            spawned = [each for each in family if "spawn_main" in " ".join(each.cmdline())]
+            return [each for each in spawned if "numpy" in str(each.memory_maps())]
 
     command = [*STREAMCS, "archive", long, "-o", tmp_path, "--workers", 1, "--ratio", 2]
     with started(command, stderr=PIPE, text=True, start_new_session=True) as process:

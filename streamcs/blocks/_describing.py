@@ -11,7 +11,7 @@ from streamcs._stream import INVALID, OVERFULL, WEAK, Band, Cancelled, Window
 from streamcs.blocks._intake import Job
 from streamcs.blocks._solving import Solved
 from streamcs.blocks._windowing import Frames
-from streamcs.cs import _folding
+from streamcs.cs import _folding, _frame
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import Coefficients, Dictionary, shared_dictionary
 from streamcs.cs._found import Found
@@ -112,7 +112,8 @@ class Describer:
         spans = [span for row, span in windows if row is None]
         busy = np.array([span for span in spans if span[0] < span[1]], np.int64).reshape(-1, 2)
         kept, values = self._frames.kept, found.values
-        loud = iter(_folding.synthesize(self._dictionary, busy, found.support, values, *kept))
+        route, rows = (_folding, values) if found.bins is None else (_frame, found.bins)
+        loud = iter(route.synthesize(self._dictionary, busy, found.support, rows, *kept))
         quiet = iter(np.zeros((len(spans) - len(busy), self._frames.length), values.dtype))
         return [
             next(loud if first < last else quiet) if row is None else row

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import as_strided
 from streamcs.blocks._plan import Plan
 from streamcs.cs._dictionary import Array
 
-_BATCH_SAMPLES = 2**17
+_BATCH_SAMPLES = 2**18
 
 
 class Placement(NamedTuple):

@@ -35,7 +35,8 @@ class Compressive(View):
         self.sensing = sensing
         # Aᴴ, centred. A sparse one has a few entries for each sample, which are padded to as many.
         if sensing.sparse:
-            self._places, weights = _by_sample(sensing.matrix)
+            places, weights = _by_sample(sensing.matrix)
+            self._places = np.pad(places, ((0, 0), (0, -dictionary.window % 4)))
             self._weights = (weights.conj() * self._centring).astype(precision)
         else:
             self._weights = (sensing.matrix.conj() * self._centring).astype(precision)

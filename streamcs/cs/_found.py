@@ -35,6 +35,8 @@ class Found(NamedTuple):
     """For each window, the kept part of the synthesis of `values`, if that is at hand."""
     spill: Array | None = None
     """Marks rows that hold only the spread of bands to be cancelled, and must go with them."""
+    bins: Array | None = None
+    """(rows, N/J): where `values` were made from DFT bins, those, which synthesise more quickly."""
 
     def energies(self) -> Array:
         return _energies(self.values, self.scales)
@@ -52,6 +54,7 @@ class Found(NamedTuple):
             self.full,
             self.samples[one],
             None if self.spill is None else self.spill[rows],
+            None if self.bins is None else self.bins[rows],
         )
 
     def only(self, keep: Array) -> "Found":
@@ -66,6 +69,7 @@ class Found(NamedTuple):
             self.noise,
             self.missed,
             self.full,
+            bins=None if self.bins is None else self.bins[rows],
         )
 
     def plus(self, other: "Found") -> "Found":
@@ -90,7 +94,8 @@ class Found(NamedTuple):
         """True if `join` can put the two together, each keeping its own k."""
         empty = not len(self.support) or not len(other.support)
         alike = self.full == other.full and (self.spill is None) == (other.spill is None)
-        return alike and (empty or self.values.shape[1] == other.values.shape[1])
+        same_k = self.values.shape[1] == other.values.shape[1]
+        return alike and (empty or (same_k and (self.bins is None) == (other.bins is None)))
 
 
 def join(parts: Sequence[Found]) -> Found:
@@ -103,6 +108,7 @@ def join(parts: Sequence[Found]) -> Found:
         rows = starts[-1]
     busy = [part for part in parts if len(part.support)] or parts[:1]
     spills = [part.spill for part in parts if part.spill is not None]
+    bins = [part.bins for part in busy if part.bins is not None]
     return Found(
         np.array(starts),
         np.concatenate([part.support for part in busy]),
@@ -114,6 +120,7 @@ def join(parts: Sequence[Found]) -> Found:
         parts[0].full,
         [row for part in parts for row in part.samples or [None] * len(part.noise)],
         None if parts[0].spill is None else np.concatenate(spills),
+        np.concatenate(bins) if bins else None,
     )
 
 

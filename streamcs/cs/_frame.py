@@ -16,8 +16,10 @@ import numpy as np
 from streamcs.cs._arrays import SINGLE, Array, Precision, real
 from streamcs.cs._dictionary import Dictionary
 from streamcs.cs._fft import transform
+from streamcs.cs._folding import batch
 from streamcs.cs._found import Found, fade
 from streamcs.cs._jit import brief, kernel
+from streamcs.cs._products import clear, multiply, product
 from streamcs.cs._proxy import band_scores, centring
 
 
@@ -81,45 +83,41 @@ class Analysis:
     def __init__(self, dictionary: Dictionary, x: Array, shape: Taper) -> None:
         self.shape, self._dictionary = shape, dictionary
         work = transform(x.shape, x.dtype)
-        _multiply(x, shape.weights, work.input)
+        multiply(x, 0, shape.weights[None], 1.0, work.input)
         self._spectra = work().reshape(len(x), dictionary.bands, -1)
         #: (B, J): each band's level, on the scale of a white noise's variance.
         self.levels = np.empty((len(x), dictionary.bands))
         band_scores(self._spectra.view(real(x.dtype)), shape.to_level, self.levels)
 
-    def take(
-        self, above: Array, noise: Array, dof: float | None = None, *, synthesize: bool = True
-    ) -> Found:
+    def take(self, above: Array, noise: Array, dof: float | None = None) -> Found:
         """For as many windows as `above` has levels, the bands that are over it.
 
         They get Wiener gains for `noise`, unless x is itself an estimate, with `dof` degrees of
         freedom.
         """
-        precision, (start, stop) = self._spectra.dtype, self.shape.kept
         starts, support, bins, errors, scales = _take(
             self._spectra, self.levels, above, noise, -1.0 if dof is None else dof, self.shape.loss
         )
         found = Found(starts, support, bins, errors, scales, noise, np.zeros(len(noise)))
         fade(found)
-        tones = _tones(self._dictionary, precision)
-        values = np.zeros((len(bins), tones.shape[1]), precision)
+        tones = _tones(self._dictionary, bins.dtype)
+        values = np.empty((len(bins), tones.shape[1]), bins.dtype)
         _convert(bins, tones, values)
-        if not synthesize:
-            return found._replace(values=values)
-        samples = np.zeros((len(noise), stop - start), precision)
-        if len(bins):
-            work = transform((len(noise), self._dictionary.window), precision)
-            _place(starts, support, bins, work.input)
-            _finish(work(), self.shape.weights, start, samples)
-        return found._replace(values=values, samples=list(samples))
+        return found._replace(values=values, bins=bins)
 
 
-@kernel
-def _multiply(x: Array, weights: Array, out: Array) -> None:
-    for b in range(len(x)):
-        row, target = x[b], out[b]
-        for n in range(len(weights)):
-            target[n] = row[n] * weights[n]
+def synthesize(
+    dictionary: Dictionary, spans: Array, support: Array, bins: Array, start: int, stop: int
+) -> Array:
+    """What `_folding.synthesize` would make of these bins' coefficients."""
+    out, step = np.empty((len(spans), stop - start), bins.dtype), 4 * batch(dictionary)
+    turns = centring(dictionary.window, bins.dtype)[None, start:stop]
+    for first in range(0, len(spans), step):
+        some = spans[first : first + step]
+        work = transform((len(some), dictionary.window), bins.dtype)
+        _place(some, support, bins, work.input)
+        multiply(work(), start, turns, -1.0, out[first : first + step])
+    return out
 
 
 @brief
@@ -153,32 +151,15 @@ def _take(
 
 @brief
 def _convert(bins: Array, tones: Array, values: Array) -> None:
-    """A matrix product that rounds each row alike however many there are."""
-    for row in range(len(bins)):
-        coefficients = values[row]
-        for i in range(len(tones)):
-            value, tone = bins[row, i], tones[i]
-            for order in range(len(tone)):
-                coefficients[order] += value * tone[order]
-
-
-@brief
-def _place(starts: Array, support: Array, bins: Array, out: Array) -> None:
-    """The windows' conjugate spectra, so that a forward FFT inverts them."""
-    width, weight = bins.shape[1], 1 / np.sqrt(out.shape[1])
-    for b in range(len(out)):
-        spectrum = out[b]
-        for n in range(len(spectrum)):
-            spectrum[n] = 0
-        for row in range(starts[b], starts[b + 1]):
-            for i in range(width):
-                spectrum[support[row] * width + i] = bins[row, i].conjugate() * weight
+    product(values, bins, tones)
 
 
 @kernel
-def _finish(inverted: Array, weights: Array, start: int, out: Array) -> None:
-    """Undo the conjugate and the centring, which is all that `weights` is on the kept part."""
+def _place(spans: Array, support: Array, bins: Array, out: Array) -> None:
+    """The windows' conjugate spectra, so that a forward FFT inverts them."""
+    width, weight = bins.shape[1], 1 / np.sqrt(out.shape[1])
+    clear(out.reshape(-1))
     for b in range(len(out)):
-        source, turns, target = inverted[b, start:], weights[start:], out[b]
-        for n in range(len(target)):
-            target[n] = (source[n] * turns[n]).conjugate()
+        for row in range(spans[b, 0], spans[b, 1]):
+            for i in range(width):
+                out[b, support[row] * width + i] = bins[row, i].conjugate() * weight

@@ -161,6 +161,8 @@ def _leaves_out(carriers: _Carriers, choice: _Choice, view: View) -> bool:
 def _choose(fit: Fit, spared: frozenset[int]) -> _Choice | None:
     """The bands of the one signal worth a second look: the strongest runs not well fitted."""
     energies = (fit.used * fit.snr).tolist()
+    if min(energies) >= _WELL_FITTED * fit.left:
+        return None
     runs: list[list[int]] = []
     for i, band in enumerate(fit.support):
         if band in spared:

@@ -2,7 +2,7 @@
 
 import math
 from functools import cache
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -77,12 +77,13 @@ class Search:
         most: int | None = None,
     ) -> None:
         self._view, self._y, self._active, self._spared = view, y, active, spared
-        bands = view.dictionary.bands
+        bands, self._energy = view.dictionary.bands, energy(y)
         self._threshold = threshold(view.bins, bands, _CANDIDATE_ALARMS)
         self._penalty = math.log(bands / FALSE_ALARMS) - 3.5
         self.most = most or most_bands(view)
         self._powers: dict[int, float] = {}
         self._noise, self._sudden = 0.0, False
+        self._before: Fit | None = None
 
     def run(self, guess: Guess | None = None) -> Outcome[Fit | Empty]:
         if guess is None:
@@ -91,7 +92,7 @@ class Search:
         patience = 0 if self._active is None else 1
         found, reason, iterations = iterate(
             self,
-            guess if self._y.any() else self._empty(),
+            guess if self._energy or self._y.any() else self._empty(),
             limit=24,
             tolerance=1,
             patience=patience,
@@ -110,7 +111,7 @@ class Search:
         """
         choices = math.log(math.comb(self._view.dictionary.bands, len(fit.support)))
         gain = self._empty().cost - fit.surprise
-        return bool(gain < choices + 2 * len(fit.support) and fit.snr.max() > _DOUBTFUL_SNR)
+        return bool(gain < choices + 2 * len(fit.support) and fit.top > _DOUBTFUL_SNR)
 
     def identify(self, estimate: Estimate) -> tuple[int, ...]:
         """The bands that stand out in the residual's proxy."""
@@ -118,24 +119,25 @@ class Search:
             return ()
         view, held = self._view, estimate.support
         if isinstance(estimate, Guess):
-            scores, powers = estimate.scores.copy(), estimate.powers
-            level = float(scores.mean()) + TINY
+            scores, powers = estimate.scores, estimate.powers
+            level = _mean(scores) + TINY
         else:
             estimate.scores = view.scores(estimate.residual[None])
-            scores, powers = estimate.scores[0].copy(), estimate.wanted
-            noise = estimate.assumed
-            level = max(float(scores.mean()), noise * estimate.free / view.measurements)
-            powers = powers * noise
+            scores, noise = estimate.scores[0], estimate.assumed
+            level = max(_mean(scores), noise * estimate.free / view.measurements)
+            powers = estimate.wanted * noise
         self._powers = dict(zip(held, powers.tolist(), strict=True))
-        scores[list(held)] = 0
-        found = self._choose(scores / level, held)
+        ratios = scores / level
+        for band in held:
+            ratios[band] = 0
+        found = self._choose(ratios, held)
         if found and self._active is None and isinstance(estimate, Fit):
-            found = self._without_skirts(found, estimate, scores / level)
+            found = self._without_skirts(found, estimate, ratios)
         for band in found:
-            self._powers[band] = max(scores[band] - level, 0.3 * level)
+            self._powers[band] = max(ratios.item(band) - 1, 0.3) * level
         if isinstance(estimate, Guess):
             self._noise = estimate.noise or max(self._powers.values(), default=0.0) / _FIRST_SNR
-            self._noise = min(self._noise, level) if estimate.scores.any() else self._noise
+            self._noise = min(self._noise, level) if level > TINY else self._noise
             return (*found, *held)
         self._noise = noise / 4
         return found
@@ -153,7 +155,7 @@ class Search:
 
     def _choose(self, ratios: Array, held: tuple[int, ...]) -> tuple[int, ...]:
         # Beside a band that stands out far, a lesser score may be its echo, and can wait its turn.
-        standing = np.flatnonzero(ratios > max(self._threshold, 1 + (ratios.max() - 1) / 4))
+        standing = (ratios > max(self._threshold, 1 + (_top(ratios) - 1) / 4)).nonzero()[0]
         if self._active is None:
             room = max(min(self.most // 3, self.most - len(held)), min(2, self.most - len(held)))
             if len(standing) > room:
@@ -167,10 +169,14 @@ class Search:
 
     def update(self, support: tuple[int, ...], estimate: Estimate) -> Fit:
         # The slow SVD is kept for the pruned fit, unless only it can see what was just found.
-        deep = isinstance(estimate, Fit) and estimate.snr.max() > _NORMAL_SNR / 100
+        deep = isinstance(estimate, Fit) and estimate.top > _NORMAL_SNR / 100
         ceiling = self._view.ceiling if deep else min(self._view.ceiling, _NORMAL_SNR)
-        powers = np.array([self._powers[band] for band in support])
-        snr = powers / (max(self._noise, powers.max() / ceiling) + TINY)
+        powers = [self._powers[band] for band in support]
+        noise = max(self._noise, max(powers) / ceiling) + TINY
+        if _SINGLE_SNR < max(powers) / noise < 5 * _SINGLE_SNR:  # only a guess: try the cheaper way
+            noise = max(powers) / (0.99 * _SINGLE_SNR)
+        snr = np.array(powers) / noise
+        self._before = estimate if isinstance(estimate, Fit) and estimate.settled else None
         large = len(support) * self._view.bins > 0.7 * _LARGE_FIT and self._active is None
         return self.settle(support, snr, ceiling=ceiling, rounds=2 if large else 4)
 
@@ -180,30 +186,38 @@ class Search:
         fit, final = estimate, False
         while True:
             keep = self._worth_keeping(fit)
-            if not keep.any():
+            if not any(keep):
                 return self._empty()
-            if keep.all():
-                limited = fit.wanted.max() > _NORMAL_SNR / 2 < self._view.ceiling
+            if all(keep):
+                limited = _top(fit.wanted) > _NORMAL_SNR / 2 < self._view.ceiling
                 if final or (fit.settled and not limited):
                     return fit
-            space = fit.space if keep.all() else fit.space.only(keep)
-            fit, final = self.settle(space.support, fit.wanted[keep], space=space), True
+            elif self._before and self._before.support == tuple(compress(fit.support, keep)):
+                return self._before  # all that was tried has gone again
+            space = fit.space if all(keep) else fit.space.only(np.array(keep))
+            fit, final = self.settle(space.support, fit.wanted.compress(keep), space=space), True
 
-    def _worth_keeping(self, fit: Fit) -> Array:
-        gains = fit.gains
-        spared = np.array([band in self._spared for band in fit.support])
-        keep: Array = gains > np.where(spared, 0, self._penalty)
+    def _worth_keeping(self, fit: Fit) -> list[bool]:
+        support, snr, gains = fit.support, fit.snr.tolist(), fit.gains.tolist()
+        spared = [band in self._spared for band in support]
+        keep = [
+            gain > (0 if free else self._penalty) for gain, free in zip(gains, spared, strict=True)
+        ]
+        places = range(len(keep))
         if self._active is not None:
-            ranked = np.flatnonzero(~spared)
-            ranked = ranked[np.lexsort((-fit.snr[ranked], -gains[ranked]))]
-            keep[ranked] = np.arange(len(ranked)) < self._active
+            ranked = sorted(
+                (j for j in places if not spared[j]), key=lambda j: (-gains[j], -snr[j])
+            )
+            for rank, j in enumerate(ranked):
+                keep[j] = rank < self._active
             return keep
         # Two neighbours that can each explain a signal both seem needless: drop one at a time.
-        for j in np.flatnonzero(~keep & (fit.snr > 4)):
+        for j in [j for j in places if not keep[j] and snr[j] > 4]:
             for other in (j - 1, j + 1):
-                if 0 <= other < len(keep) and abs(fit.support[other] - fit.support[j]) == 1:
+                if other in places and abs(support[other] - support[j]) == 1:
                     keep[j] |= not keep[other] and gains[other] < gains[j]
-        keep[np.argsort(-gains)[self.most :]] = False
+        for j in sorted(places, key=lambda j: -gains[j])[self.most :]:
+            keep[j] = False
         return keep
 
     def settle(
@@ -217,10 +231,10 @@ class Search:
     ) -> Fit:
         """Fit these bands, with the vectors and the precision that their SNR turns out to need."""
         view, ceiling = self._view, ceiling or self._view.ceiling
-        snr = np.maximum(snr * min(1.0, ceiling / (snr.max() + TINY)), LEAST_SNR)
+        snr = np.maximum(snr * min(1.0, ceiling / (_top(snr) + TINY)), LEAST_SNR)
         safe = self._single_reach(support)
         for attempt in range(12):
-            top = float(snr.max())
+            top = _top(snr)
             precision = SINGLE if top <= safe else DOUBLE
             if top > _NORMAL_SNR:
                 k = view.longest
@@ -244,11 +258,11 @@ class Search:
             )
             if tried is None:  # rounding: more precision, or failing that a larger ridge
                 snr = snr if space.gram.dtype == SINGLE else np.maximum(snr / 100, LEAST_SNR)
-                ceiling = ceiling if space.gram.dtype == SINGLE else float(snr.max())
+                ceiling = ceiling if space.gram.dtype == SINGLE else _top(snr)
                 safe = 0.0
                 continue
             fit = tried
-            if fit.wanted.max() <= most * 1.001:
+            if _top(fit.wanted) <= most * 1.001:
                 break
             snr = fit.wanted
         fit.cost = fit.surprise + self._price(support)
@@ -268,8 +282,17 @@ class Search:
         return self._penalty * sum(band not in self._spared for band in support)
 
     def _empty(self) -> Empty:
-        total, rows = energy(self._y), len(self._y)
+        total, rows = self._energy, len(self._y)
         return Empty(self._y, total / rows + TINY, _ridge.surprise(total, rows))
+
+
+def _top(values: Array) -> float:
+    """On arrays this short, NumPy's own ``max`` and ``mean`` spend most of their time in Python."""
+    return float(values[values.argmax()])
+
+
+def _mean(values: Array) -> float:
+    return float(np.add.reduce(values)) / len(values)
 
 
 def bunched(residual: Array) -> bool:

@@ -21,7 +21,7 @@ from streamcs.cs._views import View
 _STRONG, _LOUD = 300.0, 3e6
 """Levels over the noise floor."""
 _FEW = 4
-_SURVEYED_SAMPLES = 2**16
+_SURVEYED_SAMPLES = 2**17
 _EARNED, _SAVED = 90.0**3, 460.0**3
 """A fit of n columns costs n³. These are what each 4096 samples may spend, and what may be saved
 up, so that a crowded and changing spectrum cannot slow the stream."""

@@ -18,6 +18,7 @@ from streamcs.cs._simd import (
     store,
     strided,
     swap,
+    times,
     total,
     zeros,
 )
@@ -110,6 +111,16 @@ def _inner(out: Array, a: Array, b: Array) -> None:
 def times_adjoint(out: Array, a: Array, b: Array) -> None:
     """`inner`, for callers in Python."""
     inner(out, a, b)
+
+
+@kernel
+def multiply(x: Array, start: int, weights: Array, sign: float, out: Array) -> None:
+    """Each row of x, from `start` on, times the one row of `weights`; conjugate if `sign` is -1."""
+    none, conjugate = zeros(x), pairs(x, 1, sign)
+    for b in range(len(out)):
+        for n in range(0, out.shape[1], span(x)):
+            value = times(load(x, (b, start + n)), load(weights, (0, n)))
+            store(out, (b, n), fma(conjugate, value, none))
 
 
 @kernel

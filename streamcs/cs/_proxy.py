@@ -4,12 +4,16 @@
 half a step, to lie evenly within the bands.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from streamcs.cs._arrays import Array, Precision
-from streamcs.cs._jit import brief, kernel
+from streamcs.cs._jit import brief
+from streamcs.cs._simd import fma, gather, load, pairs, span, store, times, zeros
 
 
+@lru_cache(maxsize=4)
 def centring(window: int, precision: Precision) -> Array:
     """The modulation after which bin m is at frequency -1/2 + (m + 1/2)/N."""
     times = np.arange(window)
@@ -17,16 +21,18 @@ def centring(window: int, precision: Precision) -> Array:
     return modulation.astype(precision)
 
 
-@kernel
+@brief
 def spread(places: Array, weights: Array, r: Array, out: Array) -> None:
-    """Aᴴr for a sparse A, whose few entries for each sample are given in shape (depth, N)."""
+    """Aᴴr for a sparse A, whose few entries for each sample are given in shape (depth, N).
+
+    The rows of `places` are padded to a whole number of vectors.
+    """
+    one = pairs(r, 1, 1)
     for b in range(len(r)):
-        source, row = r[b], out[b]
-        for n in range(len(row)):
-            row[n] = weights[0, n] * source[places[0, n]]
-        for layer in range(1, len(places)):
-            for n in range(len(row)):
-                row[n] += weights[layer, n] * source[places[layer, n]]
+        for layer in range(len(places)):
+            for n in range(0, out.shape[1], span(r)):
+                term = times(gather(r, b, places, (layer, n)), load(weights, (layer, n)))
+                store(out, (b, n), fma(one, term, load(out, (b, n)) if layer else zeros(r)))
 
 
 @brief

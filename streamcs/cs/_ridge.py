@@ -54,18 +54,21 @@ class Fit:
         self.space, self.support, self.y, self.z = space, space.support, y, z
         #: For each band: s_i; what it should be next; its degrees of freedom; ‖u_i‖²; and the
         #: log of how much more probable y is with it than without.
-        self.snr, self.wanted, self.dof, self.used, self.gains = self.bands = bands
+        self.snr, self.wanted, self.dof, self.used, self.gains = (bands[i] for i in range(5))
+        self.bands = bands
         #: (1, J): the residual's scores, once a search has needed them.
         self.scores: Array | None = None
         self.settled = False
-        self.left = self.noise = self.assumed = self.free = 0.0
+        self.left = self.noise = self.assumed = self.free = self.top = 0.0
         self.logdet = self.surprise = self.cost = 0.0
 
     def finish(self, left: float, logdet: float) -> None:
         rows = len(self.y)
         #: ‖r‖², the degrees of freedom in it, and so σ².
         self.left, self.logdet = left, logdet
-        dof, used = sum(self.dof.tolist()), sum(self.used.tolist())
+        snr, _, dofs, energies, _ = self.bands.tolist()
+        #: The highest s_i.
+        self.top, dof, used = max(snr), sum(dofs), sum(energies)
         self.free = max(rows - dof, 1e-2)
         self.noise = left / self.free + TINY
         #: σ² as the weights assume it. At the ceiling, that is more than the residual shows.

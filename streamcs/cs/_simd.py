@@ -17,6 +17,7 @@ from numba.extending import intrinsic, models, register_model
 Vector = Any
 BYTES = 32
 _INT = ir.IntType(32)
+_ZERO = cgutils.intp_t(0)
 
 
 class _Vector(types.Type):
@@ -51,7 +52,7 @@ def _address(target: Any, builder: Any, signature: Any, values: Any) -> tuple[An
         target.cast(builder, value, number, types.intp)
         for number, value in zip(index, cgutils.unpack_tuple(builder, values[1]), strict=True)
     ]
-    row = cgutils.get_item_pointer(target, builder, kind, array, [*places[:-1], cgutils.intp_t(0)])
+    row = cgutils.get_item_pointer(target, builder, kind, array, [*places[:-1], _ZERO])
     length = builder.extract_value(array.shape, kind.ndim - 1)
     return builder.gep(row, places[-1:]), builder.sub(length, places[-1])
 
@@ -207,6 +208,40 @@ def swap(context: Any, vector: Any) -> Any:
     """Real and imaginary parts exchanged."""
     order = [i ^ 1 for i in range(vector.lanes)]
     return vector(vector), lambda _, builder, __, v: _pick(builder, v[0], v[0], order)
+
+
+@_operation
+def times(context: Any, a: Any, b: Any) -> Any:
+    """The products of complex numbers."""
+
+    def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (x, y), lanes, kind = values, range(a.lanes), values[0].type
+        real, imag = (_pick(builder, y, y, [i // 2 * 2 + part for i in lanes]) for part in (0, 1))
+        crossed = [i - 1 if i % 2 else a.lanes + i + 1 for i in lanes]
+        turned = _pick(builder, x, builder.fneg(x), crossed)
+        return _llvm(builder, "llvm.fmuladd.{}", kind, kind, [x, real, builder.fmul(turned, imag)])
+
+    return (a(a, b), build) if a == b else None
+
+
+@_operation
+def gather(context: Any, array: Any, row: Any, places: Any, index: Any) -> Any:
+    """The complex elements of a row at a vector's worth of `places`, from `index` of those on."""
+    kind = _Vector(array.dtype)
+
+    def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start, _ = _address(target, builder, signature.replace(args=(places, index)), values[2:])
+        whole, count = target.make_array(array)(target, builder, values[0]), _span(array)
+        source = cgutils.get_item_pointer(target, builder, array, whole, [values[1], _ZERO])
+        element = ir.IntType(array.dtype.bitwidth)
+        vector = ir.VectorType(element, count)(None)
+        for i in range(count):
+            place = builder.zext(builder.load(builder.gep(start, [_INT(i)])), cgutils.intp_t)
+            pointer = builder.bitcast(builder.gep(source, [place]), element.as_pointer())
+            vector = builder.insert_element(vector, builder.load(pointer, align=4), _INT(i))
+        return builder.bitcast(vector, target.get_value_type(kind))
+
+    return kind(array, types.intp, places, index), build
 
 
 def _shuffled(vector: Any, order: list[int]) -> Any:

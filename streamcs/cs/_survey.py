@@ -56,10 +56,10 @@ class Survey(Analysis):
 
     def take_above_noise(self, windows: int, spill: Array | None = None) -> Found:
         floors = self._floors[:windows]
-        found = self.take(self._limit * floors, floors, synthesize=spill is None)
+        found = self.take(self._limit * floors, floors)
         if spill is None:
             return found
-        owners = np.arange(windows).repeat(np.diff(found.starts))
+        owners = np.arange(windows).repeat(found.starts[1:] - found.starts[:-1])
         return found._replace(spill=spill[owners, found.support])
 
 

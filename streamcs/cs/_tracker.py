@@ -16,8 +16,10 @@ from streamcs.cs._ridge import TINY, Applied, Fit
 from streamcs.cs._ridge_kernel import energy
 from streamcs.cs._views import View
 
-_AHEAD_SAMPLES = 2**16
+_AHEAD_SAMPLES = 2**17
 _FULL = 0.85
+_HOPS = 2
+"""After this many windows in a row with other bands than the last, its fit is not tried first."""
 _POWER_DRIFT, _NOISE_DRIFT = 4.0, 2.0
 """How far a band's power, or the noise, may move before the weights are fitted again."""
 
@@ -46,7 +48,7 @@ class Tracker:
         self._last: Fit | None = None
         # Too low a guess of the noise is mended more cheaply than too high a one.
         self._noises: deque[float] = deque(maxlen=2)
-        self._ahead = 1
+        self._ahead, self._hops = 1, 0
         self._keying = Keying() if active is None else None
 
     def run(
@@ -61,15 +63,20 @@ class Tracker:
                 done += len(keyed.noise)
                 continue
             fit = self._fits.get(view)
-            if fit is not None and self._keying and self._keying.may_help(view, fit, spared):
-                self._ahead = 1  # what comes next depends on how this window is explained
-            trial = self._advance(view, fit, y[done:], spared)
-            if trial.held:
-                yield self._refined(view, fit, trial, kept, spared)
-                done += trial.held
-            if trial.held == len(trial.z):
-                continue
-            fit, trial = self._search(view, y[done], self._guess(view, fit, trial, y[done]), spared)
+            if self._hops >= _HOPS and not spared:
+                guess = self._afresh(view, y[done])
+            else:
+                if self._may_be_keyed(view, fit, spared):
+                    self._ahead = 1  # what comes next depends on how this window is explained
+                trial = self._advance(view, fit, y[done:], spared)
+                if trial.held:
+                    yield self._refined(view, fit, trial, kept, spared)
+                    done, self._hops = done + trial.held, 0
+                if trial.held == len(trial.z):
+                    continue
+                guess = self._guess(view, fit, trial, y[done])
+            old, (fit, trial) = fit, self._search(view, y[done], guess, spared)
+            self._hops = self._hops + 1 if old and fit and _hopped(old, fit) else 0
             yield self._refined(view, fit, trial, kept, spared)
             done += 1
 
@@ -119,12 +126,18 @@ class Tracker:
         # If the old bands are gone, or can explain nearly anything, their residual only misleads.
         swamped = fit.free < view.measurements / 2 and trial.levels[0, trial.held] > 1e3 * fit.left
         if swamped or not keep.any():
-            return Guess((), np.zeros(0), view.scores(y[None])[0], min(self._noises))
+            return self._afresh(view, y)
         support = tuple(np.compress(keep, fit.support).tolist())
         noise, sudden = min(self._noises), bunched(trial.residual[trial.held])
         if sudden:  # no bands will fit that well
             noise = max(noise, trial.levels[0, trial.held] / fit.free / 5)
         return Guess(support, (total - folded)[keep], scores, noise, sudden)
+
+    def _afresh(self, view: View, y: Array) -> Guess:
+        return Guess((), np.zeros(0), view.scores(y[None])[0], min(self._noises))
+
+    def _may_be_keyed(self, view: View, fit: Fit | None, spared: frozenset[int]) -> bool:
+        return bool(fit and self._keying and self._keying.may_help(view, fit, spared))
 
     def _search(
         self, view: View, y: Array, guess: Guess, spared: frozenset[int], most: int | None = None
@@ -150,11 +163,9 @@ class Tracker:
         spared: frozenset[int],
     ) -> Found:
         found = self._describe(view, fit, trial, kept)
-        if fit is not None and self._keying and self._keying.may_help(view, fit, spared):
-            return (
-                self._keying.refine(view, fit, found, trial.z[0], trial.residual[0], kept) or found
-            )
-        return found
+        if not (fit and self._keying and self._may_be_keyed(view, fit, spared)):
+            return found
+        return self._keying.refine(view, fit, found, trial.z[0], trial.residual[0], kept) or found
 
     def _describe(self, view: View, fit: Fit | None, trial: Trial, kept: tuple[int, int]) -> Found:
         """The windows that a trial explains."""
@@ -172,12 +183,21 @@ class Tracker:
             scales=np.ones(bands * count),
             noise=left / fit.free,
             missed=missed,
-            full=bool(fit.free < (1 - _FULL) * view.measurements and fit.snr.max() < 1e3),
+            full=bool(fit.free < (1 - _FULL) * view.measurements and fit.top < 1e3),
         )
         faded = self._active is None and fade(found)
         if faded or trial.samples is None:
             return found
         return found._replace(samples=list(trial.samples[:count, slice(*kept)]))
+
+
+def _hopped(old: Fit, new: Fit) -> bool:
+    """True if most of the power is in bands that the old fit did not have."""
+    powers = new.snr.tolist()
+    kept = sum(
+        power for band, power in zip(new.support, powers, strict=True) if band in old.support
+    )
+    return bool(kept < 0.3 * sum(powers))
 
 
 def _trial(view: View, fit: Fit | None, applied: Applied, scores: Array | None = None) -> Trial:

@@ -1,6 +1,7 @@
 """The weighted dictionary as the measurements see it, B_i = A Ψ_i √Λ: the solver's tables."""
 
 import copy
+from bisect import bisect_left
 from typing import Self
 
 import numpy as np
@@ -26,13 +27,14 @@ class View:
         self.ratio = dictionary.window / measurements
         self.ceiling = CEILING[precision]
         self.roots = np.sqrt(dictionary.eigenvalues)
+        self._needed_from = sorted((0.15 / dictionary.eigenvalues).tolist())
         self.longest = self.k_for(10 * self.ceiling)
         self._centring = _proxy.centring(dictionary.window, precision)
         self._inverse_null = np.full(dictionary.bands, 1 / (dictionary.window * self.bins))
 
     def k_for(self, snr: float) -> int:
         """Enough vectors that those left out hold less than the noise."""
-        needed = int(np.count_nonzero(self.dictionary.eigenvalues > 0.15 / snr))
+        needed = bisect_left(self._needed_from, snr)
         return min(max(needed, self.bins), self.dictionary.k)
 
     def reach(self, k: int) -> float:

@@ -2,6 +2,7 @@
 
 import ctypes
 import difflib
+import gc
 import importlib
 import logging
 import os
@@ -92,6 +93,7 @@ def main() -> None:
     # Our threads work on whole batches; a BLAS pool would only slow the start and compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _keep_freed_memory()
+    gc.set_threshold(30_000)  # loading and streaming both make many objects and few cycles
     logging.basicConfig(format="%(message)s", handlers=[ConsoleHandler()])
     logging.captureWarnings(True)
     logging.getLogger("streamcs").setLevel(logging.INFO)

@@ -1,5 +1,6 @@
 """What the commands that run the receiver share: their flags, progress, signals and summary."""
 
+import gc
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
@@ -72,6 +73,7 @@ def run_command(
             bar = Progress("starting", unit="samples", refresh=lambda bar: _follow(bar, stopper))
             shown.enter_context(bar)
         service = Service(input, config, sinks)
+        gc.freeze()  # to look through all that is loaded would stall the stream for 0.1 s
 
         def conclude(stats: "Stats") -> int:
             shown.close()

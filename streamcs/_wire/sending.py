@@ -14,8 +14,10 @@ from typing import Any
 import numpy as np
 import zmq
 import zmq.backend
+from numpy.typing import NDArray
 
 _DONTWAIT = int(zmq.DONTWAIT)
+_FIRST_BYTE = ctypes.c_char.from_buffer
 
 
 @functools.cache
@@ -30,6 +32,13 @@ def _zmq_send() -> Callable[..., int] | None:
     return function
 
 
+def _address(array: NDArray[Any]) -> int:
+    try:
+        return ctypes.addressof(_FIRST_BYTE(array))  # in a third of the time
+    except (TypeError, ValueError):  # read-only, or empty
+        return array.ctypes.data
+
+
 def part_sender(socket: zmq.Socket[bytes]) -> Callable[..., object]:
     """Like ``socket.send``, for bytes or a contiguous array."""
     waiting = functools.partial(zmq.backend.Socket.send, socket)
@@ -39,8 +48,10 @@ def part_sender(socket: zmq.Socket[bytes]) -> Callable[..., object]:
 
     def send(part: Any, flags: int = 0) -> None:
         start: int | bytes
-        if isinstance(part, np.ndarray):
-            start, size = part.ctypes.data, part.nbytes
+        if type(part) is bytes:
+            start, size = part, len(part)
+        elif isinstance(part, np.ndarray):
+            start, size = _address(part), part.nbytes
         else:
             start, size = bytes(part), len(part)
         if socket.closed or at_once(handle, start, size, flags | _DONTWAIT) < 0:

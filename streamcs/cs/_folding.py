@@ -2,7 +2,7 @@
 
 With n = qJ + r, band i's carrier is e_0[r] · (±1)^q · exp(2πj i r/J). So Ψᴴx is a sum over q
 (a fold) and then an FFT over r, and Ψα is the reverse: O(Nk) in all, whatever the bands.
-`vectors` is the DPSS times that sign, in tiles of r that fill a vector: shape (tiles, k, N/J,
+`vectors` is the DPSS times that sign, in tiles of r that fill a vector: shape (tiles, N/J, k,
 lanes). `twiddle` is e_0[r].
 """
 
@@ -82,10 +82,10 @@ def _tables(dictionary: Dictionary, precision: Precision) -> tuple[Array, Array,
     """`vectors`, `twiddle`, and the J-th roots of unity."""
     bands, lanes = dictionary.bands, BYTES // real(precision).itemsize
     signs = (-1.0) ** ((bands - 1) * np.arange(dictionary.window // bands) % 2)
-    vectors = np.empty((-(-bands // lanes), dictionary.k, len(signs), lanes), real(precision))
+    vectors = np.empty((-(-bands // lanes), len(signs), dictionary.k, lanes), real(precision))
     for order, vector in enumerate(dictionary.vectors):
         signed = np.pad(vector.reshape(-1, bands) * signs[:, None], ((0, 0), (0, -bands % lanes)))
-        vectors[:, order] = signed.reshape(len(signs), -1, lanes).transpose(1, 0, 2)
+        vectors[:, :, order] = signed.reshape(len(signs), -1, lanes).transpose(1, 0, 2)
     twiddle = dictionary.carriers([0], np.arange(bands)).astype(precision)
     return vectors, twiddle, dictionary.turns[::2].astype(precision)
 
@@ -137,9 +137,9 @@ def _put(out: Array, row: int, column: int, re: Vector, im: Vector) -> None:
 @kernel
 def _fold(x: Array, vectors: Array, twiddle: Array, out: Array) -> None:
     """(B, N/J, J) to (B, k, J), which an FFT turns into Ψᴴx."""
-    turned = _scratch(x[0], vectors)
+    table, turned = strided(vectors.transpose(0, 2, 1, 3)), _scratch(x[0], vectors)
     for b in range(len(out)):
-        _weigh(x[b], strided(vectors), twiddle, -1.0, turned, out[b])
+        _weigh(x[b], table, twiddle, -1.0, turned, out[b])
 
 
 @kernel
@@ -147,7 +147,7 @@ def _unfold(
     mixed: Array, vectors: Array, twiddle: Array, first: int, windows: Array, out: Array
 ) -> None:
     """The summed carriers, (B, k, J), to those windows' samples from round `first` on."""
-    table, turned = strided(vectors.transpose(0, 2, 1, 3)[:, first:]), _scratch(mixed[0], vectors)
+    table, turned = strided(vectors[:, first:]), _scratch(mixed[0], vectors)
     for b in range(len(windows)):
         _weigh(mixed[b], table, twiddle, 1.0, turned, out[windows[b]])
 
@@ -167,7 +167,7 @@ def _sum_few(
     bands, many, count = len(turns), np.empty(len(spans), np.int64), 0
     carriers, held = np.empty((_FEW, bands), out.dtype), np.full(_FEW, -1)
     mixed = np.empty((values.shape[1], bands), out.dtype)
-    table, turned = strided(vectors.transpose(0, 2, 1, 3)[:, first:]), _scratch(mixed, vectors)
+    table, turned = strided(vectors[:, first:]), _scratch(mixed, vectors)
     for b in range(len(spans)):
         start, stop = spans[b, 0], spans[b, 1]
         if stop - start > _FEW:

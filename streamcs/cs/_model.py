@@ -82,13 +82,13 @@ class Search:
         self._penalty = math.log(bands / FALSE_ALARMS) - 3.5
         self.most = most or most_bands(view)
         self._powers: dict[int, float] = {}
-        self._noise, self._sudden = 0.0, False
+        self._noise, self._usual, self._sudden = 0.0, math.inf, False
         self._before: Fit | None = None
 
     def run(self, guess: Guess | None = None) -> Outcome[Fit | Empty]:
         if guess is None:
             guess = Guess((), np.zeros(0), self._view.scores(self._y[None])[0], None)
-        self._sudden = guess.sudden
+        self._sudden, self._usual = guess.sudden, guess.noise or math.inf
         patience = 0 if self._active is None else 1
         found, reason, iterations = iterate(
             self,
@@ -139,7 +139,9 @@ class Search:
             self._noise = estimate.noise or max(self._powers.values(), default=0.0) / _FIRST_SNR
             self._noise = min(self._noise, level) if level > TINY else self._noise
             return (*found, *held)
-        self._noise = noise / 4
+        # If these bands are all that is left, the noise is likelier the last window's.
+        left = sum(ratios.item(band) - 1 for band in found) * view.bins / estimate.free
+        self._noise = min(noise / 4, self._usual if left > 0.6 else math.inf)
         return found
 
     def _without_skirts(self, found: tuple[int, ...], fit: Fit, ratios: Array) -> tuple[int, ...]:

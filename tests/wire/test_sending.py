@@ -27,3 +27,5 @@ def test_parts_arrive_whole_and_a_full_socket_raises_as_usual(direct, monkeypatc
         send(b"", zmq.SNDMORE)
         send(samples)
         assert into.recv_multipart() == [b"topic", b"", samples.tobytes()]
+        send(np.frombuffer(b"read-only", np.uint8))
+        assert into.recv() == b"read-only"

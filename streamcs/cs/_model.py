@@ -23,7 +23,7 @@ _SINGLE_SNR, _NORMAL_SNR = 3e5, 1e12
 """Where normal equations fail: in single precision if bands are neighbours, and in double."""
 _FIRST_SNR = 1e4
 _DOUBTFUL_SNR = 0.5
-_LARGE_FIT = 140
+LARGE_FIT = 140
 _BUNCHED = 3.0
 """A kurtosis; that of complex Gaussian noise is 2."""
 
@@ -147,9 +147,9 @@ class Search:
     def _without_skirts(self, found: tuple[int, ...], fit: Fit, ratios: Array) -> tuple[int, ...]:
         """Bands describe what lasts. The skirts of a sudden step would take dozens, at a cost that
         grows with their cube, so a large fit goes without them."""
-        if self._sudden and len(fit.z) >= _LARGE_FIT:
+        if self._sudden and len(fit.z) >= LARGE_FIT:
             return ()
-        if len(fit.z) < _LARGE_FIT or not bunched(fit.residual):
+        if len(fit.z) < LARGE_FIT or not bunched(fit.residual):
             return found
         shares = {band: ratios[band] * self._view.bins / fit.free for band in found}
         apart = {band for band in found if min(abs(band - i) for i in fit.support) > 2}
@@ -179,8 +179,9 @@ class Search:
             noise = max(powers) / (0.99 * _SINGLE_SNR)
         snr = np.array(powers) / noise
         self._before = estimate if isinstance(estimate, Fit) and estimate.settled else None
-        large = len(support) * self._view.bins > 0.7 * _LARGE_FIT and self._active is None
-        return self.settle(support, snr, ceiling=ceiling, rounds=2 if large else 4)
+        large = len(support) * self._view.bins > 0.7 * LARGE_FIT and self._active is None
+        rounds = (1 if self._sudden else 2) if large else 4  # pruning will fit it again
+        return self.settle(support, snr, ceiling=ceiling, rounds=rounds)
 
     def prune(self, estimate: Estimate) -> Fit | Empty:
         """Drop the bands that the evidence does not need, then fit the rest in full."""

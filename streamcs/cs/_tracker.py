@@ -11,7 +11,7 @@ from streamcs.cs._arrays import Array
 from streamcs.cs._found import NO_BANDS, Found, fade, nothing
 from streamcs.cs._jit import brief
 from streamcs.cs._keying import Keying
-from streamcs.cs._model import FALSE_ALARMS, Guess, Search, bunched, threshold
+from streamcs.cs._model import FALSE_ALARMS, LARGE_FIT, Guess, Search, bunched, threshold
 from streamcs.cs._ridge import TINY, Applied, Fit
 from streamcs.cs._ridge_kernel import energy
 from streamcs.cs._views import View
@@ -125,7 +125,9 @@ class Tracker:
         keep = total > np.maximum(2.5 * folded, fit.snr * fit.assumed / 30)
         # If the old bands are gone, or can explain nearly anything, their residual only misleads.
         swamped = fit.free < view.measurements / 2 and trial.levels[0, trial.held] > 1e3 * fit.left
-        if swamped or not keep.any():
+        # So does a large fit that left far more than the usual noise: it straddled a change.
+        straddled = len(fit.z) >= LARGE_FIT and fit.assumed > 30 * min(self._noises)
+        if swamped or straddled or not keep.any():
             return self._afresh(view, y)
         support = tuple(np.compress(keep, fit.support).tolist())
         noise, sudden = min(self._noises), bunched(trial.residual[trial.held])

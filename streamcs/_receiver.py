@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, TypeVar
 import msgspec
 
 from streamcs._errors import StreamcsError
+from streamcs._heap import keep_freed_memory
 from streamcs._options.settings import Cancel, Settings
 from streamcs._stream import Closing, Counters, Source, Window
 from streamcs.blocks._cancelling import check_ranges
@@ -54,6 +55,7 @@ class Receiver(Closing):
         from streamcs.blocks._reconstruction import Reconstruction, context
         from streamcs.blocks._warm_up import warm_up
 
+        keep_freed_memory()
         with one_blas_thread():
             warm_up(self.plan, self._settings)
         #: The output at any index depends only on the input within this many samples of it.

@@ -19,6 +19,11 @@ class Bench:
         """The least that a timed stream lasts."""
         return 0.2 if self.quick else 2.0
 
+    @property
+    def runs(self):
+        """F is the best of many timings, so every rate, ours or a peer's, is the best of these."""
+        return 1 if self.quick else 3
+
     def size(self, full):
         return full // 8 if self.quick else full
 

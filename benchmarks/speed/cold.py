@@ -52,7 +52,8 @@ class Peer(NamedTuple):
 @cache
 def _receiver(bench, case, steady=False):
     input = case.input(bench, steady=steady)
-    timed = time_windows(input.path, input.length, input.truth, precision=case.precision)
+    run = partial(time_windows, input.path, input.length, input.truth, precision=case.precision)
+    timed = min((run() for _ in range(bench.runs)), key=lambda timed: timed["ms"])
     return {"input": case.title, "ms": timed["ms"], "snr_db": timed["snr_db"]}
 
 
@@ -96,7 +97,8 @@ def _peer(peer, case, bench):
         tunings = peer.tunings(A)
         spare = range(SCORED, SCORED + (1 if bench.quick else 3))
         label = _tuned(tunings, partial(trial, numbers=spare))
-        ms, snr = trial(tunings[label], numbers=range(peer.windows))
+        runs = range(bench.runs if peer.windows > 1 else 1)
+        ms, snr = min(trial(tunings[label], numbers=range(peer.windows)) for _ in runs)
     row = {"work": f"{peer.title}, {label}", "input": case.title, "ms": ms, "snr_db": snr}
     row |= {"times": ms / ours["ms"], "our_snr_db": ours["snr_db"]}
     if peer.times:

@@ -38,6 +38,8 @@ class Delivery(NamedTuple):
     sender_megabytes: float | None
     snr_db: float
     median_snr_db: float
+    slowest: float = np.nan
+    """The lowest rate among the runs that this one was the best of."""
 
     @property
     def seconds(self):

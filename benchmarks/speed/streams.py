@@ -66,16 +66,18 @@ def samples_in(seconds, rate):
 
 
 def _sustained(bench, work, command):
-    """A lossless run, made longer until it lasts long enough."""
-    rate = bench.yardstick / (work.divisor or 10)
-    while True:
+    """The best lossless run, of a length that lasts long enough."""
+    rate, runs = bench.yardstick / (work.divisor or 10), []
+    while len(runs) < bench.runs:
         input = work.input(bench, samples_in(1.25 * bench.seconds, rate))
         delivery = deliver(command(input), input, ipc=bench.ipc)
         if delivery.lost:
             raise Failed(f"{delivery.lost} samples were lost")
         if delivery.seconds >= bench.seconds or bench.quick:
-            return delivery
-        rate = min(max(delivery.rate, 1.1 * rate), 10 * rate)
+            runs.append(delivery)
+        else:
+            rate = min(max(delivery.rate, 1.1 * rate), 10 * rate)
+    return max(runs, key=lambda run: run.rate)._replace(slowest=min(run.rate for run in runs))
 
 
 @cache
@@ -86,7 +88,8 @@ def delivered(bench, name):
 
 def _figures(bench, delivery):
     names = "seconds", "sender_cpu", "subscriber_cpu", "snr_db", "median_snr_db"
-    return {**_rate(bench, delivery.rate), **{name: getattr(delivery, name) for name in names}}
+    figures = {name: getattr(delivery, name) for name in names}
+    return {**_rate(bench, delivery.rate), "slowest_msps": delivery.slowest / 1e6, **figures}
 
 
 def _rate(bench, rate):
@@ -142,6 +145,7 @@ SECTION = Section(
         "Work": "{work}",
         "Target, MS/s": "{target_msps:.1f} (F/{target_f_over})",
         "Rate, MS/s": "{msps:.1f} (F/{f_over:.1f})",
+        "Slowest run": "{slowest_msps:.1f}",
         "SNR, dB (median window)": "{snr_db:.1f} ({median_snr_db:.1f})",
         "Run, s": "{seconds:.1f}",
         "CPU, s: sender + subscriber": "{sender_cpu:.1f} + {subscriber_cpu:.1f}",

@@ -1,6 +1,5 @@
 """The ``streamcs`` program: finds the command, and turns errors into one line and an exit code."""
 
-import ctypes
 import difflib
 import gc
 import importlib
@@ -19,14 +18,12 @@ from streamcs import __version__
 from streamcs._app import commands
 from streamcs._app.console import ConsoleHandler, console
 from streamcs._errors import InputError, StreamcsError
+from streamcs._heap import keep_freed_memory
 from streamcs._service.failures import explain
 
 
 class Terminated(KeyboardInterrupt):
     """SIGTERM, raised like Ctrl-C so that ``with`` blocks finish their outputs."""
-
-
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class _Commands(click.Group):
@@ -92,7 +89,7 @@ def main() -> None:
     _plug_standard_streams()
     # Our threads work on whole batches; a BLAS pool would only slow the start and compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    _keep_freed_memory()
+    keep_freed_memory()
     gc.set_threshold(30_000)  # loading and streaming both make many objects and few cycles
     logging.basicConfig(format="%(message)s", handlers=[ConsoleHandler()])
     logging.captureWarnings(True)
@@ -102,14 +99,6 @@ def main() -> None:
     console.flush()
     _release_stdout()
     sys.exit(code)
-
-
-def _keep_freed_memory() -> None:
-    """glibc hands each freed batch back to the kernel, and the next then faults it in again."""
-    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
-    if mallopt is not None:
-        mallopt(_M_TRIM_THRESHOLD, 32 * 2**20)
-        mallopt(_M_MMAP_THRESHOLD, 8 * 2**20)
 
 
 def _plug_standard_streams() -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import zmq
 
 from streamcs._errors import StreamcsError
+from streamcs._heap import keep_freed_memory
 from streamcs._options.publish import SubscribeOptions
 from streamcs._wire import endpoints
 from streamcs._wire.curve import secure_client
@@ -39,6 +40,7 @@ class Connection:
         self._failures = 0
         self._lost_at: float | None = None
         self._remind_at: float | None = time.monotonic() + _PATIENCE_SECONDS
+        keep_freed_memory()
         self._context = zmq.Context()
         self.socket: endpoints.Socket = self._context.socket(zmq.SUB)
         self._events: endpoints.Socket = self._context.socket(zmq.PAIR)

@@ -101,7 +101,7 @@ class Solver:
                 first += len(found.noise)
 
     def _samples(self, job: Job, frames: Frames, spared: frozenset[int]) -> Iterator[Solved]:
-        x, kept, precision = np.array(frames.data), frames.kept, frames.data.dtype
+        x, kept, precision = frames.data, frames.kept, frames.data.dtype
         view = _operators.nyquist(job.plan.window, job.plan.bands, precision)
         self._repairer = self._repairer or Repairer(view)
         highest, highest_kept = _peaks(x, *kept)

@@ -5,6 +5,7 @@ the fit is best. So the kept parts abut, and none depends on how the input was c
 and last frames of a stretch move inside it where they can, and keep their outer edge too.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -37,7 +38,8 @@ class Frames(NamedTuple):
     """The first frame keeps `length` samples from ``start + offset``."""
     placement: Placement
     data: Array
-    """A row a frame: its N samples, or the measurements of every period that it touches."""
+    """A row a frame: its N samples, or the measurements of every period that it touches. It is
+    a copy, which the solver may change."""
     epoch: int
 
     @property
@@ -58,7 +60,7 @@ class Framer:
         self._most = max(1, _BATCH_SAMPLES // plan.hop)
         self._next = start // plan.hop
         self._base = start - start % self._period  # the index at which `_pieces` begin
-        self._pieces: list[Array] = []
+        self._pieces: deque[Array] = deque()
 
     def push(self, data: Array, span: int) -> Iterator[Frames]:
         """Add the data of `span` more samples."""
@@ -100,10 +102,7 @@ class Framer:
         )
         step = plan.hop // period * self._each
         size = periods * self._each
-        data = self._take(start - phase, (count - 1) * step + size)
-        rows = as_strided(
-            data, (count, size), (step * data.itemsize, data.itemsize), writeable=False
-        )
+        rows = self._take(start - phase, count, size, step)
         epoch = self._next * plan.hop // plan.epoch
         frames = Frames(start, self._kept - start, keep_until - self._kept, placement, rows, epoch)
         self._kept = keep_until + (count - 1) * plan.hop
@@ -111,14 +110,31 @@ class Framer:
         self._forget_before(start + (count - 1) * plan.hop)
         return frames
 
-    def _take(self, index: int, size: int) -> Array:
-        if len(self._pieces) > 1:
-            self._pieces = [np.concatenate(self._pieces)]
+    def _take(self, index: int, count: int, size: int, step: int) -> Array:
+        """Copies each sample once, except in the few frames that start before the last piece."""
+        *earlier, last = self._pieces
         begin = (index - self._base) // self._period * self._each
-        data = np.ascontiguousarray(self._pieces[0][begin : begin + size])
-        return data if len(data) == size else np.pad(data, (0, size - len(data)))
+        held = sum(map(len, earlier))
+        early = min(count, max(0, -((begin - held) // step)))
+        rows = np.empty((count, size), last.dtype)
+        if early:
+            needed = max(0, begin + (early - 1) * step + size - held)
+            _fill(rows[:early], np.concatenate([*earlier, last[:needed]])[begin:], step)
+        if early < count:
+            _fill(rows[early:], last[begin + early * step - held :], step)
+        return rows
 
     def _forget_before(self, index: int) -> None:
         periods = (index - self._base) // self._period
-        self._pieces[0] = self._pieces[0][periods * self._each :]
         self._base += periods * self._period
+        count = periods * self._each
+        while len(self._pieces) > 1 and len(self._pieces[0]) <= count:
+            count -= len(self._pieces.popleft())
+        self._pieces[0] = self._pieces[0][count:]
+
+
+def _fill(rows: Array, data: Array, step: int) -> None:
+    """Each row from `step` further on in the data, and zeros past its end."""
+    missing = (len(rows) - 1) * step + rows.shape[1] - len(data)
+    data = np.pad(data, (0, missing)) if missing > 0 else data
+    rows[...] = as_strided(data, rows.shape, (step * data.strides[0], data.strides[0]))

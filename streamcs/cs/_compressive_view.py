@@ -16,9 +16,6 @@ TABLE_BYTES = 48 * 2**20
 
 
 class _Columns(Part):
-    def correlate(self, y: Array) -> Array:
-        raise NotImplementedError
-
     def predict(self, z: Array) -> Array:
         out = np.empty((len(z), len(self.columns)), self.columns.dtype)
         times_adjoint(out, z.astype(out.dtype, copy=False), self.columns)

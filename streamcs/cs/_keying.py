@@ -93,8 +93,8 @@ class Keying:
         if streak is None or not isinstance(view, ShortRows):
             return None
         assert self._carriers is not None
-        # Each pass is costly, so look no further ahead than the streak has come.
-        y = y[: min(streak.windows, _LONGEST_STREAK + 1 - streak.windows, 4)].astype(DOUBLE)
+        # Each pass is costly, so look ahead only as far as the streak makes likely.
+        y = y[: min(3 * streak.windows, _LONGEST_STREAK + 1 - streak.windows)].astype(DOUBLE)
         x, residual = np.empty((len(y), view.dictionary.window), DOUBLE), np.empty_like(y)
         turns, levels = (np.array([values] * (len(y) + 1)) for values in self._carriers)
         moves, priors = _moves(turns.shape[1] - 1, view.ratio)

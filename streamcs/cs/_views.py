@@ -92,6 +92,9 @@ class Part:
     def __init__(self, support: tuple[int, ...], k: int, gram: Array, columns: Array) -> None:
         self.support, self.k, self.gram, self.columns = support, k, gram, columns
 
+    def correlate(self, y: Array) -> Array:
+        raise NotImplementedError
+
     def only(self, keep: Array) -> Self:
         part, bands, k = copy.copy(self), keep.nonzero()[0], self.k
         part.support = tuple(self.support[i] for i in bands.tolist())

@@ -17,7 +17,7 @@ import zmq.backend
 from numpy.typing import NDArray
 
 _DONTWAIT = int(zmq.DONTWAIT)
-_FIRST_BYTE = ctypes.c_char.from_buffer
+_FIRST_BYTE: Callable[[Any], ctypes.c_char] = ctypes.c_char.from_buffer
 
 
 @functools.cache

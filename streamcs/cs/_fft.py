@@ -5,7 +5,7 @@ import importlib.util
 import sys
 import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from numpy.typing import DTypeLike, NDArray
 
 _KEPT_BYTES = 16 * 2**20
 """Of buffers, in each thread."""
+_IN_TWO_PASSES, _SIDE = (8192, 16384), 128
+"""FFTW's estimated plans for these sizes take half as long again as two passes of short ones."""
 
 
 @cache
@@ -38,22 +40,41 @@ class Transform:
 
     def __init__(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
         fftw = _fftw()
-        self._execute: Callable[[], object] | None = None
+        self._steps: list[Callable[[], object]] = []
         if fftw is None:
             self.input: NDArray[Any] = np.empty(shape, dtype)
-        else:
-            self.input, self._output = (fftw.empty_aligned(shape, dtype) for _ in range(2))
-            self._execute = fftw.FFTW(self.input, self._output, flags=["FFTW_ESTIMATE"]).execute
+            return
+        self.input, self._output = (fftw.empty_aligned(shape, dtype) for _ in range(2))
+        plan = partial(fftw.FFTW, flags=["FFTW_ESTIMATE"])  # a measured plan would round at random
+        if shape[-1] not in _IN_TWO_PASSES:
+            self._steps = [plan(self.input, self._output).execute]
+            return
+        given = self.input.reshape(-1, shape[-1] // _SIDE, _SIDE).transpose(0, 2, 1)
+        between, turns = self._output.reshape(given.shape), _turns(shape[-1], self.input.dtype)
+        self._output = self.input
+        self._steps = [
+            plan(given, between).execute,
+            partial(np.multiply, between, turns, between),
+            plan(between, self.input.reshape(given.shape), axes=(1,)).execute,
+        ]
 
     def __call__(self) -> NDArray[Any]:
-        if self._execute is None:
+        if not self._steps:
             import scipy.fft
 
             self._output = scipy.fft.fft(self.input)
-        else:
-            self._execute()
+        for step in self._steps:
+            step()
         output: NDArray[Any] = self._output
         return output
+
+
+@cache
+def _turns(size: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """What goes between the passes along the rows and the columns of a transform."""
+    products = np.outer(np.arange(_SIDE), np.arange(size // _SIDE))
+    turns: NDArray[Any] = np.exp(-2j * np.pi / size * products).astype(dtype)
+    return turns
 
 
 class _Kept(threading.local):

@@ -13,18 +13,17 @@ import numpy as np
 from streamcs.cs._arrays import Array, Precision, real
 from streamcs.cs._dictionary import Dictionary
 from streamcs.cs._fft import transform
-from streamcs.cs._jit import brief, forward, inline, kernel, part
+from streamcs.cs._jit import brief, forward, kernel, part
 from streamcs.cs._products import clear, product
 from streamcs.cs._simd import (
     BYTES,
-    Vector,
     fma,
     load,
-    merge,
     pairs,
     span,
     split,
     store,
+    store_complex,
     strided,
     zeros,
 )
@@ -44,7 +43,7 @@ def analyze(dictionary: Dictionary, x: Array, k: int) -> Array:
     vectors, twiddle, _ = _tables(dictionary, x.dtype)
     work = transform((len(x), k, dictionary.bands), x.dtype)
     rounds = np.ascontiguousarray(x).reshape(len(x), -1, dictionary.bands)
-    _fold(rounds, vectors, twiddle, work.input)
+    _fold(rounds, vectors.swapaxes(1, 2), twiddle, work.input)
     return work()
 
 
@@ -121,23 +120,16 @@ def _weigh(x: Array, table: Array, twiddle: Array, sign: float, turned: Array, o
                 p2, q2 = fma(s, re, p2), fma(s, im, q2)
                 s = load(table, (tile, o3, i, 0))
                 p3, q3 = fma(s, re, p3), fma(s, im, q3)
-            _put(out, o, r, p0, q0)
-            _put(out, o1, r, p1, q1)
-            _put(out, o2, r, p2, q2)
-            _put(out, o3, r, p3, q3)
-
-
-@inline
-def _put(out: Array, row: int, column: int, re: Vector, im: Vector) -> None:
-    low, high = merge(re, im)
-    store(out, (row, column), low)
-    store(out, (row, column + span(out)), high)
+            store_complex(out, o, r, p0, q0)
+            store_complex(out, o1, r, p1, q1)
+            store_complex(out, o2, r, p2, q2)
+            store_complex(out, o3, r, p3, q3)
 
 
 @kernel
 def _fold(x: Array, vectors: Array, twiddle: Array, out: Array) -> None:
     """(B, N/J, J) to (B, k, J), which an FFT turns into Ψᴴx."""
-    table, turned = strided(vectors.transpose(0, 2, 1, 3)), _scratch(x[0], vectors)
+    table, turned = strided(vectors), _scratch(x[0], vectors)
     for b in range(len(out)):
         _weigh(x[b], table, twiddle, -1.0, turned, out[b])
 

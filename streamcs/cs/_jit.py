@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +44,11 @@ def inline(function: F) -> F:
 def forward(function: F) -> F:
     """One line that passes its arguments on to a `part`, and is pasted into its callers."""
     return cast(F, numba.njit(inline="always")(function))
+
+
+def shared(function: F) -> F:
+    """A plain function that kernels may call too."""
+    return cast(F, register_jitable(function))
 
 
 def _cached(function: F, *, nogil: bool) -> F:

@@ -7,7 +7,7 @@ also round a row of a product differently by how many rows there are, and these 
 import numpy as np
 
 from streamcs.cs._arrays import Array
-from streamcs.cs._jit import forward, inline, kernel, part
+from streamcs.cs._jit import forward, inline, kernel, part, shared
 from streamcs.cs._simd import (
     Vector,
     components,
@@ -29,7 +29,7 @@ _PANEL = 16
 
 
 @inline
-def sums(a: Array, rows: tuple[int, int], b: Array, column: int, start: int, stop: int) -> Vector:
+def _sums(a: Array, rows: tuple[int, int], b: Array, column: int, start: int, stop: int) -> Vector:
     """Σ_p a[row, p]·b[p, column:] for two rows and two vectors, from Re a and from Im a apart."""
     p0 = p1 = q0 = q1 = r0 = r1 = s0 = s1 = zeros(b)
     for p in range(start, stop):
@@ -63,7 +63,7 @@ def _product(out: Array, a: Array, b: Array, real: float, imag: float, add: bool
         stop, more = min(start + _DEPTH, len(b)), add or start > 0
         for column in range(0, out.shape[1], 2 * step):
             for row in range(0, count, 2):
-                upper, lower = sums(a, (row, min(row + 1, count - 1)), b, column, start, stop)
+                upper, lower = _sums(a, (row, min(row + 1, count - 1)), b, column, start, stop)
                 _put(out, (row, column), upper[0], signs, more)
                 _put(out, (row, column + step), upper[1], signs, more)
                 if row + 1 < count:
@@ -132,10 +132,10 @@ def add_gram(out: Array, a: Array, sign: float) -> None:
             conjugate_product(out[j : j + 8, j:], some[:, j : j + 8].T, some[:, j:], sign, True)
 
 
-@forward
-def workspace(n: int, like: Array) -> Array:
-    """For `factor`. Rows of an odd number of cache lines do not evict each other."""
-    return np.empty((n, (2 * n + 7) // 16 * 16 + 8), like.dtype)
+@shared
+def width(n: int) -> int:
+    """Of `factor`'s array. Rows of an odd number of cache lines do not evict each other."""
+    return (2 * n + 7) // 16 * 16 + 8
 
 
 @part

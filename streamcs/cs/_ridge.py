@@ -16,6 +16,7 @@ import numpy as np
 
 from streamcs.cs import _ridge_kernel as kernels
 from streamcs.cs._arrays import DOUBLE, Array
+from streamcs.cs._products import width
 
 TINY = 1e-300
 
@@ -92,15 +93,15 @@ def surprise(energy: float, rows: int) -> float:
 
 
 class _Cholesky(Fit):
-    whiten: Array
+    work: Array
 
     def apply(self, y: Array) -> Applied:
-        space, precision = self.space, self.whiten.dtype
+        space, precision = self.space, self.work.dtype
         formed = len(space.columns) > 0
         z = np.empty((len(y), len(self.z)), precision) if formed else space.correlate(y)
         rows = y.astype(precision, copy=False) if formed else z
         residual = np.empty_like(rows)
-        kernels.reapply(space.columns, self.whiten, rows, z, residual)
+        kernels.reapply(space.columns, self.work, rows, z, residual)
         if formed:
             return Applied(z, residual)
         fitted = space.predict(z)
@@ -115,17 +116,17 @@ def by_cholesky(
     y = y.astype(precision, copy=False)
     bands = np.empty((5, len(snr)))
     bands[0] = snr
-    whiten, z = np.empty((n, n), precision), np.empty((1, n), precision)
+    work, z = np.empty((n, width(n)), precision), np.empty((1, n), precision)
     residual, formed = np.empty((1, len(y)), precision), len(space.columns) > 0
     correlation = np.empty_like(z) if formed else space.correlate(y[None])
     status, left, logdet = kernels.settle(
         space.gram, space.columns, y[None], correlation, bands,
-        bins, most, ceiling, rounds, whiten, z, residual,
+        bins, most, ceiling, rounds, work, z, residual,
     )  # fmt: skip
     if status < 0:
         return None
     fit = _Cholesky(space, y, bands, z[0])
-    fit.whiten, fit.settled = whiten, status > 0
+    fit.work, fit.settled = work, status > 0
     if formed:
         fit.residual = residual[0]
     fit.finish(left, logdet)

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamcs.cs._arrays import Array
 from streamcs.cs._jit import brief, kernel, part
-from streamcs.cs._products import clear, conjugate_product, factor, inner, product, workspace
+from streamcs.cs._products import clear, conjugate_product, factor, inner, product, width
 from streamcs.cs._simd import fma, load, span, total, zeros
 
 LEAST_SNR = 0.05
@@ -26,13 +26,17 @@ def energy(x: Array) -> float:
 
 
 @kernel
-def reapply(columns: Array, whiten: Array, y: Array, z: Array, residual: Array) -> None:
+def reapply(columns: Array, work: Array, y: Array, z: Array, residual: Array) -> None:
     """Fit each row of y with weights that `settle` found. With no `columns`, z is Bᴴy at first."""
     if len(columns):
         product(z, y, columns)
-    half = np.empty_like(z)
-    inner(half, z, whiten)
-    product(z, half, whiten)
+    n, half = len(work), np.empty_like(z)
+    for j in range(0, n, 32):  # W is zero above its diagonal
+        last = min(j + 32, n)
+        inner(half[:, j:last], z[:, :last], work[j:last, n : n + last])
+    for j in range(0, n, 32):
+        last = min(j + 32, n)
+        product(z[:, j:last], half[:, j:], work[j:, n + j : n + last])
     if len(columns):
         _leave(columns, y, z, residual)
 
@@ -88,7 +92,7 @@ def settle(
     most: float,
     ceiling: float,
     rounds: int,
-    whiten: Array,
+    work: Array,
     z: Array,
     residual: Array,
 ) -> tuple[int, float, float]:
@@ -97,12 +101,12 @@ def settle(
     The rows of `bands` are the SNR (in and out), the next SNR, dof, energy used and gain; y,
     `correlation`, z and `residual` have one row. With no `columns`, `correlation` is given and
     `residual` is left alone. Returns whether it failed (-1), settled (1) or neither (0), ‖r‖² and
-    the log determinant. z is the correlation times whitenᴴ·whiten.
+    the log determinant. `work` is for `factor`; its second block ends as W, where z = Bᴴy·WᴴW.
     """
     snr, wanted, dof, used, gains = bands[0], bands[1], bands[2], bands[3], bands[4]
     n, rows = len(gram), y.shape[1]
     k = n // len(snr)
-    scale, work, small = np.empty(n, y.real.dtype), workspace(n, gram), workspace(k, gram)
+    scale, small = np.empty(n, y.real.dtype), np.empty((k, width(k)), gram.dtype)
     scaled, half = np.empty_like(z), np.empty_like(z)
     u, inverse = scaled[0], work[:, n : 2 * n]
     if len(columns):
@@ -159,7 +163,9 @@ def settle(
         own = slice(i * k, (i + 1) * k)
         gains[i] = _gain(inverse[i * k :, own], scaled[:, own], level, small, half)
     for j in range(n):
-        _scale(work[j, n : 2 * n], scale, scale.dtype.type(1), whiten[j])
+        row = work[j, n : n + j + 1]
+        for i in range(len(row)):
+            row[i] = complex(row[i].real * scale[i], row[i].imag * scale[i])
     return status, left, logdet
 
 

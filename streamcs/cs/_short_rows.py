@@ -9,10 +9,9 @@ from streamcs.cs import _overlaps
 from streamcs.cs._arrays import Array, Precision, real
 from streamcs.cs._compressive_view import TABLE_BYTES, Compressive
 from streamcs.cs._dictionary import Dictionary
-from streamcs.cs._jit import inline, kernel
-from streamcs.cs._products import sums
+from streamcs.cs._jit import kernel
 from streamcs.cs._sensing import Sensing
-from streamcs.cs._simd import Vector, merge, span, store
+from streamcs.cs._simd import BYTES, components, fma, load, span, store_complex, zeros
 
 
 def view_of(
@@ -54,9 +53,11 @@ class ShortRows(Compressive):
     def columns(self, support: tuple[int, ...], k: int, precision: Precision) -> Array:
         starts, times, values = self.rows
         if precision not in self._terms:
-            terms = np.zeros((len(times), -(-self.longest // 16) * 16), real(precision))
+            group = 3 * BYTES // real(precision).itemsize
+            terms = np.zeros((-(-self.longest // group), len(times), group), real(precision))
             for order in range(self.longest):
-                terms[:, order] = self.dictionary.vectors[order, times] * self.roots[order] * values
+                weighted = self.dictionary.vectors[order, times] * self.roots[order]
+                terms[order // group, :, order % group] = weighted * values
             self._terms[precision] = terms
         out = np.empty((self.measurements, len(support) * k), precision)
         terms, turns = self._terms[precision], self.dictionary.turns
@@ -80,7 +81,7 @@ class ShortRows(Compressive):
 def _build(
     starts: Array, phases: Array, terms: Array, turns: Array, support: Array, out: Array
 ) -> None:
-    """Each row of `terms` is an entry of A times the weighted vectors at its sample."""
+    """`terms` is each entry of A times the weighted vectors at its sample, in groups of those."""
     count, k, lanes = len(support), out.shape[1] // len(support), span(terms)
     carriers, period = np.empty((count, len(phases)), out.dtype), np.empty(len(turns), out.dtype)
     for i in range(count):
@@ -90,24 +91,20 @@ def _build(
             place += step - (len(turns) if place + step >= len(turns) else 0)
         for entry in range(len(phases)):
             carriers[i, entry] = period[phases[entry]]
-    for m in range(len(out)):
-        for i in range(0, count, 2):
-            rows = i, min(i + 1, count - 1)
-            # Last vectors first: what runs past a band's end is then written over by the next.
-            for order in range((k - 1) // (2 * lanes) * 2 * lanes, -1, -2 * lanes):
-                upper, lower = sums(carriers, rows, terms, order, starts[m], starts[m + 1])
-                _put(out, m, i * k + order, k - order, upper)
-                if i + 1 < count:
-                    _put(out, m, (i + 1) * k + order, k - order, lower)
-
-
-@inline
-def _put(out: Array, row: int, column: int, count: int, both: Vector) -> None:
-    step = span(out)
-    low, high = merge(both[0][0], both[0][1])
-    store(out, (row, column), low)
-    store(out, (row, column + step), high)
-    if count > 2 * step:
-        low, high = merge(both[1][0], both[1][1])
-        store(out, (row, column + 2 * step), low)
-        store(out, (row, column + 3 * step), high)
+    # Last groups first: what runs past a band's end is then written over by the next band.
+    for group in range((k - 1) // (3 * lanes), -1, -1):
+        some, first = terms[group], group * 3 * lanes
+        for m in range(len(out)):
+            for i in range(count):
+                p0 = p1 = p2 = q0 = q1 = q2 = zeros(out)
+                for entry in range(starts[m], starts[m + 1]):
+                    re, im = components(carriers, (i, entry))
+                    term = load(some, (entry, 0))
+                    p0, q0 = fma(re, term, p0), fma(im, term, q0)
+                    term = load(some, (entry, lanes))
+                    p1, q1 = fma(re, term, p1), fma(im, term, q1)
+                    term = load(some, (entry, 2 * lanes))
+                    p2, q2 = fma(re, term, p2), fma(im, term, q2)
+                store_complex(out, m, i * k + first, p0, q0)
+                store_complex(out, m, i * k + first + lanes, p1, q1)
+                store_complex(out, m, i * k + first + 2 * lanes, p2, q2)

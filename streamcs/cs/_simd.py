@@ -14,6 +14,9 @@ from numba.core.imputils import impl_ret_borrowed
 from numba.core.types.containers import UniTuple
 from numba.extending import intrinsic, models, register_model
 
+from streamcs.cs._arrays import Array
+from streamcs.cs._jit import inline
+
 Vector = Any
 BYTES = 32
 _INT = ir.IntType(32)
@@ -260,6 +263,13 @@ def split(context: Any, first: Any, second: Any) -> Any:
 
 
 @_operation
-def merge(context: Any, real: Any, imag: Any) -> Any:
+def _merge(context: Any, real: Any, imag: Any) -> Any:
     """The reverse of `split`."""
     return _shuffled(real, [i // 2 + i % 2 * real.lanes for i in range(2 * real.lanes)])
+
+
+@inline
+def store_complex(array: Array, row: int, column: int, real: Vector, imag: Vector) -> None:
+    low, high = _merge(real, imag)
+    store(array, (row, column), low)
+    store(array, (row, column + span(array)), high)

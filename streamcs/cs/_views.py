@@ -42,8 +42,11 @@ class View:
         return 1.5 / self.dictionary.eigenvalues[k] if k < self.longest else self.ceiling
 
     def coefficients(self, z: Array, k: int) -> Array:
-        """The dictionary's coefficients √Λ z, in rows of k."""
-        values = np.empty((z.size // k, k), self.precision)
+        """The dictionary's coefficients √Λ z, a row for each band.
+
+        Zeros round k up, so that more windows in a row are alike and go on as one batch.
+        """
+        values = np.zeros((z.size // k, min(k + -k % 4, self.dictionary.k)), self.precision)
         _weigh(z.reshape(-1, k), self.roots, values)
         return values
 

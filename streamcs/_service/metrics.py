@@ -17,6 +17,7 @@ from prometheus_client.registry import Collector
 
 from streamcs._errors import InputError
 from streamcs._options.address import host_and_port, shown
+from streamcs._options.values import as_text
 from streamcs._service.watch import Status
 
 log = logging.getLogger("streamcs.metrics")
@@ -66,7 +67,7 @@ class _Collector(Collector):
                 if value is not None:
                     yield family(f"streamcs_{name}", help, value=value)
         info = GaugeMetricFamily("streamcs_info", "Always 1.", labels=["version", "name"])
-        info.add_metric([status["streamcs"], status["name"].encode(errors="replace").decode()], 1)
+        info.add_metric([status["streamcs"], as_text(status["name"])], 1)
         yield info
 
 

@@ -15,7 +15,7 @@ from streamcs._options.service import RecordOptions
 from streamcs._service.failures import explain
 from streamcs._service.rotation import Budget, RotatingSink, Series
 from streamcs._stream import Sink, StreamInfo, Window
-from streamcs._wire.sigmf import files_of
+from streamcs._wire.sigmf import input_files
 from streamcs.blocks._files import FileSink, check_output
 
 if TYPE_CHECKING:
@@ -113,7 +113,7 @@ def prepare(
     size, budget = record.rotate_size, None
     if record.disk_budget is not None:
         size = size or record.disk_budget // _PIECES_IN_A_BUDGET
-        spared = [file.resolve() for name in inputs for file in files_of(Path(name))]
+        spared = [file.resolve() for name in inputs for file in input_files(Path(name))]
         budget = Budget(record.disk_budget, size, list(series.values()), spared)
 
     def samples(path: Path, info: StreamInfo | None = None) -> Sink:

@@ -47,6 +47,12 @@ def longest_k(bins: int) -> int:
     return bins + round(10 + 5.2 * math.log(bins))
 
 
+@lru_cache(maxsize=4)
+def half_turns(bands: int) -> Array:
+    """exp(πj n/J) for n below 2J: every value that a carrier takes."""
+    return np.exp(1j * np.pi * np.arange(2 * bands) / bands)
+
+
 class Dictionary:
     """J bands of k modulated DPSS vectors of length N; by default all k that doubles can use."""
 
@@ -61,14 +67,12 @@ class Dictionary:
         self.vectors = _dpss(window, 0.5 / bands, self.k)
         #: (k,): each vector's share of energy inside its band.
         self.eigenvalues = _energy_in_band(self.vectors, 0.5 / bands)
-        #: exp(πj n/J) for n below 2J: every value that a carrier takes.
-        self.turns = np.exp(1j * np.pi * np.arange(2 * bands) / bands)
 
     def carriers(self, support: Support, times: Array | None = None) -> Array:
         """exp(2πj f_i n), shape (K, N), with the phase reduced in integers so that it is exact."""
         times = np.arange(self.window) if times is None else times
         steps = 2 * np.asarray(support, dtype=np.int64) + 1 - self.bands
-        carriers: Array = self.turns[np.outer(steps, times) % (2 * self.bands)]
+        carriers: Array = half_turns(self.bands)[np.outer(steps, times) % (2 * self.bands)]
         return carriers
 
     def atoms(self, support: Support, k: int | None = None) -> Array:

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from streamcs.cs._arrays import Array, Precision, real
-from streamcs.cs._dictionary import Dictionary
+from streamcs.cs._dictionary import Dictionary, half_turns
 from streamcs.cs._fft import transform
 from streamcs.cs._jit import brief, forward, kernel, part
 from streamcs.cs._products import clear, product
@@ -86,7 +86,7 @@ def _tables(dictionary: Dictionary, precision: Precision) -> tuple[Array, Array,
         signed = np.pad(vector.reshape(-1, bands) * signs[:, None], ((0, 0), (0, -bands % lanes)))
         vectors[:, :, order] = signed.reshape(len(signs), -1, lanes).transpose(1, 0, 2)
     twiddle = dictionary.carriers([0], np.arange(bands)).astype(precision)
-    return vectors, twiddle, dictionary.turns[::2].astype(precision)
+    return vectors, twiddle, half_turns(dictionary.bands)[::2].astype(precision)
 
 
 @forward

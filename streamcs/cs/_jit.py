@@ -1,7 +1,10 @@
 """How kernels are compiled: once for each machine, cached on disk, and run without the GIL."""
 
 import logging
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -51,7 +54,15 @@ def shared(function: F) -> F:
     return cast(F, register_jitable(function))
 
 
+@cache
+def _edition() -> str:
+    """Numba notices a change only in a kernel's own file, not in those of the parts it calls."""
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("_*.py"))]
+    return f"{zlib.crc32(b''.join(source for source in sources if b'_jit' in source)):08x}"
+
+
 def _cached(function: F, *, nogil: bool) -> F:
+    function.__qualname__ += f"_{_edition()}"  # which names the cache's files
     try:
         return cast(F, numba.njit(cache=True, nogil=nogil, **_OPTIONS)(function))
     except RuntimeError:  # no folder can be written, so every start compiles anew

@@ -11,7 +11,7 @@ So a block costs a few k² operations in place of M·k², and the table grows as
 import numpy as np
 
 from streamcs.cs._arrays import Array, Precision
-from streamcs.cs._dictionary import Dictionary
+from streamcs.cs._dictionary import Dictionary, half_turns
 from streamcs.cs._jit import kernel
 from streamcs.cs._products import conjugate_product, product
 
@@ -27,7 +27,7 @@ class Overlaps:
     def __init__(
         self, dictionary: Dictionary, diagonals: list[Array], k: int, precision: Precision
     ) -> None:
-        bands, self._turns, self._k = dictionary.bands, dictionary.turns, k
+        bands, self._turns, self._k = dictionary.bands, half_turns(dictionary.bands), k
         vectors = dictionary.vectors[:k] * np.sqrt(dictionary.eigenvalues[:k, None])
         # T for J - (j - i) is the conjugate, so half of them are kept.
         table = np.empty((bands // 2 + 1, len(diagonals), k, k), precision)

@@ -8,7 +8,7 @@ import numpy as np
 from streamcs.cs import _overlaps
 from streamcs.cs._arrays import Array, Precision, real
 from streamcs.cs._compressive_view import TABLE_BYTES, Compressive
-from streamcs.cs._dictionary import Dictionary
+from streamcs.cs._dictionary import Dictionary, half_turns
 from streamcs.cs._jit import kernel
 from streamcs.cs._sensing import Sensing
 from streamcs.cs._simd import BYTES, components, fma, load, span, store_complex, zeros
@@ -60,7 +60,7 @@ class ShortRows(Compressive):
                 terms[order // group, :, order % group] = weighted * values
             self._terms[precision] = terms
         out = np.empty((self.measurements, len(support) * k), precision)
-        terms, turns = self._terms[precision], self.dictionary.turns
+        terms, turns = self._terms[precision], half_turns(self.dictionary.bands)
         _build(starts, self._phases, terms, turns, np.array(support), out)
         return out
 

@@ -46,6 +46,15 @@ def test_synthesis_is_the_adjoint_of_analysis(window, bands):
     )
 
 
+@each_shape
+@pytest.mark.parametrize("count", [1, 10, 11, 15])  # few bands are summed, and many transformed
+def test_synthesis_of_any_number_of_bands_is_the_dense_product(window, bands, count):
+    dictionary, support = Dictionary(window=window, bands=bands), np.arange(bands)[-count:]
+    values = noise(len(support), 7)
+    whole = dictionary.atoms(support, 7) @ values.ravel()
+    assert dictionary.synthesize(support, values, 3, 61) == pytest.approx(whole[3:61], abs=1e-12)
+
+
 def test_a_band_holds_the_tones_between_its_edges():
     tone = np.exp(2j * np.pi * (-0.5 + 9.3 / 32) * np.arange(512))
     energy = (np.abs(shared_dictionary(512, 32).analyze(tone)) ** 2).sum(axis=1)

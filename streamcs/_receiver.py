@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_BACKLOG_EPOCHS = 2.0
+_BACKLOG_EPOCHS = 1.5
 """Work in flight, for each solver thread: enough to keep all busy, and a bound on memory."""
 _LIVE_BACKLOG_SECONDS = 0.25
 """A live source sheds samples rather than let the delay grow past this."""

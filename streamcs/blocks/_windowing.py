@@ -100,7 +100,7 @@ class Framer:
         placement = Placement(
             phase, max(self._first - start, -phase), min(self._end - start, reach)
         )
-        step = plan.hop // period * self._each
+        step = max(1, plan.hop // period) * self._each  # a shorter hop comes a frame at a time
         size = periods * self._each
         rows = self._take(start - phase, count, size, step)
         epoch = self._next * plan.hop // plan.epoch

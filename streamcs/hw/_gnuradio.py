@@ -22,19 +22,21 @@ TAG_PATIENCE = 2**16
 """Samples to look through for the rate and the frequency before starting without them."""
 _POLL_MS = 100
 _CONNECT_SECONDS = 5.0
+_NEVER_MS = 10**9
 
 
 class _Connection:
     """One connection to a PUB socket.
 
-    ZeroMQ's own reconnection is off: it would join two runs of a flowgraph without a trace.
+    ZeroMQ's own reconnection would join two runs of a flowgraph without a trace. It is put off,
+    since to turn it off also discards the messages that are still queued when the peer leaves.
     """
 
     def __init__(self, context: zmq.Context[zmq.Socket[bytes]], endpoint: str) -> None:
         self.socket = context.socket(zmq.SUB)
         self.socket.linger = 0
         self.socket.maxmsgsize = MAX_MESSAGE_BYTES
-        self.socket.reconnect_ivl = -1
+        self.socket.reconnect_ivl = _NEVER_MS
         self.socket.subscribe(b"")
         self._events = self.socket.get_monitor_socket(
             zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CLOSED

@@ -4,10 +4,11 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 import zmq
+from zmq.utils.monitor import recv_monitor_message
 
 from streamcs._errors import InputError
 from streamcs._wire import gnuradio
-from streamcs.hw._gnuradio import MAX_MESSAGE_BYTES
+from streamcs.hw._gnuradio import MAX_MESSAGE_BYTES, _Connection
 from streamcs.hw._network import open_network
 from tests.interop import flowgraph, noise, take
 from tests.waiting import wait_until
@@ -130,6 +131,21 @@ def test_a_restart_is_a_gap_even_without_tags(context, tmp_path, caplog):
     assert [(c.index, c.gap) for c in got] == [(0, False), (10, False), (20, True)]
     assert all(np.array_equal(chunk.data, x) for chunk in got)
     assert '"Pass Tags" off' in caplog.text
+
+
+def test_messages_not_yet_read_when_a_flowgraph_stops_are_kept(context):
+    with context.socket(zmq.XPUB) as sender:
+        port = sender.bind_to_random_port("tcp://127.0.0.1")
+        connection = _Connection(context, f"tcp://127.0.0.1:{port}")
+        sender.recv()
+        sender.send(b"the last")
+        sender.close(linger=60_000)
+    events = connection._events
+    while recv_monitor_message(events)["event"] != zmq.EVENT_DISCONNECTED:
+        pass
+    events.poll(100)  # by when ZeroMQ has dealt with it
+    assert connection.socket.poll(1000) and connection.socket.recv() == b"the last"
+    connection.close()
 
 
 def test_an_oversized_message_is_refused_and_the_stream_carries_on(context):

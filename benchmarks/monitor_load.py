@@ -1,6 +1,6 @@
 """Five monitor pages, one of them frozen, on a 20 MS/s receiver: frame rate, losses and memory.
 
-    python -m benchmarks.monitor_load [--seconds 60] [--rate 20M] [--ratio R]
+    python -m benchmarks.monitor_load [--seconds 60] [--rate 20M] [--ratio R] [--nice N]
 
 The receiver, the monitor and Chromium (drawing without a GPU) are processes on this machine. The
 source stands in for a radio: it loops a simulated scene in real time and, like a radio, sheds
@@ -9,6 +9,7 @@ whatever the receiver has not taken within its buffer. Exits with 1 if a target 
 
 import argparse
 import multiprocessing
+import os
 import subprocess
 import sys
 import time
@@ -76,7 +77,8 @@ class LoopedRadio(Source):
             index += CHUNK
 
 
-def receive(rate, ratio, options):
+def receive(rate, ratio, nice, options):
+    os.nice(nice)
     run(LoopedRadio(rate, ratio), **options)  # with the receiver's default options
 
 
@@ -107,15 +109,16 @@ def measure(url, control, processes, seconds):
         for page in pages:
             page.evaluate(COUNT_FRAMES)
 
-        first, gaps = control.status()["counters"], pages[0].inner_text(".gaps")
-        began, used = time.monotonic(), cpu()
-        shown = -np.array([page.evaluate("shown") for page in pages])
+        first, began, used = control.status()["counters"], time.monotonic(), cpu()
+        gaps = pages[0].inner_text(".gaps")
+        shown, counting = -np.array([page.evaluate("shown") for page in pages]), time.monotonic()
         time.sleep(seconds / 2)
         middle = sample()
         time.sleep(seconds / 2)
-        elapsed = time.monotonic() - began
-        fps = (shown + [page.evaluate("shown") for page in pages]) / elapsed
-        used, last, end = (cpu() - used) / elapsed, control.status()["counters"], sample()
+        last, elapsed = control.status()["counters"], time.monotonic() - began
+        used = (cpu() - used) / elapsed
+        fps = (shown + [page.evaluate("shown") for page in pages]) / (time.monotonic() - counting)
+        end = sample()
         gaps = int(pages[0].inner_text(".gaps")) - int(gaps)
 
     done, dropped = (last[key] - first[key] for key in ("samples_processed", "samples_dropped"))
@@ -139,11 +142,12 @@ def main():
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--rate", type=number, default=20e6)
     parser.add_argument("--ratio", type=int, default=1, choices=(1, 2, 4, 8), help="1 is Nyquist")
+    parser.add_argument("--nice", type=int, default=0, help="the receiver's; below 0 needs root")
     arguments = parser.parse_args()
     publish, control, http = (f"127.0.0.1:{free_port()}" for _ in range(3))
     options = {"publish": publish, "control": control, "wait_for": 1}
     receiver = multiprocessing.get_context("spawn").Process(
-        target=receive, args=(arguments.rate, arguments.ratio, options)
+        target=receive, args=(arguments.rate, arguments.ratio, arguments.nice, options)
     )
     receiver.start()
     monitor = subprocess.Popen([*STREAMCS, "monitor", publish, "--http", http])

@@ -52,14 +52,12 @@ class Receiver(Closing):
         check_ranges(self._settings.cancel, source.info)
 
         # These take most of a second to load, so bad settings are refused first.
-        from streamcs.blocks._reconstruction import Reconstruction, context
+        from streamcs.blocks._reconstruction import Reconstruction
         from streamcs.blocks._warm_up import warm_up
 
         keep_freed_memory()
         with one_blas_thread():
             warm_up(self.plan, self._settings)
-        #: The output at any index depends only on the input within this many samples of it.
-        self.context = context(self.plan, source.info, self._settings)
         self.counters = Counters()
         #: While False, samples are synthesised only when a window's `samples` are read.
         self.wants_samples = True
@@ -87,7 +85,7 @@ class Receiver(Closing):
     def stop(self) -> None:
         """End the iteration once what was taken in has come out. Safe in a signal handler.
 
-        What cannot be solved within a second is counted as dropped.
+        What cannot be solved within 0.8 s is counted as dropped.
         """
         self._deadline = min(self._deadline, time.monotonic() + _DRAIN_SECONDS)
 

@@ -15,11 +15,20 @@ from pathlib import Path
 import click
 
 from streamcs._app.main import program
+from streamcs._archive.run import Report
+from streamcs._wire.inlet import Losses
+from streamcs.blocks._plan import Plan
 
 GOLDEN = Path(__file__).parent / "golden"
 SNAPSHOTS = Path(__file__).parent / "snapshots"
 MODULES = ("streamcs", "streamcs.cs", "streamcs.cs.paper")
 PROTOCOLS = {"__call__", "__enter__", "__exit__", "__getitem__", "__iter__", "__len__"}
+#: Types that users get but never name, each with the members that the docs leave out.
+HANDED_OUT = {
+    "streamcs.Receiver.plan": (Plan, {"epoch", "guard"}),
+    "streamcs.Subscriber.losses": (Losses, {"report"}),
+    "streamcs.archive()": (Report, set()),
+}
 
 
 def public_names():
@@ -31,6 +40,10 @@ def public_names():
 def api():
     for name, thing in public_names():
         yield from class_facts(name, thing) if inspect.isclass(thing) else call_facts(name, thing)
+    for name, (kind, hidden) in HANDED_OUT.items():
+        for member in set(members(kind)) - hidden:
+            if not member.startswith("_"):
+                yield f"{name}.{member}"
 
 
 def call_facts(name, function):

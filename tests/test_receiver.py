@@ -9,6 +9,7 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
 from streamcs import Chunk, InputError, Receiver, Settings, Source, StreamcsError, StreamInfo
+from streamcs.blocks import _operators
 from streamcs.cs import _model
 from tests.signals import (
     N,
@@ -34,6 +35,7 @@ WAYS = {
     "any M": {**SMALL, "measurements": 151},
     "sampling": {**SMALL, "ratio": 3, "front_end": "sampling", "overlap": 0.5},
     "gaussian": {**SMALL, "ratio": 4, "front_end": "gaussian"},
+    "dense blocks": {**SMALL, "ratio": 4, "front_end": "gaussian", "overlap": 0.25},
     "converter": {**SMALL, "ratio": 3, "front_end": "mwc"},
 }
 ways = pytest.mark.parametrize("way", WAYS)
@@ -77,6 +79,13 @@ def test_output_is_the_same_for_any_number_of_threads(settings):
     x = noisy(rng, changing(rng, 300, 100), 30)  # three epochs
     one, three = (joined(receive(x, threads=threads, **settings)) for threads in (1, 3))
     np.testing.assert_array_equal(one, three)
+
+
+def test_output_is_the_same_when_operators_must_be_built_again(monkeypatch):
+    x, settings = scene(20_000)[1], {**WAYS["any M"], "threads": 1}
+    kept = joined(receive(x, **settings))
+    monkeypatch.setattr(_operators, "_KEPT_BYTES", 0)
+    np.testing.assert_array_equal(joined(receive(x, **settings)), kept)
 
 
 @ways

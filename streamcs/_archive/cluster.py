@@ -25,7 +25,7 @@ _LOCAL = {
 
 def check_installed() -> None:
     if find_spec("distributed") is None:
-        raise InputError("archive needs Dask; install it with: pip install 'streamcs[archive]'")
+        raise InputError("archive needs Dask; run: pip install 'dask[distributed]'")
 
 
 def cores() -> int:

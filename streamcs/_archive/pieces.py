@@ -58,11 +58,13 @@ def windows(
     recording: Recording, piece: Piece, settings: Settings, *, wants_samples: bool
 ) -> Iterator[Window]:
     """A piece's share of the windows. Only its own bytes and a short margin are read."""
+    from streamcs.blocks._reconstruction import context  # which loads the solver
+
     source = _Later(recording)
     with Receiver(source, settings) as receiver:
         receiver.wants_samples = wants_samples
         plan = receiver.plan
-        margin = receiver.context - plan.epoch + 2 * plan.window
+        margin = context(plan, source.info, settings) - plan.epoch + 2 * plan.window
 
         def boundary(position: int) -> tuple[float, int]:
             """The index at which a cut falls, and how far that is before `position`."""

@@ -9,7 +9,7 @@ import numpy as np
 from streamcs._monitor.rows import LAST_TIME, moment
 from streamcs._stream import StreamInfo
 from streamcs._wire.frames import Frame
-from streamcs.cs._dictionary import Array
+from streamcs.cs._arrays import Array
 
 
 class Interval(NamedTuple):

@@ -16,7 +16,7 @@ from streamcs._monitor.spectrogram import BINS, Spectrogram
 from streamcs._options.settings import Settings
 from streamcs._receiver import Receiver
 from streamcs._stream import Chunk, Source, StreamInfo
-from streamcs.cs._dictionary import Array
+from streamcs.cs._arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from streamcs.cs._dictionary import Array
+from streamcs.cs._arrays import Array
 from streamcs.cs._fft import fft
 
 BINS = 512

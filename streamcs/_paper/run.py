@@ -42,7 +42,7 @@ def reproduce(
     _prepare(folder, store, chosen, force)
     can_plot = importlib.util.find_spec("matplotlib") is not None
     if not can_plot:
-        log.warning("no plots without matplotlib; pip install 'streamcs[plot]', then run again")
+        log.warning("no plots without matplotlib; pip install matplotlib, then run again")
 
     jobs = list(dict.fromkeys(point.job for each in chosen for point in each.points))
     results = {} if force else {job: found for job in jobs if (found := store.load(job))}

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from streamcs.cs import _random
-from streamcs.cs._dictionary import Array
+from streamcs.cs._arrays import Array
 from streamcs.cs._front_end import FrontEnd
 from streamcs.cs._sensing import Sensing
 

@@ -19,7 +19,7 @@ from streamcs._wire.messages import (
     to_json,
 )
 from streamcs._wire.spectrum import BINS, Spectrum
-from streamcs.cs._dictionary import Array
+from streamcs.cs._arrays import Array
 
 FRAME_SECONDS = 0.04
 MAX_RUNS = 512

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Meta
 
 from streamcs._stream import GAP, Band, Cancelled, Chunk, StreamInfo, Window
-from streamcs.cs._dictionary import Array
+from streamcs.cs._arrays import Array
 from streamcs.cs._front_end import FrontEnd
 
 WINDOWS = b"streamcs/windows/v1/"

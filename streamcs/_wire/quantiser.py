@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamcs._wire.messages import Malformed
-from streamcs.cs._dictionary import Array
+from streamcs.cs._arrays import Array
 
 #: How far the rounding error lies below the noise that the coefficients hold already.
 MARGIN_DB = 6.0

@@ -17,7 +17,8 @@ from streamcs._options.settings import MAX_WINDOW
 from streamcs._stream import GAP, Band, Cancelled, Chunk, StreamInfo, Window
 from streamcs._wire import quantiser
 from streamcs._wire.messages import Hertz, Malformed, Rate, Ratio, with_gap
-from streamcs.cs._dictionary import Array, Coefficients, check_shape, longest_k
+from streamcs.cs._arrays import Array
+from streamcs.cs._dictionary import Coefficients, check_shape, longest_k
 
 MAX_WINDOWS = 2**14
 MAX_BYTES = 2**23

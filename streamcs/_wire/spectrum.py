@@ -12,7 +12,8 @@ from functools import lru_cache
 import numpy as np
 
 from streamcs._stream import Window
-from streamcs.cs._dictionary import Array, Coefficients, shared_dictionary
+from streamcs.cs._arrays import Array
+from streamcs.cs._dictionary import Coefficients, shared_dictionary
 from streamcs.cs._fft import fft
 
 BINS = 1024

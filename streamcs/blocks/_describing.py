@@ -36,7 +36,7 @@ class Describer:
         self._edges = low + np.arange(plan.bands + 1) * (info.sample_rate / plan.bands)
         self._highs = self._edges[1:]
         self._folding_db = 10 * math.log10(plan.ratio)
-        self._kept_overlaps = _overlaps(self._dictionary, *frames.kept)
+        self._kept_products = _inner_products(self._dictionary, *frames.kept)
 
     def windows(self, solved: Solved, cancel: Array | None) -> Iterator[Window]:
         """`cancel` marks, for each of the J bands, whether to cancel it."""
@@ -50,14 +50,14 @@ class Describer:
             ranges = self._cancelled(removed, cancel)
             taken = [part if len(part.support) else None for part in self._coefficients(removed)]
         powers = found.energies()
-        levels = _measure(
+        levels = _levels(
             found.starts,
             found.values,
             powers,
             found.errors,
             found.noise,
             found.missed,
-            self._kept_overlaps,
+            self._kept_products,
         )
         samples = self._samples(found, removed, solved.given)
         lows, highs = self._edges[found.support].tolist(), self._highs[found.support].tolist()
@@ -156,21 +156,21 @@ def _decibels(powers: Array) -> list[float]:
 
 
 @lru_cache(maxsize=8)
-def _overlaps(dictionary: Dictionary, start: int, stop: int) -> Array:
+def _inner_products(dictionary: Dictionary, start: int, stop: int) -> Array:
     """The vectors' inner products over a part of the window."""
     part = dictionary.vectors[:, start:stop]
     return part @ part.T
 
 
 @brief
-def _measure(
+def _levels(
     starts: Array,
     values: Array,
     energies: Array,
     errors: Array,
     noise: Array,
     missed: Array,
-    overlaps: Array,
+    products: Array,
 ) -> Array:
     """For each window its SNR and noise in dB, its error's energy, and the
     share of its strongest band that lies in the kept part.
@@ -190,7 +190,7 @@ def _measure(
             top = values[strongest]
             for i in range(len(top)):
                 for j in range(len(top)):
-                    inside += (overlaps[i, j] * top[i] * top[j].conjugate()).real
+                    inside += (products[i, j] * top[i] * top[j].conjugate()).real
             inside /= energy(top) + 1e-300
         levels[b, 0] = 10 * np.log10(1 + total / error)
         levels[b, 1] = 10 * np.log10(max(noise[b], _FLOOR))

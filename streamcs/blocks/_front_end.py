@@ -10,7 +10,7 @@ import numpy as np
 
 from streamcs._stream import Chunk, Source, StreamInfo
 from streamcs.blocks._continuity import Continuity
-from streamcs.cs._dictionary import Array
+from streamcs.cs._arrays import Array
 from streamcs.cs._front_end import FrontEnd
 
 

@@ -14,7 +14,7 @@ from streamcs.blocks._continuity import Continuity
 from streamcs.blocks._front_end import Measurer
 from streamcs.blocks._plan import Plan, choose
 from streamcs.blocks._windowing import Framer, Frames
-from streamcs.cs._dictionary import Array
+from streamcs.cs._arrays import Array
 
 _BRIDGED_SHARE = 16
 """With repair, a gap of up to this fraction of a window (one in 16) is rebuilt."""

@@ -89,4 +89,6 @@ def build(
     recurs = usable is None and seen.all() and plan.hop % front_end.period == placement.phase == 0
     dictionary = shared_dictionary(window, plan.bands)
     view = view_of(dictionary, sensing, precision, tabulate=bool(recurs))
+    if usable is None:  # so that tracking does not depend on what the cache has kept
+        view.key = placement
     return Operator(view, rows, spans[:, rows])

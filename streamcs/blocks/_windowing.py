@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from streamcs.blocks._plan import Plan
-from streamcs.cs._dictionary import Array
+from streamcs.cs._arrays import Array
 
 _BATCH_SAMPLES = 2**18
 
@@ -59,12 +59,17 @@ class Framer:
         self._first = self._end = self._kept = start
         self._most = max(1, _BATCH_SAMPLES // plan.hop)
         self._next = start // plan.hop
-        self._base = start - start % self._period  # the index at which `_pieces` begin
+        # The index at which `_pieces` begin. A frame that cannot move may start before the stretch.
+        self._base = min(start, self._start()) // self._period * self._period
+        self._lead = (start - self._base) // self._period * self._each
         self._pieces: deque[Array] = deque()
 
     def push(self, data: Array, span: int) -> Iterator[Frames]:
         """Add the data of `span` more samples."""
         plan = self._plan
+        if self._lead:
+            self._pieces.append(np.zeros(self._lead, data.dtype))
+            self._lead = 0
         self._pieces.append(data.reshape(-1))
         self._end += span
         while (start := self._start()) + plan.window <= self._end:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcs.cs import _random
-from streamcs.cs._dictionary import Array
+from streamcs.cs._arrays import Array
 
 MWC_CHANNELS = 16
 

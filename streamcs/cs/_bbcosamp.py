@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Generic, Literal, NamedTuple, Protocol, TypeVar
 
-from streamcs.cs._dictionary import Array
+from streamcs.cs._arrays import Array
 
 Reason = Literal["explained", "stalled", "iterations"]
 

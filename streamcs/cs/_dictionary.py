@@ -12,8 +12,7 @@ import msgspec
 import numpy as np
 
 from streamcs._errors import InputError
-from streamcs.cs._arrays import Array as Array
-from streamcs.cs._arrays import working
+from streamcs.cs._arrays import Array, working
 
 Support = Sequence[int] | Array
 
@@ -68,16 +67,9 @@ class Dictionary:
         #: (k,): each vector's share of energy inside its band.
         self.eigenvalues = _energy_in_band(self.vectors, 0.5 / bands)
 
-    def carriers(self, support: Support, times: Array | None = None) -> Array:
-        """exp(2πj f_i n), shape (K, N), with the phase reduced in integers so that it is exact."""
-        times = np.arange(self.window) if times is None else times
-        steps = 2 * np.asarray(support, dtype=np.int64) + 1 - self.bands
-        carriers: Array = half_turns(self.bands)[np.outer(steps, times) % (2 * self.bands)]
-        return carriers
-
     def atoms(self, support: Support, k: int | None = None) -> Array:
         """The dense blocks Ψ_I, shape (N, K·k), band by band."""
-        blocks = self.carriers(support)[:, None, :] * self.vectors[:k]
+        blocks = carriers(self, support)[:, None, :] * self.vectors[:k]
         atoms: Array = blocks.reshape(-1, self.window).T
         return atoms
 
@@ -85,8 +77,14 @@ class Dictionary:
         """Ψᴴx for every band: (..., N) to (..., J, k), in the precision of x."""
         from streamcs.cs._folding import analyze, batch
 
+        k = self.k if k is None else k
+        if x.shape[-1:] != (self.window,) or not 1 <= k <= self.k:
+            raise InputError(
+                f"cannot take {k} coefficients from shape {x.shape}; give rows of {self.window} "
+                f"samples and a k from 1 to {self.k}"
+            )
         rows = working(x).reshape(-1, self.window)
-        out = np.empty((len(rows), self.bands, k or self.k), rows.dtype)
+        out = np.empty((len(rows), self.bands, k), rows.dtype)
         for start in range(0, len(rows), batch(self)):
             part = slice(start, start + batch(self))
             out[part] = analyze(self, rows[part], out.shape[2]).transpose(0, 2, 1)
@@ -96,7 +94,7 @@ class Dictionary:
         self, support: Support, values: Array, start: int = 0, stop: int | None = None
     ) -> Array:
         """Samples `start` to `stop` of Ψ_I α, for α of shape (K, k), in α's precision."""
-        from streamcs.cs._folding import synthesize_one
+        from streamcs.cs._folding import synthesize
 
         support = np.array(support, np.int64)
         stop = self.window if stop is None else stop
@@ -111,7 +109,18 @@ class Dictionary:
                 f"coefficients of shape {values.shape} do not fit {len(support)} of the "
                 f"dictionary's {self.bands} bands of {self.k} vectors"
             )
-        return synthesize_one(self, support, working(values), start, stop)
+        x: Array = synthesize(self, np.array([[0, count]]), support, working(values), start, stop)[
+            0
+        ]
+        return x
+
+
+def carriers(dictionary: Dictionary, support: Support, times: Array | None = None) -> Array:
+    """exp(2πj f_i n), shape (K, N), with the phase reduced in integers so that it is exact."""
+    times = np.arange(dictionary.window) if times is None else times
+    steps = 2 * np.asarray(support, dtype=np.int64) + 1 - dictionary.bands
+    values: Array = half_turns(dictionary.bands)[np.outer(steps, times) % (2 * dictionary.bands)]
+    return values
 
 
 @lru_cache(maxsize=2)

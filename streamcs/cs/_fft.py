@@ -2,6 +2,7 @@
 
 import importlib.machinery
 import importlib.util
+import math
 import sys
 import threading
 from collections.abc import Callable
@@ -44,10 +45,14 @@ class Transform:
         if fftw is None:
             self.input: NDArray[Any] = np.empty(shape, dtype)
             return
-        self.input, self._output = (fftw.empty_aligned(shape, dtype) for _ in range(2))
+        # FFTW has another plan for a lone short row, which would round differently.
+        rows = math.prod(shape[:-1])
+        planned = (2 if rows == 1 and shape[-1] <= 128 else rows), shape[-1]
+        source, target = fftw.zeros_aligned(planned, dtype), fftw.empty_aligned(planned, dtype)
+        self.input, self._output = source[:rows].reshape(shape), target[:rows].reshape(shape)
         plan = partial(fftw.FFTW, flags=["FFTW_ESTIMATE"])  # a measured plan would round at random
         if shape[-1] not in _IN_TWO_PASSES:
-            self._steps = [plan(self.input, self._output).execute]
+            self._steps = [plan(source, target).execute]
             return
         given = self.input.reshape(-1, shape[-1] // _SIDE, _SIDE).transpose(0, 2, 1)
         between, turns = self._output.reshape(given.shape), _turns(shape[-1], self.input.dtype)

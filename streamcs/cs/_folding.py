@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from streamcs.cs._arrays import Array, Precision, real
-from streamcs.cs._dictionary import Dictionary, half_turns
+from streamcs.cs._dictionary import Dictionary, carriers, half_turns
 from streamcs.cs._fft import transform
 from streamcs.cs._jit import brief, forward, kernel, part
 from streamcs.cs._products import clear, product
@@ -67,15 +67,6 @@ def synthesize(
     return out.reshape(len(spans), -1)[:, start - first * bands : stop - first * bands]
 
 
-def synthesize_one(
-    dictionary: Dictionary, support: Array, values: Array, start: int, stop: int
-) -> Array:
-    x: Array = synthesize(dictionary, np.array([[0, len(support)]]), support, values, start, stop)[
-        0
-    ]
-    return x
-
-
 @lru_cache(maxsize=4)
 def _tables(dictionary: Dictionary, precision: Precision) -> tuple[Array, Array, Array]:
     """`vectors`, `twiddle`, and the J-th roots of unity."""
@@ -85,7 +76,7 @@ def _tables(dictionary: Dictionary, precision: Precision) -> tuple[Array, Array,
     for order, vector in enumerate(dictionary.vectors):
         signed = np.pad(vector.reshape(-1, bands) * signs[:, None], ((0, 0), (0, -bands % lanes)))
         vectors[:, :, order] = signed.reshape(len(signs), -1, lanes).transpose(1, 0, 2)
-    twiddle = dictionary.carriers([0], np.arange(bands)).astype(precision)
+    twiddle = carriers(dictionary, [0], np.arange(bands)).astype(precision)
     return vectors, twiddle, half_turns(dictionary.bands)[::2].astype(precision)
 
 
@@ -95,7 +86,9 @@ def _scratch(x: Array, vectors: Array) -> Array:
 
 
 @part
-def _weigh(x: Array, table: Array, twiddle: Array, sign: float, turned: Array, out: Array) -> None:
+def _sum_rows(
+    x: Array, table: Array, twiddle: Array, sign: float, turned: Array, out: Array
+) -> None:
     """out[o, r] = Σ_i table[tile, o, i, lane] · x[i, r] · twiddle[r], conjugate if `sign` is -1."""
     lanes, half, last, none = span(table), span(x), len(out) - 1, zeros(x)
     plus, minus = pairs(x, sign, sign), pairs(x, -sign, -sign)
@@ -131,7 +124,7 @@ def _fold(x: Array, vectors: Array, twiddle: Array, out: Array) -> None:
     """(B, N/J, J) to (B, k, J), which an FFT turns into Ψᴴx."""
     table, turned = strided(vectors), _scratch(x[0], vectors)
     for b in range(len(out)):
-        _weigh(x[b], table, twiddle, -1.0, turned, out[b])
+        _sum_rows(x[b], table, twiddle, -1.0, turned, out[b])
 
 
 @kernel
@@ -141,7 +134,7 @@ def _unfold(
     """The summed carriers, (B, k, J), to those windows' samples from round `first` on."""
     table, turned = strided(vectors[:, first:]), _scratch(mixed[0], vectors)
     for b in range(len(windows)):
-        _weigh(mixed[b], table, twiddle, 1.0, turned, out[windows[b]])
+        _sum_rows(mixed[b], table, twiddle, 1.0, turned, out[windows[b]])
 
 
 @kernel
@@ -157,7 +150,7 @@ def _sum_few(
 ) -> Array:
     """Synthesise the windows that have few bands, and return the numbers of the others."""
     bands, many, count = len(turns), np.empty(len(spans), np.int64), 0
-    carriers, held = np.empty((_FEW, bands), out.dtype), np.full(_FEW, -1)
+    waves, held = np.empty((_FEW, bands), out.dtype), np.full(_FEW, -1)
     mixed = np.empty((values.shape[1], bands), out.dtype)
     table, turned = strided(vectors[:, first:]), _scratch(mixed, vectors)
     for b in range(len(spans)):
@@ -170,10 +163,10 @@ def _sum_few(
             if held[i] != support[start + i]:
                 place, held[i] = 0, support[start + i]
                 for r in range(bands):
-                    carriers[i, r] = turns[place]
+                    waves[i, r] = turns[place]
                     place += held[i] - (bands if place + held[i] >= bands else 0)
-        product(mixed, values[start:stop].T, carriers[: stop - start])
-        _weigh(mixed, table, twiddle, 1.0, turned, out[b])
+        product(mixed, values[start:stop].T, waves[: stop - start])
+        _sum_rows(mixed, table, twiddle, 1.0, turned, out[b])
     return many[:count]
 
 
@@ -186,4 +179,4 @@ def _scatter(spans: Array, support: Array, values: Array, out: Array) -> None:
         for i in range(spans[b, 0], spans[b, 1]):
             place = (bands - support[i]) % bands
             for order in range(values.shape[1]):
-                out[b, order, place] = values[i, order]
+                out[b, order, place] += values[i, order]

@@ -51,7 +51,7 @@ class Nyquist(View):
     def without(self, missing: Array) -> "Nyquist":
         """The view that measures only the samples at which `missing` is false."""
         view = copy.copy(self)
-        view._overlaps = self._overlaps
+        view.key, view._overlaps = object(), self._overlaps
         view.present, view._missing = np.flatnonzero(~missing), np.flatnonzero(missing)
         view.measurements = len(view.present)
         view._inverse_null = self._inverse_null * (len(missing) / view.measurements)

@@ -4,7 +4,7 @@ import hashlib
 
 import numpy as np
 
-from streamcs.cs._dictionary import Array
+from streamcs.cs._arrays import Array
 
 
 def uniform(label: str, seed: int, count: int) -> Array:

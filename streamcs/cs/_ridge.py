@@ -16,7 +16,7 @@ import numpy as np
 
 from streamcs.cs import _ridge_kernel as kernels
 from streamcs.cs._arrays import DOUBLE, Array
-from streamcs.cs._products import width
+from streamcs.cs._cholesky import width
 
 TINY = 1e-300
 

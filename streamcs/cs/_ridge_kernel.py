@@ -7,8 +7,9 @@ which only the upper triangle has meaning.
 import numpy as np
 
 from streamcs.cs._arrays import Array
+from streamcs.cs._cholesky import factor, width
 from streamcs.cs._jit import brief, kernel, part
-from streamcs.cs._products import clear, conjugate_product, factor, inner, product, width
+from streamcs.cs._products import clear, conjugate_product, inner, product
 from streamcs.cs._simd import fma, load, span, total, zeros
 
 LEAST_SNR = 0.05

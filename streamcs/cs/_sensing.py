@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from streamcs._errors import InputError
-from streamcs.cs._dictionary import MAX_TABLE_BYTES, Array
+from streamcs.cs._arrays import Array
+from streamcs.cs._dictionary import MAX_TABLE_BYTES
 
 
 class Sensing:

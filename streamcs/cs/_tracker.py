@@ -2,7 +2,7 @@
 products, and BBCoSaMP runs again in the very window that it does not explain."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +44,7 @@ class Tracker:
 
     def __init__(self, active: int | None) -> None:
         self._active = active
-        self._fits: dict[View, Fit | None] = {}
+        self._fits: dict[Hashable, Fit | None] = {}
         self._last: Fit | None = None
         # Too low a guess of the noise is mended more cheaply than too high a one.
         self._noises: deque[float] = deque(maxlen=2)
@@ -62,7 +62,7 @@ class Tracker:
                 yield keyed
                 done += len(keyed.noise)
                 continue
-            fit = self._fits.get(view)
+            fit = self._fits.get(view.key)
             if self._hops >= _HOPS and not spared:
                 guess = self._afresh(view, y[done])
             else:
@@ -115,7 +115,7 @@ class Tracker:
         """Start from the old bands that the failed window still has."""
         scores, last = trial.scores[trial.held], self._last
         if fit is None:
-            if last is None or view in self._fits:
+            if last is None or view.key in self._fits:
                 return Guess((), np.zeros(0), scores, None)
             noise = last.assumed  # the same scene through another operator
             return Guess(last.support, last.snr * noise, np.zeros_like(scores), noise)
@@ -150,7 +150,7 @@ class Tracker:
     def _adopt(self, view: View, fit: Fit | None, y: Array) -> tuple[Fit | None, Trial]:
         if len(self._fits) > 32:  # one-off operators, at gaps
             self._fits.clear()
-        self._fits[view] = self._last = fit
+        self._fits[view.key] = self._last = fit
         if fit is None:
             return None, self._apply(view, None, y[None])
         self._noises.append(fit.assumed)

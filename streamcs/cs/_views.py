@@ -2,13 +2,14 @@
 
 import copy
 from bisect import bisect_left
+from collections.abc import Hashable
 from typing import Self
 
 import numpy as np
 
 from streamcs.cs import _proxy, _ridge
 from streamcs.cs._arrays import DOUBLE, SINGLE, Array, Precision, real
-from streamcs.cs._dictionary import Dictionary
+from streamcs.cs._dictionary import Dictionary, carriers
 from streamcs.cs._fft import transform
 from streamcs.cs._jit import brief
 
@@ -22,6 +23,8 @@ class View:
 
     def __init__(self, dictionary: Dictionary, precision: Precision, measurements: int) -> None:
         self.dictionary, self.precision, self.measurements = dictionary, precision, measurements
+        #: Equal for views of the same operator.
+        self.key: Hashable = object()
         #: 2NW, the degrees of freedom of a band.
         self.bins = dictionary.window // dictionary.bands
         self.ratio = dictionary.window / measurements
@@ -77,7 +80,7 @@ class View:
         """The columns of Ψ_I √Λ as rows, at all samples or at some."""
         vectors = self.dictionary.vectors[:k]
         vectors = (vectors if times is None else vectors.take(times, 1)) * self.roots[:k, None]
-        atoms: Array = self.dictionary.carriers(support, times)[:, None, :] * vectors
+        atoms: Array = carriers(self.dictionary, support, times)[:, None, :] * vectors
         return atoms.reshape(len(support) * k, -1)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from streamcs._errors import InputError
-from streamcs.cs._dictionary import Array
+from streamcs.cs._arrays import Array
 from streamcs.cs._random import normal, uniform
 
 Kind = Literal["tone", "band", "ook", "fsk", "fm", "psk"]

@@ -12,7 +12,7 @@ import numpy as np
 
 from streamcs._errors import InputError
 from streamcs._stream import Chunk, Source, StreamInfo
-from streamcs.cs._dictionary import Array
+from streamcs.cs._arrays import Array
 from streamcs.hw._emitters import BLOCK, Emitter, Voice
 
 __all__ = ["Emitter", "Scene"]
@@ -67,9 +67,10 @@ class Scene(Source):
             yield Chunk(data=data, index=index, info=info)
             index = stop
 
-    def retune(self, center_frequency: float) -> None:
+    def retune(self, center_frequency: float) -> float:
         """Move the centre, from any thread. Emitters stay put, unheard if outside the span."""
         self.info = msgspec.structs.replace(self.info, center_frequency=center_frequency)
+        return center_frequency
 
     def render(self, start: int, stop: int) -> Array:
         """Samples `start` to `stop` as the antenna gives them, at the present tuning."""

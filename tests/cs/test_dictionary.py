@@ -55,6 +55,19 @@ def test_synthesis_of_any_number_of_bands_is_the_dense_product(window, bands, co
     assert dictionary.synthesize(support, values, 3, 61) == pytest.approx(whole[3:61], abs=1e-12)
 
 
+@pytest.mark.parametrize("count", [2, 12])
+def test_a_band_that_is_given_twice_adds_up(count):
+    dictionary, values = shared_dictionary(512, 32), noise(count, 5)
+    once = dictionary.synthesize([7], values.sum(axis=0, keepdims=True))
+    assert dictionary.synthesize([7] * count, values) == pytest.approx(once, abs=1e-12)
+
+
+@pytest.mark.parametrize(("length", "k"), [(256, 5), (256, 0), (512, 4)])
+def test_analysis_refuses_what_the_dictionary_does_not_have(length, k):
+    with pytest.raises(InputError, match="rows of 256 samples and a k from 1 to 4"):
+        Dictionary(window=256, bands=16, k=4).analyze(noise(length), k)
+
+
 def test_a_band_holds_the_tones_between_its_edges():
     tone = np.exp(2j * np.pi * (-0.5 + 9.3 / 32) * np.arange(512))
     energy = (np.abs(shared_dictionary(512, 32).analyze(tone)) ** 2).sum(axis=1)

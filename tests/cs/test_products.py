@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamcs.cs import _products
+from streamcs.cs import _cholesky, _products
 from streamcs.cs._arrays import DOUBLE, SINGLE
 from streamcs.cs._fft import fft
 from tests.signals import noise
@@ -21,7 +21,7 @@ def product(out, a, b):
 
 @numba.njit
 def factor(work):
-    return _products.factor(work)
+    return _cholesky.factor(work)
 
 
 def matrix(seed, rows, columns, precision):
@@ -57,7 +57,7 @@ def test_the_product_with_an_adjoint_and_the_gram_matrix(rows, depth, columns, p
 def test_the_factor_whitens_the_matrix_and_gives_its_determinant(n, precision):
     columns = matrix(n, 2 * n, n, DOUBLE)
     square = np.eye(n) + columns.conj().T @ columns
-    work = np.zeros((n, _products.width(n)), precision)
+    work = np.zeros((n, _cholesky.width(n)), precision)
     work[:, :n] = np.triu(square)
     assert factor(work) == pytest.approx(np.linalg.slogdet(square)[1], abs=TOLERANCE[precision] * n)
     inverse = work[:, n : 2 * n]
@@ -68,14 +68,14 @@ def test_the_factor_whitens_the_matrix_and_gives_its_determinant(n, precision):
 
 @pytest.mark.parametrize("last", [0, -1, np.nan])
 def test_a_matrix_that_is_not_positive_definite_has_no_factor(last):
-    work = np.zeros((3, _products.width(3)), DOUBLE)
+    work = np.zeros((3, _cholesky.width(3)), DOUBLE)
     work[:, :3] = np.diag([1, 2, last])
     assert np.isnan(factor(work))
 
 
-@pytest.mark.parametrize("size", [4096, 8192, 16384])
+@pytest.mark.parametrize("size", [16, 32, 64, 128, 256, 4096, 8192, 16384])
 @pytest.mark.parametrize("precision", TOLERANCE)
-def test_long_transforms_are_the_dft_and_round_each_row_alike(size, precision):
+def test_transforms_are_the_dft_and_round_each_row_alike(size, precision):
     x = matrix(0, 3, size, precision)
     np.testing.assert_allclose(fft(x), np.fft.fft(x.astype(DOUBLE)), atol=2 * TOLERANCE[precision])
     np.testing.assert_array_equal(fft(x)[2], fft(x[2]))

@@ -7,8 +7,9 @@ from typing import Any, Literal
 import numpy as np
 
 from streamcs._errors import InputError
+from streamcs.cs._arrays import Array
 from streamcs.cs._bbcosamp import Solution
-from streamcs.cs._dictionary import Array, Dictionary, check_shape, longest_k
+from streamcs.cs._dictionary import Dictionary, check_shape, longest_k
 from streamcs.cs._sensing import Sensing
 from streamcs.cs.paper import _checks
 from streamcs.cs.paper._pursuit import Pursuit, column_energy

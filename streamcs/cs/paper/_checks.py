@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from streamcs._errors import InputError
-from streamcs.cs._dictionary import MAX_TABLE_BYTES, Array
+from streamcs.cs._arrays import Array
+from streamcs.cs._dictionary import MAX_TABLE_BYTES
 from streamcs.cs._sensing import Sensing
 
 

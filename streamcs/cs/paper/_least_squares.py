@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import cho_solve, cholesky, qr, solve_triangular, svd
 from scipy.linalg.blas import zherk
 
-from streamcs.cs._dictionary import Array
+from streamcs.cs._arrays import Array
 from streamcs.cs.paper import _checks
 
 RIDGE = 1e-13

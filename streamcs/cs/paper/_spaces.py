@@ -10,7 +10,8 @@ import numpy as np
 from scipy.linalg import cho_solve, cholesky, orth, solve_triangular
 
 from streamcs._errors import InputError
-from streamcs.cs._dictionary import MAX_TABLE_BYTES, Array, Dictionary
+from streamcs.cs._arrays import Array
+from streamcs.cs._dictionary import MAX_TABLE_BYTES, Dictionary
 from streamcs.cs._sensing import Sensing
 from streamcs.cs.paper._least_squares import GRAM_RIDGE, RIDGE, fit, rough_fit, singular_fit
 

@@ -1,6 +1,7 @@
 """The paper's theory as numbers: how the eigenvalues fall, and what k vectors a band can hold."""
 
-from streamcs.cs._dictionary import Array, check_shape, shared_dictionary
+from streamcs.cs._arrays import Array
+from streamcs.cs._dictionary import check_shape, shared_dictionary
 from streamcs.cs.paper import _checks
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from streamcs.cs._arrays import Array
 from streamcs.cs._bbcosamp import Reason, Solution
-from streamcs.cs._dictionary import Array
 from streamcs.cs._sensing import Sensing
 from streamcs.cs.paper._pursuit import column_energy, explained
 from streamcs.cs.paper._spaces import Blocks, Space

@@ -109,9 +109,8 @@ class Dictionary:
                 f"coefficients of shape {values.shape} do not fit {len(support)} of the "
                 f"dictionary's {self.bands} bands of {self.k} vectors"
             )
-        x: Array = synthesize(self, np.array([[0, count]]), support, working(values), start, stop)[
-            0
-        ]
+        spans = np.array([[0, count]])
+        x: Array = synthesize(self, spans, support, working(values), start, stop)[0]
         return x
 
 

@@ -86,7 +86,7 @@ def _scratch(x: Array, vectors: Array) -> Array:
 
 
 @part
-def _sum_rows(
+def _combine(
     x: Array, table: Array, twiddle: Array, sign: float, turned: Array, out: Array
 ) -> None:
     """out[o, r] = Σ_i table[tile, o, i, lane] · x[i, r] · twiddle[r], conjugate if `sign` is -1."""
@@ -124,7 +124,7 @@ def _fold(x: Array, vectors: Array, twiddle: Array, out: Array) -> None:
     """(B, N/J, J) to (B, k, J), which an FFT turns into Ψᴴx."""
     table, turned = strided(vectors), _scratch(x[0], vectors)
     for b in range(len(out)):
-        _sum_rows(x[b], table, twiddle, -1.0, turned, out[b])
+        _combine(x[b], table, twiddle, -1.0, turned, out[b])
 
 
 @kernel
@@ -134,7 +134,7 @@ def _unfold(
     """The summed carriers, (B, k, J), to those windows' samples from round `first` on."""
     table, turned = strided(vectors[:, first:]), _scratch(mixed[0], vectors)
     for b in range(len(windows)):
-        _sum_rows(mixed[b], table, twiddle, 1.0, turned, out[windows[b]])
+        _combine(mixed[b], table, twiddle, 1.0, turned, out[windows[b]])
 
 
 @kernel
@@ -166,7 +166,7 @@ def _sum_few(
                     waves[i, r] = turns[place]
                     place += held[i] - (bands if place + held[i] >= bands else 0)
         product(mixed, values[start:stop].T, waves[: stop - start])
-        _sum_rows(mixed, table, twiddle, 1.0, turned, out[b])
+        _combine(mixed, table, twiddle, 1.0, turned, out[b])
     return many[:count]
 
 

@@ -381,7 +381,7 @@ def test_a_missing_scheduler_or_dask_is_explained(tmp_path, monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as mute, pytest.raises(InputError, match="answers"):
         archive(inputs[0], tmp_path / "out", scheduler=f"127.0.0.1:{mute.getsockname()[1]}")
     monkeypatch.setattr(cluster, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match=r"pip install 'streamcs\[archive\]'"):
+    with pytest.raises(InputError, match=r"pip install 'dask\[distributed\]'"):
         archive(inputs, tmp_path / "out")
 
 

@@ -66,7 +66,7 @@ def test_without_matplotlib_the_tables_are_still_written(tmp_path, measured, mon
     reproduce(tmp_path, trials=1, workers=1)
     assert len(rows(tmp_path / "small.csv")) == 3
     assert not (tmp_path / "small.png").exists()
-    assert "streamcs[plot]" in caplog.text
+    assert "pip install matplotlib" in caplog.text
 
 
 def test_someone_elses_files_and_unknown_names_are_refused_before_any_work(tmp_path, measured):

@@ -31,6 +31,8 @@ from streamcs.cs._simd import (
 _BATCH_SAMPLES = 2**14
 _FEW = 10
 """Up to this many bands, their carriers are summed more quickly than by FFT."""
+_STRIP = 64
+"""Values of r that are done for all windows at a time, so that their vectors stay in the cache."""
 
 
 def batch(dictionary: Dictionary) -> int:
@@ -58,7 +60,8 @@ def synthesize(
     vectors, twiddle, turns = _tables(dictionary, values.dtype)
     first = start // bands
     out = np.empty((len(spans), -(-stop // bands) - first, bands), values.dtype)
-    many = _sum_few(spans, support, values, vectors, twiddle, turns, first, out)
+    _sum_few(spans, support, values, vectors, twiddle, turns, first, out)
+    many = (spans[:, 1] - spans[:, 0] > _FEW).nonzero()[0]
     for done in range(0, len(many), step):
         some = many[done : done + step]
         work = transform((len(some), values.shape[1], bands), values.dtype)
@@ -124,7 +127,7 @@ def _fold(x: Array, vectors: Array, twiddle: Array, out: Array) -> None:
     """(B, N/J, J) to (B, k, J), which an FFT turns into Ψᴴx."""
     table, turned = strided(vectors), _scratch(x[0], vectors)
     for b in range(len(out)):
-        _combine(x[b], table, twiddle, -1.0, turned, out[b])
+        _combine(strided(x[b]), table, strided(twiddle), -1.0, turned, strided(out[b]))
 
 
 @kernel
@@ -134,7 +137,7 @@ def _unfold(
     """The summed carriers, (B, k, J), to those windows' samples from round `first` on."""
     table, turned = strided(vectors[:, first:]), _scratch(mixed[0], vectors)
     for b in range(len(windows)):
-        _combine(mixed[b], table, twiddle, 1.0, turned, out[windows[b]])
+        _combine(strided(mixed[b]), table, strided(twiddle), 1.0, turned, strided(out[windows[b]]))
 
 
 @kernel
@@ -147,27 +150,29 @@ def _sum_few(
     turns: Array,
     first: int,
     out: Array,
-) -> Array:
-    """Synthesise the windows that have few bands, and return the numbers of the others."""
-    bands, many, count = len(turns), np.empty(len(spans), np.int64), 0
-    waves, held = np.empty((_FEW, bands), out.dtype), np.full(_FEW, -1)
-    mixed = np.empty((values.shape[1], bands), out.dtype)
-    table, turned = strided(vectors[:, first:]), _scratch(mixed, vectors)
-    for b in range(len(spans)):
-        start, stop = spans[b, 0], spans[b, 1]
-        if stop - start > _FEW:
-            many[count] = b
-            count += 1
-            continue
-        for i in range(stop - start):
-            if held[i] != support[start + i]:
-                place, held[i] = 0, support[start + i]
-                for r in range(bands):
-                    waves[i, r] = turns[place]
-                    place += held[i] - (bands if place + held[i] >= bands else 0)
-        product(mixed, values[start:stop].T, waves[: stop - start])
-        _combine(mixed, table, twiddle, 1.0, turned, out[b])
-    return many[:count]
+) -> None:
+    """Synthesise those of the windows that have few bands."""
+    bands, lanes = len(turns), vectors.shape[3]
+    waves, held = np.empty((_FEW, _STRIP), out.dtype), np.empty(_FEW, np.int64)
+    strip = np.empty((values.shape[1], _STRIP), out.dtype)
+    turned = _scratch(strip, vectors)
+    for low in range(0, bands, _STRIP):
+        high = min(low + _STRIP, bands)
+        table = strided(vectors[low // lanes : (high + lanes - 1) // lanes, first:])
+        mixed, held[:] = strip[:, : high - low], -1
+        for b in range(len(spans)):
+            start, stop = spans[b, 0], spans[b, 1]
+            if stop - start > _FEW:
+                continue
+            for i in range(stop - start):
+                if held[i] != support[start + i]:
+                    held[i] = support[start + i]
+                    place = held[i] * low % bands
+                    for r in range(high - low):
+                        waves[i, r] = turns[place]
+                        place += held[i] - (bands if place + held[i] >= bands else 0)
+            product(mixed, values[start:stop].T, waves[: stop - start])
+            _combine(mixed, table, twiddle[:, low:high], 1.0, turned, out[b, :, low:high])
 
 
 @brief

@@ -3,7 +3,7 @@
 import statistics
 import time
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -49,23 +49,35 @@ class Peer(NamedTuple):
     windows: int = SCORED
 
 
-@cache
 def _receiver(bench, case, steady=False):
+    """A function that times the receiver: ms for a window, and the SNR."""
     input = case.input(bench, steady=steady)
-    run = partial(time_windows, input.path, input.length, input.truth, precision=case.precision)
-    timed = min((run() for _ in range(bench.runs)), key=lambda timed: timed["ms"])
-    return {"input": case.title, "ms": timed["ms"], "snr_db": timed["snr_db"]}
+
+    def run():
+        timed = time_windows(input.path, input.length, input.truth, precision=case.precision)
+        return timed["ms"], timed["snr_db"]
+
+    return run
+
+
+def _in_turn(rounds, *timers):
+    """The best of each. They take turns, so that a slow spell of the machine falls on all."""
+    return [
+        min(times) for times in zip(*([t() for t in timers] for _ in range(rounds)), strict=True)
+    ]
 
 
 def _cold(case, bench):
-    return {"work": "streamcs, cold", **_receiver(bench, case)}
+    ((ms, snr),) = _in_turn(2 * bench.runs, _receiver(bench, case))
+    return {"work": "streamcs, cold", "input": case.title, "ms": ms, "snr_db": snr}
 
 
 def _steady(case, bench):
-    row = _receiver(bench, case, steady=True)
-    times = _receiver(bench, case)["ms"] / row["ms"]
-    verdict = {"target": f"{STEADY_TIMES} times", "times": times, "met": times >= STEADY_TIMES}
-    return {"work": "streamcs, steady, against cold", **row, **verdict}
+    timers = _receiver(bench, case), _receiver(bench, case, steady=True)
+    (cold, _), (ms, snr) = _in_turn(2 * bench.runs, *timers)
+    row = {"work": "streamcs, steady, against cold", "input": case.title, "ms": ms, "snr_db": snr}
+    verdict = {"target": f"{STEADY_TIMES} times", "met": cold / ms >= STEADY_TIMES}
+    return {**row, "times": cold / ms, **verdict}
 
 
 def _trial(solve, input, measurements, numbers):
@@ -88,7 +100,7 @@ def _tuned(tunings, trial):
 
 
 def _peer(peer, case, bench):
-    ours, input = _receiver(bench, case), case.input(bench)
+    input = case.input(bench)
     with open_recording(input.path, count=input.length) as source:
         A = source.info.front_end.sensing.matrix
         measurements = np.concatenate([chunk.data for chunk in source]).astype(complex)
@@ -97,14 +109,14 @@ def _peer(peer, case, bench):
         tunings = peer.tunings(A)
         spare = range(SCORED, SCORED + (1 if bench.quick else 3))
         label = _tuned(tunings, partial(trial, numbers=spare))
-        runs = range(bench.runs if peer.windows > 1 else 1)
-        ms, snr = min(trial(tunings[label], numbers=range(peer.windows)) for _ in runs)
+        timers = _receiver(bench, case), partial(trial, tunings[label], numbers=range(peer.windows))
+        (our_ms, our_snr), (ms, snr) = _in_turn(2 * bench.runs if peer.windows > 1 else 1, *timers)
     row = {"work": f"{peer.title}, {label}", "input": case.title, "ms": ms, "snr_db": snr}
-    row |= {"times": ms / ours["ms"], "our_snr_db": ours["snr_db"]}
+    row |= {"times": ms / our_ms, "our_ms": our_ms, "our_snr_db": our_snr}
     if peer.times:
         margin = {"higher": 0, "equal": -EQUAL_DB, None: -np.inf}[peer.snr]
         row["target"] = f"{peer.times} times" + (f", {peer.snr} SNR" if peer.snr else "")
-        row["met"] = row["times"] >= peer.times and ours["snr_db"] - snr > margin
+        row["met"] = row["times"] >= peer.times and our_snr - snr > margin
     return row
 
 

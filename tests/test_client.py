@@ -1,5 +1,6 @@
 import json
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -178,3 +179,9 @@ def test_the_command_prints_lines_and_writes_samples(tmp_path, monkeypatch):
     assert len(lines.splitlines()) == 40
     assert (last["sequence"], last["sample_rate"]) == (39, INFO.sample_rate)
     assert last["bands"][0]["low"] == sent[-1].bands[0].low
+
+
+def test_a_subscriber_that_is_never_closed_does_not_hang_the_program():
+    with Publisher(ANY_PORT) as publisher:
+        program = f"import gc, streamcs; streamcs.Subscriber({publisher.endpoint!r}); gc.collect()"
+        subprocess.run([sys.executable, "-c", program], check=True, timeout=PATIENCE)

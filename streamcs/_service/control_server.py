@@ -14,6 +14,7 @@ from streamcs._options.settings import Cancel
 from streamcs._options.values import as_text
 from streamcs._service import control
 from streamcs._wire import endpoints
+from streamcs._wire.context import Context
 
 log = logging.getLogger("streamcs.control")
 
@@ -50,7 +51,7 @@ class ControlServer:
         self._target = target
         self._closed = False
         self._thread = threading.Thread(target=self._serve, name="streamcs-control", daemon=True)
-        self._context = zmq.Context()
+        self._context = Context()
         # Not REP, which loses the next reply after a malformed request from a peer that has left.
         self._socket: endpoints.Socket = self._context.socket(zmq.ROUTER)
         self._socket.maxmsgsize = control.MAX_MESSAGE_BYTES

@@ -13,6 +13,7 @@ from streamcs._errors import StreamcsError
 from streamcs._heap import keep_freed_memory
 from streamcs._options.publish import SubscribeOptions
 from streamcs._wire import endpoints
+from streamcs._wire.context import Context
 from streamcs._wire.curve import secure_client
 from streamcs._wire.messages import MAX_PART_BYTES
 
@@ -41,7 +42,7 @@ class Connection:
         self._lost_at: float | None = None
         self._remind_at: float | None = time.monotonic() + _PATIENCE_SECONDS
         keep_freed_memory()
-        self._context = zmq.Context()
+        self._context = Context()
         self.socket: endpoints.Socket = self._context.socket(zmq.SUB)
         self._events: endpoints.Socket = self._context.socket(zmq.PAIR)
         try:

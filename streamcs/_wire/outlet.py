@@ -13,6 +13,7 @@ import zmq
 
 from streamcs._options.publish import PublishOptions
 from streamcs._wire import endpoints
+from streamcs._wire.context import Context
 from streamcs._wire.curve import Gate
 from streamcs._wire.linger import GRACE_SECONDS, STEP_MS, terminate
 from streamcs._wire.messages import TOPIC_OF
@@ -39,7 +40,7 @@ class Outlet:
         self._subscriptions = Subscriptions(self.main)
         self._depth = max(_MIN_DEPTH, options.queue // message_bytes)
         self._gate: Gate | None = None
-        self._context = zmq.Context()
+        self._context = Context()
         self._socket: endpoints.Socket = self._context.socket(zmq.XPUB)
         self._send = part_sender(self._socket)
         try:

@@ -13,6 +13,7 @@ import zmq
 
 from streamcs._stream import GAP, Sink, Window
 from streamcs._wire import endpoints, gnuradio
+from streamcs._wire.context import Context
 from streamcs._wire.linger import GRACE_SECONDS, STEP_MS, terminate
 from streamcs._wire.peers import Peer
 
@@ -30,7 +31,7 @@ class GnuRadioSink(Sink):
         self._clients = self._end = 0
         self._peers: set[Peer] = set()
         self._lock = threading.Lock()  # `clients` reads the socket, from any thread
-        self._context = zmq.Context()
+        self._context = Context()
         self._socket: endpoints.Socket = self._context.socket(zmq.XPUB)
         self._socket.sndhwm = QUEUED_MESSAGES
         self._socket.sndtimeo = STEP_MS

@@ -12,6 +12,7 @@ from zmq.utils.monitor import recv_monitor_message
 from streamcs._errors import InputError
 from streamcs._stream import Chunk, Source
 from streamcs._wire import endpoints, gnuradio
+from streamcs._wire.context import Context
 from streamcs._wire.gnuradio_timeline import Timeline
 from streamcs.hw._backlog import Backlog
 
@@ -79,7 +80,7 @@ class GnuRadioSource(Source):
         self._stopped = False
         self.messages_refused = 0
         self._backlog = Backlog(self._chunks())
-        self._context = zmq.Context()
+        self._context = Context()
         try:
             self._connection = _Connection(self._context, endpoint)
             self._first = deque(self._first_chunks())

@@ -16,7 +16,7 @@ from streamcs.hw._files.recording import Recording
 
 MAX_EPOCHS = 32
 """In a piece: about 17 million samples, which is the most that a killed worker loses."""
-_PIECES_A_WORKER = 4
+_PIECES_A_WORKER = 12
 
 
 def can_split(source: Source) -> bool:

@@ -21,6 +21,7 @@ SETTLED_SECONDS = 1.0
 LEAST_EVIDENCE_DB = 17.0
 """A signal's energy over the noise density. Noise that passes for a band reaches about 10 dB."""
 _OCCUPIED = 0.99
+_NO_OWNER = None, 0
 
 
 class Activity(NamedTuple):
@@ -158,18 +159,20 @@ class SignalMerger:
         ]
 
     def _place(self, item: Activity, info: StreamInfo) -> None:
-        def settled(growing: _Growing) -> bool:
-            return item.start - growing.start > SETTLED_SECONDS * info.sample_rate
-
-        def holder(band: int) -> _Growing | None:
-            growing, until = self._owners.get(band, (None, 0))
-            return growing if item.start - until <= HOLD_SECONDS * info.sample_rate else None
-
         edge = (info.center_frequency or 0.0) - info.sample_rate / 2
         band = round((item.low - edge) / (item.high - item.low))
-        neighbours = [growing for growing in map(holder, (band - 1, band + 1)) if growing]
-        joinable = [n for n in neighbours if not (settled(n) and item.power_db > n.peak_db + 10)]
-        owner = holder(band) or max(joinable, key=lambda n: n.peak_db, default=None)
+        hold, age = HOLD_SECONDS * info.sample_rate, SETTLED_SECONDS * info.sample_rate
+        owner, joinable = None, []
+        for near in (band - 1, band, band + 1):
+            growing, until = self._owners.get(near, _NO_OWNER)
+            if growing is None or item.start - until > hold:
+                continue
+            if near == band:
+                owner = growing
+            elif item.start - growing.start <= age or item.power_db <= growing.peak_db + 10:
+                joinable.append(growing)
+        if owner is None and joinable:
+            owner = max(joinable, key=lambda n: n.peak_db)
         if owner is None:
             owner = self._open[self._count] = _Growing(self._count, item.start)
             self._count += 1
@@ -180,7 +183,7 @@ class SignalMerger:
             if (
                 other is not owner
                 and other.number in self._open
-                and settled(other) == settled(owner)
+                and (item.start - other.start > age) == (item.start - owner.start > age)
             ):
                 owner = self._merge(*sorted((owner, other), key=lambda n: n.number))
 

@@ -10,6 +10,7 @@ from streamcs.cs._dictionary import MAX_TABLE_BYTES, Dictionary
 from streamcs.cs._fft import fft
 from streamcs.cs._products import add_gram, times_adjoint
 from streamcs.cs._sensing import Sensing
+from streamcs.cs._simd import BYTES
 from streamcs.cs._views import Part, View
 
 TABLE_BYTES = 48 * 2**20
@@ -33,7 +34,8 @@ class Compressive(View):
         # Aᴴ, centred. A sparse one has a few entries for each sample, which are padded to as many.
         if sensing.sparse:
             places, weights = _by_sample(sensing.matrix)
-            self._places = np.pad(places, ((0, 0), (0, -dictionary.window % 4)))
+            padding = -dictionary.window % (BYTES // precision.itemsize)
+            self._places = np.pad(places, ((0, 0), (0, padding)))
             self._weights = (weights.conj() * self._centring).astype(precision)
         else:
             self._weights = (sensing.matrix.conj() * self._centring).astype(precision)

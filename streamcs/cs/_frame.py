@@ -24,7 +24,6 @@ from streamcs.cs._proxy import band_scores, centring
 
 
 class Taper(NamedTuple):
-    kept: tuple[int, int]
     weights: Array
     """(N,): 1 on the kept part and falling smoothly to 0 outside it, times the centring."""
     dof: float
@@ -48,7 +47,6 @@ def taper(dictionary: Dictionary, precision: Precision, start: int, stop: int) -
     # The worst case is a tone on a band's edge; but then its neighbour is a real signal's too.
     leak = np.concatenate([[0.0, 0.1], 2 * beyond[1:]])[: bands // 2 + 1]
     return Taper(
-        (start, stop),
         (weights * centring(window, precision)).astype(precision),
         float(bins * power.mean() ** 2 / (power**2).mean()),
         np.full(bands, 1 / (bins * power.sum())),

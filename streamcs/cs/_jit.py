@@ -21,6 +21,7 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "no_cfunc_wrapper": True,
 }
+_PART = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
 
 
 def kernel(function: F) -> F:
@@ -35,13 +36,12 @@ def brief(function: F) -> F:
 
 def part(function: F) -> F:
     """One that only kernels call, and that makes no array, so it need count no references."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    return cast(F, numba.njit(**_PART)(function))
 
 
 def inline(function: F) -> F:
     """A `part` that takes or gives vectors, which must stay in their registers."""
-    options = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
-    return cast(F, numba.njit(**options)(function))
+    return cast(F, numba.njit(forceinline=True, **_PART)(function))
 
 
 def forward(function: F) -> F:

@@ -66,7 +66,7 @@ class Tracker:
             if self._hops >= _HOPS and not spared:
                 guess = self._afresh(view, y[done])
             else:
-                if self._may_be_keyed(view, fit, spared):
+                if fit and self._keying and self._keying.may_help(view, fit, spared):
                     self._ahead = 1  # what comes next depends on how this window is explained
                 trial = self._advance(view, fit, y[done:], spared)
                 if trial.held:
@@ -138,9 +138,6 @@ class Tracker:
     def _afresh(self, view: View, y: Array) -> Guess:
         return Guess((), np.zeros(0), view.scores(y[None])[0], min(self._noises))
 
-    def _may_be_keyed(self, view: View, fit: Fit | None, spared: frozenset[int]) -> bool:
-        return bool(fit and self._keying and self._keying.may_help(view, fit, spared))
-
     def _search(
         self, view: View, y: Array, guess: Guess, spared: frozenset[int], most: int | None = None
     ) -> tuple[Fit | None, Trial]:
@@ -165,7 +162,7 @@ class Tracker:
         spared: frozenset[int],
     ) -> Found:
         found = self._describe(view, fit, trial, kept)
-        if not (fit and self._keying and self._may_be_keyed(view, fit, spared)):
+        if not (fit and self._keying and self._keying.may_help(view, fit, spared)):
             return found
         return self._keying.refine(view, fit, found, trial.z[0], trial.residual[0], kept) or found
 

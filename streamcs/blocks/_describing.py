@@ -11,7 +11,7 @@ from streamcs._stream import INVALID, OVERFULL, WEAK, Band, Cancelled, Window
 from streamcs.blocks._intake import Job
 from streamcs.blocks._solving import Solved
 from streamcs.blocks._windowing import Frames
-from streamcs.cs import _folding, _frame
+from streamcs.cs import _synthesis
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import Coefficients, Dictionary, shared_dictionary
 from streamcs.cs._found import Found
@@ -59,7 +59,7 @@ class Describer:
             found.missed,
             self._kept_products,
         )
-        samples = self._samples(found, removed, solved.given)
+        samples = self._samples(found, removed, solved.first)
         lows, highs = self._edges[found.support].tolist(), self._highs[found.support].tolist()
         bands = list(map(Band, lows, highs, _decibels(powers / plan.window)))
 
@@ -95,30 +95,16 @@ class Describer:
                 flags=flags,
             )
 
-    def _samples(
-        self, found: Found, removed: Found | None, given: Sequence[Array]
-    ) -> Sequence[Array | None]:
+    def _samples(self, found: Found, removed: Found | None, first: int) -> Sequence[Array | None]:
+        frames, count = self._frames, len(found.noise)
         if self._job.settings.keep == "all":
-            if removed is None:
-                return given
-            parts = zip(given, self._synthesized(removed, [None] * len(given)), strict=True)
-            return [np.subtract(row, interferer, out=interferer) for row, interferer in parts]
-        known = found.samples or [None] * len(found.noise)
-        return self._synthesized(found, known) if self._synthesize else known
-
-    def _synthesized(self, found: Found, known: Sequence[Array | None]) -> list[Array]:
-        """Each window's kept part, where it is not `known` already."""
-        windows = list(zip(known, pairwise(found.starts.tolist()), strict=True))
-        spans = [span for row, span in windows if row is None]
-        busy = np.array([span for span in spans if span[0] < span[1]], np.int64).reshape(-1, 2)
-        kept, values = self._frames.kept, found.values
-        route, rows = (_folding, values) if found.bins is None else (_frame, found.bins)
-        loud = iter(route.synthesize(self._dictionary, busy, found.support, rows, *kept))
-        quiet = iter(np.zeros((len(spans) - len(busy), self._frames.length), values.dtype))
-        return [
-            next(loud if first < last else quiet) if row is None else row
-            for row, (first, last) in windows
-        ]
+            given = frames.data[first : first + count]
+            if removed is not None:
+                _synthesis.subtract(self._dictionary, removed, *frames.kept, given)
+            return list(given[:, slice(*frames.kept)])
+        if self._synthesize:
+            return _synthesis.samples(self._dictionary, found, *frames.kept)
+        return found.samples or [None] * count
 
     def _coefficients(self, found: Found) -> list[Coefficients]:
         return [

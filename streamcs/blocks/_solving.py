@@ -1,6 +1,6 @@
 """One solver thread's work: frames in, the bands found in them out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from streamcs.blocks import _operators
 from streamcs.blocks._intake import Job
 from streamcs.blocks._plan import HURRIED_RATE
 from streamcs.blocks._windowing import Frames
-from streamcs.cs._arrays import SINGLE, Array, real
+from streamcs.cs._arrays import SINGLE, Array, Precision, real
 from streamcs.cs._found import Found, join, nothing
 from streamcs.cs._jit import kernel
 from streamcs.cs._nyquist_tracker import NyquistTracker
@@ -26,14 +26,11 @@ class Solved(NamedTuple):
 
     first: int
     found: Found
-    given: Sequence[Array]
-    """At Nyquist rate, the kept part of each, as repaired."""
     flags: list[tuple[str, ...]]
     """Of each."""
 
     def window(self, b: int) -> "Solved":
-        one = slice(b, b + 1)
-        return Solved(self.first + b, self.found.window(b), self.given[one], self.flags[one])
+        return Solved(self.first + b, self.found.window(b), self.flags[b : b + 1])
 
 
 def batched(parts: list[Solved]) -> Iterator[Solved]:
@@ -50,7 +47,6 @@ def batched(parts: list[Solved]) -> Iterator[Solved]:
         yield Solved(
             group[0].first,
             join([part.found for part in group]),
-            [row for part in group for row in part.given],
             [flags for part in group for flags in part.flags],
         )
 
@@ -73,6 +69,7 @@ class Solver:
         return job.epoch == self._epoch and job.info is self._info
 
     def solve(self, job: Job, frames: Frames, spared: frozenset[int]) -> Iterator[Solved]:
+        """At Nyquist rate the frames are repaired in place, and those rejected become zeros."""
         if job.plan.front_end is None:
             return self._samples(job, frames, spared)
         return self._measurements(job, frames, spared)
@@ -87,17 +84,17 @@ class Solver:
             if not plain:
                 bad = _unusable(part[0])
                 if ((spans[1, bad] >= kept[0]) & (spans[0, bad] < kept[1])).any():
-                    yield _rejected(first, frames, False)
+                    yield _rejected(first, precision)
                     continue
                 usable = ~_unusable(frames.data[first])
                 seen = _operators.build(job.plan, frames.placement, precision, usable).view
                 part = part.compress(~bad, 1)
             if seen is None:
                 zeros = np.zeros(len(part))
-                yield Solved(first, nothing(zeros, zeros, precision), [], [()] * len(part))
+                yield Solved(first, nothing(zeros, zeros, precision), [()] * len(part))
                 continue
             for found in self._tracker.run(seen, part, kept, spared):
-                yield Solved(first, found, [], [()] * len(found.noise))
+                yield Solved(first, found, [()] * len(found.noise))
                 first += len(found.noise)
 
     def _samples(self, job: Job, frames: Frames, spared: frozenset[int]) -> Iterator[Solved]:
@@ -116,7 +113,8 @@ class Solver:
                 bad = _unusable(x[first])
                 lost = bad[kept[0] : kept[1]].mean()
                 if lost > (0.25 if job.settings.repair else 0):
-                    yield _rejected(first, frames, True)
+                    x[first] = 0
+                    yield _rejected(first, precision)
                     continue
                 bad[frames.placement.last :] = True
                 if job.settings.repair:
@@ -127,9 +125,8 @@ class Solver:
                 clipped[first] &= not lost
             for found in self._tracker.run(view, x[first:stop], kept, spared):
                 count = len(found.noise)
-                given = list(x[first : first + count, kept[0] : kept[1]])
                 each = [(CLIPPED, *flags) if on else flags for on in clipped[first : first + count]]
-                yield Solved(first, found, given, each)
+                yield Solved(first, found, each)
                 first += count
 
 
@@ -145,9 +142,8 @@ def _runs(plain: Array) -> Iterator[tuple[int, int, bool]]:
         yield start, len(plain), True
 
 
-def _rejected(first: int, frames: Frames, nyquist: bool) -> Solved:
-    given = [np.zeros(frames.length, frames.data.dtype)] if nyquist else []
-    return Solved(first, nothing(np.zeros(1), np.zeros(1), frames.data.dtype), given, [(INVALID,)])
+def _rejected(first: int, precision: Precision) -> Solved:
+    return Solved(first, nothing(np.zeros(1), np.zeros(1), precision), [(INVALID,)])
 
 
 def _unusable(row: Array) -> Array:

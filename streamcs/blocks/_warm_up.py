@@ -30,8 +30,9 @@ def _warm_up(plan: Plan, settings: Settings) -> None:
     struck = tone + 0.02 * noise + 50 * settings.repair * (times == plan.window // 2)
     cases = [(x, 1.0, settings) for x in (neighbours, keyed, struck)]
     if plan.front_end is None:
-        cancelling = msgspec.structs.replace(settings, cancel=((0.0, 1.0),))
-        cases += [(keyed, 1e9, settings), (keyed, 1e9, cancelling)]  # at a rate that hurries it
+        cancelling = msgspec.structs.replace(settings, cancel=((0.0, 1.0),), keep="all")
+        wide = struck + np.exp(0.5j * np.pi * times)
+        cases += [(wide, 1e9, settings), (struck, 1e9, cancelling)]  # at a rate that hurries it
     precision = np.complex128 if settings.precision == "double" else np.complex64
     every_band = range(plan.bands), np.zeros((plan.bands, 1), precision)
     shared_dictionary(plan.window, plan.bands).synthesize(*every_band)

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-_KEPT_BYTES = 16 * 2**20
-"""Of buffers, in each thread."""
+_KEPT_BYTES, _KEPT_PLANS = 16 * 2**20, 256
+"""In each thread."""
+_ALIGNMENT = 64
 _IN_TWO_PASSES, _SIDE = (8192, 16384), 128
 """FFTW's estimated plans for these sizes take half as long again as two passes of short ones."""
 
@@ -37,19 +38,24 @@ def _fftw() -> Any:
 
 
 class Transform:
-    """The DFT along the last axis. Fill `input` and call; the result lasts until the next call."""
+    """The DFT along the last axis. Fill `input` and call.
 
-    def __init__(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
-        fftw = _fftw()
-        self._steps: list[Callable[[], object]] = []
-        if fftw is None:
-            self.input: NDArray[Any] = np.empty(shape, dtype)
-            return
+    `memory` gives two rows of at least so many bytes, in which it works.
+    """
+
+    def __init__(
+        self, shape: tuple[int, ...], dtype: DTypeLike, memory: Callable[[int], NDArray[Any]]
+    ) -> None:
         # FFTW has another plan for a lone short row, which would round differently.
         rows = math.prod(shape[:-1])
         planned = (2 if rows == 1 and shape[-1] <= 128 else rows), shape[-1]
-        source, target = fftw.zeros_aligned(planned, dtype), fftw.empty_aligned(planned, dtype)
-        self.input, self._output = source[:rows].reshape(shape), target[:rows].reshape(shape)
+        size = math.prod(planned) * np.dtype(dtype).itemsize
+        source, target = (row[:size].view(dtype).reshape(planned) for row in memory(size))
+        self.input: NDArray[Any] = source[:rows].reshape(shape)
+        self._output = target[:rows].reshape(shape)
+        self._steps: list[Callable[[], object]] = []
+        if (fftw := _fftw()) is None:
+            return
         plan = partial(fftw.FFTW, flags=["FFTW_ESTIMATE"])  # a measured plan would round at random
         if shape[-1] not in _IN_TWO_PASSES:
             self._steps = [plan(source, target).execute]
@@ -83,26 +89,35 @@ def _turns(size: int, dtype: np.dtype[Any]) -> NDArray[Any]:
 
 
 class _Kept(threading.local):
-    """A plan owns its buffers, so threads never share one."""
+    """A thread's plans, which all work in the same memory so that it stays in the cache."""
 
     def __init__(self) -> None:
         self.transforms: dict[tuple[tuple[int, ...], Any], Transform] = {}
-        self.bytes = 0
+        self._memory = _aligned(0)
+
+    def memory(self, size: int) -> NDArray[Any]:
+        if size > self._memory.shape[1] or len(self.transforms) >= _KEPT_PLANS:
+            self.transforms.clear()
+            self._memory = _aligned(max(size, _KEPT_BYTES // 2))
+        return self._memory
+
+
+def _aligned(size: int) -> NDArray[Any]:
+    """Two rows of bytes. Pages that are never touched cost nothing."""
+    size += -size % _ALIGNMENT
+    block = np.empty(2 * size + _ALIGNMENT, np.uint8)
+    start = -block.ctypes.data % _ALIGNMENT
+    return block[start : start + 2 * size].reshape(2, size)
 
 
 _kept = _Kept()
 
 
 def transform(shape: tuple[int, ...], dtype: DTypeLike) -> Transform:
-    """This thread's transform of that shape and precision."""
+    """One of that shape and precision. Its input and result last until this thread uses any."""
     found = _kept.transforms.get((shape, dtype))
     if found is None:
-        found = Transform(shape, dtype)
-        _kept.bytes += 2 * found.input.nbytes
-        if _kept.bytes > _KEPT_BYTES:
-            _kept.transforms.clear()
-            _kept.bytes = 2 * found.input.nbytes
-        _kept.transforms[shape, dtype] = found
+        found = _kept.transforms[shape, dtype] = Transform(shape, dtype, _kept.memory)
     return found
 
 

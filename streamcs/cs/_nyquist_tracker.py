@@ -6,6 +6,7 @@ Whatever is left, such as a burst's wide skirts, is taken from the frame.
 """
 
 import math
+import sys
 from collections.abc import Iterator
 
 import numpy as np
@@ -21,7 +22,6 @@ from streamcs.cs._views import View
 _STRONG, _LOUD = 300.0, 3e6
 """Levels over the noise floor."""
 _FEW = 4
-_SURVEYED_SAMPLES = 2**17
 _EARNED, _SAVED = 90.0**3, 460.0**3
 """A fit of n columns costs n³. These are what each 4096 samples may spend, and what may be saved
 up, so that a crowded and changing spectrum cannot slow the stream."""
@@ -36,7 +36,8 @@ class NyquistTracker(Tracker):
         self._keying, self._hurried = None, hurried
         self._fit: Fit | None = None
         self._whole = False  # whether `_fit` was meant to explain all of its window
-        self._plain = 0  # windows just taken from the frame alone; one more is tried next
+        # Windows just taken from the frame alone; one more is tried next. In a hurry most are.
+        self._plain = sys.maxsize if hurried else 0
         self._credit = _SAVED
         self._made_for: Array = np.zeros(0)  # the bands' levels when `_fit` was made
 
@@ -58,10 +59,11 @@ class NyquistTracker(Tracker):
                 if trial.held == len(trial.z):
                     continue
             self._whole = False
-            ahead = y[done : done + min(self._plain + 1, max(1, _SURVEYED_SAMPLES // window))]
+            ahead = y[done : done + (self._plain + 1 if guarded else 1)]
             survey = Survey(view, ahead, kept if guarded else (window // 8, window - window // 8))
             spill, clear = survey.spill(spared) if self._hurried and spared else (None, [])
-            self._plain = count = self._count_plain(view, survey, spared, clear) if guarded else 0
+            count = self._count_plain(view, survey, spared, clear) if guarded else 0
+            self._plain = max(self._plain, count)
             if count:
                 yield survey.take_above_noise(count, spill)
             if count < len(ahead):

@@ -7,7 +7,7 @@ import numpy as np
 from streamcs.cs._arrays import Array
 from streamcs.cs._found import Found
 from streamcs.cs._frame import Analysis, taper
-from streamcs.cs._jit import brief
+from streamcs.cs._jit import brief, inline
 from streamcs.cs._model import FALSE_ALARMS, threshold
 from streamcs.cs._ridge import TINY
 from streamcs.cs._views import View
@@ -74,32 +74,31 @@ def _floors(ordered: Array, dof: float, ceiling: float, lowest: float) -> Array:
     return floors
 
 
-@brief
-def _spread(levels: Array, floors: Array, leak: Array) -> Array:
-    """The most that each band can hold of the others, as far as that matters beside the floor."""
-    spread, bands = np.zeros_like(levels), levels.shape[1]
-    for b in range(len(levels)):
-        for band in range(bands):
-            for distance in range(1, len(leak)):
-                amount = levels[b, band] * leak[distance]
-                if amount < floors[b] / 4:
-                    break
-                spread[b, band + distance - bands] += amount
-                spread[b, band - distance] += amount
-    return spread
+@inline
+def _spread(level: float, band: int, floor: float, leak: Array, spread: Array) -> None:
+    """Add the most that the others can hold of a band, as far as that matters beside the floor."""
+    for distance in range(1, len(leak)):
+        amount = level * leak[distance]
+        if amount < floor / 4:
+            break
+        spread[band + distance - len(spread)] += amount
+        spread[band - distance] += amount
 
 
 @brief
 def _peaks(levels: Array, floors: Array, limit: float, leak: Array) -> tuple[Array, Array]:
-    spread = _spread(levels, floors, leak)
     peaks, counts = np.zeros(levels.shape, np.bool_), np.zeros((len(levels), 3))
+    spread = np.empty(levels.shape[1])
     for b in range(len(levels)):
-        for band in range(levels.shape[1]):
-            if levels[b, band] > limit * floors[b] + spread[b, band]:
+        row, floor, spread[:] = levels[b], floors[b], 0.0
+        for band in range(len(row)):
+            _spread(row[band], band, floor, leak, spread)
+        for band in range(len(row)):
+            if row[band] > limit * floor + spread[band]:
                 peaks[b, band] = True
                 counts[b, 0] += 1
-                counts[b, 1] += levels[b, band] < WEAK * floors[b]
-                counts[b, 2] = max(counts[b, 2], levels[b, band] / floors[b])
+                counts[b, 1] += row[band] < WEAK * floor
+                counts[b, 2] = max(counts[b, 2], row[band] / floor)
     return peaks, counts
 
 
@@ -107,18 +106,19 @@ def _peaks(levels: Array, floors: Array, limit: float, leak: Array) -> tuple[Arr
 def _spill(
     levels: Array, floors: Array, leak: Array, peaks: Array, spared: Array
 ) -> tuple[Array, Array]:
-    sources, others = np.zeros_like(levels), np.zeros_like(levels)
-    for b in range(len(levels)):
-        for band in range(levels.shape[1]):
-            others[b, band] = levels[b, band] if peaks[b, band] else 0.0
-        for band in spared:
-            sources[b, band], others[b, band] = levels[b, band], 0.0
-    ours, theirs = _spread(sources, floors, leak), _spread(others, floors, leak)
     spill, clear = np.zeros_like(peaks), np.ones(len(levels), np.bool_)
+    source, spreads = np.zeros(levels.shape[1], np.bool_), np.empty((2, levels.shape[1]))
+    ours, theirs = spreads[0], spreads[1]
+    for band in spared:
+        source[band] = True
     for b in range(len(levels)):
-        for band in range(levels.shape[1]):
-            if ours[b, band] > floors[b] and not sources[b, band]:
+        floor, spreads[:] = floors[b], 0.0
+        for band in range(len(source)):
+            if source[band] or peaks[b, band]:
+                _spread(levels[b, band], band, floor, leak, ours if source[band] else theirs)
+        for band in range(len(source)):
+            if ours[band] > floor and not source[band]:
                 spill[b, band] = not peaks[b, band]
                 # A band that stays keeps the spread; one that goes takes the others' spread along.
-                clear[b] &= not peaks[b, band] and theirs[b, band] <= floors[b]
+                clear[b] &= not peaks[b, band] and theirs[band] <= floor
     return spill, clear

@@ -161,7 +161,11 @@ class SignalMerger:
     def _place(self, item: Activity, info: StreamInfo) -> None:
         edge = (info.center_frequency or 0.0) - info.sample_rate / 2
         band = round((item.low - edge) / (item.high - item.low))
-        hold, age = HOLD_SECONDS * info.sample_rate, SETTLED_SECONDS * info.sample_rate
+        hold = HOLD_SECONDS * info.sample_rate
+
+        def settled(growing: _Growing) -> bool:
+            return item.start - growing.start > SETTLED_SECONDS * info.sample_rate
+
         owner, joinable = None, []
         for near in (band - 1, band, band + 1):
             growing, until = self._owners.get(near, _NO_OWNER)
@@ -169,7 +173,7 @@ class SignalMerger:
                 continue
             if near == band:
                 owner = growing
-            elif item.start - growing.start <= age or item.power_db <= growing.peak_db + 10:
+            elif not settled(growing) or item.power_db <= growing.peak_db + 10:
                 joinable.append(growing)
         if owner is None and joinable:
             owner = max(joinable, key=lambda n: n.peak_db)
@@ -183,7 +187,7 @@ class SignalMerger:
             if (
                 other is not owner
                 and other.number in self._open
-                and (item.start - other.start > age) == (item.start - owner.start > age)
+                and settled(other) == settled(owner)
             ):
                 owner = self._merge(*sorted((owner, other), key=lambda n: n.number))
 

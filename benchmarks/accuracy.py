@@ -164,7 +164,7 @@ def quality_scenes():
                 yield name, truth, noisy(rng, truth, input_db), settings
         for kind in ("ook", "fsk", "fm", "psk"):
             for input_db in (5, 20, 40):
-                emitter = Emitter(kind, rng.uniform(-8e5, 8e5), 100e3)
+                emitter = Emitter(kind, rng.uniform(-8e5, 8e5), bandwidth=100e3)
                 scene = Scene([emitter], sample_rate=2.4e6, noise_db=-input_db, seed=ratio)
                 name = f"ratio {ratio}, {kind}, SNR {input_db} dB"
                 yield name, scene.clean(0, 4096), scene.render(0, 4096), settings

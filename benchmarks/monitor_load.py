@@ -51,7 +51,13 @@ class LoopedRadio(Source):
         seconds, width = LOOP / rate, rate / BANDS
         emitters = [
             Emitter(
-                "band", (band + 0.5) * width, 0.9 * width, -20, 0, on * seconds, ramp=1e3 / rate
+                "band",
+                (band + 0.5) * width,
+                bandwidth=0.9 * width,
+                power_db=-20,
+                start=0,
+                duration=on * seconds,
+                ramp=1e3 / rate,
             )
             for band, on in ((-86, 1), (-39, 0.6), (10, 1), (56, 0.3), (101, 1))
         ]

@@ -118,14 +118,14 @@ def test_keep_all_leaves_the_rest_with_its_noise():
 
 @pytest.mark.parametrize("ratio", [1, 4])
 def test_auto_cancels_what_persists_and_spares_a_long_keyed_burst(ratio):
-    hum = Emitter("fm", -40e3, 5e3, 0)
-    late = Emitter("tone", 90e3, 0, -10, start=0.3, ramp=0.01)
-    keyed = Emitter("ook", 30e3, 3e3, -20, start=0.1)
-    short = Emitter("tone", -90e3, 0, -10, start=0.6, duration=0.2, ramp=0.01)
+    hum = Emitter("fm", -40e3, bandwidth=5e3, power_db=0)
+    late = Emitter("tone", 90e3, power_db=-10, start=0.3, ramp=0.01)
+    keyed = Emitter("ook", 30e3, bandwidth=3e3, power_db=-20, start=0.1)
+    short = Emitter("tone", -90e3, power_db=-10, start=0.6, duration=0.2, ramp=0.01)
     scene = Scene([hum, late, keyed, short], sample_rate=250e3, noise_db=-50, length=260_000)
     out = joined(receive(scene, cancel=("auto",), ratio=ratio))
-    assert snr_db(scene.clean(0, 180_000, [late, keyed, short]), out[:180_000]) > 15
-    assert snr_db(scene.clean(215_000, 260_000, [keyed]), out[215_000:]) > 10
+    assert snr_db(scene.clean(0, 180_000, emitters=[late, keyed, short]), out[:180_000]) > 15
+    assert snr_db(scene.clean(215_000, 260_000, emitters=[keyed]), out[215_000:]) > 10
 
 
 @pytest.mark.parametrize("settings", [{}, {"ratio": 8}, {"ratio": 8, "front_end": "gaussian"}])
@@ -148,7 +148,8 @@ def clean_inputs():
     yield np.exp(2j * np.pi * np.arange(3 * N) / 64)  # it meets its peak exactly, again and again
     yield np.cos(2 * np.pi * np.arange(3 * N) / 16)
     for kind in ("ook", "fsk", "psk"):
-        yield Scene([Emitter(kind, 1e5, 2e4)], sample_rate=2.4e6, noise_db=-40).render(0, 5 * N)
+        emitter = Emitter(kind, 1e5, bandwidth=2e4)
+        yield Scene([emitter], sample_rate=2.4e6, noise_db=-40).render(0, 5 * N)
 
 
 @pytest.mark.parametrize("x", list(clean_inputs()))

@@ -49,7 +49,7 @@ def examples(page):
 def capture():
     """A second of a sensor's bursts, beside a carrier at 433.955 MHz."""
     emitters = [
-        Emitter("ook", -8e3, 4e3, power_db=-20, start=0.05, duration=0.1, period=0.4),
+        Emitter("ook", -8e3, bandwidth=4e3, power_db=-20, start=0.05, duration=0.1, period=0.4),
         Emitter("tone", 35e3, power_db=-10),
     ]
     samples = Scene(emitters, sample_rate=250e3, noise_db=-35).render(0, 250_000)

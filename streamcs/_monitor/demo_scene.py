@@ -28,7 +28,14 @@ def _emitter(kind: Kind, channel: float, width: float, power_db: float, *times: 
     fade = 2 * WINDOW / SAMPLE_RATE if times else 0
     start, duration, period = times or (0, None, None)
     return Emitter(
-        kind, channel * _CHANNEL, width * _CHANNEL, power_db, start, duration, period, fade
+        kind,
+        channel * _CHANNEL,
+        bandwidth=width * _CHANNEL,
+        power_db=power_db,
+        start=start,
+        duration=duration,
+        period=period,
+        ramp=fade,
     )
 
 

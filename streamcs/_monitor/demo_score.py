@@ -96,8 +96,8 @@ def _energies(window: Window, scene: Scene) -> tuple[float, float, float]:
             for item in window.cancelled
         )
     ]
-    truth = scene.clean(start, stop, wanted)
-    parts = truth, scene.clean(start, stop, [INTERFERER]), window.samples - truth
+    truth = scene.clean(start, stop, emitters=wanted)
+    parts = truth, scene.clean(start, stop, emitters=[INTERFERER]), window.samples - truth
     if window.center_frequency != scene.info.center_frequency:  # retuned since, so not its truth
         return 0.0, 0.0, 0.0
     signal, interference, error = (float(np.vdot(x, x).real) for x in parts)

@@ -76,7 +76,12 @@ def _scene(needs: Needs, width: float, length: int) -> Scene:
     room = 1 / count - width
     starts = np.arange(count) / count - 0.5 + room * _random.uniform("plan", 0, count)
     emitters = [
-        Emitter("band", float(start + width / 2), width * (1 - 1e-9), -10 * math.log10(count))
+        Emitter(
+            "band",
+            float(start + width / 2),
+            bandwidth=width * (1 - 1e-9),
+            power_db=-10 * math.log10(count),
+        )
         for start in starts
     ]
     noise_db = -needs.snr - 10 * math.log10(count * width)

@@ -27,17 +27,21 @@ NARROWEST_KEYED = 1e-5
 """As a share of the span. It bounds the table that holds one symbol's pulse."""
 
 
-class Emitter(msgspec.Struct, frozen=True):
-    """One signal of a `Scene`.
+class _Placed(msgspec.Struct, frozen=True):
+    """The fields that may be given by position, which msgspec settles class by class."""
+
+    kind: Kind
+    frequency: float
+
+
+class Emitter(_Placed, frozen=True, kw_only=True):
+    """One signal of a `Scene`, at `frequency` hertz from the scene's centre.
 
     ``tone`` is a carrier. ``band`` is 50 random tones, exactly within `bandwidth`. ``ook``,
     ``fsk`` and ``psk`` send random symbols and ``fm`` a warble, each with 99% of its power
     within `bandwidth`.
     """
 
-    kind: Kind
-    frequency: float
-    """The signal's centre, in hertz from the scene's."""
     bandwidth: float = 0.0
     power_db: float = 0.0
     """Mean power while it is on."""

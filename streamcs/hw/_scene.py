@@ -1,6 +1,7 @@
 """A simulated radio scene: emitters and noise as a source, with the truth to measure against.
 
-scene = Scene([Emitter("fsk", 50e3, 20e3, -20)], sample_rate=1e6, noise_db=-70, length=10**6)
+sensor = Emitter("fsk", 50e3, bandwidth=20e3, power_db=-20)
+scene = Scene([sensor], sample_rate=1e6, noise_db=-70, length=10**6)
 """
 
 import math
@@ -76,7 +77,7 @@ class Scene(Source):
         """Samples `start` to `stop` as the antenna gives them, at the present tuning."""
         return self._samples(self.info, start, stop, self.emitters, noisy=True)
 
-    def clean(self, start: int, stop: int, emitters: Iterable[Emitter] | None = None) -> Array:
+    def clean(self, start: int, stop: int, *, emitters: Iterable[Emitter] | None = None) -> Array:
         """The same without noise: the truth, or the share of it that is due to some `emitters`."""
         chosen = self.emitters if emitters is None else tuple(emitters)
         if not set(chosen) <= set(self.emitters):

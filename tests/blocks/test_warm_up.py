@@ -18,8 +18,9 @@ def loaded():
     return {(kernel.__name__, str(types)) for kernel in ours for types in kernel.signatures}
 
 rate, settings = ast.literal_eval(sys.argv[1])
-emitters = [Emitter("band", -0.3 * rate, rate / 150, -10, duration=40e3 / rate)]
-emitters += [Emitter("ook", 0.2 * rate, rate / 100, -40, start=60e3 / rate, duration=30e3 / rate)]
+emitters = [Emitter("band", -0.3 * rate, bandwidth=rate / 150, power_db=-10, duration=40e3 / rate)]
+burst = {"start": 60e3 / rate, "duration": 30e3 / rate}
+emitters += [Emitter("ook", 0.2 * rate, bandwidth=rate / 100, power_db=-40, **burst)]
 scene = Scene(emitters, sample_rate=rate, noise_db=-55, length=120_000)
 with Receiver(scene, Settings(**settings)) as receiver:
     before = loaded()

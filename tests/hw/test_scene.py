@@ -11,7 +11,16 @@ from tests.support import snr_db
 RATE = 1e6
 KINDS = ["tone", "band", "ook", "fsk", "fm", "psk"]
 MIX = [
-    Emitter(kind, 1e5 * n - 3e5, 2e4, -10, 0.001 * n, 0.011, 0.02, 0.001)
+    Emitter(
+        kind,
+        1e5 * n - 3e5,
+        bandwidth=2e4,
+        power_db=-10,
+        start=0.001 * n,
+        duration=0.011,
+        period=0.02,
+        ramp=0.001,
+    )
     for n, kind in enumerate(KINDS)
 ]
 
@@ -31,7 +40,8 @@ def test_samples_do_not_depend_on_the_chunk_size(chunk):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_has_its_power_and_stays_in_its_band(kind):
-    x = Scene([Emitter(kind, -123e3, 40e3, -17)], sample_rate=RATE).clean(10**10, 10**10 + 2**18)
+    emitter = Emitter(kind, -123e3, bandwidth=40e3, power_db=-17)
+    x = Scene([emitter], sample_rate=RATE).clean(10**10, 10**10 + 2**18)
     assert power_db(x) == pytest.approx(-17, abs=0.3)
     spectrum = np.abs(np.fft.fft(x * np.hanning(len(x)))) ** 2
     inside = np.abs(np.fft.fftfreq(len(x), 1 / RATE) + 123e3) <= 20e3
@@ -44,7 +54,7 @@ def test_each_kind_has_its_power_and_stays_in_its_band(kind):
 @pytest.mark.parametrize("start", [0, 2**40 + 16_000])
 def test_a_band_is_band_limited_to_250_db_at_any_index(start):
     band, bands = 37, 64
-    emitter = Emitter("band", (band + 0.5) / bands * RATE - RATE / 2, RATE / bands)
+    emitter = Emitter("band", (band + 0.5) / bands * RATE - RATE / 2, bandwidth=RATE / bands)
     x = Scene([emitter], sample_rate=RATE, seed=3).clean(start, start + 1024)
     atoms = Dictionary(window=1024, bands=bands).atoms([band])
     assert snr_db(x, atoms @ np.linalg.lstsq(atoms, x)[0]) > 250
@@ -66,7 +76,7 @@ def test_an_emitter_is_on_exactly_when_it_says():
 
 def test_the_truth_is_the_sum_of_its_shares_and_the_rest_is_noise():
     scene = Scene(MIX, sample_rate=RATE, noise_db=-40)
-    shares = sum(scene.clean(0, 50_000, [emitter]) for emitter in MIX)
+    shares = sum(scene.clean(0, 50_000, emitters=[emitter]) for emitter in MIX)
     assert snr_db(scene.clean(0, 50_000), shares) > 280
     assert power_db(scene.render(0, 50_000) - shares) == pytest.approx(-40, abs=0.1)
 
@@ -95,11 +105,17 @@ def test_emitters_stay_put_through_a_retune():
         (lambda: Emitter("fsk", 0), "bandwidth"),
         (lambda: Emitter("tone", float("nan")), "finite"),
         (lambda: Emitter("tone", 0, period=1), "duration"),
-        (lambda: Scene([Emitter("band", 5e5, 10)], sample_rate=RATE), "span"),
-        (lambda: Scene([Emitter("psk", 0, 1e-3)], sample_rate=RATE), "bandwidth"),
+        (lambda: Scene([Emitter("band", 5e5, bandwidth=10)], sample_rate=RATE), "span"),
+        (lambda: Scene([Emitter("psk", 0, bandwidth=1e-3)], sample_rate=RATE), "bandwidth"),
         (lambda: Scene([], sample_rate=0), "rate"),
     ],
 )
 def test_impossible_scenes_are_refused(make, cause):
     with pytest.raises(InputError, match=cause):
         make()
+
+
+def test_only_an_emitters_kind_and_frequency_go_by_position():
+    assert Emitter("tone", 1e3) == Emitter(kind="tone", frequency=1e3)
+    with pytest.raises(TypeError, match="positional"):
+        Emitter("fsk", 1e3, 2e4)

@@ -41,7 +41,8 @@ def test_the_demo_reports_the_snr_that_its_output_has_though_its_ports_are_taken
 
     assert re.search(r"Monitor +http://127.0.0.1:\d+/", text) and f":{port}" not in text
     assert f"{count:,} samples in {json.loads(stats.read_text())['windows']:,} windows" in text
-    truth = demo_scene.scene_for(InputOptions(), endless=True).clean(0, count, demo_scene.WANTED)
+    scene = demo_scene.scene_for(InputOptions(), endless=True)
+    truth = scene.clean(0, count, emitters=demo_scene.WANTED)
     measured = snr_db(truth, np.fromfile(output, np.complex64))
     reported, before = map(int, re.search(r"(\d+) dB against the truth; (-\d+) dB", text).groups())
     assert reported == pytest.approx(measured, abs=0.51)
@@ -61,7 +62,7 @@ def test_the_score_counts_an_interferer_as_error_and_a_cancelled_signal_as_unwan
         return re.search(r"SNR +(-?\d+)", "".join(demo_score.score([window], scene, "." * 8)))[1]
 
     assert int(snr(scene.render(0, 50_000))) < -35
-    without = 1.01 * scene.clean(0, 50_000, others)
+    without = 1.01 * scene.clean(0, 50_000, emitters=others)
     assert int(snr(without)) < 5
     assert snr(without, cancelled=(Cancelled(at - 1, at + 1, -46, 50),)) == "40"
 

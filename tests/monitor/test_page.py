@@ -121,7 +121,7 @@ GAP_LINE = "r == 255 && g == 171 && b == 64 && x == 400"
 
 
 def test_a_tone_is_at_its_true_frequency_and_level_and_dragging_cancels_it(page):
-    tones = Emitter("tone", 8_210, 0, -20), Emitter("tone", -9_300, 0, -35)
+    tones = Emitter("tone", 8_210, power_db=-20), Emitter("tone", -9_300, power_db=-35)
     share = 0.5 + 8_210 / 32e3
     with receiving(*tones) as service:
         status = service.status()
@@ -148,7 +148,7 @@ def test_a_tone_is_at_its_true_frequency_and_level_and_dragging_cancels_it(page)
 
 
 def test_retuning_moves_the_axis_and_a_wrong_range_is_explained(page):
-    with receiving(Emitter("tone", 8_210, 0, -20)) as service:
+    with receiving(Emitter("tone", 8_210, power_db=-20)) as service:
         status = service.status()
         with showing(page, status["publish"], control=(status["control"],)):
             expect(page.locator(".center")).to_have_value("100.000")

@@ -13,7 +13,7 @@ from streamcs.blocks._plan import choose
 from streamcs.hw._scene import Emitter, Scene
 
 RATE = 512e3  # a bin is 1 kHz
-TONES = Emitter("tone", 100e3, 0, -20), Emitter("tone", -60e3, 0, -10)
+TONES = Emitter("tone", 100e3, power_db=-20), Emitter("tone", -60e3, power_db=-10)
 
 
 def scene(length=8192, **options):

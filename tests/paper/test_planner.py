@@ -24,7 +24,7 @@ def test_the_advice_is_the_highest_ratio_that_meets_the_target_and_holds_on_anot
         assert figures[ratio] == pytest.approx(39 - 10 * math.log10(ratio), abs=3)
 
     scene = Scene(
-        [Emitter("band", -123e3, 20e3, -20)],
+        [Emitter("band", -123e3, bandwidth=20e3, power_db=-20)],
         sample_rate=1e6,
         noise_db=-20 - 40 + 10 * math.log10(1e6 / 20e3),
         length=20000,

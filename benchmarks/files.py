@@ -39,7 +39,7 @@ def write_seconds(path, gain_db):
         for n in range(20_000)
     ]
     began = time.process_time()
-    with FileSink(path, gain_db=gain_db) as sink:
+    with FileSink(path, gain_out=gain_db) as sink:
         for window in windows:
             sink.write(window)
     return (time.process_time() - began) / len(windows)

@@ -14,7 +14,9 @@ Group = TypeVar("Group", bound=Options)
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
-class _Parsed(click.ParamType):  # type: ignore[type-arg]
+class Parsed(click.ParamType):  # type: ignore[type-arg]
+    """A flag whose text one of our own functions reads."""
+
     name = "value"
 
     def __init__(self, parse: Callable[[str], Any]) -> None:
@@ -34,7 +36,7 @@ def _flag(field: Declared) -> Callable[[Command], Command]:
     if field.repeatable:
         kind = get_args(kind)[0]
     if option.parse is not None:
-        kind = _Parsed(option.parse)
+        kind = Parsed(option.parse)
     elif get_origin(kind) is Literal:
         kind = click.Choice(get_args(kind), case_sensitive=False)
     elif kind is Path:

@@ -159,4 +159,4 @@ def _write(job: Job, windows: Iterable[Window], outcome: Outcome) -> None:
 def _sink(job: Job, path: Path) -> Sink:
     if job.recipe.output_format == "scs":
         return SparseSink(path)
-    return FileSink(path, gain_db=job.recipe.gain_out)
+    return FileSink(path, gain_out=job.recipe.gain_out)

@@ -58,6 +58,8 @@ def _item(field: Declared, value: Any) -> Any:
         return value
     if field.option.parse is not None:
         return field.option.parse(value)
+    if field.choices:
+        return value.strip().lower()
     if not (field.takes(int) or field.takes(float) or field.takes(bool)):
         return value
     try:

@@ -138,7 +138,7 @@ class RadioOptions(Options, frozen=True, kw_only=True):
         _check_range("--channel", self.channel, 0, 255)
         _check_range("--buffer", self.buffer, 0.05, 30)
         _check_range("--stall-limit", self.stall_limit, 0.1, 3600)
-        _check_range("--open-limit", self.open_limit, 0.1, 3600)
+        check_open_limit(self.open_limit)
         if 8 * self.buffer * self.sample_rate > MAX_BUFFER_BYTES:
             raise InputError(
                 f"--buffer {self.buffer:g} at --sample-rate {self.sample_rate:g} passes the limit "
@@ -159,6 +159,10 @@ class RadioOptions(Options, frozen=True, kw_only=True):
             raise InputError("--chips needs --chip-rate, the Nyquist rate of the front end")
         _check_range("--chip-rate", self.chip_rate, 1, 1e12)
         _check_range("--chip-offset", self.chip_offset, 0, 2**31)
+
+
+def check_open_limit(limit: float) -> None:
+    _check_range("--open-limit", limit, 0.1, 3600)
 
 
 def _check_range(flag: str, value: float | None, low: float, high: float) -> None:

@@ -117,8 +117,9 @@ def prepare(
         budget = Budget(record.disk_budget, size, list(series.values()), spared)
 
     def samples(path: Path, info: StreamInfo | None = None) -> Sink:
-        format, gain_db = output.output_format, output.gain_out
-        return FileSink(path, format=format, gain_db=gain_db, force=output.force)
+        return FileSink(
+            path, output_format=output.output_format, gain_out=output.gain_out, force=output.force
+        )
 
     def sparse(path: Path, info: StreamInfo) -> Sink:
         from streamcs.blocks._sparse_sink import SparseSink

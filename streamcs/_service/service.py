@@ -76,7 +76,7 @@ class Service:
             outputs.create_files(self.source.info)
             self.counters = self._receiver.counters
             publisher = outputs.publisher
-            self._watch = Watch(self.status, publisher.health if publisher else None)
+            self._watch = Watch(self.status, publisher.write_health if publisher else None)
             stack.callback(self._watch.close)
             self._resources = stack.pop_all()
             given.pop_all()

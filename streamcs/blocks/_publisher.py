@@ -149,7 +149,7 @@ class Publisher(Sink):
                 if time.monotonic() >= self._chores_due:
                     self._chores()
 
-    def health(self, status: Mapping[str, Any]) -> None:
+    def write_health(self, status: Mapping[str, Any]) -> None:
         """Send this on the health topic shortly. Never waits, and is safe from any thread."""
         self._health = dict(status)
 

@@ -94,6 +94,8 @@ def test_nothing_is_replaced_even_with_force(capsys, folder, options, told):
         ("capture --config b.toml --check -f 100M --cancel 1k:2k", "outside the span"),
         ("capture --config b.toml --check --publish nowhere", "not an endpoint"),
         ("capture --config b.toml --check --key old.scs --allow old.scs", "old.scs"),
+        ("devices --open-limit 50ms", "--open-limit 0.05 is outside 0.1 to 3600"),
+        ("ctl ipc://a --timeout 0ms", "--timeout 0 is outside"),
         ("repaly", "did you mean replay?"),
     ],
 )

@@ -94,7 +94,7 @@ def test_a_subscriber_of_two_topics_counts_once():
 
 def test_subscribing_to_everything_brings_only_windows():
     publisher = Publisher(ANY_PORT, wait_for=1)
-    publisher.health({"up": True})
+    publisher.write_health({"up": True})
     with plain(publisher.endpoint, b"") as socket:
         done = play(publisher, map(window, range(8)))
         assert [socket.recv_multipart()[0] for _ in range(9)] == [WINDOWS] * 9
@@ -120,7 +120,7 @@ def test_health_and_held_windows_go_out_while_the_source_stalls():
             Subscriber(publisher.endpoint, receive="coefficients") as thin,
         ):
             wait_until(lambda: len(publisher._outlet.wanted) == 3)
-            publisher.health({"fill": np.float32(0.5)})
+            publisher.write_health({"fill": np.float32(0.5)})
             assert monitor.receive(PATIENCE).health == {"fill": 0.5}
             publisher.write(window(0, ()))
             assert monitor.receive(PATIENCE).header.length == HOP

@@ -182,7 +182,7 @@ def test_silence_a_restart_and_the_end_are_plain_to_see(page):
             expect(page.locator(".gaps")).to_have_text("1")
             assert pixels(page, ".waterfall", GAP_LINE)[1] == [39, 40]
 
-            second.health(
+            second.write_health(
                 {"problems": ["the radio is down"], "counters": {"samples_dropped": 8192}}
             )
             expect(page.locator(".dropped")).to_have_text("8.19 k")

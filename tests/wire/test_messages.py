@@ -51,7 +51,7 @@ def published(name):
             data, info = np.array([[1, 2j], [3, 4j]]), replace(INFO, front_end=FRONT_END)
             publisher.write_measurements(Chunk(data=data, index=3, info=info, span=12))
         elif name == "health":
-            publisher.health({"state": "running"})
+            publisher.write_health({"state": "running"})
         elif name != "moved":
             publisher.write(TINY if topic == messages.WINDOWS else window(0, (3,)))
         if name == "end":

@@ -2,7 +2,9 @@ import json
 
 import click
 
+from streamcs._app.flags import Parsed
 from streamcs._errors import InputError
+from streamcs._options.values import seconds
 
 _USAGE = {
     "status": "status",
@@ -20,7 +22,13 @@ _USAGE = {
 @click.argument("endpoint")
 @click.argument("action", type=click.Choice(list(_USAGE), case_sensitive=False), default="status")
 @click.argument("values", nargs=-1)
-@click.option("--timeout", default=5.0, metavar="SECONDS", help="Wait for an answer. [default: 5]")
+@click.option(
+    "--timeout",
+    type=Parsed(seconds),
+    default=5.0,
+    metavar="TIME",
+    help="Wait for an answer. [default: 5]",
+)
 def command(endpoint: str, action: str, values: tuple[str, ...], timeout: float) -> None:
     """Steer the run that has --control ENDPOINT, and print its status as JSON.
 

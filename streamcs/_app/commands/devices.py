@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING
 
 import click
 
+from streamcs._app.flags import Parsed
+from streamcs._options.radio import check_open_limit
+from streamcs._options.values import seconds
 from streamcs.hw._soapy.units import spans
 
 if TYPE_CHECKING:
@@ -23,9 +26,9 @@ if TYPE_CHECKING:
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON list.")
 @click.option(
     "--open-limit",
-    type=click.FloatRange(0.1, 3600),
+    type=Parsed(seconds),
     default=30.0,
-    metavar="SECONDS",
+    metavar="TIME",
     help="Give up on drivers that take longer than this. [default: 30]",
 )
 def command(device: str, probe: bool, as_json: bool, open_limit: float) -> None:
@@ -37,6 +40,7 @@ def command(device: str, probe: bool, as_json: bool, open_limit: float) -> None:
 
     from streamcs.hw._soapy.survey import survey
 
+    check_open_limit(open_limit)
     found = survey(device, probe=probe, limit=open_limit)
     if as_json:
         click.echo(msgspec.json.encode(found.radios).decode())

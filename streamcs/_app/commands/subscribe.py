@@ -39,8 +39,8 @@ def command(endpoint: str, quiet: bool, **values: Any) -> None:
 
             sink = FileSink(
                 output.output,
-                format=output.output_format,
-                gain_db=output.gain_out,
+                output_format=output.output_format,
+                gain_out=output.gain_out,
                 force=output.force,
             )
             stack.enter_context(sink)

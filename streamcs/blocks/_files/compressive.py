@@ -73,7 +73,7 @@ class _InPrecision(Source):
 
 def compress(
     source: Source,
-    path: Name,
+    output: Name,
     settings: Settings | None = None,
     *,
     force: bool = False,
@@ -84,7 +84,7 @@ def compress(
     The front end is a random demodulator unless `settings` names another. `progress` is called
     after each chunk and at the end. In the counters, a window is one period of the front end.
     """
-    path, settings = Path(path), settings or Settings()
+    path, settings = Path(output), settings or Settings()
     if not sigmf.pair(path):
         raise InputError(
             f"a compressive recording is a SigMF pair, and {path} names none; "

@@ -3,12 +3,11 @@
 import logging
 import os
 from pathlib import Path
-from typing import Literal, cast
 
 import numpy as np
 
 from streamcs._errors import InputError
-from streamcs._options.input import Format
+from streamcs._options.keywords import from_keywords
 from streamcs._options.output import OutputOptions
 from streamcs._stream import Sink, Window
 from streamcs._wire import sigmf
@@ -26,26 +25,28 @@ _OTHER_CONTAINERS = (".sigmf", ".npy", ".gz", ".xz", ".bz2", ".zst", ".coco", ".
 class FileSink(Sink):
     """Writes windows' samples to a raw, WAV or SigMF file, by its extension; ``-`` is a pipe.
 
-    `format` is that of the samples, where the extension does not say; WAV and SigMF hold floats
-    unless told. `gain_db` scales integer formats only. Nothing is created or replaced until the
-    first window comes, and an existing file is replaced only with `force`.
+    `output_format` is that of the samples, where the extension does not say; WAV and SigMF hold
+    floats unless told. `gain_out`, in dB or ``"auto"``, scales integer formats only. Nothing is
+    created or replaced until the first window comes, and an existing file is replaced only with
+    `force`.
     """
 
     def __init__(
         self,
         path: Name,
         *,
-        format: str | None = None,
-        gain_db: float | Literal["auto"] | None = 0.0,
+        output_format: str | None = None,
+        gain_out: float | str | None = None,
         force: bool = False,
     ) -> None:
         self.path = Path(path)
-        OutputOptions(output=self.path, output_format=cast(Format | None, format), gain_out=gain_db)
-        self._container, self._format = _choose(self.path, format)
+        given = {"output": path, "output_format": output_format, "gain_out": gain_out}
+        options = from_keywords(OutputOptions, given)
+        self._container, self._format = _choose(self.path, options.output_format)
         check_output(path, force=force)
         if str(path) == "-" and os.isatty(1):
             raise InputError("-o - would print samples on the terminal; pipe it into a program")
-        self._gain_db, self._force = gain_db or 0.0, force
+        self._gain_db, self._force = options.gain_out or 0.0, force
         self._open: tuple[Encoder, RawWriter | SigmfWriter] | None = None
         self._closed = False
 

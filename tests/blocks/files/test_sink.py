@@ -38,7 +38,7 @@ def test_a_raw_file_holds_the_samples_and_nothing_else(tmp_path, name, dtype):
 @pytest.mark.parametrize("name", ["x.wav", "x.sigmf-meta"])
 def test_a_container_gives_back_samples_rate_centre_and_time(tmp_path, caplog, name, format):
     info = replace(INFO, sample_rate=2e6 / 3, center_frequency=10489.75e6 + 0.5)
-    samples, back = read(write(tmp_path / name, window(X, info=info), format=format))
+    samples, back = read(write(tmp_path / name, window(X, info=info), output_format=format))
     np.testing.assert_array_equal(samples, X)
     assert replace(back, name="", full_scale=None) == info
     assert not caplog.text
@@ -48,7 +48,7 @@ def test_a_container_gives_back_samples_rate_centre_and_time(tmp_path, caplog, n
 def test_other_programs_read_our_wav(tmp_path):
     rate, data = wavfile.read(write(tmp_path / "float.wav"))
     assert (rate, data.tobytes()) == (250000, stored(X, "<f4"))
-    path = write(tmp_path / "pcm.wav", format="cs16")
+    path = write(tmp_path / "pcm.wav", output_format="cs16")
     with wave.open(str(path)) as file:
         assert file.readframes(file.getnframes() + 1) == stored(X, "<i2")
     header = path.read_bytes()[: -4 * len(X)]
@@ -86,7 +86,7 @@ def test_a_known_gap_becomes_zeros_and_others_are_closed_up(tmp_path, caplog, na
 
 
 def test_saturation_is_reported(tmp_path, caplog):
-    write(tmp_path / "x.cu8", window([0.05, 0.2, 0.2j]), gain_db=20)
+    write(tmp_path / "x.cu8", window([0.05, 0.2, 0.2j]), gain_out=20)
     assert "2 output samples" in caplog.text
 
 
@@ -101,11 +101,11 @@ def test_the_golden_wav_still_opens():
     ("name", "options", "reason"),
     [
         ("x.iq", {}, "--output-format"),
-        ("x.cu8", {"format": "cs16"}, "contradicts"),
-        ("x.wav", {"format": "cs8"}, "cannot hold"),
-        ("x.cu8.gz", {"format": "cu8"}, "cannot write .gz"),
+        ("x.cu8", {"output_format": "cs16"}, "contradicts"),
+        ("x.wav", {"output_format": "cs8"}, "cannot hold"),
+        ("x.cu8.gz", {"output_format": "cu8"}, "cannot write .gz"),
         ("x.scs", {}, "use --record"),
-        ("x.cu8", {"gain_db": float("nan")}, "--gain-out"),
+        ("x.cu8", {"gain_out": float("nan")}, "--gain-out"),
         ("no/x.cu8", {}, "does not exist"),
         ("x" * 300 + ".cu8", {}, "too long"),
     ],
@@ -181,3 +181,10 @@ def test_outputs_stay_valid_after_kill_9_and_on_a_full_disk(tmp_path, room, wind
             *_, last = source
         assert last.index + last.length == 1000 * windows + 500 * (windows > 90)
         np.testing.assert_array_equal(last.data[-1000:], X)
+
+
+def test_the_keywords_of_both_ends_are_the_flags_and_take_their_text(tmp_path):
+    path = write(tmp_path / "x.iq", window([0.05] * 9), output_format="CS16", gain_out="20dB")
+    samples, info = read(path, format="CS16", sample_rate="1k", start="2ms", count="4")
+    assert info.sample_rate == 1000
+    np.testing.assert_allclose(samples, [0.5] * 4, atol=1e-4)

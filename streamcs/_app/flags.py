@@ -1,6 +1,7 @@
 """Turns groups of declared options into click flags, and the flags' values back into groups."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin
@@ -9,6 +10,7 @@ import click
 
 from streamcs._errors import InputError
 from streamcs._options.declare import Declared, Options, declared
+from streamcs._options.values import filled
 
 Group = TypeVar("Group", bound=Options)
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -29,18 +31,33 @@ class Parsed(click.ParamType):  # type: ignore[type-arg]
             self.fail(str(error), param, ctx)
 
 
+class _FilledPath(click.Path):
+    """To pathlib, an empty name is the working directory."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(Parsed(filled).convert(value, param, ctx), param, ctx)
+
+
+PATH = _FilledPath(path_type=Path, readable=False)
+
+
+def _read(field: Declared, text: str) -> Any:
+    field.check_filled(text)
+    return field.option.parse(text) if field.option.parse else text
+
+
 def _flag(field: Declared) -> Callable[[Command], Command]:
     kind, option = field.type, field.option
     if get_origin(kind) in (Union, UnionType):
         kind = next(member for member in get_args(kind) if member is not NoneType)
     if field.repeatable:
         kind = get_args(kind)[0]
-    if option.parse is not None:
-        kind = Parsed(option.parse)
+    if option.parse is not None or kind is str:
+        kind = Parsed(partial(_read, field))
     elif get_origin(kind) is Literal:
         kind = click.Choice(get_args(kind), case_sensitive=False)
     elif kind is Path:
-        kind = click.Path(path_type=Path, readable=False)
+        kind = PATH
     names = [name for name in (option.short, f"--{field.key}", field.name) if name]
     if kind is bool:
         return click.option(*names, is_flag=True, default=None, help=option.help)

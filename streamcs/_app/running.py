@@ -4,13 +4,12 @@ import gc
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from streamcs._app.console import console
-from streamcs._app.flags import Command
+from streamcs._app.flags import PATH, Command
 from streamcs._app.grouped import given, section_flags
 from streamcs._app.progress import Progress, quantity
 from streamcs._app.stopping import Stopper
@@ -33,7 +32,7 @@ def run_flags(sections: Sequence[Section] = ANY_SOURCE) -> Callable[[Command], C
         )(command)
         command = click.option(
             "--config",
-            type=click.Path(path_type=Path, readable=False),
+            type=PATH,
             metavar="FILE",
             help="TOML with the same names as the flags, which win over it.",
         )(command)

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple, get_args, get_origin
 
 import msgspec
 
+from streamcs._options.values import filled
+
 
 @dataclass(frozen=True)
 class Option:
@@ -47,6 +49,11 @@ class Declared(NamedTuple):
     def choices(self) -> list[str]:
         """The words among its values."""
         return _words(self.type)
+
+    def check_filled(self, value: Any) -> None:
+        """Empty text is a value only where it is the default."""
+        if isinstance(value, str) and self.default != "":
+            filled(value)
 
     def takes(self, kind: Any) -> bool:
         """Whether a value, or an item of a repeatable one, may be of this type."""

@@ -50,6 +50,10 @@ def _value(field: Declared, value: Any) -> Any:
 
 
 def _item(field: Declared, value: Any) -> Any:
+    try:
+        field.check_filled(value)
+    except InputError as error:
+        raise InputError(f"{field.name}: {error}") from None
     if field.takes(Path):
         return Path(value)
     if type(value) is int and (field.takes(float) or field.takes(str)):

@@ -28,8 +28,8 @@ class PublishOptions(Options, frozen=True, kw_only=True):
     no_publish: Annotated[bool, Option("Do not publish.")] = False
     wait_for: Annotated[int, Option("Wait for this many subscribers before starting.", "N")] = 0
     name: Annotated[
-        str, Option("A name for the stream, which subscribers see.", "TEXT", parse=as_text)
-    ] = ""
+        str | None, Option("A name for the stream, which subscribers see.", "TEXT", parse=as_text)
+    ] = None
     send: Annotated[
         Payload, Option("For a thin link, send coefficients, or measurements without solving.")
     ] = "samples"
@@ -51,7 +51,7 @@ class PublishOptions(Options, frozen=True, kw_only=True):
             raise InputError(f"--send {self.send} needs a publisher; drop --no-publish")
         if self.wait_for < 0:
             raise InputError(f"--wait-for {self.wait_for} must be 0 or more")
-        if len(self.name) > MAX_NAME:
+        if len(self.name or "") > MAX_NAME:
             raise InputError(f"--name is longer than {MAX_NAME} characters; shorten it")
         _check_payload("send", self.send)
         if not MIN_QUEUE <= self.queue <= MAX_QUEUE:

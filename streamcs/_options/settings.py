@@ -20,12 +20,19 @@ Cancel = tuple[float, float] | Literal["auto"]
 
 
 def _count_or_auto(text: str) -> int | str:
-    return "auto" if text.strip().lower() == "auto" else whole_number(text)
+    try:
+        return "auto" if text.strip().lower() == "auto" else whole_number(text)
+    except InputError:
+        raise InputError(f"{text!r} is not a count; write auto, or a number like 4") from None
 
 
 def parse_cancel(text: str) -> Cancel:
     """One ``--cancel`` value."""
-    return "auto" if text.strip().lower() == "auto" else frequency_range(text)
+    if text.strip().lower() == "auto":
+        return "auto"
+    if ":" not in text:
+        raise InputError(f"{text!r} is not a range; write auto, or LOW:HIGH like 433.95M:433.96M")
+    return frequency_range(text)
 
 
 class Settings(Options, frozen=True, kw_only=True):

@@ -10,6 +10,13 @@ _LARGEST = Decimal("1e18")
 _UNITS = {"us": 1e-6, "ms": 1e-3, "s": 1, "": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
+def filled(text: str) -> str:
+    """Empty text is a slip, such as a shell variable that is not set."""
+    if not text.strip():
+        raise InputError("it is empty; give it a value, or leave it out")
+    return text
+
+
 def _decimal(text: str) -> Decimal:
     digits = text.strip()
     for unit in ("hz", "sps", "s/s"):

@@ -106,9 +106,11 @@ def _parse(text: str) -> dict[str, Any]:
 
 def _stored(field: Declared, value: Any) -> Any:
     """A key's value, which may be written as a TOML value or as the text of its flag."""
+    items = value if isinstance(value, list) else [value]
     try:
+        for item in items:
+            field.check_filled(item)
         if field.repeatable:
-            items = value if isinstance(value, list) else [value]
             if field.takes(Path):
                 return tuple(map(_path, items))
             return msgspec.convert([_item(field, item) for item in items], field.type)

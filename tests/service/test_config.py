@@ -96,6 +96,11 @@ def test_a_required_flag_may_complete_a_file(load, text, gain):
         ("window = 3", "window 3 is outside 64 to 65536"),
         ("sample-rate = 0", "sample-rate 0 is not a rate"),
         ('window = "big"', "window: 'big' is not a number"),
+        ('active = "auto."', "active: 'auto.' is not a count; write auto, or"),
+        ('cancel = "auto."', "cancel: 'auto.' is not a range; write auto, or"),
+        ('name = ""', "name: it is empty"),
+        ('publish = " "', "publish: it is empty"),
+        ('allow = [""]', "allow: it is empty"),
         ("window = 100.5", "window cannot be 100.5"),
         ("ratio = true", "ratio cannot be True; it takes a number"),
         ('keep = "some"', "keep cannot be 'some'; it takes one of active, all"),
@@ -138,6 +143,12 @@ def test_every_kind_of_keyword_takes_its_flags_text():
     assert config[PublishOptions].publish == "5800"
     with pytest.raises(InputError, match="ratio cannot be 'four'; it takes a number"):
         Config(REPLAY, {"ratio": "four"})
+
+
+def test_empty_text_is_refused_unless_it_is_the_default(load):
+    with pytest.raises(InputError, match="publish: it is empty"):
+        Config(REPLAY, {"publish": ""})
+    assert load('device = ""', CAPTURE, sample_rate=1e6)[RadioOptions].device == ""
 
 
 def test_a_wrong_keyword_gets_a_suggestion_in_python_spelling():

@@ -6,16 +6,15 @@ from typing import Any
 
 import click
 
+from streamcs._app.flags import PATH
 from streamcs._app.grouped import GroupedCommand, given, section_flags
 from streamcs._errors import InputError, StreamcsError
 from streamcs._service.sections import ARCHIVE
 
-_PATH = click.Path(path_type=Path, readable=False)
-
 
 @click.command(cls=GroupedCommand)
-@click.argument("inputs", metavar="INPUT...", type=_PATH, nargs=-1, required=True)
-@click.option("-o", "--output", type=_PATH, required=True, metavar="DIR", help="Output folder.")
+@click.argument("inputs", metavar="INPUT...", type=PATH, nargs=-1, required=True)
+@click.option("-o", "--output", type=PATH, required=True, metavar="DIR", help="Output folder.")
 @section_flags(ARCHIVE)
 def command(inputs: tuple[Path, ...], output: Path, **values: Any) -> None:
     """Run the receiver over many or long recordings, on Dask.

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from streamcs._app.flags import collect, flags
+from streamcs._app.flags import PATH, collect, flags
 from streamcs._options.input import InputOptions
 from streamcs._options.output import OutputOptions
 from streamcs._options.service import ServiceOptions
@@ -20,14 +20,13 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("streamcs.files")
 
-_FILE = click.Path(path_type=Path, readable=False)
 _MODEL = "window", "bands", "active", "overlap"
 _FRONT_END = "front_end", "ratio", "measurements", "seed", "precision"
 
 
 @click.command()
-@click.argument("path", metavar="INPUT", type=_FILE)
-@click.option("-o", "--output", type=_FILE, required=True, metavar="FILE", help="NAME.sigmf-meta")
+@click.argument("path", metavar="INPUT", type=PATH)
+@click.option("-o", "--output", type=PATH, required=True, metavar="FILE", help="NAME.sigmf-meta")
 @flags(OutputOptions, "force")
 @flags(InputOptions)
 @flags(Settings, *_MODEL, *_FRONT_END)

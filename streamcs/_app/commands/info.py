@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from streamcs._app.flags import collect, flags
+from streamcs._app.flags import PATH, collect, flags
 from streamcs._options.input import InputOptions
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@click.argument("path", metavar="INPUT", type=click.Path(path_type=Path, readable=False))
+@click.argument("path", metavar="INPUT", type=PATH)
 @flags(InputOptions, "sample_rate", "center_frequency", "format")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def command(path: Path, as_json: bool, **values: Any) -> None:

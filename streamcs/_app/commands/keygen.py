@@ -4,12 +4,12 @@ from pathlib import Path
 
 import click
 
-from streamcs._app.flags import flags
+from streamcs._app.flags import PATH, flags
 from streamcs._options.output import OutputOptions
 
 
 @click.command()
-@click.argument("name", type=click.Path(path_type=Path, readable=False))
+@click.argument("name", type=PATH)
 @flags(OutputOptions, "force")
 def command(name: Path, force: bool | None) -> None:
     """Make a pair of keys for an encrypted stream.

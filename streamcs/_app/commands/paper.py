@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from streamcs._app.flags import PATH
 from streamcs._app.progress import Progress
 
 
@@ -12,7 +13,7 @@ from streamcs._app.progress import Progress
     "-o",
     "--output",
     required=True,
-    type=click.Path(path_type=Path),
+    type=PATH,
     metavar="DIR",
     help="Folder for the CSV files and plots. A run that was cut short resumes there.",
 )

@@ -6,17 +6,15 @@ from typing import Any
 
 import click
 
-from streamcs._app.flags import collect, flags
+from streamcs._app.flags import PATH, collect, flags
 from streamcs._options.input import InputOptions
 from streamcs._options.output import OutputOptions
 from streamcs._options.settings import Settings
 
-_FILE = click.Path(path_type=Path, readable=False)
-
 
 @click.command()
-@click.argument("path", metavar="INPUT", type=_FILE)
-@click.option("-o", "--output", type=_FILE, required=True, metavar="FILE", help=".png .svg or .pdf")
+@click.argument("path", metavar="INPUT", type=PATH)
+@click.option("-o", "--output", type=PATH, required=True, metavar="FILE", help=".png .svg or .pdf")
 @flags(OutputOptions, "force")
 @flags(InputOptions)
 @flags(Settings)

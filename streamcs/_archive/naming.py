@@ -1,13 +1,19 @@
 """Which files are inputs, and what their outputs are called."""
 
+import logging
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import count
 from pathlib import Path
 
+from streamcs._archive.companions import is_companion
 from streamcs._wire import sigmf
 from streamcs.hw._files.names import stem_of
+
+log = logging.getLogger("streamcs.archive")
+
+_MOST_NAMED = 5
 
 
 def absolute(path: str | os.PathLike[str]) -> Path:
@@ -16,12 +22,17 @@ def absolute(path: str | os.PathLike[str]) -> Path:
     return given.resolve() if given.is_dir() else given.parent.resolve() / given.name
 
 
-def find(paths: Iterable[Path], output: Path) -> list[Path]:
-    """Each recording once: a folder stands for its files, and SigMF metadata for its data."""
+def find(paths: Collection[Path], output: Path) -> list[Path]:
+    """Each recording once: a folder stands for those in it, and SigMF metadata for its data."""
     found = (file for path in paths for file in (_walk(path, output) if path.is_dir() else [path]))
     recordings = {files[0]: files[1:] for files in map(_files, found)}
     datasets = {file for first, rest in recordings.items() for file in rest if file != first}
-    return [path for path in recordings if path not in datasets]
+    inputs, named = [path for path in recordings if path not in datasets], set(paths)
+    others = {path for path in inputs if path not in named and is_companion(path)}
+    if names := sorted(path.name for path in others):
+        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+        log.info("passed over what is no recording: %s%s", ", ".join(names[:_MOST_NAMED]), more)
+    return [path for path in inputs if path not in others]
 
 
 def _files(path: Path) -> tuple[Path, ...]:

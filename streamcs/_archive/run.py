@@ -20,6 +20,7 @@ from streamcs._options.archive import ArchiveOptions
 from streamcs._options.input import InputOptions
 from streamcs._options.output import OutputOptions
 from streamcs._options.settings import Settings
+from streamcs._options.unused import warn_of_keep_all, warn_of_seed, warn_unused
 from streamcs._service.config import Config
 from streamcs._service.failures import explain
 from streamcs._service.sections import ARCHIVE
@@ -78,6 +79,7 @@ def archive(
     )
     folder = Path(output).resolve()
     paths = _find(inputs, folder)
+    _warn_of_unused(recipe)
     report = Report(folder / table.NAME)
     with closing(Ledger(folder, recipe, force=config[OutputOptions].force)) as ledger:
         try:
@@ -89,6 +91,17 @@ def archive(
     return report
 
 
+def _warn_of_unused(recipe: Recipe) -> None:
+    settings = recipe.settings
+    if settings.front_end in (None, "nyquist") and not (settings.ratio or settings.measurements):
+        warn_of_seed(settings.seed, None)
+    if recipe.output_format == "scs":
+        if recipe.gain_out is not None:
+            warn_unused("--gain-out", "on sparse recordings", "drop it, or give --output-format")
+        if settings.keep == "all":
+            warn_of_keep_all("write samples with --output-format")
+
+
 def _find(inputs: Name | Iterable[Name], folder: Path) -> list[Path]:
     given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     if any(os.fspath(path) == "-" for path in given):
@@ -97,7 +110,7 @@ def _find(inputs: Name | Iterable[Name], folder: Path) -> list[Path]:
     if folder in roots:
         raise InputError(f"the output folder {folder} is also an input; give -o another")
     if not (paths := naming.find(roots, folder)):
-        raise InputError("the input folders hold no files; name some recordings")
+        raise InputError("the input folders hold no recordings; name some")
     return paths
 
 

@@ -14,6 +14,7 @@ from streamcs._errors import InputError
 from streamcs._monitor.rows import span
 from streamcs._monitor.spectrogram import BINS, Spectrogram
 from streamcs._options.settings import Settings
+from streamcs._options.unused import warn_of_seed
 from streamcs._receiver import Receiver
 from streamcs._stream import Chunk, Source, StreamInfo
 from streamcs.cs._arrays import Array
@@ -91,6 +92,7 @@ def compare(source: Source, settings: Settings, advance: Callable[[int], None]) 
     if not len(result.before.lines):
         raise InputError(f"the input is too short to plot; it needs {BINS} values in a row")
     plan = receiver.plan
+    warn_of_seed(settings.seed, plan.front_end.seed if plan.front_end else None)
     sensing = f"{plan.front_end.kind} at {plan.ratio:.3g}:1" if plan.front_end else "Nyquist rate"
     result.model = f"{sensing}, window {plan.window}, {plan.bands} bands"
     return result

@@ -15,6 +15,7 @@ from streamcs._service import stats
 from streamcs._service.config import Config
 from streamcs._service.inputs import Input, files_read, is_link, open_input
 from streamcs._service.outputs import Outputs
+from streamcs._service.unused import warn_of_unused
 from streamcs._stream import Sink, Source, StreamInfo
 from streamcs._wire.endpoints import normalize
 from streamcs.blocks._cancelling import check_ranges
@@ -69,10 +70,10 @@ def checked_plan(info: StreamInfo, config: Config) -> Plan:
 
 def check(input: Input, config: Config) -> None:
     """``--check``: the above, and the keys and a recording, which a run reads a moment later."""
-    checked_outputs(input, config)
+    outputs, plan = checked_outputs(input, config), None
     if isinstance(input, Source) or files_read(input) not in ([], ["-"]):
         with open_input(input, config).stream as source:
-            checked_plan(source.info, config)
+            plan = checked_plan(source.info, config)
     publish = config[PublishOptions]
     if publish.key is not None:
         from streamcs._wire.curve import Gate
@@ -81,3 +82,4 @@ def check(input: Input, config: Config) -> None:
             gate = Gate(unbound, publish.key, publish.allow)
             unbound.close()
             gate.close()
+    warn_of_unused(config, outputs, plan)

@@ -131,6 +131,12 @@ class Outputs:
         return int(self._bridged and not (live or self.recordings or self._publish.publish))
 
     @property
+    def carry_samples(self) -> bool:
+        """False if all that leaves is coefficients or measurements."""
+        published = self.publishing and self._publish.send == "samples"
+        return bool(published or self._samples or self._bridged or self._extra)
+
+    @property
     def unheard(self) -> bool:
         """True if the windows go only to a publisher that has no subscriber."""
         return self._sinks == [self.publisher] and not self.listeners

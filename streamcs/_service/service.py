@@ -23,6 +23,7 @@ from streamcs._service.checks import checked_outputs, checked_plan
 from streamcs._service.config import Config
 from streamcs._service.forwarder import Forwarder
 from streamcs._service.inputs import Input, open_input
+from streamcs._service.unused import warn_of_unused
 from streamcs._service.watch import Status, Watch
 from streamcs._stream import Sink, Source, StreamInfo
 
@@ -74,6 +75,7 @@ class Service:
             )
             stack.push(self._receiver)
             outputs.create_files(self.source.info)
+            warn_of_unused(config, outputs, self._plan)
             self.counters = self._receiver.counters
             publisher = outputs.publisher
             self._watch = Watch(self.status, publisher.write_health if publisher else None)

@@ -359,6 +359,38 @@ def test_a_folder_of_awkward_files(go, tmp_path, caplog):
     assert len(go([top]).kept) == len(names)
 
 
+def test_notes_in_a_folder_are_passed_over_unless_they_are_named(go, tmp_path, caplog):
+    caplog.set_level("INFO")
+    top = tmp_path / "in"
+    recording = short(top / "a_250k.cf32")
+    for name in "README", "README.md", "notes.1st", "web.wav":
+        (top / name).write_text("Recorded on the roof, at 20 °C.\n")
+    (top / "plot.PNG").write_bytes(b"\x89PNG" + bytes(99))
+    (top / "unnamed").write_bytes(b"\x7f\x80" * 5000)
+    (top / "offset").write_bytes(b"!#" * 5000)
+    report = go(top)
+    assert list(report.written) == [recording]
+    assert {path.name for path in report.failed} == {"web.wav", "unnamed", "offset"}
+    assert "no recording: README, README.md, notes.1st, plot.PNG\n" in caplog.text
+    assert top / "README.md" in go([top, top / "README.md"]).failed
+
+
+def test_a_folder_of_notes_is_no_input_even_with_a_format(tmp_path):
+    (tmp_path / "README.md").write_text("Nothing yet.")
+    with pytest.raises(InputError, match="hold no recordings"):
+        archive(tmp_path, tmp_path / "out", format="cu8", sample_rate=1e6)
+
+
+def test_options_that_sparse_outputs_leave_unused_are_told_once(go, tmp_path, caplog):
+    inputs = [short(tmp_path / f"{stem}_250k.cf32") for stem in "ab"]
+    assert len(go(inputs, "scs", gain_out=6, keep="all", seed=2).written) == 2
+    assert re.findall(r"(--[a-z -]+) has no effect", caplog.text) == [
+        "--seed",
+        "--gain-out",
+        "--keep all",
+    ]
+
+
 def test_an_input_is_never_overwritten(go, tmp_path):
     path = short(tmp_path / "out" / "a_250k.cf32")
     assert "is also an input" in str(go([path], force=True).failed[path])

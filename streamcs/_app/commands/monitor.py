@@ -9,6 +9,7 @@ import click
 from streamcs._app.flags import collect, flags
 from streamcs._options.monitor import MonitorOptions
 from streamcs._options.publish import DEFAULT_ENDPOINT, SubscribeOptions
+from streamcs._options.unused import warn_unused
 
 log = logging.getLogger("streamcs.monitor")
 
@@ -29,6 +30,8 @@ def command(endpoints: tuple[str, ...], **values: Any) -> None:
       streamcs monitor tcp://roof:5757 tcp://mast:5757 --csv survey.csv -i 10
     """
     options, subscribing = collect(MonitorOptions, values), collect(SubscribeOptions, values)
+    if values["interval"] is not None and not (options.serves_page or options.csv):
+        warn_unused("--interval", "without --csv or a page")
     from streamcs._monitor.monitor import Monitor
 
     with Monitor(endpoints or [DEFAULT_ENDPOINT], options, subscribing) as monitor:

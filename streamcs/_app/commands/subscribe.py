@@ -10,6 +10,7 @@ import msgspec
 from streamcs._app.flags import collect, flags
 from streamcs._options.output import OutputOptions
 from streamcs._options.publish import DEFAULT_ENDPOINT, SubscribeOptions
+from streamcs._options.unused import warn_unused
 
 if TYPE_CHECKING:
     from streamcs._client import Subscriber
@@ -28,6 +29,8 @@ def command(endpoint: str, quiet: bool, **values: Any) -> None:
     sends coefficients or measurements, the windows are rebuilt here.
     """
     output, options = collect(OutputOptions, values), collect(SubscribeOptions, values)
+    if output.gain_out is not None and output.output is None:
+        warn_unused("--gain-out", "without -o")
 
     from streamcs._client import Subscriber
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from streamcs._errors import InputError
 from streamcs._options.input import MAX_HERTZ, MIN_RATE, InputOptions
+from streamcs._options.unused import warn_unused
 from streamcs._wire import scs, sigmf
 from streamcs._wire.compression import plain
 from streamcs._wire.samples import FORMATS, SampleFormat
@@ -64,6 +65,8 @@ def describe(path: Path, options: InputOptions) -> Description:
             raise InputError(
                 f"{path} is named as demodulated audio, not IQ; record the baseband instead"
             )
+        if options.format == "wav" and layout.container != "WAV":
+            warn_unused("--format wav", f"on {path}, whose metadata gives the format")
         return _settle(layout, name, options)
     except BaseException:
         stream.close()

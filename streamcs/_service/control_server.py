@@ -57,6 +57,7 @@ class ControlServer:
         self._socket.maxmsgsize = control.MAX_MESSAGE_BYTES
         self._socket.rcvhwm = self._socket.sndhwm = 8
         self._socket.rcvtimeo = _POLL_MS
+        self._socket.router_mandatory = True
         try:
             self.endpoint = endpoints.bind(self._socket, endpoint)
         except BaseException:
@@ -83,10 +84,25 @@ class ControlServer:
                     continue
                 if b"" in parts:  # which ends the return address
                     body = parts.index(b"") + 1
-                    reply = msgspec.json.encode(self._answer(parts[body:]))
-                    self._socket.send_multipart([*parts[:body], reply])
+                    if self._address_reply(parts[0]):
+                        reply = msgspec.json.encode(self._answer(parts[body:]))
+                        self._socket.send_multipart([*parts[1:body], reply])
         finally:
             self._release()
+
+    def _address_reply(self, client: bytes) -> bool:
+        """Begin the reply. False if the client has left, or reads no replies.
+
+        libzmq still delivers the command of a client that gave up waiting and reported a failure.
+        """
+        self._socket.get(zmq.EVENTS)  # which makes libzmq take in who has left
+        try:
+            self._socket.send(client, zmq.SNDMORE | zmq.DONTWAIT)
+        except zmq.ZMQError as error:
+            if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):
+                raise
+            return False
+        return True
 
     def _release(self) -> None:
         self._context.destroy(linger=0)

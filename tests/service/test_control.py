@@ -1,6 +1,9 @@
 import json
 import os
 import socket
+import time
+from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ from hypothesis import strategies as st
 
 from streamcs import InputError, StreamcsError
 from streamcs._service.control import Control
+from streamcs._service.control_server import ControlServer
 from tests.link import ANY_PORT
 from tests.running import Fed, Kept, command, recording, running
 from tests.support import ROOT
@@ -99,6 +103,24 @@ def test_a_command_that_timed_out_is_not_delivered_later(tmp_path):
             client._timeout = 60
             assert client.status()["name"] == "fed"
             assert source.gain is None
+
+
+@pytest.mark.parametrize("endpoint", [ANY_PORT, "ipc://c"])
+def test_a_command_that_timed_out_in_the_servers_queue_is_not_obeyed(
+    endpoint, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    gains = []
+    target = SimpleNamespace(status=dict, set_gain=gains.append)
+    with closing(ControlServer(endpoint, target)) as server:
+        with Control(server.endpoint, timeout=0.3) as client, pytest.raises(StreamcsError):
+            client.set_gain(7)
+        time.sleep(0.2)  # for the hang-up to arrive
+        server.start()
+        with Control(server.endpoint, timeout=60) as client:
+            client.set_gain(8)
+            client.status()
+    assert gains == [8]
 
 
 def test_closing_waits_for_a_command_that_another_thread_has_sent():

@@ -50,6 +50,8 @@ class Connection:
             self.socket.rcvhwm = _QUEUE
             self.socket.rcvtimeo = _STEP_MS
             self.socket.maxmsgsize = MAX_PART_BYTES
+            # Or libzmq takes any server that speaks first for a publisher of its oldest protocol.
+            self.socket.zap_domain = endpoints.ZAP_DOMAIN.encode()
             if options.client_key is not None and options.server_key is not None:
                 secure_client(self.socket, options.client_key, options.server_key)
             self.socket.monitor("inproc://events", zmq.EVENT_ALL)
@@ -82,6 +84,8 @@ class Connection:
 
     def _attend(self) -> None:
         while self._events.poll(0):
+            if self.socket.poll(0):  # events overtake messages, and one may be the stream's end
+                return
             event = int.from_bytes(self._events.recv_multipart()[0][:2], sys.byteorder)
             self._note(event)
         now = time.monotonic()
@@ -102,6 +106,8 @@ class Connection:
             self._greeted, self._failures, self._remind_at = True, 0, None
         elif event == zmq.EVENT_DISCONNECTED:
             self._lost_at = time.monotonic()
+            if not self._greeted:
+                self._note_failure()
         elif event == zmq.EVENT_CONNECT_RETRIED:
             if self._greeted and not self.expect_silence:
                 log.warning("lost %s before its stream ended; waiting for it", self.endpoint)
@@ -112,8 +118,12 @@ class Connection:
             )
         elif event == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL:
             raise StreamcsError(f"the handshake with {self.endpoint} failed; {_ADVICE}")
-        elif event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL:
-            # No error, since a tunnel does the same until the publisher behind it starts.
-            self._failures += 1
-            if self._failures == 3:
-                log.warning("%s keeps hanging up; %s", self.endpoint, _ADVICE)
+
+    def _note_failure(self) -> None:
+        """A handshake with the wrong kind of socket, or with no ZeroMQ, has no event of its own.
+
+        It is no error, since a tunnel hangs up too until the publisher behind it starts.
+        """
+        self._failures += 1
+        if self._failures == 3:
+            log.warning("%s keeps hanging up; %s", self.endpoint, _ADVICE)

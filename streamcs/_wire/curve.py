@@ -15,6 +15,8 @@ from streamcs._wire.endpoints import ZAP_DOMAIN, Socket
 log = logging.getLogger("streamcs.publish")
 
 MAX_KEY_FILE = 2**20
+_BOX_BYTES = 33
+"""What encryption adds to a part: a command's name, a nonce, flags and the authenticator."""
 _KEY = re.compile(r"""^\s*(public|secret)-key\s*=\s*["']?([^\s"']*)""", re.MULTILINE)
 _Z85 = re.compile(r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
 
@@ -44,6 +46,8 @@ def write_keys(stem: Path, *, force: bool = False) -> tuple[Path, Path]:
 
 
 def secure_client(socket: Socket, key: Path, server_key: Path) -> None:
+    """Call it once the socket has its limit on a part's size, which libzmq applies encrypted."""
+    socket.maxmsgsize = int(socket.get(zmq.MAXMSGSIZE)) + _BOX_BYTES
     secret = _one_key(key, "secret")
     socket.curve_secretkey = secret
     socket.curve_publickey = zmq.curve_public(secret)

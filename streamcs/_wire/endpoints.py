@@ -14,7 +14,7 @@ from streamcs._errors import InputError
 
 Socket: TypeAlias = zmq.Socket[bytes]
 ZAP_DOMAIN = "streamcs"
-"""Of every socket that `bind` makes listen."""
+"""A socket that has one insists on a greeting."""
 
 
 def normalize(endpoint: str) -> str:

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 import zmq.auth
 from click.testing import CliRunner
@@ -5,9 +6,11 @@ from click.testing import CliRunner
 from streamcs._app.commands import keygen
 from streamcs._client import Subscriber
 from streamcs._errors import InputError, StreamcsError
+from streamcs._stream import Window
 from streamcs._wire.curve import write_keys
+from streamcs._wire.messages import MAX_PART_BYTES
 from streamcs.blocks._publisher import Publisher
-from tests.link import ANY_PORT, PATIENCE, plain, play, window
+from tests.link import ANY_PORT, INFO, PATIENCE, plain, play, window
 from tests.waiting import background, wait_until
 
 
@@ -54,6 +57,25 @@ def test_only_a_listed_key_receives_anything(keys, caplog):
         done.result(PATIENCE)
         assert not keyless.poll(0) and not other.poll(0)
     assert public.decode() in caplog.text
+
+
+def test_the_largest_part_passes_though_encryption_lengthens_it(keys):
+    largest = Window(info=INFO, sample_index=0, samples=np.ones(MAX_PART_BYTES // 8, np.complex64))
+    publisher = secured(keys, wait_for=1)
+    done = play(publisher, [largest])
+    with subscriber(publisher, keys) as listener:
+        assert [w.length for w in listener] == [largest.length]
+    done.result(PATIENCE)
+
+
+def test_no_key_is_admitted_while_the_authenticator_is_down(keys, caplog):
+    with secured(keys) as publisher:
+        publisher._outlet._gate.close()
+        with subscriber(publisher, keys, "stranger") as stranger:
+            received = background(list, stranger)
+            wait_until(lambda: "keeps hanging up" in caplog.text or publisher.subscribers)
+            stranger.stop()
+            assert (received.result(PATIENCE), publisher.subscribers) == ([], 0)
 
 
 def test_a_key_is_no_use_with_a_plain_publisher(keys):

@@ -1,7 +1,9 @@
 """Waiting for a closed ZeroMQ socket's queues to empty, in a way that can be called off."""
 
+import socket
 import threading
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
 import zmq
 
@@ -27,3 +29,32 @@ def terminate(
     while ending.is_alive() and not (stopped() or all(peer.gone for peer in peers)):
         ending.join(STEP_MS / 1000)
     ending.join(GRACE_SECONDS)
+
+
+@contextmanager
+def seen_off(peers: Iterable[Peer], stopped: Callable[[], bool]) -> Iterator[None]:
+    """Around the closing of a socket and its context: then wait until `peers` have read it all.
+
+    Lingering ends when the kernel has the data. A reader whose queue is full loses that data once
+    the connection is torn down: on ipc at once, and on TCP when Linux resets it, a minute or more
+    later. So each connection is only half closed, and its reader hangs up on reaching the end.
+    """
+    with ExitStack() as stack:
+        held = [stack.enter_context(each) for each in map(Peer.duplicate, peers) if each]
+        yield
+        for connection in held:
+            with suppress(OSError):
+                connection.shutdown(socket.SHUT_WR)
+        for connection in held:
+            connection.settimeout(STEP_MS / 1000)
+            while not (stopped() or _hangs_up(connection)):
+                pass
+
+
+def _hangs_up(connection: socket.socket) -> bool:
+    try:
+        return not connection.recv(4096)
+    except TimeoutError as error:
+        return error.errno is not None  # the kernel's verdict, and not merely our step's end
+    except OSError:
+        return True

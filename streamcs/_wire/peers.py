@@ -1,6 +1,7 @@
 """The connections of a ZeroMQ socket, which libzmq names only by their file descriptors."""
 
 import os
+import socket
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -27,6 +28,15 @@ class Peer(NamedTuple):
         return self.descriptor >= 0 and (
             self.inode is None or self.inode != _inode(self.descriptor)
         )
+
+    def duplicate(self) -> socket.socket | None:
+        """A handle that keeps the connection open after libzmq closes its own, unless it has."""
+        with suppress(OSError):
+            descriptor = os.dup(self.descriptor)
+            if _inode(descriptor) == self.inode:
+                return socket.socket(fileno=descriptor)
+            os.close(descriptor)
+        return None
 
 
 def _inode(descriptor: int) -> int | None:

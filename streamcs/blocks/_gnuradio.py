@@ -8,13 +8,12 @@ with GnuRadioSink("tcp://127.0.0.1:5560") as sink:
 import logging
 import threading
 
-import numpy as np
 import zmq
 
 from streamcs._stream import GAP, Sink, Window
 from streamcs._wire import endpoints, gnuradio
 from streamcs._wire.context import Context
-from streamcs._wire.linger import GRACE_SECONDS, STEP_MS, terminate
+from streamcs._wire.linger import GRACE_SECONDS, STEP_MS, seen_off, terminate
 from streamcs._wire.peers import Peer
 
 log = logging.getLogger(__name__)
@@ -28,7 +27,7 @@ class GnuRadioSink(Sink):
 
     def __init__(self, endpoint: str, *, lossless: bool = False) -> None:
         self._lossless, self._stopped = lossless, False
-        self._clients = self._end = 0
+        self._clients = 0
         self._peers: set[Peer] = set()
         self._lock = threading.Lock()  # `clients` reads the socket, from any thread
         self._context = Context()
@@ -75,7 +74,6 @@ class GnuRadioSink(Sink):
                 samples = window.samples[start : start + MESSAGE_SAMPLES]
                 index = window.sample_index + start
                 self._send(gnuradio.encode(index, _tags(window, index), samples))
-                self._end = index + len(samples)
 
     def _send(self, frame: bytes) -> None:
         while True:
@@ -94,14 +92,9 @@ class GnuRadioSink(Sink):
         with self._lock:
             if self._socket.closed:
                 return
-            if self._lossless and self.endpoint.startswith("ipc"):
-                # On ipc a slow reader loses what the kernel still holds when we close, so the
-                # last megabyte holds no samples.
-                padding = gnuradio.encode(self._end, {"padding": " " * 2**15}, np.empty(0))
-                for _ in range(32):
-                    self._send(padding)
-            self._socket.close(linger=-1 if self._lossless else int(1000 * GRACE_SECONDS))
-        terminate(self._context, self._peers, lambda: self._stopped)
+            with seen_off(self._peers if self._lossless else (), lambda: self._stopped):
+                self._socket.close(linger=-1 if self._lossless else int(1000 * GRACE_SECONDS))
+                terminate(self._context, self._peers, lambda: self._stopped)
         endpoints.tidy(self.endpoint)
 
 

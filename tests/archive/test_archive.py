@@ -436,7 +436,9 @@ def test_a_schedulers_address_gets_dasks_usual_scheme_and_port():
 
     assert address("head") == address("TCP://head:8786/") == "tcp://head:8786"
     assert address("tls://[::1]") == "tls://[::1]:8786"
-    for text in "", "head:99999", "head 8786":
+    with pytest.raises(InputError, match="it is empty"):
+        address("")
+    for text in "tcp://", "head:99999", "head 8786":
         with pytest.raises(InputError, match="write it like"):
             address(text)
 

@@ -65,7 +65,7 @@ def describe(path: Path, options: InputOptions) -> Description:
             raise InputError(
                 f"{path} is named as demodulated audio, not IQ; record the baseband instead"
             )
-        if options.format == "wav" and layout.container != "WAV":
+        if options.format == "wav" and "SigMF" in layout.container:
             warn_unused("--format wav", f"on {path}, whose metadata gives the format")
         return _settle(layout, name, options)
     except BaseException:

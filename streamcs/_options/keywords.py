@@ -50,6 +50,10 @@ def _value(field: Declared, value: Any) -> Any:
 
 
 def _item(field: Declared, value: Any) -> Any:
+    try:
+        field.check_filled(value)
+    except InputError as error:
+        raise InputError(f"{field.name}: {error}") from None
     if field.takes(Path):
         return Path(value)
     if type(value) is int and (field.takes(float) or field.takes(str)):
@@ -58,6 +62,8 @@ def _item(field: Declared, value: Any) -> Any:
         return value
     if field.option.parse is not None:
         return field.option.parse(value)
+    if field.choices:
+        return value.strip().lower()
     if not (field.takes(int) or field.takes(float) or field.takes(bool)):
         return value
     try:

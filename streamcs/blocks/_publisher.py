@@ -68,7 +68,7 @@ class Publisher(Sink):
         )
         #: Where it listens, with the real port if 0 or ``*`` was asked for.
         self.endpoint = self._outlet.endpoint
-        self._position = messages.Position(os.urandom(8).hex(), self._options.name, live)
+        self._position = messages.Position(os.urandom(8).hex(), self._options.name or "", live)
         self._awaited = self._options.wait_for
         self._block: tuple[BlockWriter, dict[str, Any], float] | None = None
         self._frame: tuple[FrameWriter, dict[str, Any], float] | None = None
@@ -149,7 +149,7 @@ class Publisher(Sink):
                 if time.monotonic() >= self._chores_due:
                     self._chores()
 
-    def health(self, status: Mapping[str, Any]) -> None:
+    def write_health(self, status: Mapping[str, Any]) -> None:
         """Send this on the health topic shortly. Never waits, and is safe from any thread."""
         self._health = dict(status)
 

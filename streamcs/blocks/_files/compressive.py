@@ -9,6 +9,7 @@ import numpy as np
 
 from streamcs._errors import InputError
 from streamcs._options.settings import Settings
+from streamcs._options.unused import warn_unused
 from streamcs._stream import GAP, Chunk, Counters, Source
 from streamcs._wire import sigmf
 from streamcs._wire.samples import FORMATS, SampleFormat
@@ -73,7 +74,7 @@ class _InPrecision(Source):
 
 def compress(
     source: Source,
-    path: Name,
+    output: Name,
     settings: Settings | None = None,
     *,
     force: bool = False,
@@ -84,7 +85,7 @@ def compress(
     The front end is a random demodulator unless `settings` names another. `progress` is called
     after each chunk and at the end. In the counters, a window is one period of the front end.
     """
-    path, settings = Path(path), settings or Settings()
+    path, settings = Path(output), settings or Settings()
     if not sigmf.pair(path):
         raise InputError(
             f"a compressive recording is a SigMF pair, and {path} names none; "
@@ -98,6 +99,9 @@ def compress(
     if front_end is None:
         raise InputError("--front-end nyquist compresses nothing; use --front-end demodulator")
     check_output(path, inputs=getattr(source, "files", ()), force=force)
+    for flag, given in ("--active", settings.active != "auto"), ("--cancel", settings.cancel):
+        if given:
+            warn_unused(flag, "on measurements, and is not stored", "give it to replay")
 
     double = settings.precision == "double"
     counters, continuity, writer = Counters(), Continuity(), None

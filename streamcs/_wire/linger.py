@@ -39,16 +39,33 @@ def seen_off(peers: Iterable[Peer], stopped: Callable[[], bool]) -> Iterator[Non
     the connection is torn down: on ipc at once, and on TCP when Linux resets it, a minute or more
     later. So each connection is only half closed, and its reader hangs up on reaching the end.
     """
-    with ExitStack() as stack:
-        held = [stack.enter_context(each) for each in map(Peer.duplicate, peers) if each]
+    with _held(peers) as connections:
         yield
-        for connection in held:
-            with suppress(OSError):
-                connection.shutdown(socket.SHUT_WR)
-        for connection in held:
+        _shut(connections, socket.SHUT_WR)
+        for connection in connections:
             connection.settimeout(STEP_MS / 1000)
             while not (stopped() or _hangs_up(connection)):
                 pass
+
+
+@contextmanager
+def cut_off(peers: Iterable[Peer]) -> Iterator[None]:
+    """Around the same: then break these connections, so that libzmq lingers over them no more."""
+    with _held(peers) as connections:
+        yield
+        _shut(connections, socket.SHUT_RDWR)
+
+
+@contextmanager
+def _held(peers: Iterable[Peer]) -> Iterator[list[socket.socket]]:
+    with ExitStack() as stack:
+        yield [stack.enter_context(each) for each in map(Peer.duplicate, peers) if each]
+
+
+def _shut(connections: list[socket.socket], how: int) -> None:
+    for connection in connections:
+        with suppress(OSError):
+            connection.shutdown(how)
 
 
 def _hangs_up(connection: socket.socket) -> bool:

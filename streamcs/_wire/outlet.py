@@ -15,7 +15,7 @@ from streamcs._options.publish import PublishOptions
 from streamcs._wire import endpoints
 from streamcs._wire.context import Context
 from streamcs._wire.curve import Gate
-from streamcs._wire.linger import GRACE_SECONDS, STEP_MS, terminate
+from streamcs._wire.linger import GRACE_SECONDS, STEP_MS, cut_off, seen_off, terminate
 from streamcs._wire.messages import TOPIC_OF
 from streamcs._wire.sending import part_sender
 from streamcs._wire.subscriptions import LIGHT, Subscriptions
@@ -107,14 +107,11 @@ class Outlet:
             self._listen()
             for topic in sorted(self.wanted - LIGHT):
                 self.send(topic, end)
-            if self._lossless and not self.stopped:
-                if self.wanted & LIGHT or self.endpoint.startswith("ipc"):
-                    self._push_out(end)
-                else:
-                    linger_ms = -1
             for topic in sorted(self.wanted & LIGHT):
                 self._send_soon(topic, end)
-            if not self._lossless or self.stopped:
+            if self._lossless and not self.stopped:
+                linger_ms = -1
+            else:
                 self._repeat(end)
         finally:
             self._release(linger_ms)
@@ -153,19 +150,6 @@ class Outlet:
             for topic in self.wanted:
                 self._try(topic, end, b"")
 
-    def _push_out(self, end: bytes) -> None:
-        """Make sure that the data has left, where lingering will not do.
-
-        A frozen monitor would make it linger for ever, and on ipc a slow subscriber loses what
-        the kernel still holds. So the end is repeated, padded, until it has filled both queues.
-        """
-        if self._all_leave_within(GRACE_SECONDS):
-            return
-        for _ in range(self._depth + 80):
-            self._listen()
-            for topic in self.wanted - LIGHT:
-                self.send(topic, end.ljust(4096))
-
     def _all_leave_within(self, seconds: float) -> bool:
         deadline = time.monotonic() + seconds
         while self.wanted - LIGHT and (left := deadline - time.monotonic()) > 0:
@@ -173,10 +157,14 @@ class Outlet:
         return not self.wanted - LIGHT
 
     def _release(self, linger_ms: int) -> None:
-        self._socket.close(linger_ms)
-        if self._gate is not None:
-            self._gate.close()
-        terminate(self._context, self._subscriptions.peers, lambda: self.stopped)
+        """Only readers of data are waited for. A frozen monitor would never empty its queue."""
+        peers, readers = self._subscriptions.peers, self._subscriptions.readers
+        awaited = readers if linger_ms < 0 else ()
+        with seen_off(awaited, lambda: self.stopped), cut_off(peers - readers):
+            self._socket.close(linger_ms)
+            if self._gate is not None:
+                self._gate.close()
+            terminate(self._context, readers, lambda: self.stopped)
 
     def _listen(self, seconds: float = 0) -> None:
         if seconds:

@@ -22,6 +22,8 @@ class Subscriptions:
         self._held: dict[bytes, list[Peer]] = {}
         self.wanted: frozenset[bytes] = frozenset()
         self.subscribers = 0
+        #: The connections that take a topic that is not light.
+        self.readers: set[Peer] = set()
         #: True if one connection takes both a light topic and another.
         self.mixed = False
         #: Topics that were asked for and are not on offer.
@@ -62,7 +64,8 @@ class Subscriptions:
                 wanted.add(matched[0] if len(matched) == 1 else self._main)
                 reach.setdefault(peer, set()).update(matched)
         self.wanted, self.subscribers = frozenset(wanted), len(reach)
-        self.mixed = any(topics & LIGHT and topics - LIGHT for topics in reach.values())
+        self.readers = {peer for peer, topics in reach.items() if topics - LIGHT}
+        self.mixed = any(reach[peer] & LIGHT for peer in self.readers)
 
 
 def _matches(prefix: bytes) -> list[bytes]:

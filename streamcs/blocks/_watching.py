@@ -115,7 +115,9 @@ def _hills(found: Found, plan: Plan, kept: tuple[int, int]) -> Iterator[_Hill]:
         marked = np.zeros(bands, bool)
         marked[top] = True
         part = found.only(marked[found.support] & (power[found.support] > 0))
-        x = shared_dictionary(plan.window, bands).synthesize(part.support, part.values, *kept)
+        x = shared_dictionary(plan.window, bands).synthesize(
+            part.support, part.values, start=kept[0], stop=kept[1]
+        )
         envelope = np.abs(x).astype(float) ** 2
         off = round(1000 * np.count_nonzero(envelope < envelope.mean() / 30) / len(envelope))
         top = top[power[top] > 0]

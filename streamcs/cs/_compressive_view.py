@@ -77,7 +77,7 @@ class Compressive(View):
         for first in range(0, self.measurements, 16):
             rows = self.sensing.matrix[first : first + 16]
             rows = rows.toarray() if self.sensing.sparse else rows
-            parts = self.dictionary.analyze(rows.conj().astype(self.precision), self.longest)
+            parts = self.dictionary.analyze(rows.conj().astype(self.precision), k=self.longest)
             table[:, first : first + 16] = parts.transpose(1, 0, 2)
         table *= self.roots[: self.longest]
         return table

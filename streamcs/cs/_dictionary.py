@@ -67,13 +67,13 @@ class Dictionary:
         #: (k,): each vector's share of energy inside its band.
         self.eigenvalues = _energy_in_band(self.vectors, 0.5 / bands)
 
-    def atoms(self, support: Support, k: int | None = None) -> Array:
+    def atoms(self, support: Support, *, k: int | None = None) -> Array:
         """The dense blocks Ψ_I, shape (N, K·k), band by band."""
         blocks = carriers(self, support)[:, None, :] * self.vectors[:k]
         atoms: Array = blocks.reshape(-1, self.window).T
         return atoms
 
-    def analyze(self, x: Array, k: int | None = None) -> Array:
+    def analyze(self, x: Array, *, k: int | None = None) -> Array:
         """Ψᴴx for every band: (..., N) to (..., J, k), in the precision of x."""
         from streamcs.cs._folding import analyze, batch
 
@@ -91,7 +91,7 @@ class Dictionary:
         return out.reshape(*x.shape[:-1], *out.shape[1:])
 
     def synthesize(
-        self, support: Support, values: Array, start: int = 0, stop: int | None = None
+        self, support: Support, values: Array, *, start: int = 0, stop: int | None = None
     ) -> Array:
         """Samples `start` to `stop` of Ψ_I α, for α of shape (K, k), in α's precision."""
         from streamcs.cs._folding import synthesize
@@ -145,7 +145,7 @@ class Coefficients(msgspec.Struct, frozen=True, kw_only=True):
             return np.zeros(self.length, self.values.dtype)
         dictionary = shared_dictionary(self.window, self.bands)
         return dictionary.synthesize(
-            self.support, self.values, self.offset, self.offset + self.length
+            self.support, self.values, start=self.offset, stop=self.offset + self.length
         )
 
 

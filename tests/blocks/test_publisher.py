@@ -1,6 +1,7 @@
 import contextlib
 import itertools
 import json
+import threading
 import time
 
 import numpy as np
@@ -147,6 +148,20 @@ def test_a_replay_ends_though_its_subscriber_stays(tmp_path, monkeypatch):
             assert len(headers_to_the_end(socket)) == 6
 
 
+@pytest.mark.parametrize("monitors", [0, 1])
+def test_a_replay_does_not_end_while_the_kernel_holds_its_tail(monitors):
+    publisher = Publisher(ANY_PORT, wait_for=1 + monitors)
+    with (
+        Subscriber(publisher.endpoint, timeout=PATIENCE) as subscriber,
+        frozen(publisher.endpoint, *[MONITOR] * monitors),
+    ):
+        done = play(publisher, map(window, range(300)))  # a few more than its queue takes
+        with pytest.raises(TimeoutError):
+            done.result(2)
+        assert len(list(subscriber)) == 300
+    done.result(PATIENCE)
+
+
 def test_stop_interrupts_a_blocked_write():
     publisher = Publisher(ANY_PORT, wait_for=1, **TIGHT)
     with frozen(publisher.endpoint, WINDOWS):
@@ -166,6 +181,10 @@ def test_stop_interrupts_the_wait_for_subscribers():
 
 @pytest.mark.parametrize("topics", [[WINDOWS], [WINDOWS, MONITOR]])
 def test_a_frozen_monitor_neither_holds_up_a_replay_nor_costs_a_window(topics):
+    def lingering():
+        return {thread for thread in threading.enumerate() if thread.name == "streamcs-linger"}
+
+    before = lingering()
     publisher = Publisher(ANY_PORT, wait_for=2, **TIGHT)
     with frozen(publisher.endpoint, MONITOR), plain(publisher.endpoint, *topics, rcvhwm=1) as slow:
         wait_until(lambda: publisher.subscribers == 2 and len(publisher._outlet.wanted) == 2)
@@ -177,8 +196,8 @@ def test_a_frozen_monitor_neither_holds_up_a_replay_nor_costs_a_window(topics):
             if topic == WINDOWS:
                 sequences.append(json.loads(header)["sequence"])
         assert sequences == list(range(1201))
-        slow.close()
         done.result(PATIENCE)
+        wait_until(lambda: lingering() <= before)
 
 
 def test_eight_frozen_subscribers_hurt_no_healthy_one_and_can_tell_what_they_missed():

@@ -33,8 +33,8 @@ def test_the_vectors_are_orthonormal_and_start_positive(window, bands):
 @each_shape
 def test_analysis_by_fft_is_the_dense_product_on_batches(window, bands):
     dictionary, x = Dictionary(window=window, bands=bands), noise(3, window)
-    dense = x @ dictionary.atoms(range(bands), 5).conj()
-    assert dictionary.analyze(x, 5) == pytest.approx(dense.reshape(3, bands, 5), abs=1e-12)
+    dense = x @ dictionary.atoms(range(bands), k=5).conj()
+    assert dictionary.analyze(x, k=5) == pytest.approx(dense.reshape(3, bands, 5), abs=1e-12)
 
 
 @each_shape
@@ -51,8 +51,10 @@ def test_synthesis_is_the_adjoint_of_analysis(window, bands):
 def test_synthesis_of_any_number_of_bands_is_the_dense_product(window, bands, count):
     dictionary, support = Dictionary(window=window, bands=bands), np.arange(bands)[-count:]
     values = noise(len(support), 7)
-    whole = dictionary.atoms(support, 7) @ values.ravel()
-    assert dictionary.synthesize(support, values, 3, 61) == pytest.approx(whole[3:61], abs=1e-12)
+    whole = dictionary.atoms(support, k=7) @ values.ravel()
+    assert dictionary.synthesize(support, values, start=3, stop=61) == pytest.approx(
+        whole[3:61], abs=1e-12
+    )
 
 
 @pytest.mark.parametrize("count", [2, 12])
@@ -65,7 +67,7 @@ def test_a_band_that_is_given_twice_adds_up(count):
 @pytest.mark.parametrize(("length", "k"), [(256, 5), (256, 0), (512, 4)])
 def test_analysis_refuses_what_the_dictionary_does_not_have(length, k):
     with pytest.raises(InputError, match="rows of 256 samples and a k from 1 to 4"):
-        Dictionary(window=256, bands=16, k=4).analyze(noise(length), k)
+        Dictionary(window=256, bands=16, k=4).analyze(noise(length), k=k)
 
 
 def test_a_band_holds_the_tones_between_its_edges():
@@ -80,7 +82,7 @@ def test_coefficients_synthesise_their_stretch_in_their_precision(dtype):
     values, support = noise(2, 20).astype(dtype), np.array([3, 17])
     where = {"window": 512, "bands": 32, "offset": 101, "length": 300}
     x = Coefficients(support=support, values=values, **where).synthesize()
-    whole = shared_dictionary(512, 32).atoms(support, 20) @ values.ravel()
+    whole = shared_dictionary(512, 32).atoms(support, k=20) @ values.ravel()
     assert x.dtype == dtype
     assert x == pytest.approx(whole[101:401], abs=50 * float(np.finfo(dtype).eps))
     empty = Coefficients(support=support[:0], values=values[:0], **where).synthesize()

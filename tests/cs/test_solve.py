@@ -57,7 +57,7 @@ def views():
 def test_the_fast_fit_is_the_dense_formula(name, support, k):
     A, view = views()[name]
     snr, y = np.array([1e4, 30.0, 2.0]), noise(np.random.default_rng(1), len(A))
-    B = A @ DICTIONARY.atoms(support, k) * np.tile(np.sqrt(DICTIONARY.eigenvalues[:k]), 3)
+    B = A @ DICTIONARY.atoms(support, k=k) * np.tile(np.sqrt(DICTIONARY.eigenvalues[:k]), 3)
     prior = np.repeat(snr, k)
 
     def surprise(prior, level):

@@ -176,9 +176,10 @@ def test_the_scale_of_the_input_does_not_matter(way, scale):
 
 
 @pytest.mark.parametrize("settings", [{}, {"ratio": 8}])
-def test_a_steady_scene_is_searched_once(settings, monkeypatch):
-    rng = np.random.default_rng(0)
-    x = noisy(rng, multiband(rng, 40 * N, [9, 70, 71, 140, 222]), 40)
+@pytest.mark.parametrize(("precision", "scene_db"), [("single", 40), ("double", 300)])
+def test_a_steady_scene_is_searched_once(settings, precision, scene_db, monkeypatch):
+    rng, settings = np.random.default_rng(0), {**settings, "precision": precision}
+    x = noisy(rng, multiband(rng, 40 * N, [9, 70, 71, 140, 222]), scene_db)
     receive(x[:N], **settings)
     searches, run = [], _model.Search.run
     monkeypatch.setattr(_model.Search, "run", lambda *a: searches.append(1) or run(*a))

@@ -20,6 +20,8 @@ _AHEAD_SAMPLES = 2**17
 _FULL = 0.85
 _HOPS = 2
 """After this many windows in a row with other bands than the last, its fit is not tried first."""
+_DEEPEST = 1e24
+"""Further under the strongest band than this, a newcomer is only the DPSS vectors' own error."""
 _POWER_DRIFT, _NOISE_DRIFT = 4.0, 2.0
 """How far a band's power, or the noise, may move before the weights are fitted again."""
 
@@ -108,7 +110,7 @@ class Tracker:
         limit = threshold(view.bins, view.dictionary.bands, FALSE_ALARMS)
         if fit is None:
             return _explained(trial.scores, NO_BANDS, 0.0, limit)
-        floor = fit.assumed * fit.free / view.measurements
+        floor = fit.assumed * fit.free / view.measurements * max(1.0, fit.top / _DEEPEST)
         return _explained(trial.scores, np.array(fit.support), floor, limit)
 
     def _guess(self, view: View, fit: Fit | None, trial: Trial, y: Array) -> Guess:

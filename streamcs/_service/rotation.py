@@ -1,8 +1,11 @@
 """Recordings cut into numbered pieces, the oldest of which make room for the newest."""
 
+import heapq
 import logging
+import os
 import re
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -26,40 +29,49 @@ def _size(piece: Path) -> int:
 
 
 class _Piece(NamedTuple):
-    time: str
     number: int
+    time: str
     path: Path
+
+
+def _pieces_of(path: Path) -> list[_Piece]:
+    """Oldest first, by number, since the clock of a small computer may start anywhere."""
+    suffixes = "|".join(re.escape(file.suffix) for file in files_of(path))
+    pattern = re.compile(
+        rf"({re.escape(path.stem)}_(\d{{6,}})_(\d{{8}}T\d{{6}}Z))(?:{suffixes})", re.ASCII
+    )
+    if not os.path.isdir(path.parent):  # noqa: PTH112 (it never raises)
+        return []  # checking the output says what is wrong
+    try:
+        with os.scandir(path.parent) as files:
+            found = {
+                _Piece(int(match[2]), match[3], path.with_name(match[1] + path.suffix))
+                for file in files
+                if (match := pattern.fullmatch(file.name)) and file.is_file(follow_symlinks=False)
+            }
+    except OSError as error:
+        raise InputError(
+            f"cannot list {path.parent}: {error.strerror}; rotation needs a folder that it may read"
+        ) from None
+    return sorted(found)
 
 
 class Series:
     """The pieces of ``name.ext``, which are called ``name_000001_20260131T120000Z.ext``.
 
     Only regular files named exactly so belong to the series, those of earlier runs included.
+    The folder is read once, before the stream starts: a radio cannot wait for a year's files.
     """
 
     def __init__(self, path: Path) -> None:
         if not path.suffix:
             raise InputError(f"rotation needs a file's name, like {path}/capture.sigmf-meta")
         self.path = path
-        suffixes = "|".join(re.escape(file.suffix) for file in files_of(path))
-        self._pattern = re.compile(
-            rf"({re.escape(path.stem)}_(\d{{6,}})_(\d{{8}}T\d{{6}}Z))(?:{suffixes})", re.ASCII
-        )
-        self._last = 0
-
-    def pieces(self) -> list[_Piece]:
-        """Oldest first, by number, since the clock of a small computer may start anywhere."""
-        found = {
-            _Piece(match[3], int(match[2]), file.with_name(match[1] + self.path.suffix))
-            for file in self.path.parent.iterdir()
-            if (match := self._pattern.fullmatch(file.name))
-            and file.is_file()
-            and not file.is_symlink()
-        }
-        return sorted(found, key=lambda piece: piece.number)
+        self.earlier = _pieces_of(path)
+        self._last = self.earlier[-1].number if self.earlier else 0
 
     def next(self, time_ns: int | None) -> Path:
-        self._last = max([self._last, *(piece.number for piece in self.pieces())]) + 1
+        self._last += 1
         return self.name(self._last, time_ns)
 
     def name(self, number: int, time_ns: int | None) -> Path:
@@ -75,26 +87,28 @@ class Budget:
         self, limit: int, piece_size: int, series: Sequence[Series], spared: Sequence[Path] = ()
     ) -> None:
         self._room = limit - piece_size * len(series)
-        self._series, self._spared = series, spared
-        #: The pieces that are being written.
-        self.open: set[Path] = set()
+        self._spared = spared
+        self._finished: deque[tuple[Path, int]] = deque()
+        for piece in heapq.merge(*(each.earlier for each in series), key=lambda piece: piece.time):
+            self.count(piece.path)
+
+    def count(self, piece: Path) -> None:
+        """Take in a piece that is finished, as the newest."""
+        size = _size(piece)
+        self._finished.append((piece, size))
+        self._room -= size
 
     def make_room(self) -> None:
         """Delete the oldest finished pieces, until each series has room for one being written."""
-        queues = [
-            [piece for piece in series.pieces() if piece.path not in self.open]
-            for series in self._series
-        ]
-        sizes = {piece: _size(piece.path) for queue in queues for piece in queue}
-        excess = sum(sizes.values()) - self._room
-        while excess > 0 and any(queues):
-            piece = min(filter(None, queues), key=lambda queue: queue[0]).pop(0)
-            if any(file.resolve() in self._spared for file in files_of(piece.path)):
-                continue
-            for file in files_of(piece.path):
-                file.unlink(missing_ok=True)
-            log.debug("deleted %s to stay within the disk budget", piece.path)
-            excess -= sizes[piece]
+        while self._room < 0 and self._finished:
+            piece, size = self._finished[0]
+            if not any(file.resolve() in self._spared for file in files_of(piece)):
+                for file in files_of(piece):
+                    if not file.is_symlink():  # left in the place of a piece that was moved
+                        file.unlink(missing_ok=True)
+                log.debug("deleted %s to stay within the disk budget", piece)
+                self._room += size
+            self._finished.popleft()
 
 
 class RotatingSink(Sink):
@@ -130,10 +144,12 @@ class RotatingSink(Sink):
     def close(self) -> None:
         """Finish the piece. A later write begins the next."""
         sink, self._sink = self._sink, None
-        if self._budget:
-            self._budget.open.discard(self._path)
         if sink is not None:
-            sink.close()
+            try:
+                sink.close()
+            finally:
+                if self._budget:
+                    self._budget.count(self._path)
 
     def make_room(self) -> None:
         if self._budget:
@@ -159,7 +175,5 @@ class RotatingSink(Sink):
         self.make_room()
         self._path = self._series.next(window.time_ns)
         self._sink = self._open_piece(self._path, window.info)
-        if self._budget:
-            self._budget.open.add(self._path)
         self._tuning = window.sample_rate, window.center_frequency
         self._first = self._end = self._measure_at = window.sample_index

@@ -1,5 +1,6 @@
 import errno
 import os
+from functools import partial
 
 import numpy as np
 import pytest
@@ -16,6 +17,11 @@ from tests.waiting import wait_until
 def samples_of(path):
     with open_recording(path) as source:
         return np.concatenate([chunk.data for chunk in source])
+
+
+def refusing(listing, folder, path):
+    assert str(path) != str(folder)
+    return listing(path)
 
 
 @pytest.fixture
@@ -80,6 +86,30 @@ def test_the_budget_deletes_the_oldest_of_its_own_files_and_no_others(tmp_path, 
     assert link.exists() and all((folder / name).exists() for name in others)
     numbers = sorted(int(f.name[2:8]) for f in folder.glob("x_0*.cf32") if f != link)
     assert numbers == list(range(numbers[0], numbers[-1] + 1)) and numbers[0] > 8
+
+
+def test_a_new_piece_does_not_read_the_folder_again(folder, monkeypatch):
+    (folder / "x_000007_20200101T000000Z.cf32").write_bytes(bytes(500_000))
+    source = Fed()
+    with running(source, output=folder / "x.cf32", disk_budget="1M", window=1024) as service:
+        for name in ("listdir", "scandir"):
+            monkeypatch.setattr(os, name, partial(refusing, getattr(os, name), folder))
+        source.feed(100_000)
+        source.stop()
+        service.result()
+    monkeypatch.undo()
+    assert [int(file.name[2:8]) for file in sorted(folder.iterdir())] == list(range(8, 17))
+
+
+def test_a_piece_that_is_moved_away_during_the_run_is_kept_and_so_is_a_link_to_it(tmp_path, folder):
+    piece, source = folder / "x_000007_20200101T000000Z.cf32", Fed()
+    piece.write_bytes(bytes(500_000))
+    with running(source, output=folder / "x.cf32", disk_budget="1M", window=1024) as service:
+        piece.symlink_to(piece.rename(tmp_path / "kept"))
+        source.feed(100_000)
+        source.stop()
+        service.result()
+    assert piece.stat().st_size == 500_000 and len(list(folder.iterdir())) == 10
 
 
 def test_the_budget_spares_a_piece_that_is_the_input(tmp_path, folder):

@@ -61,7 +61,8 @@ def break_between(last: FrameHeader, now: FrameHeader) -> Break | None:
     amount = f"{seconds:.1f} s" if seconds >= 1 else f"{1e3 * seconds:.3g} ms"
     if (now.center_frequency, now.sample_rate) != (last.center_frequency, last.sample_rate):
         text = f"Retuned to {(now.center_frequency or 0) / 1e6:.10g} MHz"
-        return Break("retune", "source", missing, text + (f", {amount} lost" if missing else ""))
+        lost = missing or (None if GAP in now.flags else 0)
+        return Break("retune", "source", lost, text + (f", {amount} lost" if lost else ""))
     if now.sequence != last.sequence + last.windows:
         return Break("gap", "link", missing, f"Gap: {amount} did not reach the monitor")
     if missing:

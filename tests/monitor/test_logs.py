@@ -89,6 +89,16 @@ def test_events_match_the_golden_file(tmp_path, monkeypatch):
     assert events(path) == [line | {"endpoint": endpoint} for line in golden]
 
 
+def test_a_retune_that_lost_an_unknown_number_of_samples_does_not_claim_none(publisher, tmp_path):
+    with serve(publisher.endpoint, http=None, events=tmp_path / "a") as monitor:
+        send(publisher, [0])
+        send(publisher, [1], info=replace(INFO, center_frequency=101e6), flags=(GAP, RETUNED))
+        publisher.close()
+        monitor.wait()
+    (retune,) = (e for e in events(tmp_path / "a") if e["event"] == "retune")
+    assert retune["samples_missing"] is None
+
+
 def test_a_blip_at_the_noise_floor_is_no_signal_but_a_long_weak_one_is(publisher, tmp_path):
     with serve(publisher.endpoint, http=None, events=tmp_path / "a") as monitor:
         for numbers, level in (([0], -66), ([1, 2], None), (range(3, 13), -66)):

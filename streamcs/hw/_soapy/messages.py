@@ -44,12 +44,10 @@ class Tune(_Message, frozen=True, kw_only=True):
     gain: Gain | None = None
 
     def applied_to(self, options: RadioOptions) -> RadioOptions:
-        """The options that would open the radio as this change leaves it."""
+        """The options with these values in place of their own."""
         changes = {
             name: value for name, value in msgspec.structs.asdict(self).items() if value is not None
         }
-        if isinstance(self.gain, dict) and isinstance(options.gain, dict):
-            changes["gain"] = options.gain | self.gain
         return RadioOptions(**msgspec.structs.asdict(options) | changes)
 
 

@@ -15,6 +15,8 @@ _SETTLE_SECONDS = 0.05
 """Thrown away after a retune, while the oscillator locks and the radio's own queue empties."""
 _SILENCE_SECONDS = 1.0
 """A radio that had nothing to give for this long has lost samples, whatever its driver says."""
+_CLOCK_STEP_SECONDS = 0.5
+"""A leap of the computer's clock, as when it is first set or after a sleep, that ends a stretch."""
 _WAIT, _WAIT_HOLDING = c_long(100_000), c_long(2_000)
 _MAX_ERRORS = 10
 
@@ -45,6 +47,7 @@ class Pump:
         self._settled_at = time.monotonic() + _SETTLE_SECONDS if settle else 0.0
         self._lost = self._in_fragment = False
         self._errors = self._idle = 0
+        self._clock_offset = time.time() - time.monotonic()
 
     def stop(self) -> None:
         self._flush()
@@ -105,6 +108,9 @@ class Pump:
         if self._lost and stamp is None:
             self._timestamps.forget()
         lost = self._timestamps.lost_before(count, stamp, now)
+        before, self._clock_offset = self._clock_offset, time.time() - now
+        if abs(self._clock_offset - before) > _CLOCK_STEP_SECONDS:
+            lost, self._lost = None, True  # no overflow, but the times must be taken afresh
         broken = lost != 0 or self._lost
         if broken:
             self.note_loss()

@@ -99,7 +99,8 @@ class Radio(Source):
     ) -> float:
         """Change the frequency or the rate, from any thread; returns the actual frequency.
 
-        Samples that were taken before keep their labels, and a gap follows them.
+        Samples that were taken before keep their labels, and a gap follows them. `info` changes
+        at once.
         """
         if sample_rate is not None and self._framer is not None:
             raise InputError("the rate of a radio behind a front end is fixed by --chip-rate")
@@ -107,7 +108,9 @@ class Radio(Source):
             center_frequency=None if center_frequency is None else float(center_frequency),
             sample_rate=None if sample_rate is None else float(sample_rate),
         )
-        return self._tune(request).center_frequency
+        tuned = self._tune(request)
+        self.info = self._describe(tuned.sample_rate, tuned.center_frequency, None)
+        return tuned.center_frequency
 
     def set_gain(self, gain: Gain | str) -> None:
         """Change the gain, from any thread, with no break in the stream."""
@@ -173,7 +176,8 @@ class Radio(Source):
             if first.stretch != stretch:
                 _, _, start_time_ns, rate, frequency = first.stretch
                 info = self._describe(rate, frequency, start_time_ns)
-                if stretch is None:
+                tuned = self._supervisor.tuned
+                if (rate, frequency) == (tuned.sample_rate, tuned.center_frequency):
                     self.info = info
                 stretch = first.stretch
             dropped, reported = skipped + first.dropped - reported, skipped + first.dropped

@@ -41,6 +41,8 @@ class Supervisor:
         self._ring = ring
         self._radio: dict[str, str] | None = None
         self._warned: list[str] = []
+        self._stages: dict[str, float] = {}
+        """Gains set by stage since `options.gain`, in order; the other stages keep what it gave."""
         self._pause = _FIRST_PAUSE
         self._taken_by_then = self._overflows_told = 0
         self._requests: deque[tuple[Tune, Future[Tuned]]] = deque()
@@ -103,6 +105,8 @@ class Supervisor:
         process = CaptureProcess(self._ring.descriptors, quiet=self._radio is not None)
         try:
             self._ask(process, request)
+            if self._stages:
+                self._ask(process, Tune(gain=self._stages))
         except BaseException:
             process.close()
             raise
@@ -193,10 +197,20 @@ class Supervisor:
         except InputError as error:
             answer.set_exception(error)
         else:
-            self.options = request.applied_to(self.options)
+            self._remember(request)
             answer.set_result(self.tuned)
         self._requests.popleft()
         return request.gain is None
+
+    def _remember(self, request: Tune) -> None:
+        """So that a radio that is reopened is set as it was."""
+        if isinstance(request.gain, dict) and request.gain:
+            kept = {name: db for name, db in self._stages.items() if name not in request.gain}
+            self._stages = kept | request.gain
+            return
+        self.options = request.applied_to(self.options)
+        if request.gain is not None:
+            self._stages = {}
 
 
 class _RateCheck:

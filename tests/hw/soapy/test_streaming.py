@@ -147,6 +147,43 @@ def test_a_silent_driver_is_waited_for_idly_and_its_silence_is_a_gap(
     assert radio.health().restarts == 0
 
 
+@pytest.mark.parametrize("leap", [86400, -86400])
+def test_times_follow_a_leap_of_the_computers_clock(open_radio, tmp_path, monkeypatch, leap):
+    (tmp_path / "sitecustomize.py").write_text(f"""if True:
+        import os, time
+        true_ns = time.time_ns
+        time.time_ns = lambda: true_ns() + os.path.exists("{tmp_path}/leapt") * {leap} * 10**9
+        time.time = lambda: time.time_ns() / 1e9
+    """)
+    monkeypatch.syspath_prepend(tmp_path)  # which the capture process inherits
+    radio = open_radio()
+    stream = iter(radio)
+    chunks = [next(stream)]
+    (tmp_path / "leapt").touch()
+    chunks += read_until(stream, lambda chunk: chunk.gap or chunk.index > 3e6)
+    assert_indices_are_true(chunks)
+    assert abs(chunks[-1].info.time_ns(chunks[-1].index) / 1e9 - time.time() - leap) < 60
+    assert not next(stream).gap and radio.health().overflows == 0
+
+
+@pytest.mark.parametrize(
+    ("gains", "overall"),
+    [([60, "LNA=10"], 30), (["LNA=10", 60], 60), (["lna=1", "LNA=2", "lna=3", "VGA=4"], 7)],
+)
+def test_a_reopened_radio_has_the_gain_that_all_changes_left(
+    open_radio, virtual_radio, gains, overall
+):
+    radio = open_radio()
+    stream = iter(radio)
+    next(stream)
+    for gain in gains:
+        radio.set_gain(gain)
+    assert radio.health().gain == overall
+    virtual_radio.inject("crash-read")
+    read_until(stream, is_gap)
+    assert radio.health().gain == overall
+
+
 def test_an_unplugged_radio_is_reported_and_comes_back_as_it_was_set(
     open_radio, virtual_radio, caplog
 ):
@@ -213,7 +250,7 @@ def test_no_old_sample_carries_the_new_frequency(open_radio):
     chunks = [next(stream)]
     for megahertz in (200, 300, 400):
         wait_until(lambda: radio.health().buffer_fill)
-        assert radio.retune(megahertz * 1e6) == megahertz * 1e6
+        assert radio.retune(megahertz * 1e6) == radio.info.center_frequency == megahertz * 1e6
     chunks += read_until(stream, lambda chunk: chunk.info.center_frequency == 400e6)
     for chunk in chunks:
         assert frequencies(chunk) == {chunk.info.center_frequency / 1e6}

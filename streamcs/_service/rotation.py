@@ -166,6 +166,8 @@ class RotatingSink(Sink):
         end = window.sample_index + window.length  # a raw file fills a gap before it with zeros
         if not self._size or end < self._measure_at:
             return False
+        if not all(file.exists() for file in files_of(self._path)):
+            return True  # moved or deleted, it would grow unseen and without limit
         size = _size(self._path)
         self._measure_at = self._end + (self._size - size) // (2 * _WIDEST_SAMPLE)
         return size * (end - self._first) > self._size * (self._end - self._first)

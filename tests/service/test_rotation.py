@@ -112,6 +112,20 @@ def test_a_piece_that_is_moved_away_during_the_run_is_kept_and_so_is_a_link_to_i
     assert piece.stat().st_size == 500_000 and len(list(folder.iterdir())) == 10
 
 
+@pytest.mark.parametrize("name", ["x.cf32", "x.sigmf-meta", "x.scs"])
+def test_a_piece_that_is_moved_while_it_is_written_does_not_grow_for_ever(tmp_path, folder, name):
+    class Mover(recordings.Sink):
+        def write(self, window):
+            if not any(tmp_path.glob("x_0*")):
+                for file in folder.iterdir():
+                    file.rename(tmp_path / file.name)
+
+    output = {"record" if name == "x.scs" else "output": folder / name}
+    run(recording(tmp_path, 50_000), **output, window=1024, rotate_size="100k", sinks=[Mover()])
+    assert 0 < sum(file.stat().st_size for file in tmp_path.glob("x_0*")) <= 100_000
+    assert any(folder.glob("x_000002_*"))
+
+
 def test_the_budget_spares_a_piece_that_is_the_input(tmp_path, folder):
     piece = recording(tmp_path, 130_000).rename(folder / "x_000001_20200101T000000Z.cf32")
     run(piece, sample_rate=250e3, output=folder / "x.cf32", disk_budget="1M")

@@ -46,7 +46,7 @@ class Receiver(Closing):
 
     def __init__(self, source: Source, settings: Settings | None = None) -> None:
         began = time.perf_counter()
-        self._source = source
+        self._source, self._first_info = source, source.info
         self._settings = settings or Settings()
         self.plan = choose(source.info, self._settings)
         check_ranges(self._settings.cancel, source.info)
@@ -79,7 +79,10 @@ class Receiver(Closing):
         """Cancel these from now on, in place of ``Settings.cancel``. Any thread may call it."""
         settings = Settings(**{**msgspec.structs.asdict(self._settings), "cancel": tuple(cancel)})
         new = tuple(item for item in settings.cancel if item not in self._settings.cancel)
-        check_ranges(new, self._tally.info or self._source.info)  # a retune may strand old ones
+        info = self._source.info  # a source that was told to retune knows before its samples do
+        if info is self._first_info:
+            info = self._tally.info or info
+        check_ranges(new, info)  # a retune may strand old ones
         self._settings = settings
 
     def stop(self) -> None:

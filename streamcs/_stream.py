@@ -220,7 +220,7 @@ class Source(Closing):
     """Yields `Chunk` objects. A receiver iterates it once, on a thread of its own."""
 
     info: StreamInfo
-    """Of the first chunk; known as soon as the source is made."""
+    """Of the first chunk; known as soon as the source is made. A `retune` method replaces it."""
     length: int | None = None
     """Samples to come, if known."""
     live: bool = False

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from streamcs._stream import Chunk, Source
+from streamcs._stream import Chunk, Source, StreamInfo
 
 log = logging.getLogger("streamcs.service")
 
@@ -21,9 +21,13 @@ class Paced(Source):
     live = True
 
     def __init__(self, source: Source) -> None:
-        self.info, self.length = source.info, source.length
+        self.length = source.length
         self._source = source
         self._stopped = threading.Event()
+
+    @property
+    def info(self) -> StreamInfo:  # type: ignore[override]
+        return self._source.info
 
     def __iter__(self) -> Iterator[Chunk]:
         due = time.monotonic()

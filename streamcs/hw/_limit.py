@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from streamcs._stream import Chunk, Source, Window
+from streamcs._stream import Chunk, Source, StreamInfo, Window
 
 
 def trim(chunk: Chunk, first: int, stop: int) -> Chunk:
@@ -45,8 +45,12 @@ class Head(Source):
 
     def __init__(self, source: Source, count: int) -> None:
         self.source, self._count = source, int(count)
-        self.info, self.live = source.info, source.live
+        self.live = source.live
         self.length = self._count if source.length is None else min(self._count, source.length)
+
+    @property
+    def info(self) -> StreamInfo:  # type: ignore[override]
+        return self.source.info
 
     def stop(self) -> None:
         self.source.stop()

@@ -63,6 +63,7 @@ class RtlTcpSource(Source):
                 f"cannot use {self._name}: {error.strerror or error}; check that rtl_tcp is "
                 "running there and has no other client"
             ) from None
+        self._first_info = self.info
         if not any(low <= self._rate <= high for low, high in _STICK_RATES):
             log.warning(
                 "an RTL-SDR cannot run at %s, and rtl_tcp would keep its old rate without saying "
@@ -74,6 +75,7 @@ class RtlTcpSource(Source):
     def retune(self, center_frequency: float) -> float:
         """Tune by connecting anew: only so can samples of the old frequency be told apart."""
         self._frequency = _frequency(center_frequency)
+        self.info = replace(self.info, center_frequency=self._frequency, start_time_ns=None)
         return self._frequency
 
     def set_gain(self, gain: Gain) -> None:
@@ -118,7 +120,7 @@ class RtlTcpSource(Source):
         return iter(self._backlog)
 
     def _chunks(self) -> Iterator[Chunk]:
-        info, index, gap = self.info, 0, False
+        info, index, gap = self._first_info, 0, False
         stale = time.monotonic() - self._opened_at > STALE_SECONDS  # as after --wait-for
         while True:
             settling = 2 * self._unsettled(info.center_frequency)

@@ -14,6 +14,8 @@ from hypothesis import strategies as st
 from streamcs import InputError, StreamcsError
 from streamcs._service.control import Control
 from streamcs._service.control_server import ControlServer
+from streamcs._service.pacing import Paced
+from streamcs.hw._limit import Head
 from tests.link import ANY_PORT
 from tests.running import Fed, Kept, command, recording, running
 from tests.support import ROOT
@@ -81,6 +83,17 @@ def test_ctl_cancels_restores_retunes_and_sets_the_gain(steered, capsys):
 def test_ctl_shows_how_to_write_a_command(capsys, words):
     code, _, err = command(capsys, "ctl", "ipc://unused", *words)
     assert code == 2 and f"write it like {words[0]}" in err
+
+
+def test_a_range_is_judged_by_a_retune_whose_samples_have_not_come_yet():
+    source = Fed()
+    with running(Paced(Head(source, 10**9)), no_publish=True) as service:
+        source.feed()
+        wait_until(lambda: service.status()["counters"]["windows"])
+        source.retune(868.3e6)
+        service.set_cancel([(868.31e6, 868.32e6)])
+        with pytest.raises(InputError, match="outside the span"):
+            service.set_cancel([(433.9e6, 433.96e6)])
 
 
 def test_a_recording_takes_cancel_but_cannot_be_tuned(tmp_path):

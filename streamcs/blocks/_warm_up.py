@@ -13,6 +13,7 @@ from streamcs.blocks._plan import Plan
 from streamcs.blocks._reconstruction import Reconstruction
 from streamcs.blocks._windowing import Framer
 from streamcs.cs._dictionary import shared_dictionary
+from streamcs.cs._products import add_gram, times_adjoint
 
 
 def warm_up(plan: Plan, settings: Settings) -> None:
@@ -33,7 +34,10 @@ def _warm_up(plan: Plan, settings: Settings) -> None:
         cancelling = msgspec.structs.replace(settings, cancel=((0.0, 1.0),), keep="all")
         wide = struck + np.exp(0.5j * np.pi * times)
         cases += [(wide, 1e9, settings), (struck, 1e9, cancelling)]  # at a rate that hurries it
+        cases += [(0 * tone, 1.0, msgspec.structs.replace(settings, active=1))]
     precision = np.complex128 if settings.precision == "double" else np.complex64
+    for kind in (np.complex128,) if plan.front_end is None else {precision, np.complex128}:
+        _load_rare_kernels(kind)
     every_band = range(plan.bands), np.zeros((plan.bands, 1), precision)
     shared_dictionary(plan.window, plan.bands).synthesize(*every_band)
     for x, rate, asked in cases:
@@ -44,3 +48,10 @@ def _warm_up(plan: Plan, settings: Settings) -> None:
         stage, info = Reconstruction(1), StreamInfo(sample_rate=rate, front_end=plan.front_end)
         for frames in Framer(plan, 0).push(data, span):
             stage.solve(0, Job(frames, plan, info, asked, ()), True)
+
+
+def _load_rare_kernels(precision: type) -> None:
+    """Those for the window at a gap or with NaN, and for a keyed carrier beside a strong one."""
+    out, one = np.zeros((2, 1, 1), precision)
+    add_gram(out, one, 1.0)
+    times_adjoint(out, one, one)

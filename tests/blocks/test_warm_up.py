@@ -10,7 +10,7 @@ SCRIPT = """
 import ast, gc, sys
 import numpy as np
 from numba.core.dispatcher import Dispatcher
-from streamcs import Emitter, Receiver, Scene, Settings
+from streamcs import Chunk, Emitter, Receiver, Scene, Settings, Source
 
 def loaded():
     kernels = [item for item in gc.get_objects() if type(item).__base__ is Dispatcher]
@@ -22,7 +22,17 @@ emitters = [Emitter("band", -0.3 * rate, bandwidth=rate / 150, power_db=-10, dur
 burst = {"start": 60e3 / rate, "duration": 30e3 / rate}
 emitters += [Emitter("ook", 0.2 * rate, bandwidth=rate / 100, power_db=-40, **burst)]
 scene = Scene(emitters, sample_rate=rate, noise_db=-55, length=120_000)
-with Receiver(scene, Settings(**settings)) as receiver:
+
+class Faulty(Source):
+    info = scene.info
+
+    def __iter__(self):
+        x = scene.render(0, scene.length)
+        x[[5001, 70_001]], x[100_000:] = np.nan, 0
+        for index in range(0, len(x), 20_000):
+            yield Chunk(data=x[index : index + 19_963], index=index, info=self.info)
+
+with Receiver(Faulty(), Settings(**settings)) as receiver:
     before = loaded()
     receiver.set_cancel(((0.4 * rate, 0.41 * rate),) if "ratio" not in settings else ())
     assert any(window.bands for window in list(receiver))
@@ -30,7 +40,9 @@ assert before and not loaded() - before, loaded() - before
 """
 
 
-@pytest.mark.parametrize("case", [(2.4e6, {}), (20e6, {}), (250e3, {"ratio": 8})])
+@pytest.mark.parametrize(
+    "case", [(2.4e6, {}), (2.4e6, {"active": 2}), (20e6, {"keep": "all"}), (250e3, {"ratio": 8})]
+)
 def test_no_kernel_is_left_to_load_while_a_radio_runs(case):
     command = [sys.executable, "-c", SCRIPT, repr(case)]
     result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)

@@ -108,7 +108,7 @@ class Pump:
         if self._lost and stamp is None:
             self._timestamps.forget()
         lost = self._timestamps.lost_before(count, stamp, now)
-        before, self._clock_offset = self._clock_offset, time.time() - now
+        before, self._clock_offset = self._clock_offset, time.time() - time.monotonic()
         if abs(self._clock_offset - before) > _CLOCK_STEP_SECONDS:
             lost, self._lost = None, True  # no overflow, but the times must be taken afresh
         broken = lost != 0 or self._lost

@@ -98,6 +98,8 @@ class Control:
 
     def _ask(self, request: Request) -> dict[str, Any]:
         message = msgspec.json.encode(request, enc_hook=float)  # NumPy's scalars
+        if _holds_null(msgspec.json.decode(message)):  # which is how NaN and Inf are encoded
+            raise InputError("the command holds NaN, Inf or None; give finite numbers")
         if len(message) > MAX_MESSAGE_BYTES:
             raise InputError(f"the command is over {MAX_MESSAGE_BYTES >> 10} KiB; shorten it")
         with self._lock:
@@ -131,3 +133,9 @@ class Control:
                 f"no answer from {self.endpoint} in {self._timeout:g} s; "
                 "is streamcs running with that as its --control?"
             ) from None
+
+
+def _holds_null(value: object) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_holds_null, value.values() if isinstance(value, dict) else value))
+    return value is None

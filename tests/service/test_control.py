@@ -85,6 +85,20 @@ def test_ctl_shows_how_to_write_a_command(capsys, words):
     assert code == 2 and f"write it like {words[0]}" in err
 
 
+@pytest.mark.parametrize(
+    ("method", "value"),
+    [
+        ("set_gain", "nan"),
+        ("set_gain", "LNA=inf"),
+        ("retune", float("nan")),
+        ("set_cancel", [(0.0, float("inf"))]),
+    ],
+)
+def test_a_number_that_is_not_finite_is_refused_before_it_is_sent(tmp_path, method, value):
+    with Control(f"ipc://{tmp_path}/c") as client, pytest.raises(InputError, match="finite"):
+        getattr(client, method)(value)
+
+
 def test_a_range_is_judged_by_a_retune_whose_samples_have_not_come_yet():
     source = Fed()
     with running(Paced(Head(source, 10**9)), no_publish=True) as service:

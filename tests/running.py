@@ -2,6 +2,7 @@
 
 import json
 import queue
+import signal
 import subprocess
 import threading
 import urllib.error
@@ -26,8 +27,8 @@ def tones(count, start=0):
     """A tone 30 kHz above the centre and one 60 kHz below it, 40 dB over noise."""
     time = np.arange(start, start + count) / RATE
     noise = np.random.default_rng(start).normal(size=(count, 2)) @ [1, 1j]
-    signal = np.exp(2j * np.pi * 30e3 * time) + np.exp(-2j * np.pi * 60e3 * time)
-    return (0.25 * (signal + 0.01 * noise)).astype(np.complex64)
+    both = np.exp(2j * np.pi * 30e3 * time) + np.exp(-2j * np.pi * 60e3 * time)
+    return (0.25 * (both + 0.01 * noise)).astype(np.complex64)
 
 
 def recording(folder, count=30_000):
@@ -152,3 +153,8 @@ def read_stats(path):
     parts = ("samples_processed", "samples_dropped", "samples_rejected")
     assert stats["samples_in"] == sum(stats[part] for part in parts)
     return stats
+
+
+def hear():
+    """In a child process: undo a ``nohup`` that the tests were started under."""
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)

@@ -94,7 +94,7 @@ def main() -> None:
     logging.basicConfig(format="%(message)s", handlers=[ConsoleHandler()])
     logging.captureWarnings(True)
     logging.getLogger("streamcs").setLevel(logging.INFO)
-    signal.signal(signal.SIGTERM, _terminate)
+    signal.signal(signal.SIGTERM, terminate)
     code = exit_code(lambda: program.main(prog_name="streamcs", standalone_mode=False))
     console.flush()
     _release_stdout()
@@ -114,7 +114,13 @@ def _plug_standard_streams() -> None:
         sys.stdout = os.fdopen(1, "w")
 
 
-def _terminate(*_: object) -> None:
+def endings() -> list[signal.Signals]:
+    """The signals, other than Ctrl-C, that stop a run. Under ``nohup`` a hang-up does not."""
+    nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    return [signal.SIGTERM] if nohup else [signal.SIGTERM, signal.SIGHUP]
+
+
+def terminate(*_: object) -> None:
     raise Terminated
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
 from streamcs._app.console import console
-from streamcs._app.main import Terminated, exit_code
+from streamcs._app.main import Terminated, endings, exit_code
 
 if TYPE_CHECKING:
     from streamcs._service.service import Service, Stats
@@ -41,10 +41,8 @@ class Stopper:
             listener, self._waker = socket.socketpair()
             self._waker.setblocking(False)
             self._former_waker = signal.set_wakeup_fd(self._waker.fileno())
-            for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-                number = getattr(signal, name, None)
-                if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
-                    self._handlers[number] = signal.signal(number, self._interrupt)
+            for number in (signal.SIGINT, *endings()):
+                self._handlers[number] = signal.signal(number, self._interrupt)
             threading.Thread(target=self._listen, args=(listener,), daemon=True).start()
         return self
 

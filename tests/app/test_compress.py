@@ -1,11 +1,16 @@
 import json
+import os
 import signal
 import subprocess
 import time
 
+import pytest
+
 from streamcs.hw._files import open_recording
 from tests import iq_files
+from tests.running import hear, launched, read_stats
 from tests.support import STREAMCS, run
+from tests.waiting import wait_until
 
 
 def test_compress_stores_a_quarter_and_the_stream_info_and_counts_it(tmp_path):
@@ -33,3 +38,18 @@ def test_sigterm_finishes_the_recording_of_an_idle_pipe(tmp_path):
         assert process.wait(60) == 0
     with open_recording(output) as stored:
         assert stored.length == 2001
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGHUP])
+def test_a_file_that_is_cut_short_by_a_signal_is_finished_and_counted(tmp_path, stop):
+    source, output, stats = (tmp_path / n for n in ("x_250k.cf32", "y.sigmf-data", "stats.json"))
+    source.touch()
+    os.truncate(source, 2**36)  # a hole, which takes no room
+    with launched("compress", source, "-o", output, "--stats", stats, preexec_fn=hear) as process:
+        wait_until(lambda: output.exists() and output.stat().st_size, 60)
+        process.send_signal(stop)
+        assert process.finish() == 128 + stop
+    source.unlink()
+    counted = read_stats(stats)
+    with open_recording(output) as stored:
+        assert (counted["samples_processed"], counted["stopped"]) == (stored.length, True)

@@ -17,7 +17,7 @@ import zmq
 from streamcs import Publisher, Subscriber, open_recording
 from streamcs._wire.messages import WINDOWS
 from tests.link import ANY_PORT, window
-from tests.running import command, get, launched, read_stats, recording, tones
+from tests.running import command, get, hear, launched, read_stats, recording, tones
 from tests.support import STREAMCS
 from tests.virtual_radio import virtual_radio  # noqa: F401
 from tests.waiting import wait_until
@@ -162,13 +162,16 @@ def test_a_daemon_keeps_publishing_when_its_disk_is_full(virtual_radio, tmp_path
     assert f"{counted['samples_unrecorded']} samples were not recorded" in process.log[-1]
 
 
-@pytest.mark.parametrize(("live", "code"), [(True, 0), (False, 143)])
-def test_a_signal_is_a_subscribers_usual_end_only_on_a_live_stream(tmp_path, live, code):
+@pytest.mark.parametrize(
+    ("live", "stop", "code"),
+    [(True, signal.SIGTERM, 0), (False, signal.SIGTERM, 143), (True, signal.SIGHUP, 0)],
+)
+def test_a_signal_is_a_subscribers_usual_end_only_on_a_live_stream(tmp_path, live, stop, code):
     with Publisher(ANY_PORT, live=live, wait_for=1) as publisher:
         flags = publisher.endpoint, "-o", tmp_path / "x.cf32"
-        with launched("subscribe", *flags, stdout=subprocess.PIPE) as process:
+        with launched("subscribe", *flags, stdout=subprocess.PIPE, preexec_fn=hear) as process:
             publisher.write(sent := window(0))
             process.stdout.readline()
-            process.terminate()
+            process.send_signal(stop)
             assert process.finish() == code
     assert (tmp_path / "x.cf32").stat().st_size == 8 * sent.length

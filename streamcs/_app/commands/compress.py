@@ -5,18 +5,16 @@ import signal
 import time
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from streamcs._app.flags import PATH, collect, flags
+from streamcs._app.main import endings
 from streamcs._options.input import InputOptions
 from streamcs._options.output import OutputOptions
 from streamcs._options.service import ServiceOptions
 from streamcs._options.settings import Settings
-
-if TYPE_CHECKING:
-    from streamcs._stream import Counters
 
 log = logging.getLogger("streamcs.files")
 
@@ -40,6 +38,7 @@ def command(path: Path, output: Path, force: bool, stats: Path | None, **values:
 
     from streamcs._app.progress import Progress
     from streamcs._service import stats as stats_file
+    from streamcs._stream import Counters
     from streamcs.blocks._files import check_output
     from streamcs.blocks._files.compressive import compress
     from streamcs.hw._files import open_recording
@@ -54,23 +53,32 @@ def command(path: Path, output: Path, force: bool, stats: Path | None, **values:
         Progress("compressing", source.length, "samples") as progress,
     ):
         signals: list[int] = []
+        counters = Counters()
 
         def stop(number: int, _: object) -> None:
             signals.append(number)
             source.stop()
 
-        def report(counters: "Counters") -> None:
+        def report(latest: Counters) -> None:
+            nonlocal counters
+            counters = latest
             progress.update(counters.samples_in)
             if signals and source.length:  # a signal is the usual end of a pipe, but not of a file
                 log.warning("stopped early; %s has %d samples", output, counters.samples_in)
                 raise click.exceptions.Exit(128 + signals[0])
 
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in (signal.SIGINT, *endings()):
             signal.signal(number, stop)
         ready = time.perf_counter()
-        counters = compress(source, output, settings, force=force, progress=report)
+        try:
+            compress(source, output, settings, force=force, progress=report)
+        finally:
+            if stats and (counters.samples_in or signals):
+                run = {
+                    "stopped": bool(signals),
+                    "setup_seconds": ready - began,
+                    "seconds": time.perf_counter() - ready,
+                }
+                stats_file.write(stats, {"version": stats_file.VERSION, **asdict(counters), **run})
     if counters.samples_rejected:
         log.warning("NaN or Inf spoils the measurements of %d samples", counters.samples_rejected)
-    if stats:
-        times = {"setup_seconds": ready - began, "seconds": time.perf_counter() - ready}
-        stats_file.write(stats, {"version": stats_file.VERSION, **asdict(counters), **times})

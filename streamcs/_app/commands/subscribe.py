@@ -1,5 +1,6 @@
 """``streamcs subscribe``"""
 
+import signal
 import sys
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -8,6 +9,7 @@ import click
 import msgspec
 
 from streamcs._app.flags import collect, flags
+from streamcs._app.main import endings, terminate
 from streamcs._options.output import OutputOptions
 from streamcs._options.publish import DEFAULT_ENDPOINT, SubscribeOptions
 from streamcs._options.unused import warn_unused
@@ -34,6 +36,8 @@ def command(endpoint: str, quiet: bool, **values: Any) -> None:
 
     from streamcs._client import Subscriber
 
+    for number in endings():
+        signal.signal(number, terminate)
     lines = None if quiet or str(output.output) == "-" else sys.stdout.buffer
     with ExitStack() as stack:
         sink = None

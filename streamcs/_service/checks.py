@@ -73,7 +73,11 @@ def check(input: Input, config: Config) -> None:
     outputs, plan = checked_outputs(input, config), None
     if isinstance(input, Source) or files_read(input) not in ([], ["-"]):
         with open_input(input, config).stream as source:
-            plan = checked_plan(source.info, config)
+            plan, bridges = checked_plan(source.info, config), config[BridgeOptions]
+            if bridges.extract is not None:
+                from streamcs.blocks._channel import Channel
+
+                Channel(source.info, bridges.extract, sample_rate=bridges.extract_rate)
     publish = config[PublishOptions]
     if publish.key is not None:
         from streamcs._wire.curve import Gate

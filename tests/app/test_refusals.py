@@ -97,6 +97,7 @@ def test_nothing_is_replaced_even_with_force(capsys, folder, options, told):
         ("devices --open-limit 50ms", "--open-limit 0.05 is outside 0.1 to 3600"),
         ("ctl ipc://a --timeout 0ms", "--timeout 0 is outside"),
         (f"replay {IN} --publish '' --check", "'--publish': it is empty"),
+        (f"replay {IN} --extract 10k:20k -o new.cf32 --check", "--extract 10000:20000"),
         (f"replay {IN} --name '' --check", "'--name': it is empty"),
         (f"archive {IN} -o ''", "it is empty"),
         ("archive '' -o new", "it is empty"),

@@ -13,7 +13,7 @@ from streamcs._errors import InputError
 from streamcs._options.declare import Declared, Options
 from streamcs._options.keywords import Group, find, values_of
 from streamcs._options.text import UNREADABLE, read_text
-from streamcs._service.sections import Section
+from streamcs._service.sections import ARCHIVE, CAPTURE, REPLAY, Section
 
 VERSION = 1
 MAX_BYTES = 64 << 10
@@ -34,6 +34,7 @@ class Config:
         """What is `given`, unless it is None, wins over the file at `path`."""
         sections = list(sections)
         fields = {field.name: field for section in sections for field in section.fields()}
+        _refuse_foreign(given, fields)
         values = values_of(fields, given)
         stored = {} if path is None else _read(Path(path), fields)
         for name in values:
@@ -63,6 +64,18 @@ class Config:
             raise InputError(f"{self.path}: {message}" if hits else message) from None
 
 
+def _refuse_foreign(spellings: Iterable[str], fields: Mapping[str, Declared]) -> None:
+    """An option of another kind of run is no misspelling, so no other name is suggested for it."""
+    for spelling in spellings:
+        if (name := spelling.replace("-", "_")) not in fields:
+            for command, sections in ("replay", REPLAY), ("capture", CAPTURE), ("archive", ARCHIVE):
+                if any(field.name == name for section in sections for field in section.fields()):
+                    raise InputError(
+                        f"{spelling} is an option of the {command} command, and has no meaning "
+                        "here; drop it"
+                    )
+
+
 def _read(path: Path, fields: Mapping[str, Declared]) -> dict[str, Any]:
     text = read_text(path, "TOML file for --config", MAX_BYTES)
     try:
@@ -73,6 +86,7 @@ def _read(path: Path, fields: Mapping[str, Declared]) -> dict[str, Any]:
                 f"version {version!r:.20} is not one that this streamcs reads; "
                 f"write version = {VERSION}, or upgrade streamcs"
             )
+        _refuse_foreign(table, fields)
         values: dict[str, Any] = {}
         for key, value in table.items():
             if isinstance(value, dict) and key != "gain":

@@ -12,6 +12,7 @@ from typing import Any, Self
 import msgspec
 from numpy.typing import NDArray
 
+from streamcs._options.values import make_plain
 from streamcs.cs._dictionary import Coefficients
 from streamcs.cs._front_end import FrontEnd
 
@@ -45,6 +46,9 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
     full_scale: float | None = None
     """The size of I or Q at which the converter clips (127/128 for 8 bits), if known."""
     name: str = ""
+
+    def __post_init__(self) -> None:
+        make_plain(self, "sample_rate", "center_frequency", "start_time_ns", "full_scale")
 
     def time_ns(self, index: int) -> int | None:
         """When a sample was taken, exactly at any index."""
@@ -192,6 +196,9 @@ class Chunk(msgspec.Struct, frozen=True, kw_only=True):
     """Samples before this chunk that the source took in, then shed under overload."""
     solved: Window | None = None
     """The finished window that `data` came from, for a source that stores reconstructions."""
+
+    def __post_init__(self) -> None:
+        make_plain(self, "index", "span", "gap", "dropped")
 
     @property
     def length(self) -> int:

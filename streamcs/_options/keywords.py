@@ -10,6 +10,7 @@ import msgspec
 
 from streamcs._errors import InputError
 from streamcs._options.declare import Declared, Options, declared
+from streamcs._options.values import plain
 
 Group = TypeVar("Group", bound=Options)
 
@@ -23,7 +24,7 @@ def from_keywords(group: type[Group], given: Mapping[str, Any], *without: str) -
 def values_of(fields: Mapping[str, Declared], given: Mapping[str, Any]) -> dict[str, Any]:
     """What the keywords other than None mean, by field name."""
     named = ((find(fields, name, "option"), value) for name, value in given.items())
-    return {field.name: _value(field, value) for field, value in named if value is not None}
+    return {field.name: _value(field, plain(value)) for field, value in named if value is not None}
 
 
 def find(fields: Mapping[str, Declared], spelling: str, kind: str) -> Declared:
@@ -58,6 +59,8 @@ def _item(field: Declared, value: Any) -> Any:
         return Path(value)
     if type(value) is int and (field.takes(float) or field.takes(str)):
         return float(value) if field.takes(float) else str(value)  # the text of a port
+    if type(value) is float and field.takes(int) and not field.takes(float):
+        value = str(value)  # 1e4 is a whole number, and 1.5 is refused as its text would be
     if not isinstance(value, str):
         return value
     if field.option.parse is not None:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, get_args
 
 from streamcs._errors import InputError
 from streamcs._options.declare import Option, Options
-from streamcs._options.values import frequency_range, whole_number
+from streamcs._options.values import frequency_range, make_plain, whole_number
 
 MIN_WINDOW, MAX_WINDOW = 64, 65536
 MAX_OVERLAP = 0.75
@@ -84,6 +84,7 @@ class Settings(Options, frozen=True, kw_only=True):
     ] = None
 
     def __post_init__(self) -> None:
+        make_plain(self, *self.__struct_fields__)
         self._check_model()
         self._check_front_end()
         _check_choice("precision", self.precision, get_args(Precision))

@@ -2,6 +2,9 @@
 
 import re
 from decimal import Decimal, InvalidOperation
+from typing import Any
+
+import msgspec
 
 from streamcs._errors import InputError
 
@@ -15,6 +18,18 @@ def filled(text: str) -> str:
     if not text.strip():
         raise InputError("it is empty; give it a value, or leave it out")
     return text
+
+
+def plain(value: Any) -> Any:
+    """NumPy's numbers as Python's, which JSON and MessagePack can hold, and lists as tuples."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return tuple(map(plain, value)) if type(value) in (list, tuple) else value
+
+
+def make_plain(struct: msgspec.Struct, *names: str) -> None:
+    """For the ``__post_init__`` of what users build."""
+    for name in names:
+        msgspec.structs.force_setattr(struct, name, plain(getattr(struct, name)))
 
 
 def _decimal(text: str) -> Decimal:

@@ -92,6 +92,7 @@ def test_a_required_flag_may_complete_a_file(load, text, gain):
         ("windw = 1", "unknown key 'windw'; did you mean window?"),
         ("frequency = 1", "did you mean center-frequency?"),
         ("s = 1", "did you mean sample-rate?"),
+        ("gain = 40", "gain is an option of the capture command"),
         ("Ratio = 1", "did you mean ratio?"),
         ("window = 3", "window 3 is outside 64 to 65536"),
         ("sample-rate = 0", "sample-rate 0 is not a rate"),
@@ -143,6 +144,14 @@ def test_every_kind_of_keyword_takes_its_flags_text():
     assert config[PublishOptions].publish == "5800"
     with pytest.raises(InputError, match="ratio cannot be 'four'; it takes a number"):
         Config(REPLAY, {"ratio": "four"})
+
+
+def test_a_keyword_for_a_whole_number_takes_a_whole_float():
+    assert repr(Config(REPLAY, {"window": 1e3, "seed": 7.0})[Settings]) == repr(
+        Settings(window=1000, seed=7)
+    )
+    with pytest.raises(InputError, match="whole number"):
+        Config(REPLAY, {"seed": 1.5})
 
 
 def test_empty_text_is_refused_unless_it_is_the_default(load):

@@ -20,6 +20,8 @@ _BRIDGED_SHARE = 16
 """With repair, a gap of up to this fraction of a window (one in 16) is rebuilt."""
 _SLICE = 2**18
 """A longer chunk is taken in pieces, so that its size never sets the memory used."""
+_DEFAULTS = Settings()
+_ASKING = set(Settings.__struct_fields__) - {"precision", "threads", "keep", "seed"}
 
 
 class Job(NamedTuple):
@@ -168,8 +170,7 @@ class Intake:
 
 def _asks_nothing(settings: Settings) -> bool:
     """True if the settings ask for no work on a window that is already reconstructed."""
-    plain = Settings(precision=settings.precision, threads=settings.threads, keep=settings.keep)
-    return settings == plain
+    return all(getattr(settings, name) == getattr(_DEFAULTS, name) for name in _ASKING)
 
 
 def _check(chunk: Chunk) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
 
-from streamcs._errors import InputError
+from streamcs._errors import InputError, StreamcsError
 from streamcs._options.values import as_text
 from streamcs._stream import Chunk, Source, StreamInfo, Window
 from streamcs._wire import scs
@@ -58,6 +58,8 @@ class SparseSource(Source):
         return part
 
     def __iter__(self) -> Iterator[Chunk]:
+        if self._file.closed:  # its descriptor may be another file's by now
+            raise StreamcsError(f"{self._path} is closed; open it again")
         offset = self._offset or len(scs.SIGNATURE)
         stored = None if self._first else 0
         for block in self._container.blocks(self._offset):

@@ -13,7 +13,7 @@ from streamcs._service.config import Config
 from streamcs._service.pacing import Paced
 from streamcs._service.runner import run
 from streamcs._service.sections import REPLAY
-from streamcs._stream import Sink
+from streamcs._stream import Chunk, Sink, Source, StreamInfo
 from streamcs.blocks._front_end import Measured
 from streamcs.blocks._intake import Intake
 from streamcs.cs._front_end import FrontEnd
@@ -242,3 +242,36 @@ def test_append_continues_a_sparse_recording(tmp_path):
     for _ in range(2):
         run(path, record=record, append=True)
     assert len(received(record)) == 10_000
+
+
+def test_numpy_numbers_in_options_and_sources_reach_every_output(tmp_path):
+    class Own(Source):
+        info = StreamInfo(sample_rate=np.float32(RATE), start_time_ns=np.int64(10**18))
+
+        def __iter__(self):
+            yield Chunk(data=tones(5000), index=np.int64(700), info=self.info)
+
+    files = {"output": tmp_path / "a.sigmf-meta", "record": tmp_path / "a.scs"}
+    options = {"window": np.int64(1024), "active": np.int8(4), "cancel": np.array([[29e3, 31e3]])}
+    run(Own(), stats=tmp_path / "stats.json", publish=ANY_PORT, **files, **options)
+    assert read_stats(tmp_path / "stats.json")["samples_processed"] == 5000
+    for path in files.values():
+        with open_recording(path) as stored:
+            first = next(iter(stored))
+            assert (first.index, first.info.start_time_ns, stored.length) == (700, 10**18, 5000)
+    assert repr(Settings(**options)) == repr(
+        Settings(window=1024, active=4, cancel=((29e3, 31e3),))
+    )
+
+
+def test_a_seed_leaves_a_sparse_recording_as_it_is(tmp_path):
+    run(recording(tmp_path), record=(path := tmp_path / "a.scs"), window=1024)
+    assert np.array_equal(received(path, seed=3), received(path))
+
+
+def test_a_recording_that_a_run_has_closed_cannot_pass_for_an_empty_one(tmp_path):
+    run(path := recording(tmp_path), record=tmp_path / "a.scs")
+    for source in map(open_recording, (path, tmp_path / "a.scs")):
+        assert run(source, no_publish=True)["samples_processed"] == 30_000
+        with pytest.raises(StreamcsError, match="is closed; open it again"):
+            run(source, no_publish=True)

@@ -2,6 +2,7 @@
 
 import copy
 import logging
+import threading
 from bisect import bisect_right
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from streamcs._errors import InputError
+from streamcs._errors import InputError, StreamcsError
 from streamcs._options.values import as_text
 from streamcs._stream import Chunk, Source, StreamInfo
 from streamcs._wire.samples import SampleFormat
@@ -50,6 +51,7 @@ class Recording(Source):
     def __init__(self, path: Path, description: Description) -> None:
         self._layout, self._stream = description.layout, description.layout.stream
         self._format: SampleFormat = description["format"]
+        self._closed = threading.Event()  # shared with its parts
         #: Every file that is read.
         self.files = self._layout.files or (path,)
         #: True if `part` reaches its start without reading what comes before.
@@ -126,6 +128,8 @@ class Recording(Source):
         return part
 
     def __iter__(self) -> Iterator[Chunk]:
+        if self._closed.is_set():
+            raise StreamcsError(f"{self._stream.name} is closed; open it again")
         given = 0
         for run in self._runs:
             first = max(self._first - run.position, 0)
@@ -205,6 +209,7 @@ class Recording(Source):
         self._stream.stop()
 
     def close(self) -> None:
+        self._closed.set()
         self._stream.close()
 
 

@@ -32,14 +32,20 @@ def bands_in(
     """The bands that the ranges touch.
 
     A window cannot tell on which side of a band's edge a tone lies to within a bin or two, so a
-    range counts as at least four bins wide.
+    range counts as at least four bins wide. The span's two ends are one such edge, and no range
+    can cover both sides of it, so a range that reaches one end takes the band at the other too.
     """
     bands = plan.bands
     start, width = _span(info)[0], info.sample_rate / bands
     touched: set[int] = set()
     for low, high in ranges:
         margin = max(0.0, min(2 * info.sample_rate / plan.window, width / 2) - (high - low) / 2)
-        first = int(min(max((low - margin - start) / width + _EDGE, 0), bands))
-        last = int(min(max((high + margin - start) / width - _EDGE + 1, 0), bands))
-        touched.update(range(first, last))
+        first, last = (
+            (low - margin - start) / width + _EDGE,
+            (high + margin - start) / width - _EDGE,
+        )
+        if first < bands and last > 0:
+            lowest = -1 if first <= 2 * _EDGE else int(first)
+            highest = bands if last >= bands - 2 * _EDGE else int(last)
+            touched.update(band % bands for band in range(lowest, highest + 1))
     return tuple(sorted(touched))

@@ -108,6 +108,29 @@ def test_each_window_reports_what_was_cancelled_and_how_deeply(ratio, active):
         assert cancelled.depth_db == pytest.approx(80 + 21 - 10 * np.log10(ratio), abs=5)
 
 
+def tone_over_a_weak_one(turns):
+    n = np.arange(100_000)
+    wanted = 0.005 * np.exp(2j * np.pi * 0.1234 * n) + noise(
+        np.random.default_rng(0), len(n), 2e-10
+    )
+    return wanted, Samples(wanted + 0.3 * np.exp(2j * np.pi * turns * n), sample_rate=250e3)
+
+
+@pytest.mark.parametrize("edges", [(-125_002, -124_998), (120e3, 125e3), (-200e3, -120e3)])
+def test_a_range_at_one_end_of_the_span_cancels_a_tone_that_lies_across_both(edges):
+    wanted, source = tone_over_a_weak_one(0.5)
+    assert snr_db(wanted, joined(receive(source, cancel=(edges,), keep="all"))) > 40
+
+
+@pytest.mark.parametrize(
+    ("turns", "window", "overlap"), [(0, 1024, 0.4), (0.3, 1000, 0.25), (0.5, 1000, 0.4)]
+)
+def test_auto_holds_a_tone_on_the_edge_between_two_bands(turns, window, overlap):
+    source = tone_over_a_weak_one(turns)[1]
+    out = joined(receive(source, cancel=("auto",), keep="all", window=window, overlap=overlap))
+    assert np.abs(out).max() < 0.01
+
+
 def test_keep_all_leaves_the_rest_with_its_noise():
     rng = np.random.default_rng(0)
     rest = noisy(rng, multiband(rng, 8 * N, [60, 103]), 10)

@@ -39,6 +39,8 @@ def memory(plan: Plan, sample_rate: float) -> int:
 
 class _Hill(NamedTuple):
     top: Array
+    near: Array
+    """The top, and the bands beside its peak: a tone on an edge, such as DC, goes to either."""
     whole: Array
     off: int
     """Thousandths of the window."""
@@ -84,9 +86,9 @@ class Watcher(Generic[T]):
 
     def _count(self, hills: list[_Hill], sign: int) -> None:
         for hill in hills:
-            self._seen[hill.top] += sign
-            self._off[hill.top] += sign * hill.off
-            self._power[hill.top] += sign * hill.power_db
+            self._seen[hill.near] += sign
+            self._off[hill.near] += sign * hill.off
+            self._power[hill.near] += sign * hill.power_db
 
     def _judge(self, hills: list[_Hill], windows: int) -> Array:
         cancel = np.zeros(self._plan.bands, bool)
@@ -121,7 +123,9 @@ def _hills(found: Found, plan: Plan, kept: tuple[int, int]) -> Iterator[_Hill]:
         envelope = np.abs(x).astype(float) ** 2
         off = round(1000 * np.count_nonzero(envelope < envelope.mean() / 30) / len(envelope))
         top = top[power[top] > 0]
-        yield _Hill(top, whole, off, round(10 * math.log10(power[top].sum())))
+        near = np.append(top, [(peak - 1) % bands, (peak + 1) % bands])  # a repeat counts once
+        # Not the bands' own powers, since two neighbours' shares of a tone may be huge and cancel.
+        yield _Hill(top, near, whole, off, round(10 * math.log10(envelope.mean() + 1e-300)))
         power[whole] = 0
 
 

@@ -20,8 +20,10 @@ _PIECES_A_WORKER = 12
 
 
 def can_split(source: Source) -> bool:
-    """A change of rate changes the grid, and a sparse recording needs no solving."""
-    return isinstance(source, Recording) and source.seekable and len(source.sample_rates) == 1
+    """Cuts lie at indices, on a grid that the rate sets. A sparse recording needs no solving."""
+    if not isinstance(source, Recording):
+        return False
+    return source.seekable and source.ascending and len(source.sample_rates) == 1
 
 
 def piece_length(all_samples: int, workers: int, epoch: int) -> int:

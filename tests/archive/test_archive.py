@@ -144,6 +144,23 @@ def test_pieces_give_replays_output_whatever_the_settings(go, long, tmp_path, se
         assert_same(report.written[long], samples(expected))
 
 
+def test_measurements_whose_index_starts_again_lose_no_sample(go, long, tmp_path):
+    meta = tmp_path / "restarted.sigmf-meta"
+    with open_recording(long, count=EPOCH + 8192) as source:
+        compress(source, meta, Settings(window=1024, overlap=0))
+    fields = json.loads(meta.read_text())
+    fields["captures"] = [
+        {"core:sample_start": start // 4, "streamcs:sample_index": 0, "streamcs:sample_count": size}
+        for start, size in ((0, 8192), (8192, 8192), (16384, EPOCH - 8192))
+    ]
+    fields["captures"][0]["streamcs:sample_index"] = 4 * EPOCH
+    meta.write_text(json.dumps(fields))
+    replay(meta, output=tmp_path / "expected.cf32")
+    expected = samples(tmp_path / "expected.cf32")
+    assert len(expected) == EPOCH + 8192
+    assert_same(go([meta]).written[meta], expected)
+
+
 def test_gaps_and_retunes_near_cuts_come_out_as_in_replay(go, long, tmp_path):
     meta = tmp_path / "gappy.sigmf-meta"
     meta.with_suffix(".sigmf-data").symlink_to(long)

@@ -5,6 +5,7 @@ import logging
 import threading
 from bisect import bisect_right
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -59,6 +60,11 @@ class Recording(Source):
         self._runs = list(self._plan(description, as_text(path.name)))
         #: Every rate that the recording has.
         self.sample_rates = {run.info.sample_rate for run in self._runs}
+        #: False if an index goes back, as when a compressive front end's counter restarts.
+        self.ascending = all(
+            run.stretch.index + run.length <= later.stretch.index
+            for run, later in pairwise(self._runs)
+        )
         self._total = sum(run.length for run in self._runs)
         if not self._total:
             raise InputError(f"{self._stream.name} holds no whole sample; record it again")

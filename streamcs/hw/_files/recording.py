@@ -2,8 +2,10 @@
 
 import copy
 import logging
+import threading
 from bisect import bisect_right
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -11,7 +13,7 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from streamcs._errors import InputError
+from streamcs._errors import InputError, StreamcsError
 from streamcs._options.values import as_text
 from streamcs._stream import Chunk, Source, StreamInfo
 from streamcs._wire.samples import SampleFormat
@@ -50,6 +52,7 @@ class Recording(Source):
     def __init__(self, path: Path, description: Description) -> None:
         self._layout, self._stream = description.layout, description.layout.stream
         self._format: SampleFormat = description["format"]
+        self._closed = threading.Event()  # shared with its parts
         #: Every file that is read.
         self.files = self._layout.files or (path,)
         #: True if `part` reaches its start without reading what comes before.
@@ -57,6 +60,11 @@ class Recording(Source):
         self._runs = list(self._plan(description, as_text(path.name)))
         #: Every rate that the recording has.
         self.sample_rates = {run.info.sample_rate for run in self._runs}
+        #: False if an index goes back, as when a compressive front end's counter restarts.
+        self.ascending = all(
+            run.stretch.index + run.length <= later.stretch.index
+            for run, later in pairwise(self._runs)
+        )
         self._total = sum(run.length for run in self._runs)
         if not self._total:
             raise InputError(f"{self._stream.name} holds no whole sample; record it again")
@@ -126,6 +134,8 @@ class Recording(Source):
         return part
 
     def __iter__(self) -> Iterator[Chunk]:
+        if self._closed.is_set():
+            raise StreamcsError(f"{self._stream.name} is closed; open it again")
         given = 0
         for run in self._runs:
             first = max(self._first - run.position, 0)
@@ -205,6 +215,7 @@ class Recording(Source):
         self._stream.stop()
 
     def close(self) -> None:
+        self._closed.set()
         self._stream.close()
 
 

@@ -176,7 +176,9 @@ def test_the_scale_of_the_input_does_not_matter(way, scale):
 
 
 @pytest.mark.parametrize("settings", [{}, {"ratio": 8}])
-@pytest.mark.parametrize(("precision", "scene_db"), [("single", 40), ("double", 300)])
+@pytest.mark.parametrize(
+    ("precision", "scene_db"), [("single", 40), ("single", 85), ("double", 300)]
+)
 def test_a_steady_scene_is_searched_once(settings, precision, scene_db, monkeypatch):
     rng, settings = np.random.default_rng(0), {**settings, "precision": precision}
     x = noisy(rng, multiband(rng, 40 * N, [9, 70, 71, 140, 222]), scene_db)
@@ -198,6 +200,20 @@ def test_a_weak_newcomer_beside_strong_signals_is_found_in_its_first_window(sett
     found = [band_numbers(w) for w in receive(x, window=N, overlap=0, **settings)]
     assert found[6:] == 4 * [sorted([9, 70, 140, band])]
     assert "active" in settings or found[:6] == 6 * [[9, 70, 140]]
+
+
+@pytest.mark.parametrize("edge", [-0.5, 0.25])
+@pytest.mark.parametrize("noise_power", [6e-5, 2e-4, 6e-4])
+def test_a_tone_that_either_of_two_bands_explains_is_kept(edge, noise_power):
+    tone = 0.3 * np.exp(2j * np.pi * edge * np.arange(20_000))
+    x = tone + noise(np.random.default_rng(0), len(tone), noise_power)
+    assert snr_db(tone, joined(receive(x, window=1024, ratio=4))) > 25
+
+
+def test_loud_neighbours_keep_their_true_powers():
+    rng = np.random.default_rng(0)
+    x = noisy(rng, multiband(rng, 200 * N, [20, 77, 130, 131, 200], -20), 90)
+    assert max(band.power_db for window in receive(x) for band in window.bands) < -14
 
 
 @pytest.mark.parametrize("settings", [{}, {"ratio": 8}])

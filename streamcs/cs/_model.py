@@ -152,7 +152,7 @@ class Search:
         if len(fit.z) < LARGE_FIT or not bunched(fit.residual):
             return found
         shares = {band: ratios[band] * self._view.bins / fit.free for band in found}
-        apart = {band for band in found if min(abs(band - i) for i in fit.support) > 2}
+        apart = {band for band in found if min(self._apart(band, i) for i in fit.support) > 2}
         return tuple(band for band in found if shares[band] > (0.3 if band in apart else 0.7))
 
     def _choose(self, ratios: Array, held: tuple[int, ...]) -> tuple[int, ...]:
@@ -216,12 +216,16 @@ class Search:
             return keep
         # Two neighbours that can each explain a signal both seem needless: drop one at a time.
         for j in [j for j in places if not keep[j] and snr[j] > 4]:
-            for other in (j - 1, j + 1):
-                if other in places and abs(support[other] - support[j]) == 1:
+            for other in (j - 1, (j + 1) % len(keep)):
+                if self._apart(support[other], support[j]) == 1:
                     keep[j] |= not keep[other] and gains[other] < gains[j]
         for j in sorted(places, key=lambda j: -gains[j])[self.most :]:
             keep[j] = False
         return keep
+
+    def _apart(self, band: int, other: int) -> int:
+        """The span's two ends are neighbours."""
+        return min(distance := abs(band - other), self._view.dictionary.bands - distance)
 
     def settle(
         self,

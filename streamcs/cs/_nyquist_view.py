@@ -15,9 +15,12 @@ from streamcs.cs._views import Part, View
 
 class _Implicit(Part):
     view: "Nyquist"
+    precision: Precision
+    """The least for Bᴴy. Loud neighbours turn its rounding into huge coefficients that cancel."""
 
     def correlate(self, y: Array) -> Array:
-        dictionary, roots, y = self.view.dictionary, self.view.roots, self.view.expand(y)
+        dictionary, roots = self.view.dictionary, self.view.roots
+        y = self.view.expand(y.astype(np.promote_types(y.dtype, self.precision), copy=False))
         out = np.empty((len(y), len(self.support), self.k), DOUBLE)
         support = np.array(self.support)
         for first in range(0, len(y), _folding.batch(dictionary)):
@@ -77,7 +80,7 @@ class Nyquist(View):
         if self.present is not None:
             add_gram(gram, self._atoms(support, k, self._missing).T.conj().copy(), -1.0)
         space = _Implicit(support, k, gram, np.empty((0, 0), DOUBLE))
-        space.view = self
+        space.view, space.precision = self, precision
         return space
 
     def columns(self, support: tuple[int, ...], k: int, precision: Precision) -> Array:

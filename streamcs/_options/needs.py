@@ -47,6 +47,7 @@ class Needs(Options, frozen=True, kw_only=True):
                 f"--signals {self.signals} is outside 1 to {MAX_SIGNALS}; "
                 "count close neighbours as one"
             )
-        for flag, value in (("snr", self.snr), ("target", self.target)):
-            if not LOWEST_DB <= value <= HIGHEST_DB:
-                raise InputError(f"--{flag} {value:g} is outside {LOWEST_DB} to {HIGHEST_DB} dB")
+        # Silence has an SNR of 0 dB, so it would meet a lower target.
+        for flag, value, lowest in (("snr", self.snr, LOWEST_DB), ("target", self.target, 1)):
+            if not lowest <= value <= HIGHEST_DB:
+                raise InputError(f"--{flag} {value:g} is outside {lowest} to {HIGHEST_DB} dB")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import zmq
 
 from streamcs._errors import InputError
+from streamcs._options.address import host_and_port, shown
 from streamcs._options.bridges import BridgeOptions
 from streamcs._options.output import OutputOptions
 from streamcs._options.publish import PublishOptions
@@ -30,8 +31,7 @@ def checked_outputs(input: Input, config: Config, sinks: Sequence[Sink] = ()) ->
     endpoint = normalize(outputs.endpoint)
     if outputs.publishing and is_link(input) and normalize(str(input)) == endpoint:
         raise InputError(f"{input} is the input; give -o, --record or another --publish endpoint")
-    if (gnuradio := config[BridgeOptions].gnuradio) is not None:
-        normalize(gnuradio)
+    _check_listeners(config, endpoint if outputs.publishing else None)
     if options.stats is not None:
         files = [recording.path for recording in outputs.recordings]
         stats.check(options.stats, inputs, files, force=config[OutputOptions].force)
@@ -42,6 +42,19 @@ def checked_outputs(input: Input, config: Config, sinks: Sequence[Sink] = ()) ->
     if input is None:
         _check_radio(config)
     return outputs
+
+
+def _check_listeners(config: Config, publish: str | None) -> None:
+    service, bridges = config[ServiceOptions], config[BridgeOptions]
+    endpoints = {"--publish": publish, "--control": service.control, "--gnuradio": bridges.gnuradio}
+    for flag, address in ("--metrics", service.metrics), ("--rtl-tcp", bridges.rtl_tcp):
+        endpoints[flag] = address and shown(*host_and_port(address, flag))
+    taken: dict[str, str] = {}
+    for flag, given in endpoints.items():
+        if given is not None and not (place := normalize(given)).endswith((":0", ":*")):
+            if place in taken:
+                raise InputError(f"{taken[place]} and {flag} both listen on {place}; move one")
+            taken[place] = flag
 
 
 def _check_radio(config: Config) -> None:

@@ -16,9 +16,13 @@ _MAX_BYTES = 4096
 
 def check(path: Path, inputs: Sequence[str], outputs: Iterable[Path], *, force: bool) -> None:
     """Refuse a place that would cost the user a file. Earlier stats are simply replaced."""
-    if any(file.resolve() == path.resolve() for output in outputs for file in files_of(output)):
+    if any(_place(file) == _place(path) for output in outputs for file in files_of(output)):
         raise InputError(f"--stats {path} is another output too; choose another name")
     check_output(path, inputs=inputs, force=force or _holds_stats(path))
+
+
+def _place(path: Path) -> Path:
+    return (Path("/dev/stdout") if str(path) == "-" else path).resolve()
 
 
 def _holds_stats(path: Path) -> bool:

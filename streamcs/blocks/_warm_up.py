@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import msgspec
 import numpy as np
+from numpy.typing import DTypeLike
 
 from streamcs._options.settings import Settings
 from streamcs._stream import StreamInfo
@@ -50,7 +51,7 @@ def _warm_up(plan: Plan, settings: Settings) -> None:
             stage.solve(0, Job(frames, plan, info, asked, ()), True)
 
 
-def _load_rare_kernels(precision: type) -> None:
+def _load_rare_kernels(precision: DTypeLike) -> None:
     """Those for the window at a gap or with NaN, and for a keyed carrier beside a strong one."""
     out, one = np.zeros((2, 1, 1), precision)
     add_gram(out, one, 1.0)

@@ -61,6 +61,7 @@ def test_a_full_spectrum_or_a_target_out_of_reach_is_said_plainly():
         ({"signals": 17}, "1 to 16"),
         ({"snr": math.nan}, "--snr"),
         ({"target": 500}, "--target"),
+        ({"target": 0}, "--target"),
     ],
 )
 def test_impossible_needs_are_refused(fields, message):

@@ -3,12 +3,15 @@
 import logging
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 log = logging.getLogger(__name__)
@@ -63,10 +66,24 @@ def _edition() -> str:
 
 def _cached(function: F, *, nogil: bool) -> F:
     function.__qualname__ += f"_{_edition()}"  # which names the cache's files
-    try:
-        return cast(F, numba.njit(cache=True, nogil=nogil, **_OPTIONS)(function))
-    except RuntimeError:  # no folder can be written, so every start compiles anew
-        return cast(F, numba.njit(nogil=nogil, **_OPTIONS)(function))
+    dispatcher = numba.njit(nogil=nogil, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # no folder can be written, so every start compiles anew
+        if numba.__version__.startswith(_QuickCache.TRIED_WITH):
+            dispatcher._cache = _QuickCache(function)
+        else:
+            dispatcher.enable_caching()
+    return cast(F, dispatcher)
+
+
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Numba's own first readies the whole compiler, a tenth of a start that compiles nothing."""
+
+    TRIED_WITH = ("0.68.",)
+    """This reaches into Numba, so other releases keep their own way."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

@@ -164,9 +164,10 @@ def overload(bench):
             gaps, samples = run.ledger.gaps - gaps, run.ledger.samples - samples
             delay = max(run.delays)
             bench.radio.inject("speed", 30 // factor)
-            run.watch(5)
+            run.watch(3)
             calm = run.ledger.gaps, run.ledger.samples
-            run.watch(5)
+            # The buffer holds `factor` seconds of work, and 70% of the time is now free for it.
+            run.watch(max(7, factor / 0.7))
             recovered = run.ledger.gaps == calm[0] and run.ledger.samples > calm[1]
             recovered &= run.capture.status()["radio"]["buffer_fill"] < 0.2
             stats = run.finish()

@@ -18,7 +18,7 @@ from streamcs import __version__
 from streamcs._app import commands
 from streamcs._app.console import ConsoleHandler, console
 from streamcs._errors import InputError, StreamcsError
-from streamcs._heap import keep_freed_memory
+from streamcs._heap import keep_freed_memory, share_one_heap
 from streamcs._service.failures import explain
 
 
@@ -90,6 +90,7 @@ def main() -> None:
     # Our threads work on whole batches; a BLAS pool would only slow the start and compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     keep_freed_memory()
+    share_one_heap()
     gc.set_threshold(30_000)  # loading and streaming both make many objects and few cycles
     logging.basicConfig(format="%(message)s", handlers=[ConsoleHandler()])
     logging.captureWarnings(True)

@@ -1,16 +1,18 @@
-"""Judges a run's health, and tells the health topic and systemd."""
+"""Judges a run's health, tells the health topic and systemd, and returns idle memory."""
 
 import threading
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from streamcs._heap import return_freed_memory
 from streamcs._service.systemd import notify
 
 Status = dict[str, Any]
 
 _TICK_SECONDS = 0.2
 _REPORT_SECONDS = 1.0
+_TRIM_SECONDS = 10.0
 
 
 class Watch:
@@ -46,6 +48,7 @@ class Watch:
     def _run(self) -> None:
         reported: tuple[str, list[str]] | None = None
         reported_at = fed_at = 0.0
+        trimmed_at = time.monotonic()
         while True:
             status, now = self._status(), time.monotonic()
             self._note_progress(status, now)
@@ -59,6 +62,9 @@ class Watch:
                 if self._sent_at > fed_at:
                     fed_at = now
                     notify("WATCHDOG=1")
+            if now - trimmed_at >= _TRIM_SECONDS:
+                trimmed_at = now
+                return_freed_memory()
             if self._closed.wait(_TICK_SECONDS):
                 return
 

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from streamcs import Receiver, Settings, open_recording
-from streamcs._wire.samples import FORMATS
+from streamcs._formats.samples import FORMATS
 from tests.support import run
 
 TARGET = 1.7

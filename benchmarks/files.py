@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from streamcs._formats.samples import FORMATS
 from streamcs._stream import Band, StreamInfo, Window
-from streamcs._wire.samples import FORMATS
-from streamcs.blocks._files import FileSink
+from streamcs.blocks._sinks.files import FileSink
 from streamcs.hw._files import open_recording
 
 NOISE = np.random.default_rng(0).normal(0, 0.1, 2**23).astype(np.float32).view(np.complex64)

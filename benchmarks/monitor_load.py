@@ -22,9 +22,9 @@ from streamcs._options.values import number
 from streamcs._service.control import Control
 from streamcs._service.runner import run
 from streamcs._stream import Chunk, Source
-from streamcs.blocks._front_end import Measured
-from streamcs.blocks._plan import choose
-from streamcs.hw._scene import Emitter, Scene
+from streamcs.blocks._receiver.front_end import Measured
+from streamcs.blocks._receiver.plan import choose
+from streamcs.hw._scene.scene import Emitter, Scene
 from tests.monitoring import chromium
 from tests.support import STREAMCS, free_port
 

@@ -16,8 +16,8 @@ import zstandard
 
 from streamcs._receiver import Receiver
 from streamcs._stream import Chunk, Source, StreamInfo
-from streamcs.blocks._files import FileSink
-from streamcs.blocks._sparse_sink import SparseSink
+from streamcs.blocks._sinks.files import FileSink
+from streamcs.blocks._sinks.sparse import SparseSink
 from streamcs.hw._files import open_recording
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))

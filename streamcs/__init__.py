@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from streamcs._service.control import Control
     from streamcs._service.runner import run
     from streamcs._stream import Band, Cancelled, Chunk, Counters, Sink, Source, StreamInfo, Window
-    from streamcs.blocks._files import FileSink
-    from streamcs.blocks._files.compressive import compress
-    from streamcs.blocks._publisher import Publisher
-    from streamcs.blocks._sparse_sink import SparseSink
+    from streamcs.blocks._sinks.files import FileSink
+    from streamcs.blocks._sinks.files.compressive import compress
+    from streamcs.blocks._sinks.publisher import Publisher
+    from streamcs.blocks._sinks.sparse import SparseSink
     from streamcs.hw._files import open_recording
-    from streamcs.hw._scene import Emitter, Scene
+    from streamcs.hw._scene.scene import Emitter, Scene
     from streamcs.hw._soapy.radio import Radio
 
 _HOMES = {
@@ -32,23 +32,23 @@ _HOMES = {
     "Chunk": "_stream",
     "Control": "_service.control",
     "Counters": "_stream",
-    "Emitter": "hw._scene",
-    "FileSink": "blocks._files",
+    "Emitter": "hw._scene.scene",
+    "FileSink": "blocks._sinks.files",
     "InputError": "_errors",
-    "Publisher": "blocks._publisher",
+    "Publisher": "blocks._sinks.publisher",
     "Radio": "hw._soapy.radio",
     "Receiver": "_receiver",
-    "Scene": "hw._scene",
+    "Scene": "hw._scene.scene",
     "Settings": "_options.settings",
     "Sink": "_stream",
     "Source": "_stream",
-    "SparseSink": "blocks._sparse_sink",
+    "SparseSink": "blocks._sinks.sparse",
     "StreamInfo": "_stream",
     "StreamcsError": "_errors",
     "Subscriber": "_client",
     "Window": "_stream",
     "archive": "_archive.run",
-    "compress": "blocks._files.compressive",
+    "compress": "blocks._sinks.files.compressive",
     "open_recording": "hw._files",
     "run": "_service.runner",
 }

@@ -9,12 +9,12 @@ from collections.abc import Generator, Iterator
 from itertools import chain
 from typing import Any, Self
 
+from streamcs._formats.messages import Position, window_header
 from streamcs._options.keywords import from_keywords
 from streamcs._options.publish import DEFAULT_ENDPOINT, SubscribeOptions
 from streamcs._options.settings import Settings
 from streamcs._stream import GAP, Chunk, Window
-from streamcs._wire.inlet import Inlet
-from streamcs._wire.messages import Position, window_header
+from streamcs._zmq.inlet import Inlet
 
 
 class Subscriber:
@@ -78,7 +78,7 @@ class Subscriber:
 
     def _solve(self, items: Iterator[Window | Chunk]) -> Iterator[Window]:
         from streamcs._receiver import Receiver  # slow, and most links need no solver
-        from streamcs.hw._link import LinkSource
+        from streamcs.hw._network.link import LinkSource
 
         heard = self._inlet.position
         position = self._solved = Position(heard.stream, heard.name, heard.live)

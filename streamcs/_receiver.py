@@ -18,13 +18,13 @@ from streamcs._errors import StreamcsError
 from streamcs._heap import keep_freed_memory
 from streamcs._options.settings import Cancel, Settings
 from streamcs._stream import Closing, Counters, Source, Window
-from streamcs.blocks._cancelling import check_ranges
-from streamcs.blocks._intake import Intake, Job, Tally
-from streamcs.blocks._plan import choose
-from streamcs.cs._threads import cores, one_blas_thread
+from streamcs.blocks._receiver.cancelling import check_ranges
+from streamcs.blocks._receiver.intake import Intake, Job, Tally
+from streamcs.blocks._receiver.plan import choose
+from streamcs.cs._kernels.threads import cores, one_blas_thread
 
 if TYPE_CHECKING:
-    from streamcs.blocks._reconstruction import Result
+    from streamcs.blocks._receiver.reconstruction import Result
 
 T = TypeVar("T")
 
@@ -52,8 +52,8 @@ class Receiver(Closing):
         check_ranges(self._settings.cancel, source.info)
 
         # These take most of a second to load, so bad settings are refused first.
-        from streamcs.blocks._reconstruction import Reconstruction
-        from streamcs.blocks._warm_up import warm_up
+        from streamcs.blocks._receiver.reconstruction import Reconstruction
+        from streamcs.blocks._receiver.warm_up import warm_up
 
         keep_freed_memory()
         with one_blas_thread():

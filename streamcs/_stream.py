@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from streamcs._options.values import make_plain
 from streamcs.cs._dictionary import Coefficients
-from streamcs.cs._front_end import FrontEnd
+from streamcs.cs._sensing.front_end import FrontEnd
 
 GAP = "gap"
 """Samples are missing before this window; its index jumps by their number when that is known."""

@@ -16,8 +16,8 @@ import click
 
 from streamcs._app.main import program
 from streamcs._archive.run import Report
-from streamcs._wire.inlet import Losses
-from streamcs.blocks._plan import Plan
+from streamcs._zmq.inlet import Losses
+from streamcs.blocks._receiver.plan import Plan
 
 GOLDEN = Path(__file__).parent / "golden"
 SNAPSHOTS = Path(__file__).parent / "snapshots"

@@ -7,15 +7,15 @@ import pytest
 
 from streamcs._client import Subscriber
 from streamcs._errors import InputError, StreamcsError
+from streamcs._formats import messages
+from streamcs._formats.messages import Position
 from streamcs._options.settings import Settings
 from streamcs._receiver import Receiver
 from streamcs._stream import GAP, Chunk, Source, StreamInfo, Window
-from streamcs._wire import messages
-from streamcs._wire.messages import Position
-from streamcs.blocks._front_end import Measured
-from streamcs.blocks._plan import choose
-from streamcs.blocks._publisher import Publisher
-from streamcs.hw._link import open_link
+from streamcs.blocks._receiver.front_end import Measured
+from streamcs.blocks._receiver.plan import choose
+from streamcs.blocks._sinks.publisher import Publisher
+from streamcs.hw._network.link import open_link
 from tests.link import ANY_PORT, HOP, INFO, PATIENCE, bare_publisher, play, window
 from tests.support import STREAMCS, snr_db
 from tests.waiting import background, wait_until

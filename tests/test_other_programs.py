@@ -13,10 +13,10 @@ from subprocess import DEVNULL, PIPE
 import numpy as np
 import pytest
 
+from streamcs._formats.samples import FORMATS
 from streamcs._service.runner import run as run_in_process
-from streamcs._wire.samples import FORMATS
-from streamcs.blocks._rtl_tcp_client import QUEUE_BYTES
-from streamcs.hw._network import open_network
+from streamcs.blocks._sinks.rtl_tcp_client import QUEUE_BYTES
+from streamcs.hw._network.addresses import open_network
 from tests.support import ROOT, STREAMCS, free_port, ism_recordings, program, rtl_433, run
 from tests.virtual_radio import virtual_radio  # noqa: F401
 from tests.waiting import started

@@ -8,8 +8,8 @@ import click
 import pytest
 
 import streamcs
+from streamcs._formats import messages, scs, sigmf
 from streamcs._service import config
-from streamcs._wire import messages, scs, sigmf
 from tests import surface
 from tests.running import command
 from tests.surface import GOLDEN

@@ -9,8 +9,8 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
 from streamcs import Chunk, InputError, Receiver, Settings, Source, StreamcsError, StreamInfo
-from streamcs.blocks import _operators
-from streamcs.cs import _model
+from streamcs.blocks._receiver import operators
+from streamcs.cs._bbcosamp import search
 from tests.signals import (
     N,
     Samples,
@@ -84,7 +84,7 @@ def test_output_is_the_same_for_any_number_of_threads(settings):
 def test_output_is_the_same_when_operators_must_be_built_again(monkeypatch):
     x, settings = scene(20_000)[1], {**WAYS["any M"], "threads": 1}
     kept = joined(receive(x, **settings))
-    monkeypatch.setattr(_operators, "_KEPT_BYTES", 0)
+    monkeypatch.setattr(operators, "_KEPT_BYTES", 0)
     np.testing.assert_array_equal(joined(receive(x, **settings)), kept)
 
 
@@ -183,8 +183,8 @@ def test_a_steady_scene_is_searched_once(settings, precision, scene_db, monkeypa
     rng, settings = np.random.default_rng(0), {**settings, "precision": precision}
     x = noisy(rng, multiband(rng, 40 * N, [9, 70, 71, 140, 222]), scene_db)
     receive(x[:N], **settings)
-    searches, run = [], _model.Search.run
-    monkeypatch.setattr(_model.Search, "run", lambda *a: searches.append(1) or run(*a))
+    searches, run = [], search.Search.run
+    monkeypatch.setattr(search.Search, "run", lambda *a: searches.append(1) or run(*a))
     windows = receive(x, **settings)
     # One false alarm is allowed for, which costs a search to add its band and one to drop it.
     assert sum(band_numbers(w) != [9, 70, 71, 140, 222] for w in windows) <= 1

@@ -9,9 +9,9 @@ import zmq
 
 from benchmarks.soak.bench import FLAT_MIB, MIB
 from streamcs import StreamcsError, open_recording
+from streamcs._formats.messages import WINDOWS
 from streamcs._options.publish import PublishOptions
 from streamcs._receiver import _LIVE_BACKLOG_SECONDS
-from streamcs._wire.messages import WINDOWS
 from tests.virtual_radio import capture_processes, gone
 from tests.waiting import wait_until
 

@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from streamcs._wire.compression import plain
-from streamcs._wire.samples import EXTENSIONS
+from streamcs._formats.compression import plain
+from streamcs._formats.samples import EXTENSIONS
 
 _OTHER = re.compile(
     r"\.(txt|md|rst|log|csv|tsv|jsonl?|toml|ya?ml|xml|ini|html?|pdf|rtf|docx?|xlsx?|od[ts]"

@@ -60,7 +60,7 @@ def windows(
     recording: Recording, piece: Piece, settings: Settings, *, wants_samples: bool
 ) -> Iterator[Window]:
     """A piece's share of the windows. Only its own bytes and a short margin are read."""
-    from streamcs.blocks._reconstruction import context  # which loads the solver
+    from streamcs.blocks._receiver.reconstruction import context  # which loads the solver
 
     source = _Later(recording)
     with Receiver(source, settings) as receiver:

@@ -16,6 +16,7 @@ from streamcs._archive.dispatch import Dispatcher, Work
 from streamcs._archive.job import Job, Recipe, Stamps, stamp
 from streamcs._archive.ledger import Ledger
 from streamcs._errors import InputError, StreamcsError
+from streamcs._formats.sigmf import files_of
 from streamcs._options.archive import ArchiveOptions
 from streamcs._options.input import InputOptions
 from streamcs._options.output import OutputOptions
@@ -24,10 +25,9 @@ from streamcs._options.unused import warn_of_keep_all, warn_of_seed, warn_unused
 from streamcs._service.config import Config
 from streamcs._service.failures import explain
 from streamcs._service.sections import ARCHIVE
-from streamcs._wire.sigmf import files_of
-from streamcs.blocks._cancelling import check_ranges
-from streamcs.blocks._files.output import Name
-from streamcs.blocks._plan import choose
+from streamcs.blocks._receiver.cancelling import check_ranges
+from streamcs.blocks._receiver.plan import choose
+from streamcs.blocks._sinks.files.output import Name
 from streamcs.hw._files import open_recording
 
 log = logging.getLogger("streamcs.archive")

@@ -5,8 +5,8 @@ import io
 from collections.abc import Iterable
 from pathlib import Path
 
-from streamcs._wire.sigmf import time_text
-from streamcs.blocks._signals import Signal
+from streamcs._formats.sigmf import time_text
+from streamcs.blocks._signals.joining import Signal
 
 NAME = "signals.csv"
 HEADER = (

@@ -18,9 +18,9 @@ from streamcs._errors import InputError, StreamcsError
 from streamcs._receiver import Receiver
 from streamcs._service.failures import explain
 from streamcs._stream import INVALID, Sink, Source, Window
-from streamcs.blocks._files import FileSink
-from streamcs.blocks._signals import SignalMerger
-from streamcs.blocks._sparse_sink import SparseSink
+from streamcs.blocks._signals.joining import SignalMerger
+from streamcs.blocks._sinks.files import FileSink
+from streamcs.blocks._sinks.sparse import SparseSink
 from streamcs.hw._files import open_recording
 from streamcs.hw._files.recording import Recording
 

@@ -14,7 +14,7 @@ from streamcs._monitor.demo_scene import CENTER, INTERFERER, LISTENERS
 from streamcs._monitor.monitor import Monitor
 from streamcs._options.monitor import MonitorOptions
 from streamcs._service.service import Service
-from streamcs.hw._scene import Scene
+from streamcs.hw._scene.scene import Scene
 
 _LINES_A_PAGE = 20
 _JOIN_SECONDS = 2

@@ -6,8 +6,8 @@ from typing import Any
 
 from streamcs._errors import InputError
 from streamcs._options.input import InputOptions
-from streamcs.hw._emitters import Emitter, Kind
-from streamcs.hw._scene import Scene
+from streamcs.hw._scene.emitters import Emitter, Kind
+from streamcs.hw._scene.scene import Scene
 
 NAME = "Simulated 433 MHz band"
 SAMPLE_RATE = 512e3

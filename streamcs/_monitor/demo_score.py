@@ -10,7 +10,7 @@ import numpy as np
 from streamcs._monitor.demo_scene import CENTER, INTERFERER, NOISE_DB, WANTED
 from streamcs._monitor.rows import span
 from streamcs._stream import Window
-from streamcs.hw._scene import Scene
+from streamcs.hw._scene.scene import Scene
 
 LINE_SECONDS = 0.5
 _CELLS = 40

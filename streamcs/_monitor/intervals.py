@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcs._formats.frames import Frame
 from streamcs._monitor.rows import LAST_TIME, moment
 from streamcs._stream import StreamInfo
-from streamcs._wire.frames import Frame
 from streamcs.cs._arrays import Array
 
 

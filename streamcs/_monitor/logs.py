@@ -9,7 +9,7 @@ import msgspec
 
 from streamcs._monitor.intervals import Interval
 from streamcs._monitor.rows import span
-from streamcs.blocks._files.output import Output
+from streamcs.blocks._sinks.files.output import Output
 
 EVENTS_VERSION = 1
 FLOOR_DB = -200.0

@@ -14,15 +14,15 @@ from functools import partial
 from typing import Self
 
 from streamcs._errors import InputError, StreamcsError
+from streamcs._formats.frames import Frame
+from streamcs._formats.messages import MONITOR, Notice
 from streamcs._monitor.logs import Logs
 from streamcs._monitor.remote import Remote
 from streamcs._monitor.watch import Watch
 from streamcs._options.monitor import MAX_PUBLISHERS, MonitorOptions
 from streamcs._options.publish import SubscribeOptions
-from streamcs._wire.frames import Frame
-from streamcs._wire.inlet import Inlet
-from streamcs._wire.messages import MONITOR, Notice
-from streamcs.blocks._files.output import check_output
+from streamcs._zmq.inlet import Inlet
+from streamcs.blocks._sinks.files.output import check_output
 
 log = logging.getLogger("streamcs.monitor")
 

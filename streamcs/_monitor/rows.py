@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
+from streamcs._formats.frames import Frame, FrameHeader
 from streamcs._stream import GAP, StreamInfo
-from streamcs._wire.frames import Frame, FrameHeader
 
 LAST_TIME = 2.5e11
 """Seconds since 1970 that a calendar with four-digit years can still show."""

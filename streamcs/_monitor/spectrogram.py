@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from streamcs.cs._arrays import Array
-from streamcs.cs._fft import fft
+from streamcs.cs._kernels.fftw import fft
 
 BINS = 512
 MAX_LINES = 1024

@@ -9,14 +9,14 @@ from typing import Any, Generic, TypeVar
 
 import msgspec
 
+from streamcs._formats.frames import Frame
+from streamcs._formats.messages import Notice
 from streamcs._monitor.intervals import Integrator, Interval
 from streamcs._monitor.logs import Logs
 from streamcs._monitor.remote import Remote
 from streamcs._monitor.rows import Break, Row, break_between, make_row, moment
 from streamcs._stream import GAP
-from streamcs._wire.frames import Frame
-from streamcs._wire.messages import Notice
-from streamcs.blocks._signals import Activity, Signal, SignalMerger
+from streamcs.blocks._signals.joining import Activity, Signal, SignalMerger
 
 KEPT_ROWS, KEPT_INTERVALS, KEPT_SIGNALS = 600, 600, 10_000
 SILENT_SECONDS = 2.0

@@ -18,9 +18,9 @@ from streamcs._service.inputs import Input, files_read, is_link, open_input
 from streamcs._service.outputs import Outputs
 from streamcs._service.unused import warn_of_unused
 from streamcs._stream import Sink, Source, StreamInfo
-from streamcs._wire.endpoints import normalize
-from streamcs.blocks._cancelling import check_ranges
-from streamcs.blocks._plan import Plan, choose
+from streamcs._zmq.endpoints import normalize
+from streamcs.blocks._receiver.cancelling import check_ranges
+from streamcs.blocks._receiver.plan import Plan, choose
 
 
 def checked_outputs(input: Input, config: Config, sinks: Sequence[Sink] = ()) -> Outputs:
@@ -88,12 +88,12 @@ def check(input: Input, config: Config) -> None:
         with open_input(input, config).stream as source:
             plan, bridges = checked_plan(source.info, config), config[BridgeOptions]
             if bridges.extract is not None:
-                from streamcs.blocks._channel import Channel
+                from streamcs.blocks._sinks.channel import Channel
 
                 Channel(source.info, bridges.extract, sample_rate=bridges.extract_rate)
     publish = config[PublishOptions]
     if publish.key is not None:
-        from streamcs._wire.curve import Gate
+        from streamcs._zmq.curve import Gate
 
         with zmq.Context() as context, context.socket(zmq.XPUB) as unbound:
             gate = Gate(unbound, publish.key, publish.allow)

@@ -12,7 +12,7 @@ from streamcs._errors import InputError, StreamcsError
 from streamcs._options.radio import Gain, parse_gain
 from streamcs._options.settings import Cancel, parse_cancel
 from streamcs._options.values import number
-from streamcs._wire import endpoints
+from streamcs._zmq import endpoints
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 1 << 16

@@ -13,8 +13,8 @@ from streamcs._options.radio import Gain
 from streamcs._options.settings import Cancel
 from streamcs._options.values import as_text
 from streamcs._service import control
-from streamcs._wire import endpoints
-from streamcs._wire.context import Context
+from streamcs._zmq import endpoints
+from streamcs._zmq.context import Context
 
 log = logging.getLogger("streamcs.control")
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from streamcs._stream import GAP, Chunk, Counters, Source
-from streamcs.blocks._continuity import Continuity
-from streamcs.blocks._front_end import Measured
-from streamcs.blocks._plan import Plan
+from streamcs.blocks._receiver.continuity import Continuity
+from streamcs.blocks._receiver.front_end import Measured
+from streamcs.blocks._receiver.plan import Plan
 
 
 class _Counted(Source):

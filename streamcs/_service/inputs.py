@@ -15,7 +15,7 @@ from streamcs._service.config import Config
 from streamcs._service.pacing import Paced
 from streamcs._stream import Source
 from streamcs.hw._limit import Head
-from streamcs.hw._network import is_network, open_network
+from streamcs.hw._network.addresses import is_network, open_network
 
 if TYPE_CHECKING:
     from streamcs.hw._soapy.radio import Radio
@@ -70,7 +70,7 @@ def _open_radio(config: Config) -> Source:
 def _open(name: str, config: Config) -> Source:
     options = config[InputOptions]
     if is_link(name):
-        from streamcs.hw._link import open_link
+        from streamcs.hw._network.link import open_link
 
         _refuse(config, name, "format", "start", "sample_rate", "center_frequency")
         return open_link(name, config[SubscribeOptions])

@@ -14,12 +14,12 @@ from streamcs._service import recordings
 from streamcs._service.config import Config
 from streamcs._service.inputs import Opened
 from streamcs._stream import Chunk, Counters, Sink, StreamInfo, Window
-from streamcs._wire.endpoints import normalize
+from streamcs._zmq.endpoints import normalize
 
 if TYPE_CHECKING:
-    from streamcs.blocks._gnuradio import GnuRadioSink
-    from streamcs.blocks._publisher import Publisher
-    from streamcs.blocks._rtl_tcp import RtlTcpServer
+    from streamcs.blocks._sinks.gnuradio import GnuRadioSink
+    from streamcs.blocks._sinks.publisher import Publisher
+    from streamcs.blocks._sinks.rtl_tcp import RtlTcpServer
 
 _PUBLISHER_OPTIONS = "name", "send", "queue", "key", "allow"
 """Not `wait_for`, since the run waits for listeners of every kind."""
@@ -74,7 +74,7 @@ class Outputs:
         bridges, live = self._bridges, opened.stream.live
         channel = None
         if bridges.extract is not None:
-            from streamcs.blocks._channel import Channel, ChannelSink
+            from streamcs.blocks._sinks.channel import Channel, ChannelSink
 
             channel = Channel(opened.stream.info, bridges.extract, sample_rate=bridges.extract_rate)
         tuner: Any = opened.origin if bridges.rtl_tcp_tuning == "first" else None
@@ -82,7 +82,7 @@ class Outputs:
             raise InputError("--rtl-tcp-tuning needs a radio; this input cannot be tuned")
 
         if self.publishing:
-            from streamcs.blocks._publisher import Publisher
+            from streamcs.blocks._sinks.publisher import Publisher
 
             options = {name: getattr(self._publish, name) for name in _PUBLISHER_OPTIONS}
             self.publisher = Publisher(self.endpoint, live=live, window=window, **options)
@@ -102,12 +102,12 @@ class Outputs:
 
     def _open_bridges(self, live: bool, tuner: Any) -> None:
         if self._bridges.gnuradio is not None:
-            from streamcs.blocks._gnuradio import GnuRadioSink
+            from streamcs.blocks._sinks.gnuradio import GnuRadioSink
 
             self._servers.append(GnuRadioSink(self._bridges.gnuradio, lossless=not live))
             self._sinks.append(self._servers[-1])
         if self._bridges.rtl_tcp is not None:
-            from streamcs.blocks._rtl_tcp import RtlTcpServer
+            from streamcs.blocks._sinks.rtl_tcp import RtlTcpServer
 
             gain = self._config[OutputOptions].gain_out
             self.rtl_tcp = RtlTcpServer(

@@ -10,16 +10,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamcs._errors import InputError, StreamcsError
+from streamcs._formats.sigmf import input_files
 from streamcs._options.output import OutputOptions
 from streamcs._options.service import RecordOptions
 from streamcs._service.failures import explain
 from streamcs._service.rotation import Budget, RotatingSink, Series
 from streamcs._stream import Sink, StreamInfo, Window
-from streamcs._wire.sigmf import input_files
-from streamcs.blocks._files import FileSink, check_output
+from streamcs.blocks._sinks.files import FileSink, check_output
 
 if TYPE_CHECKING:
-    from streamcs.blocks._sparse_sink import SparseSink
+    from streamcs.blocks._sinks.sparse import SparseSink
 
 log = logging.getLogger("streamcs.service")
 
@@ -122,7 +122,7 @@ def prepare(
         )
 
     def sparse(path: Path, info: StreamInfo) -> Sink:
-        from streamcs.blocks._sparse_sink import SparseSink
+        from streamcs.blocks._sinks.sparse import SparseSink
 
         assert recorded is not None
         return recorded.follow(

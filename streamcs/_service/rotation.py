@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamcs._errors import InputError
+from streamcs._formats.sigmf import files_of
 from streamcs._stream import Sink, StreamInfo, Window
-from streamcs._wire.sigmf import files_of
 
 log = logging.getLogger("streamcs.service")
 

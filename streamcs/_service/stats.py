@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from streamcs._errors import InputError, StreamcsError
-from streamcs._wire.sigmf import files_of
-from streamcs.blocks._files import check_output
+from streamcs._formats.sigmf import files_of
+from streamcs.blocks._sinks.files import check_output
 
 VERSION = 1
 _MAX_BYTES = 4096

@@ -8,7 +8,7 @@ from streamcs._options.settings import Settings
 from streamcs._options.unused import warn_of_keep_all, warn_of_seed, warn_unused
 from streamcs._service.config import Config
 from streamcs._service.outputs import Outputs
-from streamcs.blocks._plan import Plan
+from streamcs.blocks._receiver.plan import Plan
 
 
 def warn_of_unused(config: Config, outputs: Outputs, plan: Plan | None) -> None:

@@ -75,7 +75,7 @@ class Dictionary:
 
     def analyze(self, x: Array, *, k: int | None = None) -> Array:
         """Ψᴴx for every band: (..., N) to (..., J, k), in the precision of x."""
-        from streamcs.cs._folding import analyze, batch
+        from streamcs.cs._kernels.folding import analyze, batch
 
         k = self.k if k is None else k
         if x.shape[-1:] != (self.window,) or not 1 <= k <= self.k:
@@ -94,7 +94,7 @@ class Dictionary:
         self, support: Support, values: Array, *, start: int = 0, stop: int | None = None
     ) -> Array:
         """Samples `start` to `stop` of Ψ_I α, for α of shape (K, k), in α's precision."""
-        from streamcs.cs._folding import synthesize
+        from streamcs.cs._kernels.folding import synthesize
 
         support = np.array(support, np.int64)
         stop = self.window if stop is None else stop

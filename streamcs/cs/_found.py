@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcs.cs._arrays import Array, Precision
-from streamcs.cs._jit import brief
-from streamcs.cs._ridge_kernel import energy
+from streamcs.cs._kernels.jit import brief
+from streamcs.cs._kernels.ridge import energy
 
 NO_BANDS = np.zeros(0, np.int64)
 _NO_ROWS = np.zeros(0)

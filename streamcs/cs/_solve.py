@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from streamcs._errors import InputError
 from streamcs.cs._arrays import Precision, working
-from streamcs.cs._bbcosamp import Solution
+from streamcs.cs._bbcosamp.loop import Solution
 from streamcs.cs._dictionary import Dictionary, shared_dictionary
-from streamcs.cs._sensing import Sensing
-from streamcs.cs._threads import one_blas_thread
+from streamcs.cs._kernels.threads import one_blas_thread
+from streamcs.cs._sensing.operator import Sensing
 
 if TYPE_CHECKING:
-    from streamcs.cs._compressive_view import Compressive
+    from streamcs.cs._bbcosamp.compressive_view import Compressive
 
 
 def solve(A: Any, y: ArrayLike, *, bands: int, active: int | Literal["auto"] = "auto") -> Solution:
@@ -25,8 +25,8 @@ def solve(A: Any, y: ArrayLike, *, bands: int, active: int | Literal["auto"] = "
     is in single precision if y is, and otherwise in double. Wrap A in `Sensing` to keep its
     tables from one call to the next.
     """
-    from streamcs.cs._model import Search
-    from streamcs.cs._ridge import Fit
+    from streamcs.cs._bbcosamp.exact_fit import Fit
+    from streamcs.cs._bbcosamp.search import Search
 
     sensing, y = A if isinstance(A, Sensing) else Sensing(A), working(np.asarray(y))
     if y.shape != (sensing.measurements,):
@@ -61,7 +61,7 @@ def _view(
     sensing: Sensing, dictionary: Dictionary, precision: Precision
 ) -> tuple["Compressive", float]:
     """The tables for A scaled to columns of about unit length, and that scale."""
-    from streamcs.cs._short_rows import view_of
+    from streamcs.cs._bbcosamp.short_rows import view_of
 
     gain = float(np.sqrt((abs(sensing.matrix) ** 2).sum() / sensing.window))
     if not gain:

@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from streamcs.cs import _folding, _frame, _narrow
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import Dictionary
 from streamcs.cs._found import Found
-from streamcs.cs._jit import kernel
-from streamcs.cs._simd import fma, load, pairs, span, store
+from streamcs.cs._kernels import folding, narrow
+from streamcs.cs._kernels.jit import kernel
+from streamcs.cs._kernels.simd import fma, load, pairs, span, store
+from streamcs.cs._spectral import analysis
 
 
 def samples(dictionary: Dictionary, found: Found, start: int, stop: int) -> list[Array]:
@@ -35,17 +36,17 @@ def _synthesized(
 ) -> Iterator[tuple[list[int], Array]]:
     """For each route, the windows that take it and their samples. Those with no band take none."""
     starts, support = found.starts.tolist(), found.support.tolist()
-    reach, rows = _narrow.reach(dictionary), found.values if found.bins is None else found.bins
+    reach, rows = narrow.reach(dictionary), found.values if found.bins is None else found.bins
     taking: dict[Callable[..., Array], list[int]] = defaultdict(list)
     for b in wanted:
         if starts[b] == starts[b + 1]:
             continue
         if found.bins is None:
-            taking[_folding.synthesize].append(b)
+            taking[folding.synthesize].append(b)
         elif support[starts[b + 1] - 1] - support[starts[b]] < reach:
-            taking[_narrow.synthesize].append(b)
+            taking[narrow.synthesize].append(b)
         else:
-            taking[_frame.synthesize].append(b)
+            taking[analysis.synthesize].append(b)
     for route, windows in taking.items():
         spans = np.array([starts[b : b + 2] for b in windows])
         yield windows, route(dictionary, spans, found.support, rows, start, stop)

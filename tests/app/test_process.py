@@ -15,7 +15,7 @@ import pytest
 import zmq
 
 from streamcs import Publisher, Subscriber, open_recording
-from streamcs._wire.messages import WINDOWS
+from streamcs._formats.messages import WINDOWS
 from tests.link import ANY_PORT, window
 from tests.running import command, get, hear, launched, read_stats, recording, tones
 from tests.support import STREAMCS

@@ -27,7 +27,7 @@ from streamcs._options.archive import ArchiveOptions
 from streamcs._options.keywords import from_keywords
 from streamcs._options.settings import Settings
 from streamcs._service.runner import run as replay
-from streamcs.blocks._files.compressive import compress
+from streamcs.blocks._sinks.files.compressive import compress
 from streamcs.hw._files import open_recording
 from tests import iq_files
 from tests.interop import mutations, noise, windows

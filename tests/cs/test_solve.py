@@ -5,11 +5,13 @@ from scipy.sparse.linalg import aslinearoperator
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from streamcs import InputError
-from streamcs.cs import Dictionary, FrontEnd, Sensing, _fft, _ridge, solve
+from streamcs.cs import Dictionary, FrontEnd, Sensing, solve
 from streamcs.cs._arrays import DOUBLE
-from streamcs.cs._compressive_view import Compressive
-from streamcs.cs._nyquist_view import Nyquist
-from streamcs.cs._short_rows import ShortRows
+from streamcs.cs._bbcosamp import exact_fit
+from streamcs.cs._bbcosamp.compressive_view import Compressive
+from streamcs.cs._bbcosamp.nyquist_view import Nyquist
+from streamcs.cs._bbcosamp.short_rows import ShortRows
+from streamcs.cs._kernels import fftw
 from tests import literal
 from tests.signals import multiband, noise, noisy
 from tests.support import snr_db
@@ -72,7 +74,7 @@ def test_the_fast_fit_is_the_dense_formula(name, support, k):
         for i in range(3)
     ]
     space = view.subspace(support, k, DOUBLE)
-    fit = _ridge.by_cholesky(space, y, snr, bins=16, most=1e12, ceiling=1e12, rounds=1)
+    fit = exact_fit.by_cholesky(space, y, snr, bins=16, most=1e12, ceiling=1e12, rounds=1)
     np.testing.assert_allclose(fit.z, prior * (B.conj().T @ weighted), atol=1e-8)
     np.testing.assert_allclose(fit.residual, weighted, atol=1e-8)
     np.testing.assert_allclose(fit.gains, gains, atol=1e-6)
@@ -143,10 +145,10 @@ def test_the_hosts_blas_threads_come_back():
 def test_scipy_takes_over_without_fftw(monkeypatch):
     _, A, x, _ = problem(6)
     y = noisy(np.random.default_rng(0), A @ x, 60)
-    assert _fft._fftw() is not None
+    assert fftw._fftw() is not None
     with_fftw = solve(A, y, bands=J).estimate
-    monkeypatch.setattr(_fft, "_fftw", lambda: None)
-    monkeypatch.setattr(_fft, "_kept", _fft._Kept())
+    monkeypatch.setattr(fftw, "_fftw", lambda: None)
+    monkeypatch.setattr(fftw, "_kept", fftw._Kept())
     assert snr_db(with_fftw, solve(A, y, bands=J).estimate) > 150
 
 

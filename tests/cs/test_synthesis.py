@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 
-from streamcs.cs import _narrow, _synthesis
+from streamcs.cs import _synthesis
 from streamcs.cs._dictionary import shared_dictionary
 from streamcs.cs._found import Found
+from streamcs.cs._kernels import narrow
 
 WINDOW, BANDS, WIDTH = 4096, 256, 16
-REACH = _narrow.reach(shared_dictionary(WINDOW, BANDS))
+REACH = narrow.reach(shared_dictionary(WINDOW, BANDS))
 SUPPORTS = [
     [0, 1],
     [],

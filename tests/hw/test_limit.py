@@ -3,7 +3,7 @@ from msgspec.structs import replace
 
 from streamcs._stream import Chunk, Window
 from streamcs.cs._dictionary import Coefficients
-from streamcs.cs._front_end import FrontEnd
+from streamcs.cs._sensing.front_end import FrontEnd
 from streamcs.hw._limit import Head, trim
 from tests.iq_files import INFO, Listed
 

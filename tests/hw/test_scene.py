@@ -5,7 +5,7 @@ import pytest
 
 from streamcs._errors import InputError
 from streamcs.cs._dictionary import Dictionary
-from streamcs.hw._scene import Emitter, Scene
+from streamcs.hw._scene.scene import Emitter, Scene
 from tests.support import snr_db
 
 RATE = 1e6

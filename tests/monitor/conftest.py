@@ -1,6 +1,6 @@
 import pytest
 
-from streamcs.blocks._publisher import Publisher
+from streamcs.blocks._sinks.publisher import Publisher
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from streamcs._errors import StreamcsError
 from streamcs._stream import GAP, RETUNED
-from streamcs.blocks._publisher import Publisher
+from streamcs.blocks._sinks.publisher import Publisher
 from tests.monitoring import CENTER, INFO, NOON, RATE, send, serve, tone
 from tests.support import ROOT, STREAMCS, free_port
 from tests.waiting import wait_until

@@ -12,8 +12,8 @@ from msgspec.structs import replace
 from playwright.sync_api import expect
 
 from streamcs._service.runner import run
-from streamcs.blocks._publisher import Publisher
-from streamcs.hw._scene import Emitter, Scene
+from streamcs.blocks._sinks.publisher import Publisher
+from streamcs.hw._scene.scene import Emitter, Scene
 from tests.monitoring import CENTER, INFO, RATE, chromium, send, serve, tone
 from tests.support import free_port
 from tests.waiting import background, wait_until

@@ -8,9 +8,9 @@ from streamcs._errors import InputError
 from streamcs._monitor import plot
 from streamcs._monitor.spectrogram import BINS, MAX_LINES, Spectrogram
 from streamcs._options.settings import Settings
-from streamcs.blocks._front_end import Measured
-from streamcs.blocks._plan import choose
-from streamcs.hw._scene import Emitter, Scene
+from streamcs.blocks._receiver.front_end import Measured
+from streamcs.blocks._receiver.plan import choose
+from streamcs.hw._scene.scene import Emitter, Scene
 
 RATE = 512e3  # a bin is 1 kHz
 TONES = Emitter("tone", 100e3, power_db=-20), Emitter("tone", -60e3, power_db=-10)

@@ -12,7 +12,7 @@ from streamcs._errors import InputError
 from streamcs._monitor import server, watch
 from streamcs._monitor.monitor import Monitor
 from streamcs._options.monitor import MonitorOptions
-from streamcs.blocks._publisher import Publisher
+from streamcs.blocks._sinks.publisher import Publisher
 from tests.monitoring import INFO, send, serve
 from tests.waiting import wait_until
 

@@ -7,10 +7,10 @@ from contextlib import closing
 import pytest
 import zmq
 
+from streamcs._formats.messages import HEALTH
 from streamcs._service import service as service_module
 from streamcs._service import watch
 from streamcs._service.logs import BURST, INTERVAL_SECONDS, RateLimit
-from streamcs._wire.messages import HEALTH
 from tests.link import ANY_PORT
 from tests.running import Fed, get, metrics, running
 from tests.virtual_radio import virtual_radio  # noqa: F401

@@ -8,7 +8,7 @@ import pytest
 from streamcs import Receiver, StreamcsError, open_recording
 from streamcs._service import recordings
 from streamcs._service.runner import run
-from streamcs.blocks._files import output
+from streamcs.blocks._sinks.files import output
 from tests.link import ANY_PORT
 from tests.running import Fed, read_stats, recording, running
 from tests.waiting import wait_until

@@ -14,9 +14,9 @@ from streamcs._service.pacing import Paced
 from streamcs._service.runner import run
 from streamcs._service.sections import REPLAY
 from streamcs._stream import Chunk, Sink, Source, StreamInfo
-from streamcs.blocks._front_end import Measured
-from streamcs.blocks._intake import Intake
-from streamcs.cs._front_end import FrontEnd
+from streamcs.blocks._receiver.front_end import Measured
+from streamcs.blocks._receiver.intake import Intake
+from streamcs.cs._sensing.front_end import FrontEnd
 from tests.link import ANY_PORT
 from tests.running import RATE, Fed, Kept, read_stats, recording, running, tones
 from tests.support import free_port, snr_db

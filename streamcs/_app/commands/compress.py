@@ -39,8 +39,8 @@ def command(path: Path, output: Path, force: bool, stats: Path | None, **values:
     from streamcs._app.progress import Progress
     from streamcs._service import stats as stats_file
     from streamcs._stream import Counters
-    from streamcs.blocks._files import check_output
-    from streamcs.blocks._files.compressive import compress
+    from streamcs.blocks._sinks.files import check_output
+    from streamcs.blocks._sinks.files.compressive import compress
     from streamcs.hw._files import open_recording
 
     began = time.perf_counter()

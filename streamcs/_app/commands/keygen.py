@@ -17,7 +17,7 @@ def command(name: Path, force: bool | None) -> None:
     NAME.key is public: give it to the other end. NAME.key_secret stays where it is. The
     publisher and each subscriber need a pair of their own.
     """
-    from streamcs._wire.curve import write_keys
+    from streamcs._zmq.curve import write_keys
 
     public, secret = write_keys(name, force=bool(force))
     click.echo(f"public key: {public}\nsecret key: {secret}")

@@ -45,7 +45,7 @@ def command(
     Writes a CSV file and a plot for each of the five experiments of Davenport and Wakin, and for
     two more: the default's margin, and where it shrinks. Prints the headline figures.
     """
-    from streamcs._paper.run import reproduce
+    from streamcs._experiments.run import reproduce
 
     with Progress("simulating") as progress:
         summary = reproduce(

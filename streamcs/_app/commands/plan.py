@@ -10,7 +10,7 @@ from streamcs._app.progress import Progress
 from streamcs._options.needs import Needs
 
 if TYPE_CHECKING:
-    from streamcs._paper.planner import Advice
+    from streamcs._experiments.planner import Advice
 
 
 @click.command()
@@ -25,7 +25,7 @@ def command(as_json: bool, **values: Any) -> None:
 
     import msgspec
 
-    from streamcs._paper.planner import advise
+    from streamcs._experiments.planner import advise
 
     with Progress("simulating", unit="ratios") as progress:
         advice = advise(needs, progress=progress.update)

@@ -28,7 +28,7 @@ def command(path: Path, output: Path, force: bool, **values: Any) -> None:
 
     from streamcs._app.progress import Progress
     from streamcs._monitor.plot import compare, draw, picture_format
-    from streamcs.blocks._files.output import Output, check_output
+    from streamcs.blocks._sinks.files.output import Output, check_output
     from streamcs.hw._files import open_recording
 
     format = picture_format(output)

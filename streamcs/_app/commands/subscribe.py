@@ -42,7 +42,7 @@ def command(endpoint: str, quiet: bool, **values: Any) -> None:
     with ExitStack() as stack:
         sink = None
         if output.output is not None:
-            from streamcs.blocks._files import FileSink
+            from streamcs.blocks._sinks.files import FileSink
 
             sink = FileSink(
                 output.output,

@@ -8,9 +8,9 @@ import numpy as np
 
 from streamcs._errors import InputError
 from streamcs.cs._arrays import Array
-from streamcs.cs._bbcosamp import Solution
+from streamcs.cs._bbcosamp.loop import Solution
 from streamcs.cs._dictionary import Dictionary, check_shape, longest_k
-from streamcs.cs._sensing import Sensing
+from streamcs.cs._sensing.operator import Sensing
 from streamcs.cs.paper import _checks
 from streamcs.cs.paper._pursuit import Pursuit, column_energy
 from streamcs.cs.paper._spaces import BandCoefficients, BandSignals, Columns, Space

@@ -9,7 +9,7 @@ import numpy as np
 from streamcs._errors import InputError
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import MAX_TABLE_BYTES
-from streamcs.cs._sensing import Sensing
+from streamcs.cs._sensing.operator import Sensing
 
 
 def problem(A: Any, y: Any) -> tuple[Sensing, Array]:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcs.cs._arrays import Array
-from streamcs.cs._bbcosamp import Solution, iterate
-from streamcs.cs._sensing import Sensing
+from streamcs.cs._bbcosamp.loop import Solution, iterate
+from streamcs.cs._sensing.operator import Sensing
 from streamcs.cs.paper._spaces import Blocks, Space
 
 EXPLAINED = 1e-11

@@ -12,7 +12,7 @@ from scipy.linalg import cho_solve, cholesky, orth, solve_triangular
 from streamcs._errors import InputError
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import MAX_TABLE_BYTES, Dictionary
-from streamcs.cs._sensing import Sensing
+from streamcs.cs._sensing.operator import Sensing
 from streamcs.cs.paper._least_squares import GRAM_RIDGE, RIDGE, fit, rough_fit, singular_fit
 
 Blocks = tuple[int, ...]

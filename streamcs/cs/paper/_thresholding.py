@@ -3,8 +3,8 @@
 import numpy as np
 
 from streamcs.cs._arrays import Array
-from streamcs.cs._bbcosamp import Reason, Solution
-from streamcs.cs._sensing import Sensing
+from streamcs.cs._bbcosamp.loop import Reason, Solution
+from streamcs.cs._sensing.operator import Sensing
 from streamcs.cs.paper._pursuit import column_energy, explained
 from streamcs.cs.paper._spaces import Blocks, Space
 

@@ -6,9 +6,9 @@ from typing import Any
 import msgspec
 
 from streamcs._errors import InputError
+from streamcs._formats import sigmf
+from streamcs._formats.samples import SampleFormat
 from streamcs._options.input import MAX_HERTZ, MIN_RATE
-from streamcs._wire import sigmf
-from streamcs._wire.samples import SampleFormat
 from streamcs.hw._files.layout import TIMES, Layout, Stretch, claims
 from streamcs.hw._files.stream import Stream
 

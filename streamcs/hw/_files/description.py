@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from streamcs._errors import InputError
+from streamcs._formats import scs, sigmf
+from streamcs._formats.compression import plain
+from streamcs._formats.samples import FORMATS, SampleFormat
 from streamcs._options.input import MAX_HERTZ, MIN_RATE, InputOptions
 from streamcs._options.unused import warn_unused
-from streamcs._wire import scs, sigmf
-from streamcs._wire.compression import plain
-from streamcs._wire.samples import FORMATS, SampleFormat
 from streamcs.hw._files import plausible
 from streamcs.hw._files.headers import read_coco, read_npy, read_sdriq
 from streamcs.hw._files.layout import TIMES, Claim, Claims, Layout, claims

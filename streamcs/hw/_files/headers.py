@@ -9,7 +9,7 @@ from typing import IO, TYPE_CHECKING, cast
 import numpy as np
 
 from streamcs._errors import InputError
-from streamcs._wire.samples import FORMATS, SampleFormat
+from streamcs._formats.samples import FORMATS, SampleFormat
 from streamcs.hw._files.layout import Layout, Stretch, claims
 from streamcs.hw._files.stream import Stream
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from streamcs._wire.samples import SampleFormat
-from streamcs.cs._front_end import FrontEnd
+from streamcs._formats.samples import SampleFormat
+from streamcs.cs._sensing.front_end import FrontEnd
 from streamcs.hw._files.stream import Stream
 
 TIMES = range(2**63)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from streamcs._errors import InputError
+from streamcs._formats import sigmf
+from streamcs._formats.compression import plain
+from streamcs._formats.samples import EXTENSIONS, FORMATS
 from streamcs._options.values import number
-from streamcs._wire import sigmf
-from streamcs._wire.compression import plain
-from streamcs._wire.samples import EXTENSIONS, FORMATS
 from streamcs.hw._files.layout import Claims, claims
 
 MAX_LIKELY_RATE = 62e6

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamcs._wire.samples import FORMATS, SampleFormat
+from streamcs._formats.samples import FORMATS, SampleFormat
 
 LEAST_BYTES, ENOUGH_BYTES = 1 << 10, 1 << 16
 

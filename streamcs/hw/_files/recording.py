@@ -14,9 +14,9 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from streamcs._errors import InputError, StreamcsError
+from streamcs._formats.samples import SampleFormat
 from streamcs._options.values import as_text
 from streamcs._stream import Chunk, Source, StreamInfo
-from streamcs._wire.samples import SampleFormat
 from streamcs.hw._files import plausible
 from streamcs.hw._files.description import Description, leftover
 from streamcs.hw._files.layout import TIMES, Stretch

@@ -6,9 +6,9 @@ from typing import Any
 
 import msgspec
 
+from streamcs._formats import sigmf
 from streamcs._options.input import InputOptions
-from streamcs._wire import sigmf
-from streamcs.cs._front_end import FrontEnd
+from streamcs.cs._sensing.front_end import FrontEnd
 from streamcs.hw._files.description import describe, size_warnings
 from streamcs.hw._files.sparse import is_sparse, open_sparse
 

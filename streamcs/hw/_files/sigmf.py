@@ -4,8 +4,8 @@ import posixpath
 from pathlib import Path
 
 from streamcs._errors import InputError
-from streamcs._wire import sigmf
-from streamcs._wire.compression import found
+from streamcs._formats import sigmf
+from streamcs._formats.compression import found
 from streamcs.hw._files.captures import lay_out
 from streamcs.hw._files.headers import tar_files
 from streamcs.hw._files.layout import Layout

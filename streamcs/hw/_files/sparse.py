@@ -8,7 +8,7 @@ from streamcs._options.input import InputOptions
 from streamcs._options.unused import warn_unused
 
 if TYPE_CHECKING:
-    from streamcs.hw._sparse_source import SparseSource
+    from streamcs.hw._files.sparse_source import SparseSource
 
 
 def is_sparse(path: Path) -> bool:
@@ -16,7 +16,7 @@ def is_sparse(path: Path) -> bool:
 
 
 def open_sparse(path: Path, options: InputOptions) -> "SparseSource":
-    from streamcs.hw._sparse_source import SparseSource
+    from streamcs.hw._files.sparse_source import SparseSource
 
     source = SparseSource(path)
     given = options.sample_rate, options.center_frequency

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from streamcs._errors import InputError, StreamcsError
-from streamcs._wire.compression import COMPRESSIONS
+from streamcs._formats.compression import COMPRESSIONS
 
 log = logging.getLogger("streamcs.files")
 

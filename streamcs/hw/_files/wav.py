@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from streamcs._errors import InputError
-from streamcs._wire import sigmf
-from streamcs._wire.samples import SampleFormat
+from streamcs._formats import sigmf
+from streamcs._formats.samples import SampleFormat
 from streamcs.hw._files.layout import Claims, Layout, claims
 from streamcs.hw._files.stream import Derived, Stream
 

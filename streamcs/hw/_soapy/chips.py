@@ -12,7 +12,7 @@ from streamcs._options.radio import RadioOptions
 from streamcs._options.settings import MAX_WINDOW
 from streamcs._options.text import read_text
 from streamcs._stream import Chunk, StreamInfo
-from streamcs.cs._front_end import FrontEnd
+from streamcs.cs._sensing.front_end import FrontEnd
 from streamcs.hw._soapy.ring import Stretch
 
 _MAX_FILE_BYTES = 4 << 20

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from streamcs._errors import InputError
 from streamcs.cs import paper
-from streamcs.cs._sensing import Sensing
+from streamcs.cs._sensing.operator import Sensing
 from tests import literal
 from tests.support import snr_db
 
@@ -227,7 +227,8 @@ def test_bad_measurements_are_refused(name, y, message):
 
 def test_the_receiver_does_not_load_the_papers_algorithms():
     code = (
-        "import sys, streamcs._receiver, streamcs.blocks._reconstruction, streamcs.cs._solve;"
+        "import sys, streamcs._receiver, streamcs.cs._solve;"
+        "import streamcs.blocks._receiver.reconstruction;"
         "sys.exit('streamcs.cs.paper' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from streamcs._wire.sigmf import time_text
+from streamcs._formats.sigmf import time_text
 from streamcs.hw._files.names import read_name
 
 NAMES = {

@@ -6,8 +6,8 @@ import pytest
 import sigmf
 
 from streamcs._errors import InputError
+from streamcs._formats.sigmf import MAX_METADATA_BYTES
 from streamcs._service.runner import run as replay
-from streamcs._wire.sigmf import MAX_METADATA_BYTES
 from tests.iq_files import chunks_of, meta, put, read, signal, stored, tar
 
 X = signal()

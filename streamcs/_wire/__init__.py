@@ -1,1 +1,0 @@
-"""Bytes as they are sent and stored: messages, sample formats and metadata."""

@@ -1,0 +1,51 @@
+"""Which bands to cancel."""
+
+from streamcs._errors import InputError
+from streamcs._options.settings import Cancel
+from streamcs._stream import StreamInfo
+from streamcs.blocks._receiver.plan import Plan
+
+_EDGE = 1e-6
+"""In bands: a range that ends on a band's edge, to rounding, does not take in the next band."""
+
+
+def _span(info: StreamInfo) -> tuple[float, float]:
+    low = (info.center_frequency or 0.0) - info.sample_rate / 2
+    return low, low + info.sample_rate
+
+
+def check_ranges(cancel: tuple[Cancel, ...], info: StreamInfo) -> None:
+    """Refuse a range that misses the span, which is nearly always an offset given for absolute."""
+    low, high = _span(info)
+    for item in cancel:
+        if item != "auto" and (item[1] <= low or item[0] >= high):
+            remedy = "give absolute hertz" if info.center_frequency else "give the centre with -f"
+            raise InputError(
+                f"--cancel {item[0]:.12g}:{item[1]:.12g} is outside the span, "
+                f"{low:.12g} to {high:.12g} Hz; {remedy}"
+            )
+
+
+def bands_in(
+    ranges: tuple[tuple[float, float], ...], info: StreamInfo, plan: Plan
+) -> tuple[int, ...]:
+    """The bands that the ranges touch.
+
+    A window cannot tell on which side of a band's edge a tone lies to within a bin or two, so a
+    range counts as at least four bins wide. The span's two ends are one such edge, and no range
+    can cover both sides of it, so a range that reaches one end takes the band at the other too.
+    """
+    bands = plan.bands
+    start, width = _span(info)[0], info.sample_rate / bands
+    touched: set[int] = set()
+    for low, high in ranges:
+        margin = max(0.0, min(2 * info.sample_rate / plan.window, width / 2) - (high - low) / 2)
+        first, last = (
+            (low - margin - start) / width + _EDGE,
+            (high + margin - start) / width - _EDGE,
+        )
+        if first < bands and last > 0:
+            lowest = -1 if first <= 2 * _EDGE else int(first)
+            highest = bands if last >= bands - 2 * _EDGE else int(last)
+            touched.update(band % bands for band in range(lowest, highest + 1))
+    return tuple(sorted(touched))

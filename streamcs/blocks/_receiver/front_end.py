@@ -1,0 +1,91 @@
+"""The simulated front end: Nyquist-rate chunks in, measurements out.
+
+with Measured(open_recording(path), plan.front_end) as source: ...
+"""
+
+from collections.abc import Iterator
+
+import msgspec
+import numpy as np
+
+from streamcs._stream import Chunk, Source, StreamInfo
+from streamcs.blocks._receiver.continuity import Continuity
+from streamcs.cs._arrays import Array
+from streamcs.cs._sensing.front_end import FrontEnd
+
+
+class Measurer:
+    """Applies a front end to one unbroken stretch of samples, in whole periods."""
+
+    def __init__(self, front_end: FrontEnd, start: int) -> None:
+        self._front_end = front_end
+        #: The first sample that no measurement covers yet.
+        self.index = start
+        self._held: Array = np.zeros(start % front_end.period, np.complex64)
+
+    def push(self, samples: Array) -> tuple[Array, int]:
+        """The measurements that are now complete, and how many samples they stand for."""
+        period = self._front_end.period
+        held = np.concatenate([self._held, samples]) if len(self._held) else samples
+        whole = len(held) // period * period
+        self._held = held[whole:]
+        return self._measure(held[:whole], whole)
+
+    def finish(self) -> tuple[Array, int]:
+        """The last, partial period, in which the front end sees zeros after the end."""
+        held, self._held = self._held, self._held[:0]
+        return self._measure(np.pad(held, (0, -len(held) % self._front_end.period)), len(held))
+
+    def _measure(self, periods: Array, covered: int) -> tuple[Array, int]:
+        front_end = self._front_end
+        span = max(0, covered - self.index % front_end.period)
+        if not span:
+            return np.zeros((0, front_end.measurements), periods.dtype), 0
+        self.index += span
+        rows, forward = periods.reshape(-1, front_end.period), front_end.sensing.forward
+        with np.errstate(invalid="ignore", over="ignore"):  # the receiver flags what is not finite
+            if front_end.dense:  # a row at a time, so that the rounding is alike for any chunks
+                return np.array([forward(row) for row in rows]), span
+            return forward(rows), span
+
+
+class Measured(Source):
+    """A Nyquist-rate source as a compressive front end would deliver it."""
+
+    def __init__(self, source: Source, front_end: FrontEnd) -> None:
+        self._source, self._front_end = source, front_end
+        self.info = self._describe(source.info)
+        self.length, self.live = source.length, source.live
+
+    def _describe(self, info: StreamInfo) -> StreamInfo:
+        return msgspec.structs.replace(info, front_end=self._front_end, full_scale=None)
+
+    def __iter__(self) -> Iterator[Chunk]:
+        continuity = Continuity()
+        measurer: Measurer | None = None
+        info, gap, dropped = self.info, False, 0
+
+        def emit(data: Array, span: int) -> Iterator[Chunk]:
+            nonlocal gap, dropped
+            if span and measurer is not None:
+                index = measurer.index - span
+                yield Chunk(data=data, index=index, info=info, span=span, gap=gap, dropped=dropped)
+                gap, dropped = False, 0
+
+        for chunk in self._source:
+            if not chunk.length:
+                continue
+            if continuity.advance(chunk) or measurer is None:
+                if measurer is not None:
+                    yield from emit(*measurer.finish())
+                measurer = Measurer(self._front_end, chunk.index)
+                info, gap, dropped = self._describe(chunk.info), chunk.gap, chunk.dropped
+            yield from emit(*measurer.push(chunk.data))
+        if measurer is not None:
+            yield from emit(*measurer.finish())
+
+    def stop(self) -> None:
+        self._source.stop()
+
+    def close(self) -> None:
+        self._source.close()

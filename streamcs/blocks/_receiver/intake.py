@@ -1,0 +1,183 @@
+"""Turns a source's chunks into solver jobs, and accounts for every sample."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from streamcs._errors import InputError
+from streamcs._options.settings import Settings
+from streamcs._stream import GAP, INVALID, RETUNED, Chunk, Counters, StreamInfo, Window
+from streamcs.blocks._receiver.continuity import Continuity
+from streamcs.blocks._receiver.framing import Framer, Frames
+from streamcs.blocks._receiver.front_end import Measurer
+from streamcs.blocks._receiver.plan import Plan, choose
+from streamcs.cs._arrays import Array
+
+_BRIDGED_SHARE = 16
+"""With repair, a gap of up to this fraction of a window (one in 16) is rebuilt."""
+_SLICE = 2**18
+"""A longer chunk is taken in pieces, so that its size never sets the memory used."""
+_DEFAULTS = Settings()
+_ASKING = set(Settings.__struct_fields__) - {"precision", "threads", "keep", "seed"}
+
+
+class Job(NamedTuple):
+    """Frames to solve, or a window that the source had solved already."""
+
+    work: Frames | Window
+    plan: Plan
+    info: StreamInfo
+    """One object for each unbroken stretch."""
+    settings: Settings
+    flags: tuple[str, ...]
+    """Of the break before the first frame."""
+
+    @property
+    def epoch(self) -> int:
+        return 0 if isinstance(self.work, Window) else self.work.epoch
+
+    @property
+    def samples(self) -> int:
+        return self.work.length * (1 if isinstance(self.work, Window) else len(self.work.data))
+
+
+class Tally:
+    """Keeps the counters: the reader's thread counts in, and the caller's thread counts out."""
+
+    def __init__(self, counters: Counters) -> None:
+        self.counters = counters
+        self.info: StreamInfo | None = None
+        #: Gaps that repair fills. Their samples come out, but never went in.
+        self.bridged: deque[tuple[int, int]] = deque()
+
+    def sent(self, window: Window) -> None:
+        samples, end = window.length, window.sample_index + window.length
+        while self.bridged and self.bridged[0][0] < end:
+            start, stop = self.bridged.popleft()
+            samples -= min(stop, end) - start
+            if stop > end:
+                self.bridged.appendleft((end, stop))
+        if INVALID in window.flags:
+            self.counters.samples_rejected += samples
+        else:
+            self.counters.samples_processed += samples
+        self.counters.windows += 1
+
+
+class _Stretch:
+    """An unbroken run of the stream: its plan, its simulated front end and its framer."""
+
+    def __init__(self, chunk: Chunk, settings: Settings, flags: tuple[str, ...]) -> None:
+        self.plan = choose(chunk.info, settings)
+        self.info = msgspec.structs.replace(chunk.info, front_end=self.plan.front_end)
+        self._simulated = self.plan.front_end if chunk.info.front_end is None else None
+        self.flags = flags
+        self._dtype = np.complex128 if settings.precision == "double" else np.complex64
+        self.skip_to(chunk.index)
+
+    def skip_to(self, index: int) -> None:
+        self._framer = Framer(self.plan, index)
+        self._measurer = None if self._simulated is None else Measurer(self._simulated, index)
+
+    def push(self, data: Array, span: int) -> Iterator[Frames]:
+        with np.errstate(over="ignore"):  # a double too large for a single becomes Inf: rejected
+            data = np.asarray(data, self._dtype)
+        if data.ndim == 2:
+            yield from self._framer.push(data, span)
+            return
+        for start in range(0, span, _SLICE):
+            piece = data[start : start + _SLICE]
+            taken = (piece, len(piece)) if self._measurer is None else self._measurer.push(piece)
+            yield from self._framer.push(*taken)
+
+    def finish(self) -> Iterator[Frames]:
+        if self._measurer is not None:
+            yield from self._framer.push(*self._measurer.finish())
+        yield from self._framer.finish()
+
+
+class Intake:
+    """No job spans a gap or a retune. `settings` is asked anew for each, as it may change."""
+
+    def __init__(self, tally: Tally, settings: Callable[[], Settings]) -> None:
+        self._tally, self._settings = tally, settings
+        self._continuity = Continuity()
+        self._stretch: _Stretch | None = None
+        self._shed = 0  # dropped samples told of by empty chunks
+        self._lost = False
+
+    def push(self, chunk: Chunk) -> Iterator[Job]:
+        counters = self._tally.counters
+        counters.samples_in += chunk.length + chunk.dropped
+        counters.samples_dropped += chunk.dropped
+        self._shed += chunk.dropped
+        self._lost |= chunk.gap
+        if not chunk.length:
+            return
+        _check(chunk)
+        if self._shed or self._lost:
+            chunk = msgspec.structs.replace(chunk, dropped=self._shed, gap=self._lost)
+            self._shed, self._lost = 0, False
+        jump = self._continuity.jump(chunk)
+        flags = self._continuity.advance(chunk)
+        self._tally.info = chunk.info
+        if GAP in flags:
+            counters.gaps += 1
+            counters.samples_missing += max(0, jump - chunk.dropped)
+
+        if self._bridges(chunk, jump, flags):
+            self._tally.bridged.append((chunk.index - jump, chunk.index))
+            yield from self._push(np.full(jump, np.nan, np.complex64), jump)
+        elif flags or self._stretch is None:
+            yield from self.finish()
+            self._stretch = _Stretch(chunk, self._settings(), flags)
+        if chunk.solved is not None and _asks_nothing(self._settings()):
+            yield from self._pass_on(chunk.solved)
+        else:
+            yield from self._push(chunk.data, chunk.length)
+
+    def finish(self) -> Iterator[Job]:
+        """End the stretch: its last samples come out."""
+        if self._stretch is not None:
+            yield from map(self._job, self._stretch.finish())
+            self._stretch = None
+
+    def _push(self, data: Array, span: int) -> Iterator[Job]:
+        assert self._stretch is not None
+        return map(self._job, self._stretch.push(data, span))
+
+    def _pass_on(self, window: Window) -> Iterator[Job]:
+        assert self._stretch is not None
+        yield from map(self._job, self._stretch.finish())
+        yield self._job(window)
+        self._stretch.skip_to(window.sample_index + window.length)
+
+    def _job(self, work: Frames | Window) -> Job:
+        stretch = self._stretch
+        assert stretch is not None
+        job = Job(work, stretch.plan, stretch.info, self._settings(), stretch.flags)
+        stretch.flags = ()
+        return job
+
+    def _bridges(self, chunk: Chunk, jump: int, flags: tuple[str, ...]) -> bool:
+        if self._stretch is None or not self._settings().repair or RETUNED in flags or chunk.gap:
+            return False
+        return 0 < jump <= self._stretch.plan.window // _BRIDGED_SHARE
+
+
+def _asks_nothing(settings: Settings) -> bool:
+    """True if the settings ask for no work on a window that is already reconstructed."""
+    return all(getattr(settings, name) == getattr(_DEFAULTS, name) for name in _ASKING)
+
+
+def _check(chunk: Chunk) -> None:
+    front_end = chunk.info.front_end
+    expected: tuple[int, ...] = (chunk.length,)
+    if front_end is not None:
+        periods = -(-(chunk.index % front_end.period + chunk.length) // front_end.period)
+        expected = (periods, front_end.measurements)
+    if chunk.data.shape != expected:
+        raise InputError(f"a chunk of shape {chunk.data.shape} should have shape {expected}")

@@ -1,0 +1,94 @@
+"""The solver's view of a frame: which of its measurements count, and the tables for them."""
+
+import threading
+from collections import OrderedDict
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcs.blocks._receiver.framing import Placement
+from streamcs.blocks._receiver.plan import Plan
+from streamcs.cs._arrays import Array, Precision
+from streamcs.cs._bbcosamp.compressive_view import Compressive
+from streamcs.cs._bbcosamp.nyquist_view import Nyquist
+from streamcs.cs._bbcosamp.short_rows import view_of
+from streamcs.cs._dictionary import shared_dictionary
+from streamcs.cs._sensing.operator import Sensing
+
+_KEPT_BYTES = 96 * 2**20
+
+
+class Operator(NamedTuple):
+    view: Compressive | None
+    """None if no measurement lies wholly inside the frame."""
+    rows: Array
+    """The frame's data that it uses."""
+    spans: Array
+    """(2, rows): each one's first and last sample."""
+
+
+@lru_cache(maxsize=2)
+def nyquist(window: int, bands: int, precision: Precision) -> Nyquist:
+    return Nyquist(shared_dictionary(window, bands), precision, window)
+
+
+_lock = threading.Lock()
+_kept: OrderedDict[tuple[Plan, Placement, Precision], Operator] = OrderedDict()
+
+
+def compressive(plan: Plan, placement: Placement, precision: Precision) -> Operator:
+    """Built once, and kept while there is room: all threads and receivers share it."""
+    key = plan, placement, precision
+    with _lock:
+        if key not in _kept:
+            _kept[key] = build(plan, placement, precision)
+        _kept.move_to_end(key)
+        while len(_kept) > 1 and (len(_kept) > 32 or _size() > _KEPT_BYTES):
+            _kept.popitem(last=False)
+        return _kept[key]
+
+
+def _size() -> int:
+    return sum(operator.view.nbytes for operator in _kept.values() if operator.view)
+
+
+def build(
+    plan: Plan, placement: Placement, precision: Precision, usable: Array | None = None
+) -> Operator:
+    """The measurements that lie wholly in the frame, less those for which `usable` is false."""
+    from scipy.sparse import block_diag, csr_array
+
+    front_end, window = plan.front_end, plan.window
+    assert front_end is not None
+    periods = -(-(placement.phase + window) // front_end.period)
+    one = front_end.sensing.matrix
+    matrix = np.kron(np.eye(periods), one) if front_end.dense else block_diag([one] * periods)
+    times = np.arange(matrix.shape[1]) - placement.phase
+    # Outside the stretch the front end saw zeros, whatever the signal was.
+    seen = (times >= placement.first) & (times < placement.last)
+    if front_end.dense:
+        matrix *= seen
+        touched = matrix != 0
+        inside = touched.any(axis=1)
+        first, last = touched.argmax(axis=1), len(times) - 1 - touched[:, ::-1].argmax(axis=1)
+    else:
+        matrix = csr_array(csr_array(matrix) * seen)
+        matrix.eliminate_zeros()
+        matrix.sort_indices()
+        inside = np.diff(matrix.indptr) > 0
+        padded = np.append(matrix.indices, 0)
+        first, last = padded[matrix.indptr[:-1]], padded[matrix.indptr[1:] - 1]
+    spans = np.array([times[first], times[last]])
+    inside &= (spans[0] >= 0) & (spans[1] < window)
+    rows = np.flatnonzero(inside if usable is None else inside & usable)
+    if not len(rows):
+        return Operator(None, rows, spans[:, rows])
+
+    sensing = Sensing(matrix[rows][:, placement.phase : placement.phase + window])
+    recurs = usable is None and seen.all() and plan.hop % front_end.period == placement.phase == 0
+    dictionary = shared_dictionary(window, plan.bands)
+    view = view_of(dictionary, sensing, precision, tabulate=bool(recurs))
+    if usable is None:  # so that tracking does not depend on what the cache has kept
+        view.key = placement
+    return Operator(view, rows, spans[:, rows])

@@ -1,0 +1,193 @@
+"""Settles what the user left open: window, bands, overlap and the simulated front end."""
+
+import logging
+import math
+from functools import lru_cache
+
+import msgspec
+
+from streamcs._errors import InputError
+from streamcs._options.settings import MAX_WINDOW, MIN_WINDOW, Settings
+from streamcs._stream import StreamInfo
+from streamcs.cs._dictionary import check_shape
+from streamcs.cs._sensing.architectures import ARCHITECTURES
+from streamcs.cs._sensing.front_end import FrontEnd, flat_chips
+
+log = logging.getLogger(__name__)
+
+DEFAULT_OVERLAP = 0.25
+DEFAULT_RATIO = 4
+HURRIED_RATE = 8e6
+"""Above this rate, uncompressed windows are long and get fewer exact fits, to keep up."""
+_BAND_BINS = 16
+_MOST_ACTIVE_BINS = 640
+_EPOCH_SAMPLES = 2**19
+
+
+class Plan(msgspec.Struct, frozen=True, kw_only=True):
+    """The shape of the work on one stream."""
+
+    window: int
+    bands: int
+    hop: int
+    """Samples from one window's start to the next one's."""
+    front_end: FrontEnd | None
+
+    @property
+    def ratio(self) -> float:
+        return 1.0 if self.front_end is None else self.front_end.ratio
+
+    @property
+    def guard(self) -> int:
+        """Samples at a window's start that are fitted but left to the window before."""
+        return (self.window - self.hop) // 2
+
+    @property
+    def epoch(self) -> int:
+        """Samples between resets of tracking. Epochs are independent, so they run side by side."""
+        return self.hop * max(16, _EPOCH_SAMPLES // self.hop)
+
+
+def choose(info: StreamInfo, settings: Settings) -> Plan:
+    """The plan for a stream, or an `InputError` that says why the settings cannot work on it."""
+    if not 0 < info.sample_rate < math.inf:
+        raise InputError(f"the sample rate {info.sample_rate:g} is not positive; give it with -s")
+    if info.front_end is not None:
+        plan = _for_measurements(info.front_end, info.sample_rate, settings)
+    else:
+        plan = _for_samples(info.sample_rate, settings)
+    _check(plan, settings)
+    return plan
+
+
+def _for_samples(rate: float, settings: Settings) -> Plan:
+    asked = settings.measurements is not None or (settings.ratio or 1) != 1
+    kind = settings.front_end or ("demodulator" if asked else "nyquist")
+    ratio = 1 if kind == "nyquist" else settings.ratio or DEFAULT_RATIO
+    window, bands = _shape(settings.window, settings.bands, rate, ratio, settings)
+    hop = _hop(window, settings.overlap)
+    if kind == "nyquist":
+        return Plan(window=window, bands=bands, hop=hop, front_end=None)
+    if kind not in ARCHITECTURES:
+        raise InputError(f"--front-end {kind} is unknown; choose from {', '.join(ARCHITECTURES)}")
+
+    measurements = settings.measurements or round(window / ratio)
+    if not 1 <= measurements <= window:
+        raise InputError(
+            f"{measurements} measurements a window is outside 1 to the window, {window}; "
+            "change --ratio, --measurements or --window"
+        )
+    # Where the operator repeats with every hop, all windows share their tables and factors.
+    # A dense operator is split only on request, since its shorter blocks cost accuracy.
+    repeats = window // math.gcd(window, hop)
+    if repeats > 8 or measurements % repeats:
+        repeats = 1
+    if ARCHITECTURES[kind].dense and settings.overlap is None:
+        repeats = 1
+    front_end = FrontEnd(
+        kind=kind,
+        period=window // repeats,
+        measurements=measurements // repeats,
+        seed=settings.seed,
+        chips=flat_chips(window // repeats, measurements // repeats, settings.seed)
+        if kind == "demodulator"
+        else None,
+        window=window,
+        bands=bands,
+    )
+    return _fit_to(front_end, window, bands, settings)
+
+
+def _for_measurements(front_end: FrontEnd, rate: float, settings: Settings) -> Plan:
+    ratio = settings.ratio or front_end.ratio
+    if settings.front_end not in (None, front_end.kind) or abs(ratio / front_end.ratio - 1) > 0.01:
+        raise InputError(
+            f"the input is already compressive ({front_end.kind}, ratio {front_end.ratio:g}); "
+            "drop --front-end and --ratio"
+        )
+    window = settings.window or front_end.window or (front_end.period if front_end.dense else None)
+    bands = settings.bands or (front_end.bands if window == front_end.window else None)
+    window, bands = _shape(window, bands, rate, ratio, settings)
+    if settings.measurements not in (None, round(window / front_end.ratio)):
+        raise InputError(
+            f"the input has {window / front_end.ratio:g} measurements a window; drop --measurements"
+        )
+    return _fit_to(front_end, window, bands, settings)
+
+
+def _fit_to(front_end: FrontEnd, window: int, bands: int, settings: Settings) -> Plan:
+    hop = _hop(window, settings.overlap)
+    period = front_end.period
+    if front_end.dense:
+        if window % period:
+            raise InputError(
+                f"each {front_end.kind} measurement spans {period} samples; "
+                "make --window a multiple of that"
+            )
+        if window == period and hop < window <= MAX_WINDOW // 2:
+            _tell_of_doubling(front_end.kind, window)
+            return Plan(window=2 * window, bands=bands, hop=period, front_end=front_end)
+        hop = max(period, hop // period * period)
+    return Plan(window=window, bands=bands, hop=hop, front_end=front_end)
+
+
+@lru_cache(maxsize=1)  # so that it is said once
+def _tell_of_doubling(kind: str, window: int) -> None:
+    log.info(
+        "each %s measurement spans a whole window, so windows of %d samples overlap by half; "
+        "--overlap 0 keeps them at %d",
+        *(kind, 2 * window, window),
+    )
+
+
+def _hop(window: int, overlap: float | None) -> int:
+    """The overlap is rounded to sixteenths, so that windows meet a front end in few phases."""
+    overlap = DEFAULT_OVERLAP if overlap is None else overlap
+    sixteenths = max(1, round(16 * overlap)) if overlap else 0
+    return window - window * sixteenths // 16
+
+
+def _shape(
+    window: int | None, bands: int | None, rate: float, ratio: float, settings: Settings
+) -> tuple[int, int]:
+    if window is None and bands is not None:
+        window = bands * max(2, min(_BAND_BINS, MAX_WINDOW // bands), -(-MIN_WINDOW // bands))
+    elif window is None:
+        window = _default_window(rate, ratio, settings)
+    if bands is None:
+        fits = [j for j in range(2, window // 2 + 1) if window % j == 0] or [window // _BAND_BINS]
+        bands = min(fits, key=lambda j: abs(math.log(j * _BAND_BINS / window)))
+    return window, bands
+
+
+def _default_window(rate: float, ratio: float, settings: Settings) -> int:
+    """Short windows follow bursts and are cheap to search; long ones are fewer to handle."""
+    if settings.measurements is not None:
+        return 4096
+    if ratio == 1:
+        return 1024 if rate < 100e3 else 4096 if rate <= HURRIED_RATE else 16384
+    measurements = 128 if rate <= 500e3 else 256 if rate <= 1.5e6 else 512
+    if settings.cancel:  # an interferer takes its share of them
+        measurements = max(measurements, 256)
+    return int(min(max(2 ** round(math.log2(measurements * ratio)), 512), 8192))
+
+
+def _check(plan: Plan, settings: Settings) -> None:
+    check_shape(plan.window, plan.bands)
+    if settings.active != "auto" and settings.active > plan.bands:
+        raise InputError(f"--active {settings.active} is more than the {plan.bands} bands")
+    most = _MOST_ACTIVE_BINS * plan.bands // plan.window
+    if settings.active != "auto" and settings.active > most:
+        raise InputError(
+            f"--active {settings.active} is over the limit of {most} for this window and these "
+            "bands; use auto, or a shorter window"
+        )
+    if plan.front_end is None:
+        return
+    if settings.keep == "all":
+        raise InputError(
+            "--keep all needs Nyquist-rate samples, since measurements give only the active "
+            "bands; use --keep active"
+        )
+    if settings.repair:
+        raise InputError("--repair needs Nyquist-rate samples; drop it, or the front end")

@@ -1,0 +1,172 @@
+"""One solver thread's work: frames in, the bands found in them out."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamcs._stream import CLIPPED, INVALID, REPAIRED
+from streamcs.blocks._receiver import operators
+from streamcs.blocks._receiver.framing import Frames
+from streamcs.blocks._receiver.intake import Job
+from streamcs.blocks._receiver.plan import HURRIED_RATE
+from streamcs.cs._arrays import SINGLE, Array, Precision, real
+from streamcs.cs._bbcosamp.nyquist_tracking import NyquistTracker
+from streamcs.cs._bbcosamp.tracking import Tracker
+from streamcs.cs._found import Found, join, nothing
+from streamcs.cs._interference.repair import Repairer
+from streamcs.cs._kernels.jit import kernel
+
+_LARGEST = {4: 1e25, 8: 1e130}
+"""By bytes in a number: beyond this, sums of squares overflow, so it counts as infinite."""
+
+
+class Solved(NamedTuple):
+    """Consecutive frames of a job, from its frame number `first` on."""
+
+    first: int
+    found: Found
+    flags: list[tuple[str, ...]]
+    """Of each."""
+
+    def window(self, b: int) -> "Solved":
+        return Solved(self.first + b, self.found.window(b), self.flags[b : b + 1])
+
+
+def batched(parts: list[Solved]) -> Iterator[Solved]:
+    """Consecutive parts joined wherever they can be."""
+    groups: list[list[Solved]] = []
+    busiest = None
+    for part in parts:
+        if busiest is None or not busiest.joins(part.found):
+            groups.append([])
+            busiest = part.found
+        groups[-1].append(part)
+        busiest = part.found if len(part.found.support) else busiest
+    for group in groups:
+        yield Solved(
+            group[0].first,
+            join([part.found for part in group]),
+            [flags for part in group for flags in part.flags],
+        )
+
+
+class Solver:
+    """Holds the tracking of one epoch."""
+
+    def __init__(self, job: Job) -> None:
+        self._epoch, self._info = job.epoch, job.info
+        active = None if job.settings.active == "auto" else job.settings.active
+        plain = job.plan.front_end is None and active is None
+        self._tracker = (
+            NyquistTracker(hurried=job.info.sample_rate > HURRIED_RATE)
+            if plain
+            else Tracker(active)
+        )
+        self._repairer: Repairer | None = None
+
+    def continues_with(self, job: Job) -> bool:
+        return job.epoch == self._epoch and job.info is self._info
+
+    def solve(self, job: Job, frames: Frames, spared: frozenset[int]) -> Iterator[Solved]:
+        """At Nyquist rate the frames are repaired in place, and those rejected become zeros."""
+        if job.plan.front_end is None:
+            return self._samples(job, frames, spared)
+        return self._measurements(job, frames, spared)
+
+    def _measurements(self, job: Job, frames: Frames, spared: frozenset[int]) -> Iterator[Solved]:
+        precision, kept = frames.data.dtype, frames.kept
+        view, rows, spans = operators.compressive(job.plan, frames.placement, precision)
+        y = frames.data.take(rows, 1)
+        sound = _peaks(y, 0, 0)[0] < _LARGEST[real(precision).itemsize]
+        for first, stop, plain in _runs(sound):
+            part, seen = y[first:stop], view
+            if not plain:
+                bad = _unusable(part[0])
+                if ((spans[1, bad] >= kept[0]) & (spans[0, bad] < kept[1])).any():
+                    yield _rejected(first, precision)
+                    continue
+                usable = ~_unusable(frames.data[first])
+                seen = operators.build(job.plan, frames.placement, precision, usable).view
+                part = part.compress(~bad, 1)
+            if seen is None:
+                zeros = np.zeros(len(part))
+                yield Solved(first, nothing(zeros, zeros, precision), [()] * len(part))
+                continue
+            for found in self._tracker.run(seen, part, kept, spared):
+                yield Solved(first, found, [()] * len(found.noise))
+                first += len(found.noise)
+
+    def _samples(self, job: Job, frames: Frames, spared: frozenset[int]) -> Iterator[Solved]:
+        x, kept, precision = frames.data, frames.kept, frames.data.dtype
+        view = operators.nyquist(job.plan.window, job.plan.bands, precision)
+        self._repairer = self._repairer or Repairer(view)
+        highest, highest_kept = _peaks(x, *kept)
+        plain = (highest < _LARGEST[real(precision).itemsize]) & (not job.settings.repair)
+        plain &= frames.placement.last >= job.plan.window
+        full_scale = job.info.full_scale
+        clipped = (highest_kept >= (full_scale or np.inf)).tolist()
+
+        for first, stop, easy in _runs(plain):
+            flags: tuple[str, ...] = ()
+            if not easy:
+                bad = _unusable(x[first])
+                lost = bad[kept[0] : kept[1]].mean()
+                if lost > (0.25 if job.settings.repair else 0):
+                    x[first] = 0
+                    yield _rejected(first, precision)
+                    continue
+                bad[frames.placement.last :] = True
+                if job.settings.repair:
+                    x[first], changed = self._repairer.repair(x[first], bad, full_scale)
+                    flags = (REPAIRED,) if changed[kept[0] : kept[1]].any() else ()
+                else:
+                    x[first] = self._repairer.fill(x[first], bad)
+                clipped[first] &= not lost
+            for found in self._tracker.run(view, x[first:stop], kept, spared):
+                count = len(found.noise)
+                each = [(CLIPPED, *flags) if on else flags for on in clipped[first : first + count]]
+                yield Solved(first, found, each)
+                first += count
+
+
+def _runs(plain: Array) -> Iterator[tuple[int, int, bool]]:
+    """Plain frames in runs as long as possible, and the others one at a time."""
+    start = 0
+    for odd in np.flatnonzero(~plain).tolist():
+        if odd > start:
+            yield start, odd, True
+        yield odd, odd + 1, False
+        start = odd + 1
+    if start < len(plain):
+        yield start, len(plain), True
+
+
+def _rejected(first: int, precision: Precision) -> Solved:
+    return Solved(first, nothing(np.zeros(1), np.zeros(1), precision), [(INVALID,)])
+
+
+def _unusable(row: Array) -> Array:
+    limit = _LARGEST[real(row.dtype).itemsize]
+    unusable: Array = ~((np.abs(row.real) < limit) & (np.abs(row.imag) < limit))
+    return unusable
+
+
+def _peaks(rows: Array, start: int, stop: int) -> Array:
+    """The largest |I| or |Q| of each row, and of a part of it: (2, B). NaN wins over any number."""
+    bits = np.int32 if rows.dtype == SINGLE else np.int64
+    out = np.zeros((2, len(rows)), bits)
+    _largest_bits(rows.view(bits), bits(np.iinfo(bits).max), 2 * start, 2 * stop, out)
+    return out.view(real(rows.dtype))
+
+
+@kernel
+def _largest_bits(rows: Array, mask: Any, start: int, stop: int, out: Array) -> None:
+    """Without its sign, a float sorts as its bits do, and integers compare several at a time."""
+    for b in range(len(rows)):
+        for which, part in ((0, rows[b, :start]), (1, rows[b, start:stop]), (0, rows[b, stop:])):
+            top = out[which, b]
+            for i in range(len(part)):
+                top = max(top, out.dtype.type(part[i] & mask))
+            out[which, b] = top
+        out[0, b] = max(out[0, b], out[1, b])

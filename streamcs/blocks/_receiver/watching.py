@@ -1,0 +1,146 @@
+"""Finds interferers for ``--cancel auto``: signals that are strong, persistent and never keyed off.
+
+A signal is a hill in the bands' powers. Every band remembers, for the last half second only,
+whether it was near the top of a strong hill, how much of the time that hill was off, and its
+power. So a burst is spared because it ends, and a long one because it has gaps.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from streamcs.blocks._receiver.plan import Plan
+from streamcs.cs._arrays import Array
+from streamcs.cs._dictionary import shared_dictionary
+from streamcs.cs._found import Found
+
+PERSISTENCE_SECONDS = 0.5
+_MOST_SAMPLES = 2**22
+"""At high rates the memory is shortened to this, which bounds what is held back at the start."""
+_STRONG = 100.0
+_TOP = 300.0
+"""A hill's top is the bands within this ratio of its peak."""
+_PRESENT, _OFF = 0.9, 0.12
+"""An interferer is there in this share of windows, and 15 dB down for less than that of the time.
+Noise-like fading is that far down 3% of the time."""
+_LOUDER_DB = 8
+_MOST_HILLS = 16
+
+T = TypeVar("T")
+
+
+def memory(plan: Plan, sample_rate: float) -> int:
+    """How many windows are remembered."""
+    return max(8, math.ceil(min(PERSISTENCE_SECONDS * sample_rate, _MOST_SAMPLES) / plan.hop))
+
+
+class _Hill(NamedTuple):
+    top: Array
+    near: Array
+    """The top, and the bands beside its peak: a tone on an edge, such as DC, goes to either."""
+    whole: Array
+    off: int
+    """Thousandths of the window."""
+    power_db: int
+
+
+class Watcher(Generic[T]):
+    """Takes one unbroken stream's windows in order, and gives each back with the bands to cancel.
+
+    At the start nothing is known, so windows are held back while something strong has been there
+    all along, until it has lasted long enough to judge.
+    """
+
+    def __init__(self, plan: Plan, sample_rate: float) -> None:
+        self._plan, self._memory = plan, memory(plan, sample_rate)
+        self._history: deque[list[_Hill]] = deque()
+        # Sums over the history, in integers, so that they depend on nothing that has left it.
+        self._seen, self._off, self._power = np.zeros((3, plan.bands), np.int64)
+        self._held: list[tuple[T, list[_Hill]]] | None = []
+
+    def push(self, item: T, found: Found, kept: tuple[int, int]) -> Iterator[tuple[T, Array]]:
+        hills = list(_hills(found, self._plan, kept))
+        self._history.append(hills)
+        self._count(hills, 1)
+        if len(self._history) > self._memory:
+            self._count(self._history.popleft(), -1)
+        if self._held is None:
+            yield item, self._judge(hills, self._memory)
+            return
+        self._held.append((item, hills))
+        absences = len(self._history) - int(self._seen.max())
+        if len(self._history) == self._memory or absences > (1 - _PRESENT) * self._memory:
+            yield from self._release(self._memory)
+
+    def finish(self) -> Iterator[tuple[T, Array]]:
+        """A stream shorter than the memory is judged on all that there was of it."""
+        return self._release(max(len(self._history), 4))
+
+    def _release(self, windows: int) -> Iterator[tuple[T, Array]]:
+        held, self._held = self._held or [], None
+        for item, hills in held:
+            yield item, self._judge(hills, windows)
+
+    def _count(self, hills: list[_Hill], sign: int) -> None:
+        for hill in hills:
+            self._seen[hill.near] += sign
+            self._off[hill.near] += sign * hill.off
+            self._power[hill.near] += sign * hill.power_db
+
+    def _judge(self, hills: list[_Hill], windows: int) -> Array:
+        cancel = np.zeros(self._plan.bands, bool)
+        for hill in hills:
+            seen = self._seen[hill.top]
+            steady = (seen >= _PRESENT * windows) & (self._off[hill.top] < 1000 * _OFF * seen)
+            # A burst on top of a weaker interferer is spared, and the interferer with it.
+            usual = hill.power_db * seen < self._power[hill.top] + _LOUDER_DB * seen
+            cancel[hill.whole] |= bool((steady & usual).any())
+        return cancel
+
+
+def _hills(found: Found, plan: Plan, kept: tuple[int, int]) -> Iterator[_Hill]:
+    """Strongest first. Each takes its top, then its slopes for as long as they fall."""
+    bands = plan.bands
+    power = np.zeros(bands)
+    power[found.support] = found.energies()
+    strong = _STRONG * float(found.noise[0]) * plan.window / bands
+    for _ in range(_MOST_HILLS):
+        peak = int(np.argmax(power))
+        if not power[peak] > strong:
+            return
+        levels = power.tolist()
+        (low, lowest), (high, highest) = (_reach(levels, peak, step) for step in (-1, 1))
+        top, whole = np.arange(low, high + 1) % bands, np.arange(lowest, highest + 1) % bands
+        marked = np.zeros(bands, bool)
+        marked[top] = True
+        part = found.only(marked[found.support] & (power[found.support] > 0))
+        x = shared_dictionary(plan.window, bands).synthesize(
+            part.support, part.values, start=kept[0], stop=kept[1]
+        )
+        envelope = np.abs(x).astype(float) ** 2
+        off = round(1000 * np.count_nonzero(envelope < envelope.mean() / 30) / len(envelope))
+        top = top[power[top] > 0]
+        near = np.append(top, [(peak - 1) % bands, (peak + 1) % bands])  # a repeat counts once
+        # Not the bands' own powers, since two neighbours' shares of a tone may be huge and cancel.
+        yield _Hill(top, near, whole, off, round(10 * math.log10(envelope.mean() + 1e-300)))
+        power[whole] = 0
+
+
+def _reach(levels: list[float], peak: int, step: int) -> tuple[int, int]:
+    """On one side: where the top ends, gaps between its lines aside, and where the slope does."""
+    bands = len(levels)
+    top = at = peak
+    while abs(at - top) < 3 and abs(at - peak) < bands // 2:
+        at += step
+        if levels[at % bands] * _TOP > levels[peak]:
+            top = at
+    slope = top
+    while abs(slope - peak) < bands // 2:
+        ahead = levels[(slope + step) % bands]
+        if not 0 < ahead < 2 * levels[slope % bands]:
+            break
+        slope += step
+    return top, slope

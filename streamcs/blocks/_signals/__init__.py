@@ -1,0 +1,1 @@
+"""From bands to transmissions."""

@@ -1,0 +1,315 @@
+"""BBCoSaMP's three steps with the weighted fit: the model that `_bbcosamp.iterate` runs."""
+
+import math
+from functools import cache
+from itertools import compress, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcs.cs._arrays import DOUBLE, SINGLE, Array
+from streamcs.cs._bbcosamp import exact_fit
+from streamcs.cs._bbcosamp.exact_fit import TINY, Fit, Subspace
+from streamcs.cs._bbcosamp.loop import Outcome, iterate
+from streamcs.cs._bbcosamp.views import View
+from streamcs.cs._kernels.ridge import LEAST_SNR, energy
+
+FALSE_ALARMS = 0.002
+"""The share of noise-only windows in which some band's score is taken for a signal."""
+_CANDIDATE_ALARMS = 0.05
+"""Within a search, a band is tried on weaker grounds; pruning then judges it."""
+MAX_COLUMNS = 1200
+_SINGLE_SNR, _NORMAL_SNR = 3e5, 1e12
+"""Where normal equations fail: in single precision if bands are neighbours, and in double."""
+_FIRST_SNR = 1e4
+_DOUBTFUL_SNR = 0.5
+LARGE_FIT = 140
+_BUNCHED = 3.0
+"""A kurtosis; that of complex Gaussian noise is 2."""
+
+
+@cache
+def threshold(dof: float, bands: int, alarms: float) -> float:
+    """The mean of `dof` exponentials passes this in some band that often (Wilson-Hilferty)."""
+    from statistics import NormalDist
+
+    deviations = -NormalDist().inv_cdf(alarms / bands)
+    return float((1 - 1 / (9 * dof) + deviations / (3 * math.sqrt(dof))) ** 3)
+
+
+class Guess(NamedTuple):
+    """Where a search starts: bands believed active, and the scores of what they leave."""
+
+    support: tuple[int, ...]
+    powers: Array
+    scores: Array
+    noise: float | None
+    """The noise that the last window had."""
+    sudden: bool = False
+    """True if something is known to start or stop within the window."""
+    cost: float = math.inf
+
+
+class Empty(NamedTuple):
+    """The fit on no bands."""
+
+    residual: Array
+    noise: float
+    cost: float
+    support: tuple[int, ...] = ()
+
+
+Estimate = Fit | Guess | Empty
+
+
+class Search:
+    """One window's search for `active` bands, or with None as many as the evidence supports.
+
+    Bands in `spared` are expected, so they need less evidence and are not counted in `active`.
+    """
+
+    def __init__(
+        self,
+        view: View,
+        y: Array,
+        active: int | None,
+        spared: frozenset[int],
+        most: int | None = None,
+    ) -> None:
+        self._view, self._y, self._active, self._spared = view, y, active, spared
+        bands, self._energy = view.dictionary.bands, energy(y)
+        self._threshold = threshold(view.bins, bands, _CANDIDATE_ALARMS)
+        self._penalty = math.log(bands / FALSE_ALARMS) - 3.5
+        self.most = most or most_bands(view)
+        self._powers: dict[int, float] = {}
+        self._noise, self._usual, self._sudden = 0.0, math.inf, False
+        self._before: Fit | None = None
+
+    def run(self, guess: Guess | None = None) -> Outcome[Fit | Empty]:
+        if guess is None:
+            guess = Guess((), np.zeros(0), self._view.scores(self._y[None])[0], None)
+        self._sudden, self._usual = guess.sudden, guess.noise or math.inf
+        patience = 0 if self._active is None else 1
+        found, reason, iterations = iterate(
+            self,
+            guess if self._energy or self._y.any() else self._empty(),
+            limit=24,
+            tolerance=1,
+            patience=patience,
+        )
+        if self._active is None or isinstance(found, Guess):
+            empty = self._empty()
+            found = empty if isinstance(found, Guess) or empty.cost <= found.cost else found
+        elif isinstance(found, Fit) and self._by_chance(found):
+            found = self.settle(found.support, np.minimum(found.snr, _DOUBTFUL_SNR), rounds=1)
+        return Outcome(found, reason, iterations)
+
+    def _by_chance(self, fit: Fit) -> bool:
+        """True if the best of so many sets of bands would explain as much of any measurements.
+
+        Such a fit is mostly wrong, and is shrunk, so that it does little worse than zeros.
+        """
+        choices = math.log(math.comb(self._view.dictionary.bands, len(fit.support)))
+        gain = self._empty().cost - fit.surprise
+        return bool(gain < choices + 2 * len(fit.support) and fit.top > _DOUBTFUL_SNR)
+
+    def identify(self, estimate: Estimate) -> tuple[int, ...]:
+        """The bands that stand out in the residual's proxy."""
+        if isinstance(estimate, Empty):
+            return ()
+        view, held = self._view, estimate.support
+        if isinstance(estimate, Guess):
+            scores, powers = estimate.scores, estimate.powers
+            level = _mean(scores) + TINY
+        else:
+            estimate.scores = view.scores(estimate.residual[None])
+            scores, noise = estimate.scores[0], estimate.assumed
+            level = max(_mean(scores), noise * estimate.free / view.measurements)
+            powers = estimate.wanted * noise
+        self._powers = dict(zip(held, powers.tolist(), strict=True))
+        ratios = scores / level
+        for band in held:
+            ratios[band] = 0
+        found = self._choose(ratios, held)
+        if found and self._active is None and isinstance(estimate, Fit):
+            found = self._without_skirts(found, estimate, ratios)
+        for band in found:
+            self._powers[band] = max(ratios.item(band) - 1, 0.3) * level
+        if isinstance(estimate, Guess):
+            self._noise = estimate.noise or max(self._powers.values(), default=0.0) / _FIRST_SNR
+            self._noise = min(self._noise, level) if level > TINY else self._noise
+            return (*found, *held)
+        # If these bands are all that is left, the noise is likelier the last window's.
+        left = sum(ratios.item(band) - 1 for band in found) * view.bins / estimate.free
+        self._noise = min(noise / 4, self._usual if left > 0.6 else math.inf)
+        return found
+
+    def _without_skirts(self, found: tuple[int, ...], fit: Fit, ratios: Array) -> tuple[int, ...]:
+        """Bands describe what lasts. The skirts of a sudden step would take dozens, at a cost that
+        grows with their cube, so a large fit goes without them."""
+        if self._sudden and len(fit.z) >= LARGE_FIT:
+            return ()
+        if len(fit.z) < LARGE_FIT or not bunched(fit.residual):
+            return found
+        shares = {band: ratios[band] * self._view.bins / fit.free for band in found}
+        apart = {band for band in found if min(self._apart(band, i) for i in fit.support) > 2}
+        return tuple(band for band in found if shares[band] > (0.3 if band in apart else 0.7))
+
+    def _choose(self, ratios: Array, held: tuple[int, ...]) -> tuple[int, ...]:
+        # Beside a band that stands out far, a lesser score may be its echo, and can wait its turn.
+        standing = (ratios > max(self._threshold, 1 + (_top(ratios) - 1) / 4)).nonzero()[0]
+        if self._active is None:
+            room = max(min(self.most // 3, self.most - len(held)), min(2, self.most - len(held)))
+            if len(standing) > room:
+                standing = standing[np.argsort(-ratios[standing])[:room]]
+            return tuple(standing.tolist())
+        # The paper's 2K, but only while no K bands stand out: each one tried costs time.
+        missing = self._active - sum(band not in self._spared for band in held)
+        count = len(standing) if len(standing) >= missing else max(2 * missing, self._active)
+        count = min(count, 2 * self._active + len(self._spared), len(ratios) - len(held))
+        return tuple(np.argsort(-ratios)[:count].tolist())
+
+    def update(self, support: tuple[int, ...], estimate: Estimate) -> Fit:
+        # The slow SVD is kept for the pruned fit, unless only it can see what was just found.
+        deep = isinstance(estimate, Fit) and estimate.top > _NORMAL_SNR / 100
+        ceiling = self._view.ceiling if deep else min(self._view.ceiling, _NORMAL_SNR)
+        powers = [self._powers[band] for band in support]
+        noise = max(self._noise, max(powers) / ceiling) + TINY
+        if _SINGLE_SNR < max(powers) / noise < 5 * _SINGLE_SNR:  # only a guess: try the cheaper way
+            noise = max(powers) / (0.99 * _SINGLE_SNR)
+        snr = np.array(powers) / noise
+        self._before = estimate if isinstance(estimate, Fit) and estimate.settled else None
+        large = len(support) * self._view.bins > 0.7 * LARGE_FIT and self._active is None
+        rounds = (1 if self._sudden else 2) if large else 4  # pruning will fit it again
+        return self.settle(support, snr, ceiling=ceiling, rounds=rounds)
+
+    def prune(self, estimate: Estimate) -> Fit | Empty:
+        """Drop the bands that the evidence does not need, then fit the rest in full."""
+        assert isinstance(estimate, Fit)
+        fit, final = estimate, False
+        while True:
+            keep = self._worth_keeping(fit)
+            if not any(keep):
+                return self._empty()
+            if all(keep):
+                limited = _top(fit.wanted) > _NORMAL_SNR / 2 < self._view.ceiling
+                if final or (fit.settled and not limited):
+                    return fit
+            elif self._before and self._before.support == tuple(compress(fit.support, keep)):
+                return self._before  # all that was tried has gone again
+            space = fit.space if all(keep) else fit.space.only(np.array(keep))
+            fit, final = self.settle(space.support, fit.wanted.compress(keep), space=space), True
+
+    def _worth_keeping(self, fit: Fit) -> list[bool]:
+        support, snr, gains = fit.support, fit.snr.tolist(), fit.gains.tolist()
+        spared = [band in self._spared for band in support]
+        keep = [
+            gain > (0 if free else self._penalty) for gain, free in zip(gains, spared, strict=True)
+        ]
+        places = range(len(keep))
+        if self._active is not None:
+            ranked = sorted(
+                (j for j in places if not spared[j]), key=lambda j: (-gains[j], -snr[j])
+            )
+            for rank, j in enumerate(ranked):
+                keep[j] = rank < self._active
+            return keep
+        # Two neighbours that can each explain a signal both seem needless: drop one at a time.
+        for j in [j for j in places if not keep[j] and snr[j] > 4]:
+            for other in (j - 1, (j + 1) % len(keep)):
+                if self._apart(support[other], support[j]) == 1:
+                    keep[j] |= not keep[other] and gains[other] < gains[j]
+        for j in sorted(places, key=lambda j: -gains[j])[self.most :]:
+            keep[j] = False
+        return keep
+
+    def _apart(self, band: int, other: int) -> int:
+        """The span's two ends are neighbours."""
+        return min(distance := abs(band - other), self._view.dictionary.bands - distance)
+
+    def settle(
+        self,
+        support: tuple[int, ...],
+        snr: Array,
+        *,
+        space: Subspace | None = None,
+        ceiling: float | None = None,
+        rounds: int = 8,
+    ) -> Fit:
+        """Fit these bands, with the vectors and the precision that their SNR turns out to need."""
+        view, ceiling = self._view, ceiling or self._view.ceiling
+        snr = np.maximum(snr * min(1.0, ceiling / (_top(snr) + TINY)), LEAST_SNR)
+        safe = self._single_reach(support)
+        for attempt in range(12):
+            top = _top(snr)
+            precision = SINGLE if top <= safe else DOUBLE
+            if top > _NORMAL_SNR:
+                k = view.longest
+                if space is None or space.k < k or space.gram.dtype != DOUBLE:
+                    space = view.subspace(support, k, DOUBLE)
+                columns = space.columns if len(space.columns) else view.columns(support, k, DOUBLE)
+                fit = exact_fit.by_svd(space, columns, self._y, snr, ceiling=ceiling)
+                if fit.settled or attempt > 5:
+                    break
+                snr = fit.wanted
+                continue
+            if (
+                space is None
+                or view.reach(space.k) < top
+                or space.gram.itemsize < precision.itemsize
+            ):
+                space = view.subspace(support, min(view.k_for(top), view.longest), precision)
+            most = min(view.reach(space.k), safe if space.gram.dtype == SINGLE else _NORMAL_SNR)
+            tried = exact_fit.by_cholesky(
+                space, self._y, snr, bins=view.bins, most=most, ceiling=ceiling, rounds=rounds
+            )
+            if tried is None:  # rounding: more precision, or failing that a larger ridge
+                snr = snr if space.gram.dtype == SINGLE else np.maximum(snr / 100, LEAST_SNR)
+                ceiling = ceiling if space.gram.dtype == SINGLE else _top(snr)
+                safe = 0.0
+                continue
+            fit = tried
+            if _top(fit.wanted) <= most * 1.001:
+                break
+            snr = fit.wanted
+        fit.cost = fit.surprise + self._price(support)
+        return fit
+
+    def _single_reach(self, support: tuple[int, ...]) -> float:
+        """Bands that are far apart, and few, stay well conditioned at any SNR."""
+        view = self._view
+        around = (*support, support[0] + view.dictionary.bands)
+        apart = min(high - low for low, high in pairwise(around)) * view.bins >= 2 * view.longest
+        few = 2 * len(support) * view.longest <= view.measurements
+        return view.ceiling if view.precision == SINGLE and apart and few else _SINGLE_SNR
+
+    def _price(self, support: tuple[int, ...]) -> float:
+        if self._active is not None:
+            return 0.0
+        return self._penalty * sum(band not in self._spared for band in support)
+
+    def _empty(self) -> Empty:
+        total, rows = self._energy, len(self._y)
+        return Empty(self._y, total / rows + TINY, exact_fit.surprise(total, rows))
+
+
+def _top(values: Array) -> float:
+    """On arrays this short, NumPy's own ``max`` and ``mean`` spend most of their time in Python."""
+    return float(values[values.argmax()])
+
+
+def _mean(values: Array) -> float:
+    return float(np.add.reduce(values)) / len(values)
+
+
+def bunched(residual: Array) -> bool:
+    """True if a residual is concentrated in time, as it is where a signal starts or stops."""
+    power = np.abs(residual).astype(float) ** 2
+    power /= power.sum() + TINY
+    return bool(len(power) * (power @ power) > _BUNCHED)
+
+
+def most_bands(view: View) -> int:
+    """As many as the measurements can determine, and as one fit has time for."""
+    determined = view.measurements // view.bins
+    return max(1, min(view.dictionary.bands, determined, MAX_COLUMNS // view.longest))

@@ -1,0 +1,110 @@
+"""The solver's tables where each measurement sums a few neighbouring samples of its own.
+
+A band's columns are then quicker to build than to fetch, so no table of them is kept.
+"""
+
+import numpy as np
+
+from streamcs.cs._arrays import Array, Precision, real
+from streamcs.cs._bbcosamp import gram_table
+from streamcs.cs._bbcosamp.compressive_view import TABLE_BYTES, Compressive
+from streamcs.cs._dictionary import Dictionary, half_turns
+from streamcs.cs._kernels.jit import kernel
+from streamcs.cs._kernels.simd import BYTES, components, fma, load, span, store_complex, zeros
+from streamcs.cs._sensing.operator import Sensing
+
+
+def view_of(
+    dictionary: Dictionary, sensing: Sensing, precision: Precision, *, tabulate: bool
+) -> Compressive:
+    """The quickest view of this operator. Tables are worth building only if it recurs."""
+    kind = ShortRows if _has_short_rows(sensing) else Compressive
+    return kind(dictionary, sensing, precision, tabulate=tabulate)
+
+
+def _has_short_rows(sensing: Sensing) -> bool:
+    if not sensing.sparse or sensing.matrix.dtype != float:
+        return False
+    matrix = sensing.matrix.sorted_indices()
+    in_order = (np.diff(matrix.indices) >= 0).all() and np.diff(matrix.indptr).all()
+    return bool(in_order and np.bincount(matrix.indices).max() <= 2)
+
+
+class ShortRows(Compressive):
+    def __init__(
+        self, dictionary: Dictionary, sensing: Sensing, precision: Precision, *, tabulate: bool
+    ) -> None:
+        super().__init__(dictionary, sensing, precision, tabulate=False)
+        matrix = sensing.matrix.sorted_indices()
+        #: Where each row's entries start, and their samples and values.
+        self.rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
+        starts, times, _ = self.rows
+        self._phases = (times % (2 * dictionary.bands)).astype(np.uint32)
+        self._lags = int((times[starts[1:] - 1] - times[starts[:-1]]).max()) + 1
+        self._looks_up = tabulate and 8 * self._lags <= self.measurements
+        self._terms: dict[Precision, Array] = {}
+        self._overlaps: dict[Precision, gram_table.Overlaps] = {}
+
+    @property
+    def nbytes(self) -> int:
+        terms, overlaps = list(self._terms.values()), list(self._overlaps.values())
+        return super().nbytes + sum([t.nbytes for t in terms] + [o.nbytes for o in overlaps])
+
+    def columns(self, support: tuple[int, ...], k: int, precision: Precision) -> Array:
+        starts, times, values = self.rows
+        if precision not in self._terms:
+            group = 3 * BYTES // real(precision).itemsize
+            terms = np.zeros((-(-self.longest // group), len(times), group), real(precision))
+            for order in range(self.longest):
+                weighted = self.dictionary.vectors[order, times] * self.roots[order]
+                terms[order // group, :, order % group] = weighted * values
+            self._terms[precision] = terms
+        out = np.empty((self.measurements, len(support) * k), precision)
+        terms, turns = self._terms[precision], half_turns(self.dictionary.bands)
+        _build(starts, self._phases, terms, turns, np.array(support), out)
+        return out
+
+    def _gram(self, support: tuple[int, ...], k: int, columns: Array) -> Array:
+        precision = columns.dtype
+        if precision not in self._overlaps:
+            size = gram_table.size(self.dictionary, self._lags, self.longest, precision)
+            if not self._looks_up or size > TABLE_BYTES:
+                return super()._gram(support, k, columns)
+            pairs = self.sensing.matrix.T @ self.sensing.matrix
+            diagonals = [pairs.diagonal(lag) for lag in range(self._lags)]
+            table = gram_table.Overlaps(self.dictionary, diagonals, self.longest, precision)
+            self._overlaps[precision] = table
+        return self._overlaps[precision].gram(support, k)
+
+
+@kernel
+def _build(
+    starts: Array, phases: Array, terms: Array, turns: Array, support: Array, out: Array
+) -> None:
+    """`terms` is each entry of A times the weighted vectors at its sample, in groups of those."""
+    count, k, lanes = len(support), out.shape[1] // len(support), span(terms)
+    carriers, period = np.empty((count, len(phases)), out.dtype), np.empty(len(turns), out.dtype)
+    for i in range(count):
+        place, step = 0, (len(turns) // 2 - 1 - 2 * support[i]) % len(turns)
+        for time in range(len(turns)):
+            period[time] = turns[place]
+            place += step - (len(turns) if place + step >= len(turns) else 0)
+        for entry in range(len(phases)):
+            carriers[i, entry] = period[phases[entry]]
+    # Last groups first: what runs past a band's end is then written over by the next band.
+    for group in range((k - 1) // (3 * lanes), -1, -1):
+        some, first = terms[group], group * 3 * lanes
+        for m in range(len(out)):
+            for i in range(count):
+                p0 = p1 = p2 = q0 = q1 = q2 = zeros(out)
+                for entry in range(starts[m], starts[m + 1]):
+                    re, im = components(carriers, (i, entry))
+                    term = load(some, (entry, 0))
+                    p0, q0 = fma(re, term, p0), fma(im, term, q0)
+                    term = load(some, (entry, lanes))
+                    p1, q1 = fma(re, term, p1), fma(im, term, q1)
+                    term = load(some, (entry, 2 * lanes))
+                    p2, q2 = fma(re, term, p2), fma(im, term, q2)
+                store_complex(out, m, i * k + first, p0, q0)
+                store_complex(out, m, i * k + first + lanes, p1, q1)
+                store_complex(out, m, i * k + first + 2 * lanes, p2, q2)

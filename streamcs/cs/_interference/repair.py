@@ -1,0 +1,101 @@
+"""Rebuilds clipped, struck and missing samples: they are left out, like measurements not taken."""
+
+import numpy as np
+
+from streamcs.cs._arrays import Array, real
+from streamcs.cs._bbcosamp.exact_fit import Fit
+from streamcs.cs._bbcosamp.nyquist_view import Nyquist
+from streamcs.cs._bbcosamp.search import Guess, Search, most_bands
+
+_MOST_MISSING = 0.6
+_MOST_BANDS = 24
+_STANDS_OUT = 40.0
+"""Noise passes this multiple of its median power once in 10^11 samples."""
+_AROUND = 16
+
+
+class Repairer:
+    """Each window's search starts from the bands of the last one repaired."""
+
+    def __init__(self, view: Nyquist) -> None:
+        self._view = view
+        self._last: Fit | None = None
+
+    def fill(self, x: Array, missing: Array) -> Array:
+        """x with the missing samples rebuilt from the others, or zero if too few are left."""
+        rebuilt = self._rebuild(x, missing)
+        return np.where(missing, 0 if rebuilt is None else rebuilt, x)
+
+    def repair(self, x: Array, missing: Array, full_scale: float | None) -> tuple[Array, Array]:
+        """The repaired window, and which samples changed. A sound window comes back as it is."""
+        x = np.where(missing, 0, x)
+        struck = _impulses(x) & ~missing
+        lost = missing | struck
+        pairs = x.view(real(x.dtype)).reshape(-1, 2)
+        railed, limited = _clipped(np.where(lost, 0, x), full_scale)
+        unknown = lost | railed.any(axis=1) | limited
+        if unknown.mean() > _MOST_MISSING:
+            railed, limited, unknown = railed & False, limited & False, lost
+        rebuilt = self._rebuild(x, unknown) if unknown.any() else None
+        if rebuilt is None:
+            return x, missing
+
+        # A clipped value is known to be at least what was recorded, and the other of I and Q is
+        # sound. A periodic signal also repeats its peak, but is then rebuilt no higher.
+        guesses = rebuilt.view(pairs.dtype).reshape(-1, 2)
+        beyond = np.where(railed, np.sign(pairs) * (guesses - pairs), 0)
+        outside = np.where(limited, np.abs(rebuilt) - np.abs(x), 0)
+        noise = np.sqrt(np.mean(np.abs(x - rebuilt)[~unknown] ** 2))
+        out = np.where(lost, rebuilt, x)
+        if max(beyond.max(), outside.max()) > 2 * noise + 1e-4 * np.abs(pairs).max():
+            out = np.where(outside > 0, rebuilt, out)
+            np.copyto(out.view(pairs.dtype).reshape(-1, 2), guesses, where=beyond > 0)
+        return out, missing | (out != x)
+
+    def _rebuild(self, x: Array, missing: Array) -> Array | None:
+        if missing.mean() > _MOST_MISSING:
+            return None
+        view, last = self._view.without(missing), self._last
+        guess = None
+        if last is not None:
+            scores = np.zeros(view.dictionary.bands)
+            guess = Guess(last.support, last.snr * last.assumed, scores, last.assumed)
+        most = min(_MOST_BANDS, most_bands(view))
+        fit = Search(view, x[~missing], None, frozenset(), most).run(guess).estimate
+        if not isinstance(fit, Fit):
+            self._last = None
+            return np.zeros_like(x)
+        self._last = fit
+        values = view.coefficients(fit.z, fit.space.k)
+        return view.dictionary.synthesize(fit.support, values)
+
+
+def _clipped(x: Array, full_scale: float | None) -> tuple[Array, Array]:
+    """Which of I and Q are at a rail, (N, 2), and which samples are at a limit of magnitude.
+
+    Where the converter's limit is unknown, a peak that is met exactly, thrice, is taken for it.
+    """
+    sizes = np.abs(x.view(real(x.dtype))).reshape(-1, 2)
+    none = np.zeros(len(x), bool)
+    if full_scale is not None and sizes.max() >= full_scale:
+        return sizes >= full_scale, none
+    railed = (sizes == sizes.max()) & (sizes > 0)
+    if np.count_nonzero(railed) >= 3 and (full_scale is None or railed.mean() > 0.005):
+        return railed, none
+    magnitudes = np.abs(x)
+    limited = magnitudes > magnitudes.max() * (1 - 4e-7)
+    return railed & False, limited if full_scale is None and limited.sum() >= 3 else none
+
+
+def _impulses(x: Array) -> Array:
+    """Samples far above the median of their surroundings, which the edge of a burst is not."""
+    from scipy.ndimage import maximum_filter1d, median_filter
+
+    power = np.abs(x).astype(float) ** 2
+    struck: Array = power > _STANDS_OUT * np.median(power)
+    if not struck.any():
+        return struck
+    # The median is taken of a smoothed power too, lest a fading signal's dips pass for its level.
+    level = maximum_filter1d(median_filter(power, 2 * _AROUND + 1, mode="reflect"), _AROUND + 1)
+    struck &= (power > _STANDS_OUT * level) & (level > 0)
+    return struck

@@ -1,0 +1,96 @@
+"""A compressive front end: a small description from which its operator is rebuilt exactly."""
+
+from functools import lru_cache
+
+import msgspec
+import numpy as np
+
+from streamcs._errors import InputError
+from streamcs._options.settings import MAX_WINDOW, MIN_WINDOW
+from streamcs.cs._dictionary import MAX_TABLE_BYTES
+from streamcs.cs._sensing import seeded
+from streamcs.cs._sensing.architectures import ARCHITECTURES, integrate_and_dump
+from streamcs.cs._sensing.operator import Sensing
+
+_DRAWS = 16
+
+
+class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """Takes `measurements` numbers from each `period` samples, counted from sample index 0.
+
+    Recordings and wire messages store these fields as a JSON object.
+    """
+
+    kind: str
+    period: int
+    measurements: int
+    seed: int = 0
+    chips: str | None = None
+    """A real demodulator's own sequence, ``+`` or ``-`` for each sample, in place of the seed."""
+    window: int | None = None
+    """The window that the measurements were taken for, which a receiver uses unless told."""
+    bands: int | None = None
+    """Likewise the number of bands."""
+
+    def __post_init__(self) -> None:
+        if self.kind not in ARCHITECTURES:
+            raise InputError(
+                f"front end {self.kind[:40]!r} is unknown; choose from {', '.join(ARCHITECTURES)}"
+            )
+        if not 1 <= self.measurements <= self.period <= MAX_WINDOW:
+            raise InputError(
+                f"a front end cannot take {self.measurements} measurements from {self.period} "
+                f"samples; keep 1 <= measurements <= period <= {MAX_WINDOW}"
+            )
+        if self.dense and 32 * self.measurements * self.period > MAX_TABLE_BYTES:
+            raise InputError(
+                f"a {self.measurements} × {self.period} {self.kind} matrix passes the memory "
+                f"budget of {MAX_TABLE_BYTES >> 20} MiB; use a shorter window or the demodulator"
+            )
+        if self.chips is not None and (
+            self.kind != "demodulator" or len(self.chips) != self.period or self.chips.strip("+-")
+        ):
+            raise InputError(f"chips must be {self.period} signs, + or -, for a demodulator")
+        if self.window is not None and not MIN_WINDOW <= self.window <= MAX_WINDOW:
+            raise InputError(f"window {self.window} is outside {MIN_WINDOW} to {MAX_WINDOW}")
+
+    @property
+    def ratio(self) -> float:
+        return self.period / self.measurements
+
+    @property
+    def dense(self) -> bool:
+        """True if measurements span their period, so that windows hold only whole periods."""
+        return ARCHITECTURES[self.kind].dense
+
+    @property
+    def sensing(self) -> Sensing:
+        """The operator on one period."""
+        return _sensing(self)
+
+
+@lru_cache(maxsize=2)
+def flat_chips(period: int, measurements: int, seed: int) -> str:
+    """Random chips that hide no frequency: for each measurement, the flattest of 16 draws.
+
+    Plain random chips often nearly cancel at a given frequency (27% of eight sum to zero), and
+    a pulse's edge that falls in such a measurement cannot be timed.
+    """
+    draws = seeded.signs("chips", seed, _DRAWS * period).reshape(_DRAWS, period).astype(np.int64)
+    rows = (2 * np.arange(period) + 1) * measurements // (2 * period)
+    starts = np.searchsorted(rows, np.arange(measurements))
+    roughness = np.zeros((_DRAWS, measurements), np.int64)
+    for lag in range(1, min(-(-period // measurements), 32)):
+        products = draws * np.roll(draws, -lag, axis=1) * (rows == np.roll(rows, -lag))
+        roughness += np.add.reduceat(products, starts, axis=1) ** 2
+    chips = draws[roughness.argmin(axis=0)[rows], np.arange(period)]
+    return "".join(np.where(chips > 0, "+", "-"))
+
+
+@lru_cache(maxsize=2)
+def _sensing(front_end: FrontEnd) -> Sensing:
+    if front_end.chips is not None:
+        chips = np.array([1.0 if sign == "+" else -1.0 for sign in front_end.chips])
+        return Sensing(integrate_and_dump(chips, front_end.measurements))
+    build = ARCHITECTURES[front_end.kind].matrix
+    return Sensing(build(front_end.period, front_end.measurements, front_end.seed))

@@ -1,0 +1,128 @@
+import json
+import tracemalloc
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import sigmf
+from hypothesis import given
+from hypothesis import strategies as st
+from msgspec.structs import replace
+
+from streamcs._errors import StreamcsError
+from streamcs._stream import GAP, INVALID, RETUNED, Band
+from streamcs.blocks._sinks.files import FileSink, activity, sigmf_pair
+from tests.iq_files import INFO, chunks_of, signal, window
+from tests.support import ROOT
+
+X = signal(100)
+
+
+def bands(*numbers):
+    return tuple(Band(np.float64(10 * n), 10.0 * n + 10, -20.0) for n in numbers)
+
+
+def write(path, windows):
+    with FileSink(path, force=True) as sink:
+        for each in windows:
+            sink.write(each)
+    return path
+
+
+def marks(path):
+    keys = "label", "sample_start", "sample_count", "freq_lower_edge", "freq_upper_edge"
+    annotations = json.loads(path.read_text())["annotations"]
+    return [tuple(each.get(f"core:{key}") for key in keys) for each in annotations]
+
+
+@pytest.mark.filterwarnings("error")
+def test_gaps_retunes_and_bursts_are_recorded_and_the_sigmf_package_agrees(tmp_path):
+    start = INFO.start_time_ns + 3000 * (2**33 + 650)  # so that the clock runs on
+    retuned = replace(INFO, center_frequency=868e6, sample_rate=1e6, start_time_ns=start)
+    windows = [
+        window(X, 2**33, bands=bands(1, 2)),
+        window(X, 2**33 + 100, bands=bands(2, 3, 7)),
+        window(X, 2**33 + 200, bands=bands(2)),
+        window(X, 2**33 + 350, bands=bands(2), flags=(GAP,)),
+        window(X, 2**33 + 450, flags=(GAP, INVALID)),
+        window(X, 2**33 + 550, flags=(INVALID,)),
+        window(X, 2**33 + 650, retuned, flags=(RETUNED,)),
+    ]
+    path = write(tmp_path / "x.sigmf-meta", windows)
+    assert marks(path) == [
+        ("activity", 0, 300, 10, 40),
+        ("activity", 100, 100, 70, 80),
+        ("gap", 300, 0, None, None),
+        ("activity", 300, 100, 20, 30),
+        ("gap", 400, 0, None, None),
+        ("invalid", 400, 200, None, None),
+    ]
+    assert [
+        (c.index - 2**33, c.length, c.gap, replace(c.info, name="")) for c in chunks_of(path)
+    ] == [
+        (0, 300, False, INFO),
+        (350, 100, False, INFO),
+        (450, 200, True, INFO),
+        (650, 100, False, retuned),
+    ]
+    theirs = sigmf.fromfile(str(path))
+    theirs.validate()
+    np.testing.assert_array_equal(theirs.read_samples(), np.tile(X, 7))
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["x.sigmf-data", "x.sigmf-meta"]
+
+
+@given(st.lists(st.sets(st.integers(0, 7)), min_size=1, max_size=30))
+def test_annotations_are_in_order_and_cover_all_activity(tmp_path, monkeypatch, scene):
+    monkeypatch.setattr(activity, "_MAX_WAITING", 2)
+    windows = [window(X, 100 * n, bands=bands(*each)) for n, each in enumerate(scene)]
+    found = marks(write(tmp_path / "x.sigmf-meta", windows))
+    assert [mark[1] for mark in found] == sorted(mark[1] for mark in found)
+    for n, each in enumerate(scene):
+        spans = [(low, high) for _, at, count, low, high in found if at <= 100 * n < at + count]
+        assert bool(spans) == bool(each)
+        assert all(any(low <= 10 * band < high for low, high in spans) for band in each)
+
+
+def test_a_long_busy_recording_takes_bounded_memory_and_linear_work(tmp_path, monkeypatch):
+    """A steady carrier holds up the annotations of the bursts beside it, and gaps add captures."""
+    clock, saved = iter(range(10**9)), []
+    monkeypatch.setattr(sigmf_pair, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    save = sigmf_pair.SigmfPair._save
+    monkeypatch.setattr(
+        sigmf_pair.SigmfPair, "_save", lambda pair: (saved.append(pair.size), save(pair))
+    )
+    scenes, count = [bands(0, *range(2, 42, 2)), bands(0)], 2400
+    windows = (window(X, 100 * n + n // 1000, bands=scenes[n % 2]) for n in range(count))
+    tracemalloc.start()
+    path = write(tmp_path / "x.sigmf-meta", windows)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3 << 20 < path.stat().st_size
+    assert sum(saved) < 8 * len(X) * count + path.stat().st_size
+    assert sum(mark[3] == 20 for mark in marks(path)) == count // 2
+
+
+def test_samples_are_never_left_under_metadata_that_mislabels_them(tmp_path, monkeypatch):
+    monkeypatch.setattr(sigmf_pair, "time", SimpleNamespace(monotonic=lambda: 0))
+    sink = FileSink(tmp_path / "x.sigmf-meta")
+    sink.write(window(X))
+    monkeypatch.setattr(sigmf_pair, "_SMALL_BYTES", 0)
+    (tmp_path / ".x.sigmf-meta.tmp").mkdir()  # from now on the metadata cannot be saved
+    sink.write(window(X, 100, replace(INFO, center_frequency=1.0)))
+    with pytest.raises(StreamcsError, match="so far is valid"):
+        sink.close()
+    assert [chunk.length for chunk in chunks_of(tmp_path / "x.sigmf-meta")] == [100]
+
+
+def test_a_recording_never_grows_past_what_can_be_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(sigmf_pair.sigmf, "MAX_CAPTURES", 3)
+    with pytest.raises(StreamcsError, match="no more gaps"):
+        write(tmp_path / "x.sigmf-meta", (window(X, 200 * n) for n in range(9)))
+    assert len(chunks_of(tmp_path / "x.sigmf-meta")) == 3
+
+
+def test_the_golden_recording_still_opens():
+    first, second = chunks_of(ROOT / "tests" / "golden" / "files" / "v1.sigmf-meta")
+    assert (first.index, second.index) == (10, 60)
+    assert replace(second.info, name="", full_scale=None) == INFO
+    np.testing.assert_allclose(second.data, np.exp(0.01j * np.arange(60, 100) ** 2) / 2, atol=3e-5)

@@ -1,0 +1,24 @@
+import pytest
+
+from streamcs.cs._kernels import jit
+
+FILES = {
+    "deep/kernel.py": "from streamcs.deep import (\n    part,\n)\n",
+    "deep/part.py": "from streamcs.numbers import LIMIT\n",
+    "numbers.py": "LIMIT = 1\n",
+    "other.py": "UNUSED = 1\n",
+}
+
+
+def edition(folder, changed=None):
+    for name, text in FILES.items():
+        path = folder / "streamcs" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text + "LIMIT = 2\n" * (name == changed))
+    return jit.edition("streamcs.deep.kernel", folder)
+
+
+@pytest.mark.parametrize("changed", FILES)
+def test_the_cache_notices_a_change_in_whatever_a_kernel_uses_and_no_other(tmp_path, changed):
+    stale = edition(tmp_path / "before") != edition(tmp_path / "after", changed)
+    assert stale == (changed != "other.py")

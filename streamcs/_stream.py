@@ -30,6 +30,10 @@ WEAK = "weak"
 """Bands were found, but the estimated SNR is too low to trust the samples."""
 OVERFULL = "overfull"
 """The spectrum is too full for the measurements."""
+LIMITED = "limited"
+"""The effort's ceiling was reached, and this is the best estimate until then."""
+DEGRADED = "degraded"
+"""The effort was lowered to keep up with a live source."""
 
 
 class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
@@ -90,6 +94,7 @@ class Window:
         "bands",
         "cancelled",
         "coefficients",
+        "estimator",
         "flags",
         "info",
         "length",
@@ -116,6 +121,7 @@ class Window:
         noise_db: float | None = None,
         ratio: float = 1.0,
         flags: tuple[str, ...] = (),
+        estimator: str | None = None,
     ) -> None:
         if samples is not None:
             self.length = len(samples)
@@ -141,6 +147,8 @@ class Window:
         #: Nyquist-rate samples for each measurement.
         self.ratio = ratio
         self.flags = flags
+        #: ``bbcosamp`` or ``spectral``; None if none ran, or if a recording does not say.
+        self.estimator = estimator
 
     @property
     def samples(self) -> NDArray[Any]:

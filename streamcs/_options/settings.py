@@ -15,6 +15,8 @@ FrontEndName = Literal[
     "nyquist", "demodulator", "gaussian", "sampling", "filtering", "convolution", "mwc"
 ]
 Precision = Literal["single", "double"]
+Estimator = Literal["auto", "bbcosamp", "spectral"]
+Effort = Literal["low", "normal", "high"]
 Keep = Literal["active", "all"]
 Cancel = tuple[float, float] | Literal["auto"]
 
@@ -82,6 +84,10 @@ class Settings(Options, frozen=True, kw_only=True):
     threads: Annotated[
         int | None, Option("Solver threads. [default: one a core, up to 4]", "COUNT")
     ] = None
+    estimator: Annotated[
+        Estimator, Option("BBCoSaMP, or at Nyquist rate a tapered FFT; auto picks for each window.")
+    ] = "auto"
+    effort: Annotated[Effort, Option("The ceiling on the work for each sample.")] = "normal"
 
     def __post_init__(self) -> None:
         make_plain(self, *self.__struct_fields__)
@@ -89,6 +95,8 @@ class Settings(Options, frozen=True, kw_only=True):
         self._check_front_end()
         _check_choice("precision", self.precision, get_args(Precision))
         _check_choice("keep", self.keep, get_args(Keep))
+        _check_choice("estimator", self.estimator, get_args(Estimator))
+        _check_choice("effort", self.effort, get_args(Effort))
         _check_cancel(self.cancel)
         if self.threads is not None and not 1 <= self.threads <= 64:
             raise InputError(f"--threads {self.threads} is outside 1 to 64")

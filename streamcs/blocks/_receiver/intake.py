@@ -34,6 +34,8 @@ class Job(NamedTuple):
     settings: Settings
     flags: tuple[str, ...]
     """Of the break before the first frame."""
+    degraded: bool = False
+    """True if it is to be solved at low effort, whatever the plan says, to catch up."""
 
     @property
     def epoch(self) -> int:

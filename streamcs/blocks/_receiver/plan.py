@@ -7,7 +7,7 @@ from functools import lru_cache
 import msgspec
 
 from streamcs._errors import InputError
-from streamcs._options.settings import MAX_WINDOW, MIN_WINDOW, Settings
+from streamcs._options.settings import MAX_WINDOW, MIN_WINDOW, Effort, Estimator, Settings
 from streamcs._stream import StreamInfo
 from streamcs.cs._dictionary import check_shape
 from streamcs.cs._sensing.architectures import ARCHITECTURES
@@ -32,6 +32,9 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     hop: int
     """Samples from one window's start to the next one's."""
     front_end: FrontEnd | None
+    estimator: Estimator = "auto"
+    """``auto`` stays only where the choice is made window by window."""
+    effort: Effort = "normal"
 
     @property
     def ratio(self) -> float:
@@ -57,7 +60,8 @@ def choose(info: StreamInfo, settings: Settings) -> Plan:
     else:
         plan = _for_samples(info.sample_rate, settings)
     _check(plan, settings)
-    return plan
+    estimator = settings.estimator if plan.front_end is None else "bbcosamp"
+    return msgspec.structs.replace(plan, estimator=estimator, effort=settings.effort)
 
 
 def _for_samples(rate: float, settings: Settings) -> Plan:

@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from streamcs._stream import INVALID, OVERFULL, WEAK, Band, Cancelled, Window
+from streamcs._stream import DEGRADED, INVALID, OVERFULL, WEAK, Band, Cancelled, Window
 from streamcs.blocks._receiver.framing import Frames
 from streamcs.blocks._receiver.intake import Job
 from streamcs.blocks._receiver.solving import Solved
@@ -80,6 +80,8 @@ class Describer:
                 flags += (WEAK,)
             if overfull:
                 flags += (OVERFULL,)
+            if job.degraded:
+                flags += (DEGRADED,)
             yield Window(
                 info=job.info,
                 sample_index=index + b * plan.hop,
@@ -93,6 +95,7 @@ class Describer:
                 noise_db=noise - self._folding_db if valid else None,
                 ratio=ratio,
                 flags=flags,
+                estimator="bbcosamp" if valid else None,
             )
 
     def _samples(self, found: Found, removed: Found | None, first: int) -> Sequence[Array | None]:

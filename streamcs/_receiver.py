@@ -1,7 +1,7 @@
 """The receiver: a source in, reconstructed windows out.
 
-A reader thread cuts the source into frames. Solver threads take whole epochs in turn, since
-tracking starts afresh in each. The caller's thread collects the windows in order.
+A reader thread cuts the source into jobs, the lanes solve them, and the caller's thread collects
+the windows in order. A recording waits for the lanes; a live source is degraded, then shed.
 """
 
 import math
@@ -9,7 +9,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future
 from typing import TYPE_CHECKING, TypeVar
 
 import msgspec
@@ -19,8 +19,11 @@ from streamcs._heap import keep_freed_memory
 from streamcs._options.settings import Cancel, Settings
 from streamcs._stream import Closing, Counters, Source, Window
 from streamcs.blocks._receiver.cancelling import check_ranges
-from streamcs.blocks._receiver.intake import Intake, Job, Tally
-from streamcs.blocks._receiver.plan import choose
+from streamcs.blocks._receiver.intake import Intake, Job
+from streamcs.blocks._receiver.lanes import Lanes, RecordingLanes
+from streamcs.blocks._receiver.live_lanes import LiveLanes
+from streamcs.blocks._receiver.tally import Tally
+from streamcs.blocks._receiver.tuning import Tuning
 from streamcs.cs._kernels.threads import cores, one_blas_thread
 
 if TYPE_CHECKING:
@@ -28,12 +31,10 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_BACKLOG_EPOCHS = 1.5
-"""Work in flight, for each solver thread: enough to keep all busy, and a bound on memory."""
-_LIVE_BACKLOG_SECONDS = 0.25
-"""A live source sheds samples rather than let the delay grow past this."""
 _POLL_SECONDS = 0.1
-_DRAIN_SECONDS = 0.8
+"""How soon a stop is noticed, since a signal handler cannot wake a thread safely."""
+DRAIN_SECONDS = 0.8
+"""What a stop allows for the samples in hand, so that a program exits within about a second."""
 
 
 class Receiver(Closing):
@@ -46,9 +47,10 @@ class Receiver(Closing):
 
     def __init__(self, source: Source, settings: Settings | None = None) -> None:
         began = time.perf_counter()
-        self._source, self._first_info = source, source.info
-        self._settings = settings or Settings()
-        self.plan = choose(source.info, self._settings)
+        self._source, self._settings = source, settings or Settings()
+        self._tuning = Tuning(source, self._settings)
+        #: The plan of the windows that are coming out. Only a retune changes it.
+        self.plan = self._tuning.plan
         check_ranges(self._settings.cancel, source.info)
 
         # These take most of a second to load, so bad settings are refused first.
@@ -58,31 +60,37 @@ class Receiver(Closing):
         keep_freed_memory()
         with one_blas_thread():
             warm_up(self.plan, self._settings)
-        self.counters = Counters()
         #: While False, samples are synthesised only when a window's `samples` are read.
         self.wants_samples = True
-        self._threads = self._settings.threads or min(4, cores())
-        self._reconstruction = Reconstruction(self._threads)
-        self._tally = Tally(self.counters)
-        self._results: queue.SimpleQueue[tuple[Job, Future[Result]] | BaseException | None]
-        self._results = queue.SimpleQueue()
-        self._room = threading.Condition()
-        self._backlog = 0
+        threads = self._settings.threads or min(4, cores())
+        self._reconstruction = Reconstruction(threads)
+        self._tally = Tally(source)
+        self._lanes: Lanes[Result] = (
+            LiveLanes(threads, self._solve, self._tally, source.longest_wait_seconds)
+            if source.live and source.longest_wait_seconds < math.inf
+            else RecordingLanes(threads, self._solve, paced=source.live)
+        )
         self._deadline = math.inf
         self._closed = False
         self._reader = threading.Thread(target=self._read, name="streamcs-reader", daemon=True)
-        self._lanes = [ThreadPoolExecutor(1, "streamcs-solver") for _ in range(self._threads)]
         self._windows = self._collect()
         self.setup_seconds = time.perf_counter() - began
+
+    @property
+    def counters(self) -> Counters:
+        """Where every sample went, those in a live source's own buffer included."""
+        return self._tally.counters
+
+    @property
+    def delay_seconds(self) -> float:
+        """How far the output is behind a live source; 0 for a recording."""
+        return self._lanes.delay_seconds
 
     def set_cancel(self, cancel: tuple[Cancel, ...]) -> None:
         """Cancel these from now on, in place of ``Settings.cancel``. Any thread may call it."""
         settings = Settings(**{**msgspec.structs.asdict(self._settings), "cancel": tuple(cancel)})
         new = tuple(item for item in settings.cancel if item not in self._settings.cancel)
-        info = self._source.info  # a source that was told to retune knows before its samples do
-        if info is self._first_info:
-            info = self._tally.info or info
-        check_ranges(new, info)  # a retune may strand old ones
+        check_ranges(new, self._tuning.latest)  # a retune may strand old ones
         self._settings = settings
 
     def stop(self) -> None:
@@ -90,58 +98,56 @@ class Receiver(Closing):
 
         What cannot be solved within 0.8 s is counted as dropped.
         """
-        self._deadline = min(self._deadline, time.monotonic() + _DRAIN_SECONDS)
+        self._tally.stop()
+        self._deadline = min(self._deadline, time.monotonic() + DRAIN_SECONDS)
 
     def close(self) -> None:
         """Stop at once and release the source and the threads."""
         if self._closed:
             return
+        self._tally.stop()
         self._deadline, self._closed = 0.0, True
         self._reconstruction.abandoned.set()
         self._source.stop()
-        with self._room:
-            self._room.notify()
+        self._lanes.close()
         if self._reader.is_alive():
             self._reader.join(1.0)  # a source stuck in a read must not hold up the exit
-        for lane in self._lanes:
-            lane.shutdown(cancel_futures=True)
         self._source.close()
 
     def __iter__(self) -> Iterator[Window]:
         return self._windows
 
     def _read(self) -> None:
-        intake = Intake(self._tally, lambda: self._settings)
+        intake = Intake(self._tally, self._tuning, lambda: self._settings)
         outcome: BaseException | None = None
         try:
             try:
                 for chunk in self._source:
                     self._submit(intake.push(chunk))
-                    if self._deadline < math.inf:
+                    if self._has_read_enough():
                         break
             except Exception as error:  # what was read before the failure still comes out
                 outcome = error
+            self._tally.stop()
             self._submit(intake.finish())
         except BaseException as error:
             outcome = outcome or error
-        self._results.put(outcome)
+        self._lanes.end(outcome)
+
+    def _has_read_enough(self) -> bool:
+        """After a stop, what a live source had taken in by then is still read."""
+        if self._deadline == math.inf:
+            return False
+        return not self._tally.unread or time.monotonic() > self._deadline
 
     def _submit(self, jobs: Iterator[Job]) -> None:
         for job in jobs:
-            limit = _BACKLOG_EPOCHS * self._threads * job.plan.epoch
-            if self._source.live:
-                limit = min(
-                    limit, max(_LIVE_BACKLOG_SECONDS * job.info.sample_rate, job.plan.window)
-                )
-            with self._room:
-                while self._backlog > limit and not self._closed:
-                    self._room.wait()
-                self._backlog += job.samples
             if self._closed:
                 return
-            lane = job.epoch % self._threads
-            solve = self._reconstruction.solve
-            self._results.put((job, self._lanes[lane].submit(solve, lane, job, self.wants_samples)))
+            self._lanes.put(job)
+
+    def _solve(self, lane: int, job: Job) -> "Result":
+        return self._reconstruction.solve(lane, job, self.wants_samples)
 
     def _collect(self) -> Generator[Window, None, None]:
         if self._closed:
@@ -152,26 +158,26 @@ class Receiver(Closing):
                 for window in self._finished():
                     self._tally.sent(window)
                     yield window
-                if self._deadline == math.inf and self.counters.samples_pending:
+                if self._deadline == math.inf and self._tally.unfinished:
                     raise StreamcsError(
-                        f"{self.counters.samples_pending} samples went in and did not come out; "
+                        f"{self._tally.unfinished} samples went in and did not come out; "
                         "this is a fault in streamcs, so please report it"
                     )
             finally:
                 self.close()
-                self.counters.samples_dropped += self.counters.samples_pending
+                self._tally.settle()
 
     def _finished(self) -> Iterator[Window]:
         stage = self._reconstruction
-        while isinstance(item := self._wait(self._results.get, queue.Empty), tuple):
-            job, future = item
-            result = self._wait(future.result, TimeoutError)
-            yield from stage.deliver(job, result or [])
+        while isinstance(item := self._wait(self._lanes.results.get, queue.Empty), Future):
+            if (solved := self._wait(item.result, TimeoutError)) is None:
+                break
+            (job, result), began = solved, time.monotonic()
+            self.plan = job.plan
+            yield from stage.deliver(job, result)
             if stage.abandoned.is_set():  # this job may be cut short, so no later one follows on
                 break
-            with self._room:
-                self._backlog -= job.samples
-                self._room.notify()
+            self._lanes.delivered(job, time.monotonic() - began)
         yield from stage.finish()
         if isinstance(item, BaseException):
             raise item
@@ -179,12 +185,14 @@ class Receiver(Closing):
     def _wait(self, get: Callable[..., T], not_yet: type[Exception]) -> T | None:
         """Wait for a result; None once a stop, or a close, has run out of patience."""
         while not self._closed:
-            if self._deadline < math.inf:
+            if self._has_read_enough():
                 self._source.stop()
-                if time.monotonic() > self._deadline:
-                    self._reconstruction.abandoned.set()
+            if time.monotonic() > self._deadline:
+                self._reconstruction.abandoned.set()
             try:
                 return get(timeout=_POLL_SECONDS)
+            except CancelledError:  # by a close on another thread
+                break
             except not_yet:
                 if self._reconstruction.abandoned.is_set():
                     break

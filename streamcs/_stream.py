@@ -240,6 +240,11 @@ class Source(Closing):
     """Samples to come, if known."""
     live: bool = False
     """True if the source cannot wait, so that sinks must shed rather than block."""
+    longest_wait_seconds: float = 1.0
+    """If live: a receiver sheds samples that have waited this long, and lowers its effort before
+    that. With infinity it does neither, and makes the source wait."""
+    samples_unread: int = 0
+    """If live: those that it has taken in, and no chunk has yet held or called dropped."""
 
     def __iter__(self) -> Iterator[Chunk]:
         raise NotImplementedError
@@ -274,6 +279,12 @@ class Counters:
     """In gaps of known length: never taken in, so outside the sum."""
     gaps: int = 0
     windows: int = 0
+    windows_bbcosamp: int = 0
+    windows_spectral: int = 0
+    """Those that each estimator made."""
+    windows_limited: int = 0
+    windows_degraded: int = 0
+    """Those with each flag."""
 
     @property
     def samples_pending(self) -> int:

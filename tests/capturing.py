@@ -73,13 +73,17 @@ class Ledger:
         self.invalid += window.length * ("invalid" in window.flags)
         self.end = window.sample_index + window.length
 
-    def differences(self, stats):
-        """Each count on which the two disagree, as (the subscriber's, the publisher's)."""
+    def differences(self, stats, *, overloaded=False):
+        """Each count on which the two disagree, as (the subscriber's, the publisher's).
+
+        A run that is stopped while `overloaded` drops its last samples, which leaves no gap.
+        """
+        tail = max(0, stats["samples_in"] + stats["samples_missing"] - self.end) * overloaded
         counts = {
             "processed": (self.samples - self.invalid, stats["samples_processed"]),
             "rejected": (self.invalid, stats["samples_rejected"]),
-            "lost": (self.skipped, stats["samples_dropped"] + stats["samples_missing"]),
-            "in": (self.end, stats["samples_in"] + stats["samples_missing"]),
+            "lost": (self.skipped + tail, stats["samples_dropped"] + stats["samples_missing"]),
+            "in": (self.end + tail, stats["samples_in"] + stats["samples_missing"]),
             "gaps": (self.gaps, stats["gaps"]),
             "jumps without a flag": (self.unflagged, 0),
         }

@@ -49,6 +49,7 @@ class Fed(Source):
     """A live, tunable source that gives samples only when it is fed."""
 
     live = True
+    longest_wait_seconds = 600  # so that a busy machine sheds nothing
 
     def __init__(self):
         self.info = StreamInfo(sample_rate=RATE, center_frequency=CENTER, name="fed")

@@ -2,6 +2,7 @@
 
 python -m benchmarks.soak                     # every scenario, in turn
 python -m benchmarks.soak nyquist faults --seconds 60
+python -m benchmarks.soak scenes --scene chirp --ratio 4 --seconds 10
 """
 
 import argparse
@@ -11,6 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.hard_scenes import NAMES
 from benchmarks.soak.bench import Bench
 from benchmarks.soak.scenarios import SCENARIOS
 from tests.virtual_radio import VirtualRadio, environment
@@ -28,6 +30,11 @@ def main():
     parser.add_argument("--seconds", type=float, help="in place of each scenario's own duration")
     parser.add_argument("--kills", type=int, default=100, help="rounds of kill (default: 100)")
     parser.add_argument("--scale", type=float, default=1, help="multiplies each sample rate")
+    parser.add_argument(
+        "--scene", action="append", choices=NAMES, help="for scenes and swamped; repeatable"
+    )
+    parser.add_argument("--ratio", action="append", type=float, help="likewise (default: 1 and 4)")
+    parser.add_argument("--effort", default="normal", help="likewise (default: normal)")
     parser.add_argument("--seed", type=int, default=0)
     asked = parser.parse_args()
     if unknown := set(asked.scenarios) - set(SCENARIOS):

@@ -16,6 +16,8 @@ from tests.waiting import wait_until
 MIB = 2**20
 FLAT_MIB = 16
 """Growth that still counts as flat, since an allocator keeps some of what a busy moment took."""
+LONGEST_DELAY = 2.0
+"""Seconds under overload: the default --buffer, and as much again for the batches in hand."""
 
 
 class Bench:
@@ -33,11 +35,12 @@ class Bench:
         print(f"        {figures}", flush=True)
 
     def capture(self, rate, *arguments, **driver):
-        """A capture of five steady tones in noise, 10 to 30 dB above the whole span's."""
+        """Of the driver's `file`, or of five steady tones 10 to 30 dB above the span's noise."""
         places = {-0.37: -20, -0.12: -30, 0.06: -25, 0.21: -35, 0.43: -40}
         tones = "/".join(f"{place * rate:.0f}:{level}" for place, level in places.items())
+        played = {} if "file" in driver else {"tones": tones, "noise": -50}
         # The driver's own queue is as short as an RTL-SDR's.
-        device = self.radio.device(tones=tones, noise=-50, queue=0.5, **driver)
+        device = self.radio.device(**played, queue=0.5, **driver)
         return Capture("-d", device, "-f", "433.92M", "-s", round(rate), *arguments)
 
     @contextmanager

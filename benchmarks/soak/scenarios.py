@@ -7,11 +7,11 @@ from collections import Counter
 import numpy as np
 import zmq
 
-from benchmarks.soak.bench import FLAT_MIB, MIB
+from benchmarks.soak.bench import FLAT_MIB, LONGEST_DELAY, MIB
+from benchmarks.soak.scenes import scenes, swamped
 from streamcs import StreamcsError, open_recording
 from streamcs._formats.messages import WINDOWS
 from streamcs._options.publish import PublishOptions
-from streamcs._receiver import _LIVE_BACKLOG_SECONDS
 from tests.virtual_radio import capture_processes, gone
 from tests.waiting import wait_until
 
@@ -166,19 +166,20 @@ def overload(bench):
             bench.radio.inject("speed", 30 // factor)
             run.watch(3)
             calm = run.ledger.gaps, run.ledger.samples
-            # The buffer holds `factor` seconds of work, and 70% of the time is now free for it.
-            run.watch(max(7, factor / 0.7))
+            run.watch(7)
             recovered = run.ledger.gaps == calm[0] and run.ledger.samples > calm[1]
-            recovered &= run.capture.status()["radio"]["buffer_fill"] < 0.2
+            status = run.capture.status()
+            recovered &= status["radio"]["buffer_fill"] < 0.2 and status["healthy"]
             stats = run.finish()
         bench.check(
             stats["samples_dropped"] and samples > 0.5 * held * seconds,
             f"at {factor} times that: {samples / seconds / 1e6:.2f} MS/s came out, "
             f"in runs of {samples / (gaps + 1) / 4096:.0f} windows",
         )
-        # The radio's buffer, the time to solve what the receiver holds, and a second to spare.
-        bound = 1 + factor * _LIVE_BACKLOG_SECONDS + 1
-        bench.check(delay < bound, f"the delay was at most {delay:.2f} s, of {bound:g} allowed")
+        bench.check(
+            delay < LONGEST_DELAY,
+            f"the delay was at most {delay:.2f} s, of {LONGEST_DELAY:g} allowed",
+        )
         bench.check(recovered, "no more was shed once the input had slowed")
         bench.check_books(run, stats)
         bench.check_memory(sizes)
@@ -245,5 +246,16 @@ def frozen(bench):
 
 SCENARIOS = {
     run.__name__: run
-    for run in (nyquist, compressive, latency, faults, recovery, overload, kill, frozen)
+    for run in (
+        nyquist,
+        compressive,
+        latency,
+        scenes,
+        swamped,
+        faults,
+        recovery,
+        overload,
+        kill,
+        frozen,
+    )
 }

@@ -35,18 +35,23 @@ _COUNTERS = [
     ("rtl_tcp_samples_dropped", "counters.rtl_tcp_samples_dropped", "Lost by slow clients."),
     ("gaps", "counters.gaps", "Breaks in the stream."),
     ("windows", "counters.windows", "Windows put out."),
+    ("windows_bbcosamp", "counters.windows_bbcosamp", "Windows that BBCoSaMP made."),
+    ("windows_spectral", "counters.windows_spectral", "Windows that the tapered FFT made."),
+    ("windows_limited", "counters.windows_limited", "Windows that reached the effort's ceiling."),
+    ("windows_degraded", "counters.windows_degraded", "Windows at an effort lowered by overload."),
     ("radio_restarts", "radio.restarts", "Times that the capture process was replaced."),
     ("radio_overflows", "radio.overflows", "Times that the driver lost samples."),
 ]
 _GAUGES = [
     ("healthy", "healthy", "1 while /healthz answers 200."),
     ("samples_pending", "counters.samples_pending", "Samples taken in and not yet out."),
+    ("delay_seconds", "delay_seconds", "How far the output is behind a live input."),
     ("sample_rate_hertz", "sample_rate", "The actual sample rate."),
     ("center_frequency_hertz", "center_frequency", "The actual centre frequency."),
     ("subscribers", "subscribers", "Subscribers and clients of every kind."),
     ("recording_up", "recording", "1 while every file is being written."),
     ("radio_up", "radio.up", "1 while the radio delivers samples."),
-    ("radio_buffer_fill_ratio", "radio.buffer_fill", "The radio's backlog; shed at 1."),
+    ("radio_buffer_fill_ratio", "radio.buffer_fill", "The backlog over --buffer; shed at 1."),
     ("radio_gain_db", "radio.gain", "Overall gain, unless it is automatic."),
 ]
 
@@ -69,6 +74,11 @@ class _Collector(Collector):
         info = GaugeMetricFamily("streamcs_info", "Always 1.", labels=["version", "name"])
         info.add_metric([status["streamcs"], as_text(status["name"])], 1)
         yield info
+        if status["estimator"] is not None:
+            labels = ["estimator", "effort"]
+            plan = GaugeMetricFamily("streamcs_plan_info", "Always 1.", labels=labels)
+            plan.add_metric([status[label] for label in labels], 1)
+            yield plan
 
 
 class _Handler(BaseHTTPRequestHandler):

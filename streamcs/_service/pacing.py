@@ -1,6 +1,7 @@
 """A recording played at the speed at which it was made."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ class Paced(Source):
     """Hands over each sample no sooner than a radio would. It may fall behind, but never sheds."""
 
     live = True
+    longest_wait_seconds = math.inf
 
     def __init__(self, source: Source) -> None:
         self.length = source.length

@@ -25,7 +25,8 @@ from streamcs._service.forwarder import Forwarder
 from streamcs._service.inputs import Input, open_input
 from streamcs._service.unused import warn_of_unused
 from streamcs._service.watch import Status, Watch
-from streamcs._stream import Sink, Source, StreamInfo
+from streamcs._stream import Counters, Sink, Source, StreamInfo
+from streamcs.blocks._receiver.overload import DEGRADING
 
 log = logging.getLogger("streamcs.service")
 
@@ -33,6 +34,9 @@ SILENT_SECONDS = 1.5
 """A live input that gives nothing for this long is down."""
 STALLED_SECONDS = 10.0
 """A run that puts nothing out for this long is stuck."""
+OVERLOADED_SECONDS = 3.0
+"""Shedding or degrading is a problem for this long afterwards. Under a steady overload it comes
+in bouts about a second apart, between which the verdict should not change."""
 
 Stats = dict[str, Any]
 
@@ -63,26 +67,29 @@ class Service:
             self._radio = opened.radio
             self._name = config[PublishOptions].name or self.source.info.name
             self._note_tuning(self.source.info)
-            self._plan = checked_plan(self.source.info, config)
+            plan = checked_plan(self.source.info, config)
 
             stack.callback(outputs.close, failed=True)
             self._servers = self._listen(stack)
-            outputs.open(opened, self._plan.window)
+            outputs.open(opened, plan.window)
             self._receiver: Receiver | Forwarder = (
-                Forwarder(self.source, self._plan)
+                Forwarder(self.source, plan)
                 if config[PublishOptions].send == "measurements"
                 else Receiver(self.source, settings)
             )
             stack.push(self._receiver)
             outputs.create_files(self.source.info)
-            warn_of_unused(config, outputs, self._plan)
-            self.counters = self._receiver.counters
+            warn_of_unused(config, outputs, plan)
             publisher = outputs.publisher
             self._watch = Watch(self.status, publisher.write_health if publisher else None)
             stack.callback(self._watch.close)
             self._resources = stack.pop_all()
             given.pop_all()
         self._setup_seconds = time.perf_counter() - began
+
+    @property
+    def counters(self) -> Counters:
+        return self._receiver.counters
 
     def _listen(self, stack: ExitStack) -> list[Callable[[], None]]:
         """Bind the control and metrics sockets, and return what starts them."""
@@ -216,7 +223,11 @@ class Service:
     def status(self) -> Status:
         """How the run is doing, as JSON's types."""
         radio = msgspec.to_builtins(self._radio.health()) if self._radio else None
-        problems = self._problems(radio)
+        plan, delay = self._receiver.plan, self._receiver.delay_seconds
+        behind = delay and delay / self.source.longest_wait_seconds
+        if radio is not None:  # the receiver empties the radio's buffer into its own queue
+            radio["buffer_fill"] = min(max(radio["buffer_fill"], behind), 1.0)
+        problems = self._problems(radio, behind)
         publisher = self._outputs.publisher
         stopping = self._stopped.is_set()
         recording = [each.failure is None for each in self._outputs.recordings]
@@ -229,9 +240,12 @@ class Service:
             "seconds": self._seconds(),
             "sample_rate": float(self._rate),
             "center_frequency": self._frequency if radio is None else radio["center_frequency"],
-            "window": self._plan.window,
-            "bands": self._plan.bands,
-            "ratio": self._plan.ratio,
+            "window": plan.window,
+            "bands": plan.bands,
+            "ratio": plan.ratio,
+            "estimator": plan.estimator if isinstance(self._receiver, Receiver) else None,
+            "effort": plan.effort if isinstance(self._receiver, Receiver) else None,
+            "delay_seconds": delay,
             "cancel": [item if item == "auto" else list(map(float, item)) for item in self._cancel],
             "can": self._abilities(),
             "publish": publisher and publisher.endpoint,
@@ -243,7 +257,8 @@ class Service:
             "radio": radio,
         }
 
-    def _problems(self, radio: Status | None) -> list[str]:
+    def _problems(self, radio: Status | None, behind: float) -> list[str]:
+        """`behind` is the delay as a share of that at which samples are shed."""
         problems = [as_text(each.failure) for each in self._outputs.recordings if each.failure]
         if self._state != "running" or self._stopped.is_set():
             return problems
@@ -253,6 +268,12 @@ class Service:
             problems.append(f"no window has come out for over {STALLED_SECONDS:g} s")
         elif self.source.live and not radio and self._watch.seconds_without_input > SILENT_SECONDS:
             problems.append("no samples are coming in")
+        if self._watch.seconds_without_shedding < OVERLOADED_SECONDS:
+            problems.append("overloaded: samples are being shed")
+        elif self._watch.seconds_without_degrading < OVERLOADED_SECONDS:
+            problems.append("overloaded: the effort is lowered to keep up")
+        elif behind > DEGRADING:
+            problems.append("overloaded: the receiver is falling behind")
         return problems
 
     def _abilities(self) -> list[str]:

@@ -1,5 +1,6 @@
 """Judges a run's health, tells the health topic and systemd, and returns idle memory."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -24,6 +25,8 @@ class Watch:
         self._status, self._publish = status, publish
         self._taken_in = self._sent = 0
         self._taken_in_at = self._sent_at = time.monotonic()
+        self._shed = self._degraded = 0
+        self._shed_at = self._degraded_at = -math.inf
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._run, name="streamcs-watch", daemon=True)
 
@@ -45,6 +48,14 @@ class Watch:
     def seconds_without_output(self) -> float:
         return time.monotonic() - self._sent_at
 
+    @property
+    def seconds_without_shedding(self) -> float:
+        return time.monotonic() - self._shed_at
+
+    @property
+    def seconds_without_degrading(self) -> float:
+        return time.monotonic() - self._degraded_at
+
     def _run(self) -> None:
         reported: tuple[str, list[str]] | None = None
         reported_at = fed_at = 0.0
@@ -52,6 +63,7 @@ class Watch:
         while True:
             status, now = self._status(), time.monotonic()
             self._note_progress(status, now)
+            self._note_overload(status["counters"], now)
             verdict = status["state"], status["problems"]
             if verdict != reported:
                 notify("STATUS=" + ("; ".join(status["problems"]) or status["state"]))
@@ -67,6 +79,12 @@ class Watch:
                 return_freed_memory()
             if self._closed.wait(_TICK_SECONDS):
                 return
+
+    def _note_overload(self, counters: Mapping[str, int], now: float) -> None:
+        if counters["samples_dropped"] != self._shed:
+            self._shed, self._shed_at = counters["samples_dropped"], now
+        if counters["windows_degraded"] != self._degraded:
+            self._degraded, self._degraded_at = counters["windows_degraded"], now
 
     def _note_progress(self, status: Status, now: float) -> None:
         """Waiting for subscribers or for a radio's return counts: a restart would mend neither."""

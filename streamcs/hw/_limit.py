@@ -45,12 +45,17 @@ class Head(Source):
 
     def __init__(self, source: Source, count: int) -> None:
         self.source, self._count = source, int(count)
-        self.live = source.live
+        self._left = self._count
+        self.live, self.longest_wait_seconds = source.live, source.longest_wait_seconds
         self.length = self._count if source.length is None else min(self._count, source.length)
 
     @property
     def info(self) -> StreamInfo:  # type: ignore[override]
         return self.source.info
+
+    @property
+    def samples_unread(self) -> int:  # type: ignore[override]
+        return min(self.source.samples_unread, self._left)
 
     def stop(self) -> None:
         self.source.stop()
@@ -59,8 +64,9 @@ class Head(Source):
         self.source.close()
 
     def __iter__(self) -> Iterator[Chunk]:
-        left = self._count
+        self._left = self._count
         for chunk in self.source:
+            left, self._left = self._left, max(0, self._left - chunk.dropped - chunk.length)
             if chunk.dropped >= left:
                 yield replace(
                     chunk,
@@ -71,8 +77,6 @@ class Head(Source):
                     solved=None,
                 )
                 return
-            left -= chunk.dropped
-            yield trim(chunk, chunk.index, chunk.index + left)
-            left -= chunk.length
-            if left <= 0:
+            yield trim(chunk, chunk.index, chunk.index + left - chunk.dropped)
+            if not self._left:
                 return

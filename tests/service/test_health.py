@@ -11,7 +11,9 @@ from streamcs._formats.messages import HEALTH
 from streamcs._service import service as service_module
 from streamcs._service import watch
 from streamcs._service.logs import BURST, INTERVAL_SECONDS, RateLimit
+from streamcs._stream import Counters
 from tests.link import ANY_PORT
+from tests.overloading import Hurried, solver  # noqa: F401
 from tests.running import Fed, get, metrics, running
 from tests.virtual_radio import virtual_radio  # noqa: F401
 from tests.waiting import wait_until
@@ -22,6 +24,7 @@ def quick(monkeypatch):
     monkeypatch.setattr(watch, "_TICK_SECONDS", 0.01)
     monkeypatch.setattr(watch, "_REPORT_SECONDS", 0.02)
     monkeypatch.setattr(service_module, "SILENT_SECONDS", 0.2)
+    monkeypatch.setattr(service_module, "OVERLOADED_SECONDS", 0.2)
 
 
 def test_metrics_are_the_counters_and_healthz_follows_the_input(quick):
@@ -42,6 +45,35 @@ def test_metrics_are_the_counters_and_healthz_follows_the_input(quick):
         assert "streamcs_radio_up" not in seen
         wait_until(lambda: source.feed(4096) or get(address, "/healthz")[0] == 200)
         assert get(address, "/other")[0] == 404
+
+
+def test_overload_is_a_problem_while_it_lasts(solver, monkeypatch):  # noqa: F811
+    monkeypatch.setattr(service_module, "SILENT_SECONDS", 600)
+    monkeypatch.setattr(service_module, "OVERLOADED_SECONDS", 600)
+    source = Hurried()
+    with running(source, no_publish=True, metrics="0", threads=1) as service:
+        address = service.status()["metrics"]
+
+        def says(words):
+            return wait_until(lambda: words in str(service.status()["problems"]))
+
+        solver.hold()
+        source.feed()
+        assert service.status()["healthy"]
+        solver.now += 0.5
+        assert says("falling behind") and metrics(address)["streamcs_delay_seconds"] == 0.5
+        solver.release()
+        assert says("the effort is lowered") and metrics(address)["streamcs_windows_degraded_total"]
+        wait_until(lambda: not service.status()["delay_seconds"])
+        solver.hold()
+        source.feed()
+        source.feed()
+        solver.now += 2
+        source.feed()
+        assert says("being shed") and get(address, "/healthz")[0] == 503
+        solver.release()
+        monkeypatch.setattr(service_module, "OVERLOADED_SECONDS", 0.1)
+        wait_until(lambda: service.status()["healthy"])
 
 
 def test_an_unplugged_radio_shows_in_healthz_metrics_and_the_health_topic(virtual_radio):  # noqa: F811
@@ -102,8 +134,7 @@ def test_the_watchdog_is_fed_by_progress_and_not_by_time(manager, quick):
 
 @pytest.mark.parametrize(("state", "radio"), [("waiting", None), ("running", {"state": "down"})])
 def test_the_watchdog_is_fed_while_a_restart_would_not_help(manager, quick, state, radio):
-    counters = dict.fromkeys(["samples_in", "samples_processed", "samples_rejected"], 0)
-    status = {"state": state, "problems": [], "radio": radio, "counters": counters}
+    status = {"state": state, "problems": [], "radio": radio, "counters": vars(Counters())}
     with closing(watch.Watch(lambda: status, None)) as watching:
         watching.start()
         for _ in range(3):

@@ -25,11 +25,12 @@ class Continuity:
                 "a source must count upwards"
             )
         flags: tuple[str, ...] = (GAP,) if jump or chunk.gap or chunk.dropped else ()
-        if self.info is not None and _tuning(chunk.info) != _tuning(self.info):
+        if self.info is not None and tuning(chunk.info) != tuning(self.info):
             flags += (RETUNED,)
         self.info, self.end = chunk.info, chunk.index + chunk.length
         return flags
 
 
-def _tuning(info: StreamInfo) -> tuple[object, ...]:
+def tuning(info: StreamInfo) -> tuple[object, ...]:
+    """What a retune changes."""
     return info.sample_rate, info.center_frequency, info.front_end

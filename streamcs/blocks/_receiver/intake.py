@@ -1,6 +1,5 @@
-"""Turns a source's chunks into solver jobs, and accounts for every sample."""
+"""Turns a source's chunks into solver jobs."""
 
-from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -9,11 +8,13 @@ import numpy as np
 
 from streamcs._errors import InputError
 from streamcs._options.settings import Settings
-from streamcs._stream import GAP, INVALID, RETUNED, Chunk, Counters, StreamInfo, Window
+from streamcs._stream import GAP, RETUNED, Chunk, StreamInfo, Window
 from streamcs.blocks._receiver.continuity import Continuity
 from streamcs.blocks._receiver.framing import Framer, Frames
 from streamcs.blocks._receiver.front_end import Measurer
-from streamcs.blocks._receiver.plan import Plan, choose
+from streamcs.blocks._receiver.plan import Plan
+from streamcs.blocks._receiver.tally import Tally
+from streamcs.blocks._receiver.tuning import Tuning
 from streamcs.cs._arrays import Array
 
 _BRIDGED_SHARE = 16
@@ -36,44 +37,32 @@ class Job(NamedTuple):
     """Of the break before the first frame."""
     degraded: bool = False
     """True if it is to be solved at low effort, whatever the plan says, to catch up."""
+    restarts: int = 0
+    """Times that a live stream has changed lanes or had a gap, each of which begins an epoch."""
 
     @property
     def epoch(self) -> int:
-        return 0 if isinstance(self.work, Window) else self.work.epoch
+        """Tracking carries on from one job to the next only while this stays the same."""
+        return 0 if isinstance(self.work, Window) else self.work.epoch + self.restarts
+
+    @property
+    def sample_index(self) -> int:
+        """Of the first sample that comes out."""
+        work = self.work
+        return work.sample_index if isinstance(work, Window) else work.start + work.offset
 
     @property
     def samples(self) -> int:
         return self.work.length * (1 if isinstance(self.work, Window) else len(self.work.data))
 
 
-class Tally:
-    """Keeps the counters: the reader's thread counts in, and the caller's thread counts out."""
-
-    def __init__(self, counters: Counters) -> None:
-        self.counters = counters
-        self.info: StreamInfo | None = None
-        #: Gaps that repair fills. Their samples come out, but never went in.
-        self.bridged: deque[tuple[int, int]] = deque()
-
-    def sent(self, window: Window) -> None:
-        samples, end = window.length, window.sample_index + window.length
-        while self.bridged and self.bridged[0][0] < end:
-            start, stop = self.bridged.popleft()
-            samples -= min(stop, end) - start
-            if stop > end:
-                self.bridged.appendleft((end, stop))
-        if INVALID in window.flags:
-            self.counters.samples_rejected += samples
-        else:
-            self.counters.samples_processed += samples
-        self.counters.windows += 1
-
-
 class _Stretch:
     """An unbroken run of the stream: its plan, its simulated front end and its framer."""
 
-    def __init__(self, chunk: Chunk, settings: Settings, flags: tuple[str, ...]) -> None:
-        self.plan = choose(chunk.info, settings)
+    def __init__(
+        self, chunk: Chunk, plan: Plan, settings: Settings, flags: tuple[str, ...]
+    ) -> None:
+        self.plan = plan
         self.info = msgspec.structs.replace(chunk.info, front_end=self.plan.front_end)
         self._simulated = self.plan.front_end if chunk.info.front_end is None else None
         self.flags = flags
@@ -104,17 +93,15 @@ class _Stretch:
 class Intake:
     """No job spans a gap or a retune. `settings` is asked anew for each, as it may change."""
 
-    def __init__(self, tally: Tally, settings: Callable[[], Settings]) -> None:
-        self._tally, self._settings = tally, settings
+    def __init__(self, tally: Tally, tuning: Tuning, settings: Callable[[], Settings]) -> None:
+        self._tally, self._tuning, self._settings = tally, tuning, settings
         self._continuity = Continuity()
         self._stretch: _Stretch | None = None
         self._shed = 0  # dropped samples told of by empty chunks
         self._lost = False
 
     def push(self, chunk: Chunk) -> Iterator[Job]:
-        counters = self._tally.counters
-        counters.samples_in += chunk.length + chunk.dropped
-        counters.samples_dropped += chunk.dropped
+        self._tally.read(chunk)
         self._shed += chunk.dropped
         self._lost |= chunk.gap
         if not chunk.length:
@@ -125,17 +112,17 @@ class Intake:
             self._shed, self._lost = 0, False
         jump = self._continuity.jump(chunk)
         flags = self._continuity.advance(chunk)
-        self._tally.info = chunk.info
         if GAP in flags:
-            counters.gaps += 1
-            counters.samples_missing += max(0, jump - chunk.dropped)
+            self._tally.gap(missing=max(0, jump - chunk.dropped))
 
         if self._bridges(chunk, jump, flags):
-            self._tally.bridged.append((chunk.index - jump, chunk.index))
+            self._tally.bridge(chunk.index - jump, chunk.index)
             yield from self._push(np.full(jump, np.nan, np.complex64), jump)
         elif flags or self._stretch is None:
             yield from self.finish()
-            self._stretch = _Stretch(chunk, self._settings(), flags)
+            settings = self._settings()
+            plan = self._tuning.follow(chunk.info, settings)
+            self._stretch = _Stretch(chunk, plan, settings, flags)
         if chunk.solved is not None and _asks_nothing(self._settings()):
             yield from self._pass_on(chunk.solved)
         else:

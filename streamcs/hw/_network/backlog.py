@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from streamcs._stream import Chunk
 
 SECONDS = 2.0
+"""Twice a radio's default ``--buffer``, since a network delivers in bursts."""
 LEAST_SAMPLES, MOST_SAMPLES = 2**20, 2**25
 _CHUNK_OVERHEAD = 64
 """In samples, so that tiny chunks cannot take unbounded memory."""
@@ -24,6 +25,8 @@ class Backlog:
         self._chunks = chunks
         self._queue: deque[Chunk] = deque()
         self._size = 0
+        #: Samples that the queued chunks hold or call dropped.
+        self.unread = 0
         self._changed = threading.Condition()
         self._ended = False
         self._error: BaseException | None = None
@@ -37,6 +40,7 @@ class Backlog:
                 if not self._queue:
                     break
                 chunk = self._pop()
+                self.unread -= chunk.length + chunk.dropped
             yield chunk
         if self._error is not None:
             raise self._error
@@ -69,6 +73,7 @@ class Backlog:
 
     def _add(self, chunk: Chunk) -> None:
         self._queue.append(chunk)
+        self.unread += chunk.length + chunk.dropped
         self._size += chunk.length + _CHUNK_OVERHEAD
         limit = min(max(SECONDS * chunk.info.sample_rate, LEAST_SAMPLES), MOST_SAMPLES)
         if self._size > limit:

@@ -15,7 +15,7 @@ from streamcs._formats.gnuradio_timeline import Timeline
 from streamcs._stream import Chunk, Source
 from streamcs._zmq import endpoints
 from streamcs._zmq.context import Context
-from streamcs.hw._network.backlog import Backlog
+from streamcs.hw._network.backlog import SECONDS, Backlog
 
 log = logging.getLogger(__name__)
 
@@ -65,6 +65,7 @@ class GnuRadioSource(Source):
     """Subscribes to `endpoint`. Making it waits for the first samples, whose tags give `info`."""
 
     live = True
+    longest_wait_seconds = SECONDS
 
     def __init__(
         self,
@@ -150,6 +151,10 @@ class GnuRadioSource(Source):
         self._tagged = None
         self._connection.close()
         self._connection = _Connection(self._context, self._endpoint)
+
+    @property
+    def samples_unread(self) -> int:  # type: ignore[override]
+        return self._backlog.unread
 
     def __iter__(self) -> Iterator[Chunk]:
         return iter(self._backlog)

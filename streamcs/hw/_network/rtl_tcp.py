@@ -16,7 +16,7 @@ from streamcs._formats.samples import FORMATS
 from streamcs._options.address import shown
 from streamcs._options.radio import Gain
 from streamcs._stream import Chunk, Source, StreamInfo
-from streamcs.hw._network.backlog import Backlog
+from streamcs.hw._network.backlog import SECONDS, Backlog
 from streamcs.hw._soapy.units import hertz, spans
 
 log = logging.getLogger(__name__)
@@ -38,6 +38,7 @@ class RtlTcpSource(Source):
     """Connects and tunes. The protocol reports nothing back, so `info` is what was asked for."""
 
     live = True
+    longest_wait_seconds = SECONDS
 
     def __init__(
         self,
@@ -115,6 +116,10 @@ class RtlTcpSource(Source):
     def _unsettled(self, frequency: float | None) -> int:
         """The samples to discard. Even a server that was tuned before may have restarted since."""
         return 0 if frequency is None else math.ceil(SETTLE_SECONDS * self._rate)
+
+    @property
+    def samples_unread(self) -> int:  # type: ignore[override]
+        return self._backlog.unread
 
     def __iter__(self) -> Iterator[Chunk]:
         return iter(self._backlog)

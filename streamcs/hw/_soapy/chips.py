@@ -72,6 +72,10 @@ class Framer:
             kind="demodulator", period=len(chips), measurements=round(exact), chips=chips
         )
 
+    def span_of(self, measurements: int) -> int:
+        """The Nyquist-rate samples in the whole periods among so many of the radio's."""
+        return measurements // self._front_end.measurements * self._front_end.period
+
     def describe(self, info: StreamInfo) -> StreamInfo:
         """The radio's own description, as that of the Nyquist-rate stream before the front end."""
         return msgspec.structs.replace(

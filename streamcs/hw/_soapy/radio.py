@@ -49,9 +49,9 @@ class Radio(Source):
         Radio(device="driver=rtlsdr", center_frequency="433.92M", sample_rate=2.4e6, gain=40)
 
     The keywords are the radio's flags of ``streamcs capture``; `sample_rate` is required. The
-    driver runs in a process of its own, which is replaced whenever it fails. A reader that
-    falls `buffer` seconds behind loses that whole backlog at once, so that the stream
-    stays in long runs and its delay is bounded.
+    driver runs in a process of its own, which is replaced whenever it fails. A reader or a
+    `Receiver` that falls `buffer` seconds behind loses that whole backlog at once, so that the
+    stream stays in long runs and its delay is bounded.
     """
 
     live = True
@@ -64,6 +64,8 @@ class Radio(Source):
         self._ring_lock = threading.Lock()
         self._closed = False
         self._sheddings = 0
+        self._told = 0  # the radio's own samples that chunks have held or called dropped
+        self.longest_wait_seconds = asked.buffer
         try:
             self._supervisor = Supervisor(asked, self._ring)
         except BaseException:
@@ -137,6 +139,12 @@ class Radio(Source):
             gain=tuned.gain,
         )
 
+    @property
+    def samples_unread(self) -> int:  # type: ignore[override]
+        """The capture process counts them, so the count is right however busy this one is."""
+        unread = max(0, self._ring.taken - self._told)
+        return unread if self._framer is None else self._framer.span_of(unread)
+
     def _limit(self, sample_rate: float) -> float:
         """The backlog that is shed. It is reached before the capture process runs out of room."""
         return min(
@@ -181,6 +189,7 @@ class Radio(Source):
                     self.info = info
                 stretch = first.stretch
             dropped, reported = skipped + first.dropped - reported, skipped + first.dropped
+            self._told += dropped + len(samples)
             yield (
                 Chunk(data=samples, index=first.first, info=info, gap=gap, dropped=dropped),
                 stretch,

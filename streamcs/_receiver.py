@@ -172,12 +172,12 @@ class Receiver(Closing):
         while isinstance(item := self._wait(self._lanes.results.get, queue.Empty), Future):
             if (solved := self._wait(item.result, TimeoutError)) is None:
                 break
-            (job, result), began = solved, time.monotonic()
+            job, result = solved
             self.plan = job.plan
-            yield from stage.deliver(job, result)
+            with self._lanes.delivering(job):
+                yield from stage.deliver(job, result)
             if stage.abandoned.is_set():  # this job may be cut short, so no later one follows on
                 break
-            self._lanes.delivered(job, time.monotonic() - began)
         yield from stage.finish()
         if isinstance(item, BaseException):
             raise item

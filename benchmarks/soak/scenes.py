@@ -16,6 +16,10 @@ LOOP_SAMPLES = 2**21
 MOST_DEGRADED, PROMPT_SECONDS = 0.01, 0.1
 """What counts as keeping up: under 1% of windows degraded, and 99% delivered within 100 ms."""
 OVERLOAD = 10
+MOST_RATE = 40e6
+"""The virtual radio is asked for no more: its buffer is then 350 MB."""
+COSTLY = {"threads": 1, "overlap": 0.75}
+"""Settings that slow the receiver, for when ten times what it holds would pass `MOST_RATE`."""
 RATE_TOLERANCE = 0.05
 """Between the samples counted and the rate times the clock, which also runs at start and exit."""
 
@@ -58,17 +62,18 @@ class Figures(NamedTuple):
 
 
 def _cases(bench):
-    """Each label, scene's file and ratio that was asked for."""
+    """Each label, scene's file and receiver's options that were asked for."""
     bench.note("delay is the median, 99% and most; memory is the most, and its growth")
     path = bench.folder / "scene.cf32"
     for name, ratio in product(bench.asked.scene or NAMES, bench.asked.ratio or (1, 4)):
         with_noise(hard_scene(name, LOOP_SAMPLES, bench.asked.seed)).tofile(path)
-        yield f"{name:<14} ratio {ratio:g}", path, ratio
+        yield f"{name:<14} ratio {ratio:g}", path, {"ratio": ratio, "effort": bench.asked.effort}
 
 
-def _play(bench, path, rate, *arguments):
+def _play(bench, path, rate, options):
     seconds = bench.asked.seconds or 60
-    with bench.listening(rate, "--effort", bench.asked.effort, *arguments, file=path) as run:
+    flags = [f"--{name}={value}" for name, value in options.items()]
+    with bench.listening(rate, *flags, file=path) as run:
 
         def taken():
             status = run.capture.status()
@@ -90,8 +95,8 @@ def _play(bench, path, rate, *arguments):
 
 def scenes(bench):
     """Each hard scene for 1 minute at 2.4 MS/s: none shed, 1% degraded, 99% within 100 ms."""
-    for label, path, ratio in _cases(bench):
-        figures = _play(bench, path, RATE * bench.asked.scale, "--ratio", ratio)
+    for label, path, options in _cases(bench):
+        figures = _play(bench, path, RATE * bench.asked.scale, options)
         whole = figures.stats["samples_dropped"] == figures.stats["gaps"] == 0
         prompt = np.percentile(figures.delays, 99) <= PROMPT_SECONDS
         kept_up = whole and prompt and figures.degraded < MOST_DEGRADED
@@ -100,16 +105,17 @@ def scenes(bench):
 
 def swamped(bench):
     """Each at ten times the rate held: bounded delay and memory, and counters that add up."""
-    for label, path, ratio in _cases(bench):
-        options = {"ratio": ratio, "effort": bench.asked.effort}
+    for label, path, options in _cases(bench):
         held, window = _held(path, options)
-        rate = round(OVERLOAD * held * bench.asked.scale)
-        figures = _play(bench, path, rate, "--ratio", ratio, "--window", window)
+        if OVERLOAD * held > MOST_RATE:
+            options |= COSTLY
+            held, window = _held(path, options)
+        rate = round(min(OVERLOAD * held, MOST_RATE) * bench.asked.scale)
+        figures = _play(bench, path, rate, options | {"window": window})
         bounded = max(figures.delays) < LONGEST_DELAY and figures.growth < FLAT_MIB
         told = any("overloaded" in problem for problem in figures.problems)
-        bench.check(
-            bounded and told and figures.adds_up, f"{label}  {rate / 1e6:.3g} MS/s  {figures}"
-        )
+        label += f"  {rate / 1e6:.3g} MS/s, {rate / held:.1f} times what it holds"
+        bench.check(bounded and told and figures.adds_up, f"{label}  {figures}")
 
 
 def _held(path, options):

@@ -2,8 +2,9 @@
 
 import queue
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
 from typing import Generic, TypeVar
 
 from streamcs.blocks._receiver.intake import Job
@@ -18,7 +19,7 @@ person can notice. It is more than an epoch up from 2.1 MS/s, where a second lan
 
 
 class Lanes(Generic[R]):
-    """Solver threads. The reader's thread calls `put` and `end`, and the caller's `delivered`."""
+    """Solver threads. The reader's thread calls `put` and `end`, and the caller's the rest."""
 
     def __init__(self, count: int, solve: Callable[[int, Job], R]) -> None:
         #: Each job with its result, in the stream's order; then the reader's error, or None.
@@ -37,8 +38,8 @@ class Lanes(Generic[R]):
     def put(self, job: Job) -> None:
         raise NotImplementedError
 
-    def delivered(self, job: Job, seconds: float) -> None:
-        """The windows of the oldest result have come out, which took the caller this long."""
+    def delivering(self, job: Job) -> AbstractContextManager[None]:
+        """Around the handing out of the oldest result's windows, after which there is room."""
         raise NotImplementedError
 
     def end(self, error: BaseException | None) -> None:
@@ -79,7 +80,9 @@ class RecordingLanes(Lanes[R]):
     def _run(self, lane: int, job: Job) -> tuple[Job, R]:
         return job, self._solve(lane, job)
 
-    def delivered(self, job: Job, seconds: float) -> None:
+    @contextmanager
+    def delivering(self, job: Job) -> Iterator[None]:
+        yield
         with self._changed:
             self._in_flight -= job.samples
             self._changed.notify()

@@ -9,7 +9,8 @@ to an epoch's length, which is 0.2 s at 2.4 MS/s and 2 s at 250 kS/s.
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from time import monotonic
 
 from streamcs._stream import GAP
@@ -70,9 +71,12 @@ class LiveLanes(Lanes[R]):
             self._dispatch_down_to(0)
         super().end(error)
 
-    def delivered(self, job: Job, seconds: float) -> None:
+    @contextmanager
+    def delivering(self, job: Job) -> Iterator[None]:
+        began = monotonic()
+        yield
         with self._changed:
-            self._delivery_cost = seconds / job.samples
+            self._delivery_cost = (monotonic() - began) / job.samples
             self._in_flight.popleft()
             self._dispatch()
 

@@ -82,9 +82,12 @@ class Subscriber:
 
         heard = self._inlet.position
         position = self._solved = Position(heard.stream, heard.name, heard.live)
+        shed = 0  # of a live stream that comes faster than it can be solved here
         with Receiver(LinkSource(self._inlet, items), self._settings) as receiver:
             for window in receiver:
                 if GAP in window.flags:  # which a restart is too
                     position.stream = self._inlet.position.stream
+                    before, shed = shed, receiver.counters.samples_dropped
+                    self.losses.samples_missed += shed - before
                 yield window
                 position.advance(window.sample_index, window.length)

@@ -17,6 +17,7 @@ from streamcs.blocks._receiver.plan import choose
 from streamcs.blocks._sinks.publisher import Publisher
 from streamcs.hw._network.link import open_link
 from tests.link import ANY_PORT, HOP, INFO, PATIENCE, bare_publisher, play, window
+from tests.overloading import solver  # noqa: F401
 from tests.support import STREAMCS, snr_db
 from tests.waiting import background, wait_until
 
@@ -63,6 +64,40 @@ def test_coefficients_are_rebuilt_whichever_end_chose_them(chooser):
     assert (
         snr_db(joined(sent), joined(got)) > 36
     )  # the signal is 33 dB above the noise in its bands
+
+
+@pytest.mark.parametrize("send", ["samples", "coefficients"])
+def test_each_window_arrives_with_its_estimator_and_flags(send):
+    made = [("bbcosamp", ("limited",)), ("spectral", ("degraded",)), (None, ()), ("spectral", ())]
+    sent = [
+        window(number, () if number > 1 else (3,), estimator=estimator, flags=flags)
+        for number, (estimator, flags) in enumerate(made)
+    ]
+    publisher = Publisher(ANY_PORT, wait_for=1, send=send)
+    done = play(publisher, sent)
+    subscriber = Subscriber(publisher.endpoint, timeout=PATIENCE)
+    got = [(w.estimator, w.flags, json.loads(subscriber.describe(w))) for w in subscriber]
+    done.result(PATIENCE)
+    assert [(estimator, flags) for estimator, flags, _ in got] == made
+    assert all(line["estimator"] == estimator for estimator, _, line in got)
+
+
+def test_what_a_subscriber_sheds_of_live_measurements_counts_as_missed(solver):  # noqa: F811
+    first, second = (chunk for chunk in measured() if chunk.length > 1000)
+    with Publisher(ANY_PORT, wait_for=1, send="measurements", live=True) as publisher:
+        subscriber = Subscriber(publisher.endpoint, timeout=PATIENCE, settings=Settings(threads=1))
+        solver.hold()
+        windows = background(list, subscriber)
+        publisher.write_measurements(first)
+        wait_until(lambda: solver.calls and subscriber._inlet.position.samples_before > 20_000)
+        solver.now += 2
+        publisher.write_measurements(second)
+        wait_until(
+            lambda: subscriber._inlet.position.samples_before == first.length + second.length
+        )
+        solver.release()
+    received = sum(w.length for w in windows.result(PATIENCE))
+    assert subscriber.losses.samples_missed == first.length + second.length - received > 15_000
 
 
 @pytest.mark.parametrize("far_end", ["subscriber", "receiver"])

@@ -53,7 +53,10 @@ def test_the_example_configuration_passes_check_with_its_comments_enabled(
 
 def test_alerts_and_docs_name_only_real_metrics_and_the_docs_name_all():
     real = {f"streamcs_{name}_total" for name, *_ in metrics._COUNTERS}
-    real |= {f"streamcs_{name}" for name, *_ in metrics._GAUGES} | {"streamcs_info"}
+    real |= {f"streamcs_{name}" for name, *_ in metrics._GAUGES} | {
+        "streamcs_info",
+        "streamcs_plan_info",
+    }
     alerted = set(re.findall(r"streamcs_\w+", (DEPLOY / "alerts.yml").read_text()))
     assert alerted and alerted <= real
     assert set(re.findall(r"streamcs_\w+", (ROOT / "docs" / "operations.md").read_text())) == real

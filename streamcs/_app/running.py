@@ -56,7 +56,7 @@ def run_command(
     if values.get("check"):
         from streamcs._service.checks import check
 
-        check(input, config)
+        console.say(check(input, config))
         console.say(f"{config.path or 'the command line'} is valid")
         return 0
 
@@ -121,4 +121,7 @@ def summary(stats: Mapping[str, Any]) -> str:
         "lost by rtl_tcp clients": stats["rtl_tcp_samples_dropped"],
     }
     told = ", ".join(f"{count:,} {what}" for what, count in losses.items() if count)
-    return f"{line}; {told or 'none lost'}"
+    line += f"; {told or 'none lost'}"
+    if degraded := stats["windows_degraded"]:
+        line += f"; {degraded:,} of {stats['windows']:,} windows degraded"
+    return line

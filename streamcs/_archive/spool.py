@@ -39,6 +39,7 @@ class _Entry(msgspec.Struct, array_like=True):
     """The samples, or nothing if they are zeros; with a `model`, the coefficients."""
     model: tuple[int, int, int, int, list[int]] | None
     """Window, bands, offset, k and support."""
+    estimator: str | None = None
 
 
 def write(path: Path, windows: Iterable[Window], *, sparse: bool) -> None:
@@ -76,6 +77,7 @@ def _entry(w: Window, sparse: bool, *, described: bool) -> _Entry:
         dtype=values.dtype.str,
         data=values.tobytes(),
         model=model,
+        estimator=w.estimator,
     )
 
 
@@ -129,5 +131,6 @@ def _window(entry: _Entry, info: StreamInfo) -> Window:
         noise_db=entry.noise_db,
         ratio=entry.ratio,
         flags=entry.flags,
+        estimator=entry.estimator,
         **content,
     )

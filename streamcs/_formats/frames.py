@@ -107,6 +107,7 @@ class FrameWriter:
             noise_db=_median([w.noise_db for w in windows]),
             ratio=windows[-1].ratio,
             flags=tuple(dict.fromkeys(chain.from_iterable(w.flags for w in windows))),
+            estimator=next((w.estimator for w in reversed(windows) if w.estimator), None),
             bins=BINS,
             spectra=tuple(spectra),
         )

@@ -95,6 +95,7 @@ class WindowHeader(Stretch, kw_only=True, gc=False):
     noise_db: float | None = None
     ratio: Ratio = 1.0
     flags: tuple[str, ...] = ()
+    estimator: str | None = None
 
 
 class MeasurementsHeader(Stretch, kw_only=True, gc=False):
@@ -183,6 +184,7 @@ def window_header(window: Window, position: Position) -> bytes:
             noise_db=window.noise_db,
             ratio=window.ratio,
             flags=window.flags,
+            estimator=window.estimator,
         )
     )
 
@@ -201,6 +203,7 @@ def decode_window(data: bytes, payload: Any) -> tuple[WindowHeader, Window]:
         noise_db=header.noise_db,
         ratio=header.ratio,
         flags=header.flags,
+        estimator=header.estimator,
     )
 
 

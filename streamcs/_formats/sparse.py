@@ -42,6 +42,7 @@ class Entry(msgspec.Struct, array_like=True, gc=False):
     snr: Level | None
     flags: tuple[str, ...]
     cancelled: tuple[tuple[Hertz, Hertz, Level | None, Level | None], ...]
+    estimator: str | None = None
 
 
 class Layout(msgspec.Struct, array_like=True, gc=False):
@@ -107,7 +108,9 @@ class BlockWriter:
             for x in window.cancelled
         )
         noise, snr = _level(window.noise_db), _level(window.snr_db)
-        entry = Entry(1, 0, window.length, 0, 0, noise, snr, window.flags, cancelled)
+        entry = Entry(
+            1, 0, window.length, 0, 0, noise, snr, window.flags, cancelled, window.estimator
+        )
         if c is not None and len(c.support):
             entry.offset, entry.rows = int(c.offset), len(c.support)
             self._active.append((entry, c))
@@ -215,6 +218,7 @@ def decode_block(
                 noise_db=None if entry.noise is None else entry.noise / 2,
                 ratio=layout.ratio,
                 flags=entry.flags,
+                estimator=entry.estimator,
             )
             windows.append(window)
             sample_index += entry.length
@@ -289,6 +293,7 @@ def _alike(run: Entry, quiet: Entry) -> bool:
 
     return (
         (run.rows, run.length, run.flags) == (0, quiet.length, quiet.flags)
+        and run.estimator == quiet.estimator
         and near(run.noise, quiet.noise)
         and len(run.cancelled) == len(quiet.cancelled)
         and all(

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import zmq
-
 from streamcs._errors import InputError
 from streamcs._options.address import host_and_port, shown
 from streamcs._options.bridges import BridgeOptions
@@ -40,7 +38,7 @@ def checked_outputs(input: Input, config: Config, sinks: Sequence[Sink] = ()) ->
 
         check_endpoint(options.control)
     if input is None:
-        _check_radio(config)
+        _radio_plan(config)
     return outputs
 
 
@@ -57,16 +55,13 @@ def _check_listeners(config: Config, publish: str | None) -> None:
             taken[place] = flag
 
 
-def _check_radio(config: Config) -> None:
+def _radio_plan(config: Config) -> Plan | None:
     """A radio is slow to open, so the settings are first tried on what was asked of it."""
     radio, settings = config[RadioOptions], config[Settings]
     if radio.sample_rate is None or radio.chips is not None:
-        return
+        return None
     info = StreamInfo(sample_rate=radio.sample_rate, center_frequency=radio.center_frequency)
-    if radio.center_frequency is None:
-        choose(info, settings)
-    else:
-        checked_plan(info, config)
+    return choose(info, settings) if radio.center_frequency is None else checked_plan(info, config)
 
 
 def checked_plan(info: StreamInfo, config: Config) -> Plan:
@@ -81,22 +76,24 @@ def checked_plan(info: StreamInfo, config: Config) -> Plan:
     return plan
 
 
-def check(input: Input, config: Config) -> None:
-    """``--check``: the above, and the keys and a recording, which a run reads a moment later."""
+def check(input: Input, config: Config) -> str:
+    """``--check``: all that a run refuses before it listens. Returns the plan, in words."""
     outputs, plan = checked_outputs(input, config), None
     if isinstance(input, Source) or files_read(input) not in ([], ["-"]):
-        with open_input(input, config).stream as source:
-            plan, bridges = checked_plan(source.info, config), config[BridgeOptions]
-            if bridges.extract is not None:
-                from streamcs.blocks._sinks.channel import Channel
-
-                Channel(source.info, bridges.extract, sample_rate=bridges.extract_rate)
-    publish = config[PublishOptions]
-    if publish.key is not None:
-        from streamcs._zmq.curve import Gate
-
-        with zmq.Context() as context, context.socket(zmq.XPUB) as unbound:
-            gate = Gate(unbound, publish.key, publish.allow)
-            unbound.close()
-            gate.close()
+        opened = open_input(input, config)
+        with opened.stream as source:
+            plan = checked_plan(source.info, config)
+            outputs.fit(opened)
+    outputs.check_keys()
     warn_of_unused(config, outputs, plan)
+    return _in_words(_radio_plan(config) if input is None else plan, config)
+
+
+def _in_words(plan: Plan | None, config: Config) -> str:
+    chosen = plan or config[Settings]
+    solving = f"estimator {chosen.estimator}, effort {chosen.effort}"
+    if config[PublishOptions].send == "measurements":
+        solving = "no estimator runs at this end"
+    if plan is None:
+        return f"{solving}; the rest of the plan depends on the input"
+    return f"{solving}; window {plan.window}, {plan.bands} bands, ratio {plan.ratio:.3g}"

@@ -17,6 +17,7 @@ from streamcs._stream import Chunk, Counters, Sink, StreamInfo, Window
 from streamcs._zmq.endpoints import normalize
 
 if TYPE_CHECKING:
+    from streamcs.blocks._sinks.channel import Channel
     from streamcs.blocks._sinks.gnuradio import GnuRadioSink
     from streamcs.blocks._sinks.publisher import Publisher
     from streamcs.blocks._sinks.rtl_tcp import RtlTcpServer
@@ -69,18 +70,28 @@ class Outputs:
         asked = publish.publish is not None or publish.key is not None or publish.send != "samples"
         return asked or awaited or not (self.recordings or self._extra)
 
-    def open(self, opened: Opened, window: int) -> None:
-        """Listen wherever the options say. After a failure, `close` releases what was opened."""
-        bridges, live = self._bridges, opened.stream.live
-        channel = None
+    def check_keys(self) -> None:
+        """Only in place of `open`, which reads them too: a key in a pipe can be read once."""
+        if self._publish.key is not None:
+            from streamcs._zmq.curve import server_keys
+
+            server_keys(self._publish.key, self._publish.allow)
+
+    def fit(self, opened: Opened) -> "tuple[Channel | None, Any]":
+        """The channel to extract and the input that clients tune; refuses what this one lacks."""
+        bridges, channel = self._bridges, None
         if bridges.extract is not None:
-            from streamcs.blocks._sinks.channel import Channel, ChannelSink
+            from streamcs.blocks._sinks.channel import Channel
 
             channel = Channel(opened.stream.info, bridges.extract, sample_rate=bridges.extract_rate)
-        tuner: Any = opened.origin if bridges.rtl_tcp_tuning == "first" else None
+        tuner = opened.origin if bridges.rtl_tcp_tuning == "first" else None
         if tuner is not None and not hasattr(tuner, "set_gain"):
             raise InputError("--rtl-tcp-tuning needs a radio; this input cannot be tuned")
+        return channel, tuner
 
+    def open(self, opened: Opened, window: int) -> None:
+        """Listen wherever the options say. After a failure, `close` releases what was opened."""
+        (channel, tuner), live = self.fit(opened), opened.stream.live
         if self.publishing:
             from streamcs.blocks._sinks.publisher import Publisher
 
@@ -94,6 +105,8 @@ class Outputs:
         self._open_bridges(live, tuner)
         self._sinks += filter(None, [self._samples])  # last, since a pipe may block
         if channel is not None:
+            from streamcs.blocks._sinks.channel import ChannelSink
+
             self._sinks[wide:] = [ChannelSink(channel, self._sinks[wide:])]
         self._last = self._sinks[-1] if self._sinks else None
         others = self.publishing or self._bridged or self._config[RecordOptions].rotating

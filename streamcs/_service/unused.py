@@ -26,7 +26,11 @@ def warn_of_unused(config: Config, outputs: Outputs, plan: Plan | None) -> None:
         named = service.control is not None or service.metrics is not None
         warn("queue key" if named else "name queue key", "without a publisher", "give --publish")
     if publish.send == "measurements":
-        warn("active precision threads", "with --send measurements", "give it at the other end")
+        warn(
+            "active precision threads estimator effort",
+            "with --send measurements",
+            "give it at the other end",
+        )
     if settings.keep == "all" and not outputs.carry_samples:
         warn_of_keep_all("write samples with -o")
     if plan is not None:

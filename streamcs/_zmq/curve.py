@@ -54,15 +54,20 @@ def secure_client(socket: Socket, key: Path, server_key: Path) -> None:
     socket.curve_serverkey = _one_key(server_key, "public")
 
 
+def server_keys(key: Path, allow: Iterable[Path]) -> tuple[bytes, set[bytes]]:
+    """The server's secret key, and the public keys that it admits."""
+    allowed = {public for path in allow for public in _listed(Path(path))}
+    return _one_key(key, "secret"), allowed
+
+
 class Gate:
     """Makes a socket a CURVE server that admits only listed keys. Close it after the socket."""
 
     def __init__(self, socket: Socket, key: Path, allow: Iterable[Path]) -> None:
         from zmq.auth.thread import ThreadAuthenticator
 
-        self._allowed = {key for path in allow for key in _listed(Path(path))}
+        socket.curve_secretkey, self._allowed = server_keys(key, allow)
         self._last_refused = b""
-        socket.curve_secretkey = _one_key(key, "secret")
         socket.curve_server = True
         socket.zap_domain = ZAP_DOMAIN.encode()
         # Without this, libzmq admits every key whenever no authenticator is running.

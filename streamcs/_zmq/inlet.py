@@ -41,7 +41,7 @@ class Losses:
     windows_missed: int = 0
     """Published, and not received. On a link of measurements it counts messages."""
     samples_missed: int = 0
-    """In those windows. The source's own gaps are not among them."""
+    """In those windows, or shed by a solver at this end. Not those in the source's own gaps."""
     messages_skipped: int = 0
     """Malformed, oversized, out of order or of another version."""
     restarts: int = 0

@@ -92,6 +92,8 @@ def test_nothing_is_replaced_even_with_force(capsys, folder, options, told):
         ("capture --config a.toml --check", "did you mean window?"),
         ("capture --config b.toml --check --window 1024 --bands 100", "bands"),
         ("capture --config b.toml --check -f 100M --cancel 1k:2k", "outside the span"),
+        (f"replay {IN} --check --extract 1k:2k -o new.cf32", "--extract"),
+        (f"replay {IN} --check --rtl-tcp 0 --rtl-tcp-tuning first", "needs a radio"),
         ("capture --config b.toml --check --publish nowhere", "not an endpoint"),
         ("capture --config b.toml --check --key old.scs --allow old.scs", "old.scs"),
         ("devices --open-limit 50ms", "--open-limit 0.05 is outside 0.1 to 3600"),
@@ -122,8 +124,22 @@ def test_a_port_in_use_is_named(capsys, folder, flag):
 
 def test_check_opens_no_radio_and_makes_no_file(capsys, folder):
     code, _, err = command(capsys, "capture", "--config", "b.toml", "-d", "driver=none", "--check")
-    assert (code, err) == (0, "streamcs: b.toml is valid\n")
+    assert (code, err.splitlines()[1:]) == (0, ["streamcs: b.toml is valid"])
     assert not (folder / "new.cf32").exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "shown"),
+    [
+        (f"replay {IN} --ratio 4 --effort high", "estimator bbcosamp, effort high; window "),
+        ("capture -s 2M --estimator spectral --window 512", "spectral, effort normal; window 512"),
+        ("replay - --effort low", "estimator auto, effort low; the rest of the plan depends"),
+        (f"replay {IN} --ratio 4 --send measurements", "no estimator runs at this end; window "),
+    ],
+)
+def test_check_shows_the_estimator_and_the_effort(capsys, folder, line, shown):
+    code, _, err = command(capsys, *line.split(), "--check")
+    assert code == 0 and shown in err
 
 
 def test_help_is_grouped_and_imports_nothing_heavy_nor_does_a_refusal(folder):

@@ -493,6 +493,13 @@ def test_pieces_cover_a_recording_once_whatever_was_solved_before(length, longes
     assert all(0 < stop - first <= longest or (first, stop) in solved for first, stop in cut)
 
 
+def test_a_piece_keeps_each_windows_estimator(tmp_path):
+    path, written = tmp_path / "0-9.piece", windows(noise(9), 4)
+    written[1].estimator = "spectral"
+    spool.write(path, written, sparse=False)
+    assert [window.estimator for window in spool.read([path])] == [None, "spectral", None]
+
+
 def test_a_damaged_piece_is_never_read_as_samples(tmp_path):
     path, x = tmp_path / "0-9.piece", noise(9)
     spool.write(path, windows(x, 4), sparse=False)

@@ -188,6 +188,13 @@ def test_silence_a_restart_and_the_end_are_plain_to_see(page):
             expect(page.locator(".dropped")).to_have_text("8.19 k")
 
 
+def test_a_ceiling_on_effort_and_an_overload_are_shown(page, publisher):
+    with showing(page, publisher.endpoint):
+        send(publisher, range(5), flags=("limited", "degraded"))
+        shown = ["At the effort's ceiling", "Effort lowered to keep up"]
+        expect(page.locator(".flags li")).to_have_text(shown)
+
+
 def test_markup_in_a_name_stays_text_on_a_page_of_two_publishers(page, publisher):
     name = '=<img src=x onerror="document.title=1"><b>&amp;'
     with (

@@ -6,7 +6,17 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from streamcs import InputError, Receiver, Settings, StreamcsError, Subscriber, open_recording
+from streamcs import (
+    InputError,
+    Receiver,
+    Settings,
+    StreamcsError,
+    Subscriber,
+    Window,
+    open_recording,
+)
+from streamcs._app.running import summary
+from streamcs._formats.sparse import solved_chunk
 from streamcs._options.publish import PublishOptions
 from streamcs._service import outputs
 from streamcs._service.config import Config
@@ -18,7 +28,7 @@ from streamcs.blocks._receiver.front_end import Measured
 from streamcs.blocks._receiver.intake import Intake
 from streamcs.cs._sensing.front_end import FrontEnd
 from tests.link import ANY_PORT
-from tests.running import RATE, Fed, Kept, read_stats, recording, running, tones
+from tests.running import RATE, Fed, Kept, get, read_stats, recording, running, tones
 from tests.support import free_port, snr_db
 from tests.waiting import wait_until
 
@@ -127,6 +137,29 @@ def test_measurements_cross_a_thin_link_unsolved_and_are_rebuilt(tmp_path):
     assert near["samples_processed"] == far["samples_processed"] == 10_000
     assert near["windows"] == 0 < far["windows"]
     assert np.allclose(received(path, ratio=4), np.fromfile(out, np.complex64), atol=1e-4)
+
+
+def test_the_stats_count_windows_by_estimator_and_by_flag():
+    source = Fed()
+    made = [("spectral", ()), ("bbcosamp", ("limited",)), ("bbcosamp", ("limited", "degraded"))]
+    for number, (estimator, flags) in enumerate([*made, ("bbcosamp", ()), (None, ())]):
+        fields = {"samples": tones(9), "estimator": estimator, "flags": flags}
+        source._chunks.put(
+            solved_chunk(Window(info=source.info, sample_index=9 * number, **fields))
+        )
+    source.stop()
+    stats = run(source, no_publish=True)
+    kinds = "spectral", "bbcosamp", "limited", "degraded"
+    assert [stats[f"windows_{kind}"] for kind in kinds] == [1, 3, 2, 1]
+    assert summary(stats).endswith("none lost; 1 of 5 windows degraded")
+
+
+def test_the_status_and_the_metrics_show_the_estimator_and_the_effort():
+    with running(Fed(), no_publish=True, ratio=4, effort="low", metrics="0") as service:
+        status = service.status()
+        exposed = get(status["metrics"], "/metrics")[1]
+    assert (status["estimator"], status["effort"]) == ("bbcosamp", "low")
+    assert 'streamcs_plan_info{effort="low",estimator="bbcosamp"} 1.0' in exposed
 
 
 def test_a_forwarder_counts_what_its_source_lost():

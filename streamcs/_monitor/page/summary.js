@@ -10,6 +10,8 @@ const FLAGS = {
   repaired: "Samples repaired",
   weak: "Too weak to trust",
   overfull: "Too full for this compression",
+  limited: "At the effort's ceiling",
+  degraded: "Effort lowered to keep up",
 };
 const RECENT_ROWS = 25;
 

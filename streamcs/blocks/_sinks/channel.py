@@ -262,6 +262,7 @@ class Channel:
             snr_db=wide.snr_db if bands else None,
             noise_db=None if wide.noise_db is None else wide.noise_db + narrowing_db,
             flags=flags,
+            estimator=wide.estimator,
         )
 
 

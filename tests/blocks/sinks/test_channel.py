@@ -108,6 +108,11 @@ def test_the_flags_of_a_window_too_short_to_have_output_go_to_the_next():
     assert [w.flags for w in extract(stream)] == [(), (INVALID,), ()]
 
 
+def test_a_narrowed_window_keeps_its_estimator():
+    window = Window(info=INFO, sample_index=0, samples=noise(99), estimator="spectral")
+    assert [out.estimator for out in extract([window])] == ["spectral"]
+
+
 def test_bands_are_cut_to_the_range_and_follow_an_unknown_centre():
     bands = Band(-5e3, 5e3, -10), Band(25e3, 35e3, -20)
     info = replace(INFO, center_frequency=None)

@@ -1,10 +1,9 @@
 """What can be refused before a radio is opened, a socket bound or a file created."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from streamcs._errors import InputError
 from streamcs._options.address import host_and_port, shown
-from streamcs._options.bridges import BridgeOptions
 from streamcs._options.output import OutputOptions
 from streamcs._options.publish import PublishOptions
 from streamcs._options.radio import RadioOptions
@@ -19,6 +18,7 @@ from streamcs._stream import Sink, Source, StreamInfo
 from streamcs._zmq.endpoints import normalize
 from streamcs.blocks._receiver.cancelling import check_ranges
 from streamcs.blocks._receiver.plan import Plan, choose
+from streamcs.blocks._sinks.kinds import Kind
 
 
 def checked_outputs(input: Input, config: Config, sinks: Sequence[Sink] = ()) -> Outputs:
@@ -29,7 +29,7 @@ def checked_outputs(input: Input, config: Config, sinks: Sequence[Sink] = ()) ->
     endpoint = normalize(outputs.endpoint)
     if outputs.publishing and is_link(input) and normalize(str(input)) == endpoint:
         raise InputError(f"{input} is the input; give -o, --record or another --publish endpoint")
-    _check_listeners(config, endpoint if outputs.publishing else None)
+    _check_listeners(config, endpoint if outputs.publishing else None, outputs.served)
     if options.stats is not None:
         files = [recording.path for recording in outputs.recordings]
         stats.check(options.stats, inputs, files, force=config[OutputOptions].force)
@@ -42,10 +42,13 @@ def checked_outputs(input: Input, config: Config, sinks: Sequence[Sink] = ()) ->
     return outputs
 
 
-def _check_listeners(config: Config, publish: str | None) -> None:
-    service, bridges = config[ServiceOptions], config[BridgeOptions]
-    endpoints = {"--publish": publish, "--control": service.control, "--gnuradio": bridges.gnuradio}
-    for flag, address in ("--metrics", service.metrics), ("--rtl-tcp", bridges.rtl_tcp):
+def _check_listeners(config: Config, publish: str | None, served: Mapping[Kind, str]) -> None:
+    service = config[ServiceOptions]
+    endpoints = {"--publish": publish, "--control": service.control}
+    endpoints |= {kind.flag: given for kind, given in served.items() if kind.value == "endpoint"}
+    addresses = {"--metrics": service.metrics}
+    addresses |= {kind.flag: given for kind, given in served.items() if kind.value == "address"}
+    for flag, address in addresses.items():
         endpoints[flag] = address and shown(*host_and_port(address, flag))
     taken: dict[str, str] = {}
     for flag, given in endpoints.items():

@@ -3,7 +3,8 @@
 import threading
 import time
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, cast
 
 from streamcs._errors import InputError
 from streamcs._options.bridges import BridgeOptions
@@ -15,12 +16,12 @@ from streamcs._service.config import Config
 from streamcs._service.inputs import Opened
 from streamcs._stream import Chunk, Counters, Sink, StreamInfo, Window
 from streamcs._zmq.endpoints import normalize
+from streamcs.blocks._sinks.files import check_output
+from streamcs.blocks._sinks.kinds import KINDS, Kind, Run, Server
 
 if TYPE_CHECKING:
     from streamcs.blocks._sinks.channel import Channel
-    from streamcs.blocks._sinks.gnuradio import GnuRadioSink
     from streamcs.blocks._sinks.publisher import Publisher
-    from streamcs.blocks._sinks.rtl_tcp import RtlTcpServer
 
 _PUBLISHER_OPTIONS = "name", "send", "queue", "key", "allow"
 """Not `wait_for`, since the run waits for listeners of every kind."""
@@ -39,19 +40,31 @@ class Outputs:
         self._samples, self._sparse = recordings.prepare(
             config[OutputOptions], config[RecordOptions], inputs
         )
-        self.recordings = [file for file in (self._samples, self._sparse) if file is not None]
+        #: Where each server is to listen.
+        self.served: dict[Kind, str] = {}
+        self._files = [] if self._sparse is None else [self._sparse]
+        for kind in KINDS:
+            if (value := getattr(config[kind.group], kind.option)) is None:
+                continue
+            if kind.value == "file":
+                check_output(value, inputs=inputs, force=config[OutputOptions].force)
+                self._files.append(recordings.FileOutput(value, partial(self._open_kind, kind)))
+            else:
+                self.served[kind] = value
+        self.recordings = [file for file in (self._samples, *self._files) if file is not None]
         self.publisher: Publisher | None = None
-        self.rtl_tcp: RtlTcpServer | None = None
         #: Samples processed, samples rejected and windows, as of the last write that began.
         self.given = 0, 0, 0
         #: By this time, whoever was waiting for the publisher has connected.
         self.joined_at = 0.0
-        self._servers: list[GnuRadioSink | RtlTcpServer] = []
+        #: By the name of each one's option.
+        self.servers: dict[str, Server] = {}
+        self._live, self._tuner = False, None
         self._sinks: list[Sink] = []
         self._busy: Sink | None = None
         self._last: Sink | None = None
         self._lock = threading.Lock()
-        self._bridged = self._bridges.gnuradio is not None or self._bridges.rtl_tcp is not None
+        self._bridged = bool(self.served)
         self.publishing = self._check()
         self.endpoint = self._publish.publish or DEFAULT_ENDPOINT
 
@@ -91,7 +104,8 @@ class Outputs:
 
     def open(self, opened: Opened, window: int) -> None:
         """Listen wherever the options say. After a failure, `close` releases what was opened."""
-        (channel, tuner), live = self.fit(opened), opened.stream.live
+        channel, self._tuner = self.fit(opened)
+        live = self._live = opened.stream.live
         if self.publishing:
             from streamcs.blocks._sinks.publisher import Publisher
 
@@ -100,9 +114,12 @@ class Outputs:
             self._sinks.append(self.publisher)
             if not normalize(self.endpoint).endswith((":0", ":*")):  # where no one can be waiting
                 self.joined_at = time.monotonic() + _RECONNECT_SECONDS
-        self._sinks += [*self._extra, *filter(None, [self._sparse])]
+        self._sinks += [*self._extra, *self._files]
         wide = len(self._sinks)
-        self._open_bridges(live, tuner)
+        for kind in self.served:
+            server = cast(Server, self._open_kind(kind, opened.stream.info))
+            self.servers[kind.option] = server
+            self._sinks.append(server)
         self._sinks += filter(None, [self._samples])  # last, since a pipe may block
         if channel is not None:
             from streamcs.blocks._sinks.channel import ChannelSink
@@ -113,24 +130,9 @@ class Outputs:
         for recording in self.recordings:
             recording.dispensable = live and others
 
-    def _open_bridges(self, live: bool, tuner: Any) -> None:
-        if self._bridges.gnuradio is not None:
-            from streamcs.blocks._sinks.gnuradio import GnuRadioSink
-
-            self._servers.append(GnuRadioSink(self._bridges.gnuradio, lossless=not live))
-            self._sinks.append(self._servers[-1])
-        if self._bridges.rtl_tcp is not None:
-            from streamcs.blocks._sinks.rtl_tcp import RtlTcpServer
-
-            gain = self._config[OutputOptions].gain_out
-            self.rtl_tcp = RtlTcpServer(
-                self._bridges.rtl_tcp,
-                gain_db="auto" if gain is None else gain,
-                lossless=not live,
-                tuner=tuner,
-            )
-            self._servers.append(self.rtl_tcp)
-            self._sinks.append(self.rtl_tcp)
+    def _open_kind(self, kind: Kind, info: StreamInfo) -> Sink:
+        run = Run(info, self._live, self._config[OutputOptions], self._tuner)
+        return kind.open(self._config[kind.group], run)
 
     def create_files(self, info: StreamInfo) -> None:
         for recording in self.recordings:
@@ -147,7 +149,8 @@ class Outputs:
     def carry_samples(self) -> bool:
         """False if all that leaves is coefficients or measurements."""
         published = self.publishing and self._publish.send == "samples"
-        return bool(published or self._samples or self._bridged or self._extra)
+        files = any(file is not self._sparse for file in self.recordings)
+        return bool(published or files or self._bridged or self._extra)
 
     @property
     def unheard(self) -> bool:
@@ -158,7 +161,7 @@ class Outputs:
     def listeners(self) -> int:
         """Subscribers and clients of every kind."""
         subscribers = self.publisher.subscribers if self.publisher else 0
-        return subscribers + sum(server.clients for server in self._servers)
+        return subscribers + sum(server.clients for server in self.servers.values())
 
     def write(self, window: Window, counters: Counters) -> bool:
         """Returns whether any output wants the samples of the windows to come."""
@@ -180,7 +183,7 @@ class Outputs:
 
     def stop(self) -> None:
         """Wait for no listener any more. Any thread may call it."""
-        for server in (self.publisher, *self._servers):
+        for server in (self.publisher, *self.servers.values()):
             if server is not None:
                 server.stop()
 

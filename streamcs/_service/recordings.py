@@ -14,9 +14,9 @@ from streamcs._formats.sigmf import input_files
 from streamcs._options.output import OutputOptions
 from streamcs._options.service import RecordOptions
 from streamcs._service.failures import explain
-from streamcs._service.rotation import Budget, RotatingSink, Series
 from streamcs._stream import Sink, StreamInfo, Window
 from streamcs.blocks._sinks.files import FileSink, check_output
+from streamcs.blocks._sinks.rotation import Budget, RotatingSink, Series
 
 if TYPE_CHECKING:
     from streamcs.blocks._sinks.sparse import SparseSink

@@ -212,7 +212,7 @@ class Service:
             self.counters, samples_processed=processed, samples_rejected=rejected, windows=windows
         )
         counters.samples_in = self.counters.samples_in
-        rtl_tcp = self._outputs.rtl_tcp
+        rtl_tcp: Any = self._outputs.servers.get("rtl_tcp")
         return {
             **dataclasses.asdict(counters),
             "samples_pending": counters.samples_pending,

@@ -15,6 +15,28 @@ GRACE_SECONDS = 0.4
 """What a reader gets to catch up, when the stream does not wait for it."""
 
 
+def release(
+    closing: "zmq.Socket[bytes]",
+    readers: Collection[Peer],
+    stopped: Callable[[], bool],
+    *,
+    lossless: bool,
+    others: Iterable[Peer] = (),
+    then: Callable[[], None] | None = None,
+) -> None:
+    """Close a socket, call `then` to close its context's other sockets, and end that context.
+
+    If `lossless`, the `readers` are waited for until they have read it all, and otherwise for a
+    moment. The `others` never are: a frozen monitor would never empty its queue.
+    """
+    context = closing.context
+    with _seen_off(readers if lossless else (), stopped), _cut_off(others):
+        closing.close(linger=-1 if lossless else int(1000 * GRACE_SECONDS))
+        if then is not None:
+            then()
+        terminate(context, readers, stopped)
+
+
 def terminate(
     context: "zmq.Context[zmq.Socket[bytes]]", peers: Collection[Peer], stopped: Callable[[], bool]
 ) -> None:
@@ -32,7 +54,7 @@ def terminate(
 
 
 @contextmanager
-def seen_off(peers: Iterable[Peer], stopped: Callable[[], bool]) -> Iterator[None]:
+def _seen_off(peers: Iterable[Peer], stopped: Callable[[], bool]) -> Iterator[None]:
     """Around the closing of a socket and its context: then wait until `peers` have read it all.
 
     Lingering ends when the kernel has the data. A reader whose queue is full loses that data once
@@ -49,7 +71,7 @@ def seen_off(peers: Iterable[Peer], stopped: Callable[[], bool]) -> Iterator[Non
 
 
 @contextmanager
-def cut_off(peers: Iterable[Peer]) -> Iterator[None]:
+def _cut_off(peers: Iterable[Peer]) -> Iterator[None]:
     """Around the same: then break these connections, so that libzmq lingers over them no more."""
     with _held(peers) as connections:
         yield

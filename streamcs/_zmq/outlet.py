@@ -16,7 +16,7 @@ from streamcs._options.publish import PublishOptions
 from streamcs._zmq import endpoints
 from streamcs._zmq.context import Context
 from streamcs._zmq.curve import Gate
-from streamcs._zmq.linger import GRACE_SECONDS, STEP_MS, cut_off, seen_off, terminate
+from streamcs._zmq.linger import GRACE_SECONDS, STEP_MS, release
 from streamcs._zmq.sending import part_sender
 from streamcs._zmq.subscriptions import LIGHT, Subscriptions
 
@@ -54,7 +54,7 @@ class Outlet:
                 self._gate = Gate(self._socket, options.key, options.allow)
             self.endpoint = endpoints.bind(self._socket, endpoint)
         except BaseException:
-            self._release(linger_ms=0)
+            self._release(lossless=False)
             raise
         if warning := exposure(self.endpoint, options):
             log.warning("%s", warning)
@@ -102,19 +102,18 @@ class Outlet:
 
     def close(self, end: bytes) -> None:
         """Send the `end` header on each topic, and see it out of the door."""
-        linger_ms = int(1000 * GRACE_SECONDS)
+        lossless = False
         try:
             self._listen()
             for topic in sorted(self.wanted - LIGHT):
                 self.send(topic, end)
             for topic in sorted(self.wanted & LIGHT):
                 self._send_soon(topic, end)
-            if self._lossless and not self.stopped:
-                linger_ms = -1
-            else:
+            lossless = self._lossless and not self.stopped
+            if not lossless:
                 self._repeat(end)
         finally:
-            self._release(linger_ms)
+            self._release(lossless=lossless)
             endpoints.tidy(self.endpoint)
 
     def _send_soon(self, topic: bytes, header: bytes, payload: Any = b"") -> None:
@@ -156,15 +155,16 @@ class Outlet:
             self._listen(left)
         return not self.wanted - LIGHT
 
-    def _release(self, linger_ms: int) -> None:
-        """Only readers of data are waited for. A frozen monitor would never empty its queue."""
+    def _release(self, *, lossless: bool) -> None:
         peers, readers = self._subscriptions.peers, self._subscriptions.readers
-        awaited = readers if linger_ms < 0 else ()
-        with seen_off(awaited, lambda: self.stopped), cut_off(peers - readers):
-            self._socket.close(linger_ms)
-            if self._gate is not None:
-                self._gate.close()
-            terminate(self._context, readers, lambda: self.stopped)
+        release(
+            self._socket,
+            readers,
+            lambda: self.stopped,
+            lossless=lossless,
+            others=peers - readers,
+            then=self._gate.close if self._gate else None,
+        )
 
     def _listen(self, seconds: float = 0) -> None:
         if seconds:

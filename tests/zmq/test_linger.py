@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 import zmq
 
-from streamcs._zmq.linger import GRACE_SECONDS, seen_off, terminate
+from streamcs._zmq.linger import GRACE_SECONDS, release, terminate
 from streamcs._zmq.peers import Peer
 from tests.link import ANY_PORT, PATIENCE, bare_publisher, plain
 from tests.waiting import background
@@ -35,9 +35,7 @@ def test_closing_waits_for_a_reader_whose_data_the_kernel_still_holds(
     sent = [bytes([number]) * 1000 for number in range(40)]
 
     def close(peers):
-        with seen_off(peers, stopped.is_set):
-            socket.close(linger=-1)
-            terminate(context, peers, stopped.is_set)
+        release(socket, peers, stopped.is_set, lossless=True)
 
     with plain(socket.last_endpoint.decode(), b"", rcvhwm=2) as reader:
         peers = [Peer.of(socket.recv(copy=False))]

@@ -11,11 +11,13 @@ import threading
 import zmq
 
 from streamcs._formats import gnuradio
+from streamcs._options.bridges import BridgeOptions
 from streamcs._stream import GAP, Sink, Window
 from streamcs._zmq import endpoints
 from streamcs._zmq.context import Context
-from streamcs._zmq.linger import GRACE_SECONDS, STEP_MS, seen_off, terminate
+from streamcs._zmq.linger import STEP_MS, release
 from streamcs._zmq.peers import Peer
+from streamcs.blocks._sinks.kinds import Run, Server
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +25,7 @@ MESSAGE_SAMPLES, QUEUED_MESSAGES = 4096, 1024
 """Together they bound a frozen flowgraph's queue to 32 MiB of samples."""
 
 
-class GnuRadioSink(Sink):
+class GnuRadioSink(Server):
     """If `lossless`, `write` waits for a slow flowgraph; otherwise its index tags show the loss."""
 
     def __init__(self, endpoint: str, *, lossless: bool = False) -> None:
@@ -93,10 +95,13 @@ class GnuRadioSink(Sink):
         with self._lock:
             if self._socket.closed:
                 return
-            with seen_off(self._peers if self._lossless else (), lambda: self._stopped):
-                self._socket.close(linger=-1 if self._lossless else int(1000 * GRACE_SECONDS))
-                terminate(self._context, self._peers, lambda: self._stopped)
+            release(self._socket, self._peers, lambda: self._stopped, lossless=self._lossless)
         endpoints.tidy(self.endpoint)
+
+
+def open_sink(options: BridgeOptions, run: Run) -> Sink:
+    assert options.gnuradio is not None
+    return GnuRadioSink(options.gnuradio, lossless=not run.live)
 
 
 def _tags(window: Window, index: int) -> dict[str, gnuradio.Value]:

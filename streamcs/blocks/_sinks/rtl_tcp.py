@@ -18,7 +18,9 @@ from streamcs._errors import InputError, StreamcsError
 from streamcs._formats.rtl_tcp import R820T_GAINS_DB, Command, signed
 from streamcs._formats.samples import FORMATS, Encoder
 from streamcs._options.address import host_and_port, shown
+from streamcs._options.bridges import BridgeOptions
 from streamcs._stream import Sink, StreamInfo, Window
+from streamcs.blocks._sinks.kinds import Run, Server
 from streamcs.blocks._sinks.rtl_tcp_client import POLL_SECONDS, QUEUE_BYTES, Client
 
 log = logging.getLogger(__name__)
@@ -35,7 +37,7 @@ class Tuner(Protocol):
     def set_gain(self, gain: float | Literal["auto"], /) -> None: ...
 
 
-class RtlTcpServer(Sink):
+class RtlTcpServer(Server):
     """Serves the stream as unsigned 8-bit IQ, from the moment that each client connects.
 
     With a `tuner`, the client connected longest sets its frequency and gain; without one, no
@@ -208,3 +210,9 @@ class RtlTcpServer(Sink):
                 "%d samples saturated on their way to rtl_tcp clients; lower --gain-out",
                 self._encoder.saturated,
             )
+
+
+def open_sink(options: BridgeOptions, run: Run) -> Sink:
+    assert options.rtl_tcp is not None
+    gain = "auto" if run.output.gain_out is None else run.output.gain_out
+    return RtlTcpServer(options.rtl_tcp, gain_db=gain, lossless=not run.live, tuner=run.tuner)

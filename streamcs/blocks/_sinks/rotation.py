@@ -15,7 +15,7 @@ from streamcs._errors import InputError
 from streamcs._formats.sigmf import files_of
 from streamcs._stream import Sink, StreamInfo, Window
 
-log = logging.getLogger("streamcs.service")
+log = logging.getLogger(__name__)
 
 _WIDEST_SAMPLE = 16  # bytes: cf64
 

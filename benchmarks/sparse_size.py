@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 import zstandard
 
-from streamcs._receiver import Receiver
 from streamcs._stream import Chunk, Source, StreamInfo
+from streamcs.blocks._receiver.receiver import Receiver
 from streamcs.blocks._sinks.files import FileSink
 from streamcs.blocks._sinks.sparse import SparseSink
 from streamcs.hw._files import open_recording

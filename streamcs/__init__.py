@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from streamcs._client import Subscriber
     from streamcs._errors import InputError, StreamcsError
     from streamcs._options.settings import Settings
-    from streamcs._receiver import Receiver
     from streamcs._service.control import Control
     from streamcs._service.runner import run
     from streamcs._stream import Band, Cancelled, Chunk, Counters, Sink, Source, StreamInfo, Window
+    from streamcs.blocks._receiver.receiver import Receiver
     from streamcs.blocks._sinks.files import FileSink
     from streamcs.blocks._sinks.files.compressive import compress
     from streamcs.blocks._sinks.publisher import Publisher
@@ -37,7 +37,7 @@ _HOMES = {
     "InputError": "_errors",
     "Publisher": "blocks._sinks.publisher",
     "Radio": "hw._soapy.radio",
-    "Receiver": "_receiver",
+    "Receiver": "blocks._receiver.receiver",
     "Scene": "hw._scene.scene",
     "Settings": "_options.settings",
     "Sink": "_stream",

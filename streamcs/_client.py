@@ -77,7 +77,9 @@ class Subscriber:
             self.close()  # which tells a replay that all has arrived
 
     def _solve(self, items: Iterator[Window | Chunk]) -> Iterator[Window]:
-        from streamcs._receiver import Receiver  # slow, and most links need no solver
+        from streamcs.blocks._receiver.receiver import (
+            Receiver,  # slow, and most links need no solver
+        )
         from streamcs.hw._network.link import LinkSource
 
         heard = self._inlet.position

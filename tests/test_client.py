@@ -10,10 +10,10 @@ from streamcs._errors import InputError, StreamcsError
 from streamcs._formats import messages
 from streamcs._formats.messages import Position
 from streamcs._options.settings import Settings
-from streamcs._receiver import Receiver
 from streamcs._stream import GAP, Chunk, Source, StreamInfo, Window
 from streamcs.blocks._receiver.front_end import Measured
 from streamcs.blocks._receiver.plan import choose
+from streamcs.blocks._receiver.receiver import Receiver
 from streamcs.blocks._sinks.publisher import Publisher
 from streamcs.hw._network.link import open_link
 from tests.link import ANY_PORT, HOP, INFO, PATIENCE, bare_publisher, play, window

@@ -10,8 +10,8 @@ from itertools import pairwise
 
 from streamcs._archive.job import Piece
 from streamcs._options.settings import Settings
-from streamcs._receiver import Receiver
 from streamcs._stream import Chunk, Source, Window
+from streamcs.blocks._receiver.receiver import Receiver
 from streamcs.hw._files.recording import Recording
 
 MAX_EPOCHS = 32

@@ -15,9 +15,9 @@ import streamcs
 from streamcs._archive import pieces, spool, table
 from streamcs._archive.job import Job, Piece, publish, replacing, stamp
 from streamcs._errors import InputError, StreamcsError
-from streamcs._receiver import Receiver
 from streamcs._service.failures import explain
 from streamcs._stream import INVALID, Sink, Source, Window
+from streamcs.blocks._receiver.receiver import Receiver
 from streamcs.blocks._signals.joining import SignalMerger
 from streamcs.blocks._sinks.files import FileSink
 from streamcs.blocks._sinks.sparse import SparseSink

@@ -9,7 +9,7 @@ import numpy as np
 from streamcs._experiments.scenario import BINS, snr_db
 from streamcs._options.needs import Needs
 from streamcs._options.settings import Settings
-from streamcs._receiver import Receiver
+from streamcs.blocks._receiver.receiver import Receiver
 from streamcs.cs._sensing import seeded
 from streamcs.hw._scene.scene import Emitter, Scene
 

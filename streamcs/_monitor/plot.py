@@ -15,8 +15,8 @@ from streamcs._monitor.rows import span
 from streamcs._monitor.spectrogram import BINS, Spectrogram
 from streamcs._options.settings import Settings
 from streamcs._options.unused import warn_of_seed
-from streamcs._receiver import Receiver
 from streamcs._stream import Chunk, Source, StreamInfo
+from streamcs.blocks._receiver.receiver import Receiver
 from streamcs.cs._arrays import Array
 
 if TYPE_CHECKING:

@@ -17,16 +17,16 @@ from streamcs._options.radio import Gain
 from streamcs._options.service import ServiceOptions
 from streamcs._options.settings import Cancel, Settings
 from streamcs._options.values import as_text
-from streamcs._receiver import Receiver
 from streamcs._service import stats
 from streamcs._service.checks import checked_outputs, checked_plan
 from streamcs._service.config import Config
-from streamcs._service.forwarder import Forwarder
 from streamcs._service.inputs import Input, open_input
 from streamcs._service.unused import warn_of_unused
 from streamcs._service.watch import Status, Watch
 from streamcs._stream import Counters, Sink, Source, StreamInfo
+from streamcs.blocks._receiver.forwarder import Forwarder
 from streamcs.blocks._receiver.overload import DEGRADING
+from streamcs.blocks._receiver.receiver import Receiver
 
 log = logging.getLogger("streamcs.service")
 

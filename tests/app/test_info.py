@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from streamcs._app.main import program
-from streamcs._receiver import Receiver
+from streamcs.blocks._receiver.receiver import Receiver
 from streamcs.hw._files import open_recording
 from tests.iq_files import put, signal, stored
 from tests.support import ism_recordings, recordings, run

@@ -11,8 +11,8 @@ from msgspec.structs import replace
 
 from streamcs._errors import InputError, StreamcsError
 from streamcs._formats import scs
-from streamcs._receiver import Receiver
 from streamcs._stream import GAP, StreamInfo
+from streamcs.blocks._receiver.receiver import Receiver
 from streamcs.blocks._sinks.files import FileSink
 from streamcs.blocks._sinks.sparse import SparseSink
 from streamcs.hw._files import open_recording

@@ -10,7 +10,7 @@ import pytest
 
 from streamcs._errors import InputError
 from streamcs._options.values import seconds
-from streamcs._receiver import Receiver
+from streamcs.blocks._receiver.receiver import Receiver
 from streamcs.blocks._sinks.sparse import SparseSink
 from streamcs.hw._files import open_recording
 from tests.iq_files import chunks_of, kiwi, listed, put, read, signal, stored

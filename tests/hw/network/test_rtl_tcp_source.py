@@ -11,8 +11,8 @@ from hypothesis import given
 
 from streamcs._errors import InputError
 from streamcs._options.address import host_and_port
-from streamcs._receiver import Receiver
 from streamcs._stream import Chunk
+from streamcs.blocks._receiver.receiver import Receiver
 from streamcs.hw._network import rtl_tcp
 from streamcs.hw._network.addresses import is_network, open_network
 from streamcs.hw._network.backlog import LEAST_SAMPLES, Backlog

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from streamcs import Receiver, Settings
-from streamcs._service.forwarder import Forwarder
+from streamcs.blocks._receiver.forwarder import Forwarder
 from streamcs.blocks._receiver.plan import choose
 from streamcs.blocks._receiver.tally import Tally
 from streamcs.hw._limit import Head
@@ -51,8 +51,8 @@ def test_what_was_never_read_is_dropped_at_the_end(open_radio, reader):
 
 @pytest.mark.parametrize("make", [Receiver, forwarding])
 def test_a_stop_loses_nothing_that_the_radio_had_delivered(open_radio, reader, make, monkeypatch):
-    for module in "_receiver", "_service.forwarder":
-        monkeypatch.setattr(f"streamcs.{module}.DRAIN_SECONDS", 60)
+    for module in "receiver", "forwarder":
+        monkeypatch.setattr(f"streamcs.blocks._receiver.{module}.DRAIN_SECONDS", 60)
     radio = open_radio({})
     with make(radio) as receiver:
         output = background(list, receiver)

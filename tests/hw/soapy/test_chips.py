@@ -5,7 +5,7 @@ import pytest
 
 from streamcs._errors import InputError
 from streamcs._options.settings import Settings
-from streamcs._receiver import Receiver
+from streamcs.blocks._receiver.receiver import Receiver
 from streamcs.hw._soapy.chips import read_chips
 from tests.support import snr_db
 from tests.virtual_radio import numbers, read_until

@@ -12,8 +12,8 @@ from msgspec.structs import replace
 
 from streamcs._errors import InputError
 from streamcs._options.settings import Settings
-from streamcs._receiver import Receiver
 from streamcs._stream import Chunk
+from streamcs.blocks._receiver.receiver import Receiver
 from streamcs.blocks._sinks.files.compressive import compress
 from streamcs.cs._sensing.architectures import ARCHITECTURES
 from streamcs.hw._files import open_recording

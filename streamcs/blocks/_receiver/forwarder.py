@@ -3,11 +3,11 @@
 import threading
 from collections.abc import Iterator
 
-from streamcs._receiver import DRAIN_SECONDS
 from streamcs._stream import GAP, Chunk, Counters, Source
 from streamcs.blocks._receiver.continuity import Continuity
 from streamcs.blocks._receiver.front_end import Measured
 from streamcs.blocks._receiver.plan import Plan
+from streamcs.blocks._receiver.receiver import DRAIN_SECONDS
 from streamcs.blocks._receiver.tally import Tally
 
 

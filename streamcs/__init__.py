@@ -2,6 +2,11 @@
 
 The names below, with those of `streamcs.cs`, are the public API. Each is imported when first
 used, so that ``import streamcs`` is quick.
+
+A sample comes from `hw`, is solved in `blocks` with the mathematics of `cs`, and is led by
+`_service` to a sink, from which `_zmq` carries it to a `_client`. On the way it is in the types of
+`_stream` or the bytes of `_formats`. `_app` is the command line, with `_monitor`, `_archive` and
+`_experiments` behind it. All may use `_options`, `_errors` and `_heap`.
 """
 
 import importlib

@@ -94,7 +94,8 @@ class RadioOptions(Options, frozen=True, kw_only=True):
     buffer: Annotated[
         float,
         Option(
-            "Seconds that the receiver may fall behind before samples are shed.",
+            "Seconds that the receiver may fall behind before samples are shed. "
+            "Its effort is lowered from a quarter of that.",
             "TIME",
             parse=seconds,
         ),

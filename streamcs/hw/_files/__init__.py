@@ -1,4 +1,10 @@
-"""Recordings and pipes as sources."""
+"""Recordings and pipes as sources.
+
+`description` recognises a `stream` of bytes and settles its `layout`, from its container (`wav`,
+`headers`, or `sigmf` and its `captures`), from `names` and from the flags; `plausible` warns if the
+bytes disagree. `recording` then yields the samples. `sparse` hands a sparse recording to
+`sparse_source`, and `report` is ``streamcs info``.
+"""
 
 import logging
 import os

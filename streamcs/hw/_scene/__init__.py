@@ -1,1 +1,4 @@
-"""Simulated scenes."""
+"""Simulated scenes.
+
+`scene` is the source, which adds noise to the waveforms of its `emitters`.
+"""

@@ -1,7 +1,9 @@
 """Radios, through libSoapySDR.
 
 A driver can hang or crash, so it is loaded only in a capture process (`worker`), which opens the
-radio (`tuner`) and moves its samples (`pump`) into shared memory (`ring`). In the program's own
-process `supervisor` keeps that one alive and `radio` yields the samples. This file imports
-nothing, so that the capture process starts without NumPy.
+radio (`finder`, `device` and `tuner`, over `library`) and moves its samples (`pump`, with
+`timestamps`) into shared memory (`ring`). In the program's own process `supervisor` keeps that
+`process` alive by `messages`, and `radio` yields the samples, in periods if there are `chips`.
+`survey` lists radios, and `units` words their values. This file imports nothing, so that the
+capture process starts without NumPy.
 """

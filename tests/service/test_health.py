@@ -76,6 +76,16 @@ def test_overload_is_a_problem_while_it_lasts(solver, monkeypatch):  # noqa: F81
         wait_until(lambda: service.status()["healthy"])
 
 
+def test_a_radios_buffer_fill_includes_what_waits_in_the_receiver(solver, virtual_radio):  # noqa: F811
+    solver.hold()
+    radio = {"device": virtual_radio.device(), "sample_rate": "32k", "buffer": 30}
+    with running(None, **radio, no_publish=True) as service:
+        wait_until(lambda: solver.calls)
+        solver.now += 15
+        assert service.status()["radio"]["buffer_fill"] == 0.5
+        solver.release()
+
+
 def test_an_unplugged_radio_shows_in_healthz_metrics_and_the_health_topic(virtual_radio):  # noqa: F811
     radio = {"device": virtual_radio.device(), "sample_rate": "250k", "center_frequency": "100M"}
     with (

@@ -183,7 +183,9 @@ def test_a_reader_that_falls_behind_loses_old_samples_and_is_told_how_many():
     chunks = iter(backlog)
     got = [next(chunks)]
     backlog.join()
+    assert backlog.unread == count * size - got[0].length - got[0].dropped
     got += chunks
+    assert backlog.unread == 0
     assert len(got) * size <= LEAST_SAMPLES + size
     assert sum(chunk.length + chunk.dropped for chunk in got) == count * size
     ends = [0] + [chunk.index + size for chunk in got[:-1]]

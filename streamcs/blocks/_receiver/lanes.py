@@ -22,8 +22,8 @@ class Lanes(Generic[R]):
     """Solver threads. The reader's thread calls `put` and `end`, and the caller's the rest."""
 
     def __init__(self, count: int, solve: Callable[[int, Job], R]) -> None:
-        #: Each job with its result, in the stream's order; then the reader's error, or None.
-        self.results: queue.SimpleQueue[Future[tuple[Job, R]] | BaseException | None]
+        #: Batches of jobs with their results, in order; then the reader's error, or None.
+        self.results: queue.SimpleQueue[Future[list[tuple[Job, R]]] | BaseException | None]
         self.results = queue.SimpleQueue()
         self._solve = solve
         self._threads = [ThreadPoolExecutor(1, "streamcs-solver") for _ in range(count)]
@@ -38,8 +38,8 @@ class Lanes(Generic[R]):
     def put(self, job: Job) -> None:
         raise NotImplementedError
 
-    def delivering(self, job: Job) -> AbstractContextManager[None]:
-        """Around the handing out of the oldest result's windows, after which there is room."""
+    def delivering(self, samples: int) -> AbstractContextManager[None]:
+        """Around the handing out of the oldest batch's windows, after which there is room."""
         raise NotImplementedError
 
     def end(self, error: BaseException | None) -> None:
@@ -77,12 +77,12 @@ class RecordingLanes(Lanes[R]):
                 lane = job.epoch % len(self._threads)
                 self.results.put(self._threads[lane].submit(self._run, lane, job))
 
-    def _run(self, lane: int, job: Job) -> tuple[Job, R]:
-        return job, self._solve(lane, job)
+    def _run(self, lane: int, job: Job) -> list[tuple[Job, R]]:
+        return [(job, self._solve(lane, job))]
 
     @contextmanager
-    def delivering(self, job: Job) -> Iterator[None]:
+    def delivering(self, samples: int) -> Iterator[None]:
         yield
         with self._changed:
-            self._in_flight -= job.samples
+            self._in_flight -= samples
             self._changed.notify()

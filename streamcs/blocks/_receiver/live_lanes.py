@@ -72,11 +72,11 @@ class LiveLanes(Lanes[R]):
         super().end(error)
 
     @contextmanager
-    def delivering(self, job: Job) -> Iterator[None]:
+    def delivering(self, samples: int) -> Iterator[None]:
         began = monotonic()
         yield
         with self._changed:
-            self._delivery_cost = (monotonic() - began) / job.samples
+            self._delivery_cost = (monotonic() - began) / samples
             self._in_flight.popleft()
             self._dispatch()
 
@@ -114,17 +114,17 @@ class LiveLanes(Lanes[R]):
         batch = self._waiting.take(min(samples, _BATCH_SAMPLES))
         self._restarts += lane != self._last_lane or GAP in batch[0].flags
         degraded = self._overload.degrades(wait, now) and oldest.plan.effort != "low"
-        batch[0] = batch[0]._replace(degraded=degraded, restarts=self._restarts)
+        batch = [job._replace(degraded=degraded, restarts=self._restarts) for job in batch]
         self._idle.remove(lane)
         self._last_lane = lane
         self._in_flight.append(arrived)
         self.results.put(self._threads[lane].submit(self._run, lane, batch))
 
-    def _run(self, lane: int, batch: list[Job]) -> tuple[Job, R]:
-        began, job = monotonic(), joined(batch)
-        result = self._solve(lane, job)
+    def _run(self, lane: int, batch: list[Job]) -> list[tuple[Job, R]]:
+        began = monotonic()
+        solved = [(job, self._solve(lane, job)) for job in joined(batch)]
         with self._changed:
-            self._solving_cost = (monotonic() - began) / job.samples
+            self._solving_cost = (monotonic() - began) / sum(job.samples for job in batch)
             self._idle.add(lane)
             self._dispatch()
-        return job, result
+        return solved

@@ -172,11 +172,13 @@ class Receiver(Closing):
         while isinstance(item := self._wait(self._lanes.results.get, queue.Empty), Future):
             if (solved := self._wait(item.result, TimeoutError)) is None:
                 break
-            job, result = solved
-            self.plan = job.plan
-            with self._lanes.delivering(job):
-                yield from stage.deliver(job, result)
-            if stage.abandoned.is_set():  # this job may be cut short, so no later one follows on
+            with self._lanes.delivering(sum(job.samples for job, _ in solved)):
+                for job, result in solved:
+                    self.plan = job.plan
+                    yield from stage.deliver(job, result)
+                    if stage.abandoned.is_set():
+                        break
+            if stage.abandoned.is_set():  # a job may be cut short, so no later one follows on
                 break
         yield from stage.finish()
         if isinstance(item, BaseException):

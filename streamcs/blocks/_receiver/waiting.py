@@ -1,6 +1,8 @@
 """A live source's jobs while they wait for a solver, cut and joined into batches of any size."""
 
 from collections import deque
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -37,12 +39,10 @@ class Waiting:
         self.samples = 0
 
     def take(self, samples: float) -> list[Job]:
-        """The oldest jobs that `joined` can make one: a window, and more up to `samples`."""
+        """The oldest jobs: a window, and more up to `samples`."""
         batch = [self._pop(samples)]
         samples -= batch[0].samples
-        while self._jobs and _follows(batch[-1], job := self._jobs[0][1]):
-            if samples < job.work.length:
-                break
+        while self._jobs and samples >= self._jobs[0][1].work.length:
             batch.append(self._pop(samples))
             samples -= batch[-1].samples
         if self._shed_flags is not None:
@@ -83,9 +83,14 @@ def _follows(before: Job, after: Job) -> bool:
     )
 
 
-def joined(batch: list[Job]) -> Job:
-    first = batch[0]
-    if len(batch) == 1 or isinstance(first.work, Window):
-        return first
-    rows = [job.work.data for job in batch if not isinstance(job.work, Window)]
-    return first._replace(work=first.work._replace(data=np.concatenate(rows)))
+def joined(batch: list[Job]) -> Iterator[Job]:
+    """The same work in as few jobs as can hold it, since each costs a call of the solver."""
+    starts = [n for n, job in enumerate(batch) if not (n and _follows(batch[n - 1], job))]
+    for start, stop in pairwise([*starts, len(batch)]):
+        job = batch[start]
+        if stop - start > 1 and not isinstance(job.work, Window):
+            rows = [
+                part.work.data for part in batch[start:stop] if not isinstance(part.work, Window)
+            ]
+            job = job._replace(work=job.work._replace(data=np.concatenate(rows)))
+        yield job

@@ -217,6 +217,14 @@ def test_another_lane_joins_in_before_the_epoch_is_over_and_tracks_afresh(solver
     assert_ledger_agrees(windows, receiver.counters)
 
 
+def test_a_batch_holds_many_windows_even_if_each_meets_the_front_end_differently(solver):
+    source = Hurried()
+    with receiving(source, solver, threads=2, ratio=3) as (_, windows):
+        fall_behind(source, solver, 0.03)
+    assert len(solver.calls) == len(windows) > 150
+    assert len({job.epoch for _, job in solver.calls}) < 10
+
+
 def test_time_in_the_sources_own_buffer_counts_as_waiting(solver):
     source = Hurried()
     with receiving(source, solver) as (receiver, windows):

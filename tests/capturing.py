@@ -76,7 +76,8 @@ class Ledger:
     def differences(self, stats, *, overloaded=False):
         """Each count on which the two disagree, as (the subscriber's, the publisher's).
 
-        A run that is stopped while `overloaded` drops its last samples, which leaves no gap.
+        A run that is stopped while `overloaded` drops its last samples, which leaves no gap, and
+        the gaps among samples that it sheds show as one.
         """
         tail = max(0, stats["samples_in"] + stats["samples_missing"] - self.end) * overloaded
         counts = {
@@ -84,7 +85,7 @@ class Ledger:
             "rejected": (self.invalid, stats["samples_rejected"]),
             "lost": (self.skipped + tail, stats["samples_dropped"] + stats["samples_missing"]),
             "in": (self.end + tail, stats["samples_in"] + stats["samples_missing"]),
-            "gaps": (self.gaps, stats["gaps"]),
+            "gaps": (max(self.gaps, stats["gaps"] * overloaded), stats["gaps"]),
             "jumps without a flag": (self.unflagged, 0),
         }
         return {name: pair for name, pair in counts.items() if pair[0] != pair[1]}

@@ -16,8 +16,8 @@ LOOP_SAMPLES = 2**21
 MOST_DEGRADED, PROMPT_SECONDS = 0.01, 0.1
 """What counts as keeping up: under 1% of windows degraded, and 99% delivered within 100 ms."""
 OVERLOAD = 10
-MOST_RATE = 40e6
-"""The virtual radio is asked for no more: its buffer is then 350 MB."""
+MOST_RATE = 30e6
+"""The most asked of the virtual radio: its buffer is then 260 MB, and by 40 MS/s it overflows."""
 COSTLY = {"threads": 1, "overlap": 0.75}
 """Settings that slow the receiver, for when ten times what it holds would pass `MOST_RATE`."""
 RATE_TOLERANCE = 0.05

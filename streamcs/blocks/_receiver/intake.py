@@ -101,7 +101,7 @@ class Intake:
         self._lost = False
 
     def push(self, chunk: Chunk) -> Iterator[Job]:
-        self._tally.read(chunk)
+        chunk = self._tally.read(chunk)
         self._shed += chunk.dropped
         self._lost |= chunk.gap
         if not chunk.length:

@@ -24,8 +24,9 @@ _BATCH_SAMPLES = 2**18
 """The most in a batch, as for a recording: larger ones are no faster."""
 _SPARE_BATCHES = 2
 """In flight beyond one for each lane: one that is being delivered, and one that is ready."""
-_LEAST_WAITING, _MOST_WAITING = 2**20, 2**25
-"""Limits, in samples, on the size of the queue: 8 and 256 MiB before the frames' overlap."""
+_WAITING_BYTES = 2**25
+"""The queue's size, which holds a second at 2.4 MS/s with the usual overlap. Any more waits in
+the source's own buffer, where it takes no further memory and is shed without being framed."""
 _POLL_SECONDS = 0.05
 """How often a reader that is waiting looks for samples to shed: the shortest ``--buffer``."""
 
@@ -37,7 +38,7 @@ class LiveLanes(Lanes[R]):
         self, count: int, solve: Callable[[int, Job], R], tally: Tally, longest_wait: float
     ) -> None:
         super().__init__(count, solve)
-        self._tally, self._longest_wait = tally, longest_wait
+        self._tally = tally
         self._waiting, self._overload = Waiting(tally), Overload(longest_wait)
         self._idle, self._last_lane, self._restarts = set(range(count)), 0, 0
         self._most_in_flight = count + _SPARE_BATCHES
@@ -50,21 +51,19 @@ class LiveLanes(Lanes[R]):
     @property
     def delay_seconds(self) -> float:
         with self._changed:
-            if self._closed or not (self._in_flight or self._waiting.samples):
+            if self._closed or not (self._in_flight or self._waiting.size):
                 return 0.0
             return monotonic() - (self._in_flight or self._waiting.oldest)[0]
 
     def put(self, job: Job) -> None:
         """Returns at once, unless the queue is full."""
         rate, now = job.info.sample_rate, monotonic()
-        # At its own rate a source fills half of this before its samples are shed for their age.
-        room = min(max(2 * self._longest_wait * rate, _LEAST_WAITING), _MOST_WAITING)
         with self._changed:
             # The time in the source's own buffer counts too. What is there came after this job.
             earliest = now if self._arrived is None else self._arrived
             self._arrived = max(earliest, now - self._tally.unread / rate)
             self._waiting.add(job, self._arrived)
-            self._dispatch_down_to(room)
+            self._dispatch_down_to(_WAITING_BYTES)
 
     def end(self, error: BaseException | None) -> None:
         with self._changed:
@@ -80,15 +79,15 @@ class LiveLanes(Lanes[R]):
             self._in_flight.popleft()
             self._dispatch()
 
-    def _dispatch_down_to(self, samples: float) -> None:
+    def _dispatch_down_to(self, size: int) -> None:
         self._dispatch()
-        while self._waiting.samples > samples and not self._closed:
+        while self._waiting.size > size and not self._closed:
             self._changed.wait(_POLL_SECONDS)
             self._dispatch()
 
     def _dispatch(self) -> None:
         """Shed what is too old, and give a batch to each lane that should have one."""
-        while self._waiting.samples and not self._closed:
+        while self._waiting.size and not self._closed:
             now = monotonic()
             wait = now - self._waiting.oldest[0]
             if self._overload.sheds(wait, now):

@@ -3,6 +3,8 @@
 import math
 import threading
 
+from msgspec.structs import replace
+
 from streamcs._stream import DEGRADED, INVALID, LIMITED, Chunk, Counters, Source, Window
 
 
@@ -12,7 +14,7 @@ class Tally:
     def __init__(self, source: Source) -> None:
         self._source, self._counters = source, Counters()
         self._lock = threading.RLock()  # a signal handler may ask for the counters
-        self._read = 0
+        self._read = self._shed_until = 0
         self._stopped_at = math.inf
         self._settled = False
         self._bridged: list[tuple[int, int]] = []
@@ -40,11 +42,27 @@ class Tally:
         """What the source takes in from now on is no part of the run, unless it is read."""
         self._stopped_at = min(self._stopped_at, self._read + self.unread)
 
-    def read(self, chunk: Chunk) -> None:
+    def shed_unread(self) -> None:
+        """What the source holds now will be dropped as it is read."""
         with self._lock:
+            self._shed_until = self._read + self.unread
+
+    def read(self, chunk: Chunk) -> Chunk:
+        """Count a chunk in. Returns it, or if it is shed an empty one that says so."""
+        with self._lock:
+            if self._read + chunk.dropped + chunk.length <= self._shed_until:
+                chunk = replace(
+                    chunk,
+                    data=chunk.data[:0],
+                    index=chunk.index + chunk.length,
+                    span=0,
+                    dropped=chunk.dropped + chunk.length,
+                    solved=None,
+                )
             self._read += chunk.length + chunk.dropped
             self._count_in(self._read)
             self._count_dropped(chunk.dropped)
+        return chunk
 
     def gap(self, missing: int = 0) -> None:
         """A break in the stream, in which `missing` samples were never taken in."""

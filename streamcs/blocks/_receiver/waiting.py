@@ -17,7 +17,8 @@ class Waiting:
     def __init__(self, tally: Tally) -> None:
         self._tally = tally
         self._jobs: deque[tuple[float, Job]] = deque()
-        self.samples = 0
+        #: In bytes.
+        self.size = 0
         #: The flags of the jobs shed since the last `take`; None if none was.
         self._shed_flags: set[str] | None = None
 
@@ -27,7 +28,7 @@ class Waiting:
 
     def add(self, job: Job, arrived: float) -> None:
         self._jobs.append((arrived, job))
-        self.samples += job.samples
+        self.size += _size(job)
 
     def shed(self) -> None:
         """Drop all, and not just the oldest, so that what does come out is in long runs."""
@@ -36,7 +37,8 @@ class Waiting:
             _, job = self._jobs.popleft()
             self._shed_flags.update(job.flags)
             self._tally.shed(job.sample_index, job.samples)
-        self.samples = 0
+        self.size = 0
+        self._tally.shed_unread()
 
     def take(self, samples: float) -> list[Job]:
         """The oldest jobs: a window, and more up to `samples`."""
@@ -58,7 +60,7 @@ class Waiting:
             rest = frames._replace(start=start, data=frames.data[count:])
             self._jobs.appendleft((arrived, job._replace(work=rest, flags=())))
             job = job._replace(work=frames._replace(data=frames.data[:count]))
-        self.samples -= job.samples
+        self.size -= _size(job)
         return job
 
     def _after_shedding(self, job: Job, seen: set[str]) -> Job:
@@ -68,6 +70,10 @@ class Waiting:
         if isinstance(work, Window):
             work = work.replace(flags=tuple(dict.fromkeys(flags + work.flags)))
         return job._replace(work=work, flags=flags)
+
+
+def _size(job: Job) -> int:
+    return job.work.samples.nbytes if isinstance(job.work, Window) else job.work.data.nbytes
 
 
 def _follows(before: Job, after: Job) -> bool:

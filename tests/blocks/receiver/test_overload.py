@@ -237,10 +237,24 @@ def test_time_in_the_sources_own_buffer_counts_as_waiting(solver):
     assert flagged(windows, "degraded")
 
 
+def test_what_the_source_still_holds_is_shed_along_with_the_queue(solver):
+    source = Hurried()
+    with receiving(source, solver) as (receiver, windows):
+        fall_behind(source, solver, 0)
+        solver.now += 1.01
+        source.samples_unread = 40_000
+        source.feed()
+        for source.samples_unread in 20_000, 0, 0:
+            source.feed()
+    assert [w.sample_index for w in flagged(windows, "gap")][-1] == 120_000
+    assert receiver.counters.samples_missing == 0
+    assert_ledger_agrees(windows, receiver.counters)
+
+
 def test_a_source_that_outruns_its_rate_is_held_back_and_not_queued_without_limit(
     solver, monkeypatch
 ):
-    monkeypatch.setattr(live_lanes, "_MOST_WAITING", 30_000)
+    monkeypatch.setattr(live_lanes, "_WAITING_BYTES", 35_000 * 8 * 4 // 3)  # frames overlap
     source = Hurried()
     with receiving(source, solver) as (receiver, _):
         solver.hold()

@@ -16,7 +16,7 @@ from tests.waiting import background, wait_until
 def reader(monkeypatch):
     """Until it is set, the reader's thread stands still after its first chunk."""
     awake, read = threading.Event(), Tally.read
-    monkeypatch.setattr(Tally, "read", lambda *given: read(*given) or awake.wait(60))
+    monkeypatch.setattr(Tally, "read", lambda *given: (read(*given), awake.wait(60))[0])
     yield awake
     awake.set()
 

@@ -10,6 +10,8 @@ Precision = np.dtype[Any]
 
 SINGLE: Precision = np.dtype(np.complex64)
 DOUBLE: Precision = np.dtype(np.complex128)
+TINY = 1e-300
+"""Added to what may be zero, before a division or a logarithm."""
 
 
 def real(precision: Precision) -> Precision:

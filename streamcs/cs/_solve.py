@@ -14,7 +14,7 @@ from streamcs.cs._kernels.threads import one_blas_thread
 from streamcs.cs._sensing.operator import Sensing
 
 if TYPE_CHECKING:
-    from streamcs.cs._bbcosamp.compressive_view import Compressive
+    from streamcs.cs._measured.compressive import Compressive
 
 
 def solve(A: Any, y: ArrayLike, *, bands: int, active: int | Literal["auto"] = "auto") -> Solution:
@@ -40,12 +40,12 @@ def solve(A: Any, y: ArrayLike, *, bands: int, active: int | Literal["auto"] = "
         raise InputError(f"active {active} must be auto, or from 1 to the {bands} bands")
 
     with one_blas_thread():
-        view, gain = _view(sensing, dictionary, y.dtype)
-        search = Search(view, y / gain, None if active == "auto" else active, frozenset())
+        measured, gain = _measured(sensing, dictionary, y.dtype)
+        search = Search(measured, y / gain, None if active == "auto" else active, frozenset())
         fit, reason, iterations = search.run()
         x = np.zeros(sensing.window, y.dtype)
         if isinstance(fit, Fit):
-            values = view.coefficients(fit.z, fit.space.k)
+            values = measured.coefficients(fit.z, fit.space.k)
             x = dictionary.synthesize(fit.support, values)
     return Solution(
         estimate=x,
@@ -57,14 +57,14 @@ def solve(A: Any, y: ArrayLike, *, bands: int, active: int | Literal["auto"] = "
 
 
 @lru_cache(maxsize=1)
-def _view(
+def _measured(
     sensing: Sensing, dictionary: Dictionary, precision: Precision
 ) -> tuple["Compressive", float]:
     """The tables for A scaled to columns of about unit length, and that scale."""
-    from streamcs.cs._bbcosamp.short_rows import view_of
+    from streamcs.cs._measured.short_rows import measured_dictionary
 
     gain = float(np.sqrt((abs(sensing.matrix) ** 2).sum() / sensing.window))
     if not gain:
         raise InputError("A is all zeros, so it measures nothing")
     unit = Sensing(sensing.matrix / gain)
-    return view_of(dictionary, unit, precision, tabulate=not sensing.sparse), gain
+    return measured_dictionary(dictionary, unit, precision, tabulate=not sensing.sparse), gain

@@ -7,14 +7,14 @@ import numpy as np
 
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import Dictionary
-from streamcs.cs._found import Found
+from streamcs.cs._estimates import Estimates
 from streamcs.cs._kernels import folding, narrow
 from streamcs.cs._kernels.jit import kernel
 from streamcs.cs._kernels.simd import fma, load, pairs, span, store
 from streamcs.cs._spectral import analysis
 
 
-def samples(dictionary: Dictionary, found: Found, start: int, stop: int) -> list[Array]:
+def samples(dictionary: Dictionary, found: Estimates, start: int, stop: int) -> list[Array]:
     """Samples `start` to `stop` of each window."""
     rows = list(found.samples) or [None] * len(found.noise)
     wanted = [b for b, row in enumerate(rows) if row is None]
@@ -25,14 +25,14 @@ def samples(dictionary: Dictionary, found: Found, start: int, stop: int) -> list
     return [next(silence) if row is None else row for row in rows]
 
 
-def subtract(dictionary: Dictionary, found: Found, start: int, stop: int, x: Array) -> None:
+def subtract(dictionary: Dictionary, found: Estimates, start: int, stop: int, x: Array) -> None:
     """Take those samples from the same places in the whole windows x."""
     for windows, made in _synthesized(dictionary, found, range(len(x)), start, stop):
         _subtract(np.ascontiguousarray(made), np.array(windows), start, x)
 
 
 def _synthesized(
-    dictionary: Dictionary, found: Found, wanted: Sequence[int], start: int, stop: int
+    dictionary: Dictionary, found: Estimates, wanted: Sequence[int], start: int, stop: int
 ) -> Iterator[tuple[list[int], Array]]:
     """For each route, the windows that take it and their samples. Those with no band take none."""
     starts, support = found.starts.tolist(), found.support.tolist()

@@ -8,10 +8,10 @@ from streamcs import InputError
 from streamcs.cs import Dictionary, FrontEnd, Sensing, solve
 from streamcs.cs._arrays import DOUBLE
 from streamcs.cs._bbcosamp import exact_fit
-from streamcs.cs._bbcosamp.compressive_view import Compressive
-from streamcs.cs._bbcosamp.nyquist_view import Nyquist
-from streamcs.cs._bbcosamp.short_rows import ShortRows
 from streamcs.cs._kernels import fftw
+from streamcs.cs._measured.compressive import Compressive
+from streamcs.cs._measured.nyquist import Nyquist
+from streamcs.cs._measured.short_rows import ShortRows
 from tests import literal
 from tests.signals import multiband, noise, noisy
 from tests.support import snr_db
@@ -62,15 +62,16 @@ def test_the_fast_fit_is_the_dense_formula(name, support, k):
     B = A @ DICTIONARY.atoms(support, k=k) * np.tile(np.sqrt(DICTIONARY.eigenvalues[:k]), 3)
     prior = np.repeat(snr, k)
 
-    def surprise(prior, level):
+    def neg_log_evidence(prior, level):
         covariance = np.eye(len(y)) + (B * prior) @ B.conj().T
         weighted = np.linalg.solve(covariance, y)
         return np.vdot(y, weighted).real / level + np.linalg.slogdet(covariance)[1], weighted
 
-    weighted = surprise(prior, 1)[1]
+    weighted = neg_log_evidence(prior, 1)[1]
     level = np.vdot(y, weighted).real / len(y)
     gains = [
-        surprise(prior * np.repeat(np.arange(3) != i, k), level)[0] - surprise(prior, level)[0]
+        neg_log_evidence(prior * np.repeat(np.arange(3) != i, k), level)[0]
+        - neg_log_evidence(prior, level)[0]
         for i in range(3)
     ]
     space = view.subspace(support, k, DOUBLE)

@@ -3,7 +3,7 @@ import pytest
 
 from streamcs.cs import _synthesis
 from streamcs.cs._dictionary import shared_dictionary
-from streamcs.cs._found import Found
+from streamcs.cs._estimates import Estimates
 from streamcs.cs._kernels import narrow
 
 WINDOW, BANDS, WIDTH = 4096, 256, 16
@@ -23,7 +23,7 @@ def found_in(supports, bins):
     starts, rows = np.cumsum([0, *map(len, supports)]), np.ones(len(bins))
     support = np.array([band for bands in supports for band in bands], np.int64)
     windows = np.ones(len(supports))
-    return Found(starts, support, bins, rows, rows, windows, windows, bins=bins)
+    return Estimates(starts, support, bins, rows, rows, windows, windows, bins=bins)
 
 
 def tones(bands, bins):

@@ -10,17 +10,17 @@ import numpy as np
 from streamcs.blocks._receiver.framing import Placement
 from streamcs.blocks._receiver.plan import Plan
 from streamcs.cs._arrays import Array, Precision
-from streamcs.cs._bbcosamp.compressive_view import Compressive
-from streamcs.cs._bbcosamp.nyquist_view import Nyquist
-from streamcs.cs._bbcosamp.short_rows import view_of
 from streamcs.cs._dictionary import shared_dictionary
+from streamcs.cs._measured.compressive import Compressive
+from streamcs.cs._measured.nyquist import Nyquist
+from streamcs.cs._measured.short_rows import measured_dictionary
 from streamcs.cs._sensing.operator import Sensing
 
 _KEPT_BYTES = 96 * 2**20
 
 
 class Operator(NamedTuple):
-    view: Compressive | None
+    measured: Compressive | None
     """None if no measurement lies wholly inside the frame."""
     rows: Array
     """The frame's data that it uses."""
@@ -50,7 +50,7 @@ def compressive(plan: Plan, placement: Placement, precision: Precision) -> Opera
 
 
 def _size() -> int:
-    return sum(operator.view.nbytes for operator in _kept.values() if operator.view)
+    return sum(operator.measured.nbytes for operator in _kept.values() if operator.measured)
 
 
 def build(
@@ -88,7 +88,7 @@ def build(
     sensing = Sensing(matrix[rows][:, placement.phase : placement.phase + window])
     recurs = usable is None and seen.all() and plan.hop % front_end.period == placement.phase == 0
     dictionary = shared_dictionary(window, plan.bands)
-    view = view_of(dictionary, sensing, precision, tabulate=bool(recurs))
+    measured = measured_dictionary(dictionary, sensing, precision, tabulate=bool(recurs))
     if usable is None:  # so that tracking does not depend on what the cache has kept
-        view.key = placement
-    return Operator(view, rows, spans[:, rows])
+        measured.key = placement
+    return Operator(measured, rows, spans[:, rows])

@@ -54,11 +54,11 @@ class Reconstruction:
         if solver is None or not solver.continues_with(job):
             solver = self._solvers[lane] = Solver(job)
         ranges = tuple(item for item in job.settings.cancel if item != "auto")
-        spared, cancel = _marked(bands_in(ranges, job.info, job.plan), job.plan.bands)
+        interferer_bands, cancel = _marked(bands_in(ranges, job.info, job.plan), job.plan.bands)
         describer = Describer(job, job.work, synthesize)
         parts: list[Solved] = []
         if not self.abandoned.is_set():
-            for solved in solver.solve(job, job.work, spared):
+            for solved in solver.solve(job, job.work, interferer_bands):
                 parts.append(solved)
                 if self.abandoned.is_set():
                     break

@@ -14,7 +14,7 @@ from streamcs.blocks._receiver.solving import Solved
 from streamcs.cs import _synthesis
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import Coefficients, Dictionary, shared_dictionary
-from streamcs.cs._found import Found
+from streamcs.cs._estimates import Estimates
 from streamcs.cs._kernels.jit import brief
 from streamcs.cs._kernels.ridge import energy
 
@@ -98,7 +98,9 @@ class Describer:
                 estimator="bbcosamp" if valid else None,
             )
 
-    def _samples(self, found: Found, removed: Found | None, first: int) -> Sequence[Array | None]:
+    def _samples(
+        self, found: Estimates, removed: Estimates | None, first: int
+    ) -> Sequence[Array | None]:
         frames, count = self._frames, len(found.noise)
         if self._job.settings.keep == "all":
             given = frames.data[first : first + count]
@@ -109,7 +111,7 @@ class Describer:
             return _synthesis.samples(self._dictionary, found, *frames.kept)
         return found.samples or [None] * count
 
-    def _coefficients(self, found: Found) -> list[Coefficients]:
+    def _coefficients(self, found: Estimates) -> list[Coefficients]:
         return [
             Coefficients(
                 window=self._dictionary.window,
@@ -122,7 +124,7 @@ class Describer:
             for first, last in pairwise(found.starts.tolist())
         ]
 
-    def _cancelled(self, removed: Found, cancel: Array) -> list[tuple[Cancelled, ...]]:
+    def _cancelled(self, removed: Estimates, cancel: Array) -> list[tuple[Cancelled, ...]]:
         """Each run of cancelled bands. What is left of it is the error of its fit."""
         window, count, columns = self._dictionary.window, len(removed.noise), []
         owners, energies = np.arange(count).repeat(np.diff(removed.starts)), removed.energies()

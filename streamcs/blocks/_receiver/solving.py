@@ -13,7 +13,7 @@ from streamcs.blocks._receiver.plan import HURRIED_RATE
 from streamcs.cs._arrays import SINGLE, Array, Precision, real
 from streamcs.cs._bbcosamp.nyquist_tracking import NyquistTracker
 from streamcs.cs._bbcosamp.tracking import Tracker
-from streamcs.cs._found import Found, join, nothing
+from streamcs.cs._estimates import Estimates, join, nothing
 from streamcs.cs._interference.repair import Repairer
 from streamcs.cs._kernels.jit import kernel
 
@@ -25,7 +25,7 @@ class Solved(NamedTuple):
     """Consecutive frames of a job, from its frame number `first` on."""
 
     first: int
-    found: Found
+    found: Estimates
     flags: list[tuple[str, ...]]
     """Of each."""
 
@@ -68,39 +68,43 @@ class Solver:
     def continues_with(self, job: Job) -> bool:
         return job.epoch == self._epoch and job.info is self._info
 
-    def solve(self, job: Job, frames: Frames, spared: frozenset[int]) -> Iterator[Solved]:
+    def solve(self, job: Job, frames: Frames, interferer_bands: frozenset[int]) -> Iterator[Solved]:
         """At Nyquist rate the frames are repaired in place, and those rejected become zeros."""
         if job.plan.front_end is None:
-            return self._samples(job, frames, spared)
-        return self._measurements(job, frames, spared)
+            return self._samples(job, frames, interferer_bands)
+        return self._measurements(job, frames, interferer_bands)
 
-    def _measurements(self, job: Job, frames: Frames, spared: frozenset[int]) -> Iterator[Solved]:
+    def _measurements(
+        self, job: Job, frames: Frames, interferer_bands: frozenset[int]
+    ) -> Iterator[Solved]:
         precision, kept = frames.data.dtype, frames.kept
-        view, rows, spans = operators.compressive(job.plan, frames.placement, precision)
+        measured, rows, spans = operators.compressive(job.plan, frames.placement, precision)
         y = frames.data.take(rows, 1)
         sound = _peaks(y, 0, 0)[0] < _LARGEST[real(precision).itemsize]
         for first, stop, plain in _runs(sound):
-            part, seen = y[first:stop], view
+            part, seen = y[first:stop], measured
             if not plain:
                 bad = _unusable(part[0])
                 if ((spans[1, bad] >= kept[0]) & (spans[0, bad] < kept[1])).any():
                     yield _rejected(first, precision)
                     continue
                 usable = ~_unusable(frames.data[first])
-                seen = operators.build(job.plan, frames.placement, precision, usable).view
+                seen = operators.build(job.plan, frames.placement, precision, usable).measured
                 part = part.compress(~bad, 1)
             if seen is None:
                 zeros = np.zeros(len(part))
                 yield Solved(first, nothing(zeros, zeros, precision), [()] * len(part))
                 continue
-            for found in self._tracker.run(seen, part, kept, spared):
+            for found in self._tracker.run(seen, part, kept, interferer_bands):
                 yield Solved(first, found, [()] * len(found.noise))
                 first += len(found.noise)
 
-    def _samples(self, job: Job, frames: Frames, spared: frozenset[int]) -> Iterator[Solved]:
+    def _samples(
+        self, job: Job, frames: Frames, interferer_bands: frozenset[int]
+    ) -> Iterator[Solved]:
         x, kept, precision = frames.data, frames.kept, frames.data.dtype
-        view = operators.nyquist(job.plan.window, job.plan.bands, precision)
-        self._repairer = self._repairer or Repairer(view)
+        measured = operators.nyquist(job.plan.window, job.plan.bands, precision)
+        self._repairer = self._repairer or Repairer(measured)
         highest, highest_kept = _peaks(x, *kept)
         plain = (highest < _LARGEST[real(precision).itemsize]) & (not job.settings.repair)
         plain &= frames.placement.last >= job.plan.window
@@ -123,7 +127,7 @@ class Solver:
                 else:
                     x[first] = self._repairer.fill(x[first], bad)
                 clipped[first] &= not lost
-            for found in self._tracker.run(view, x[first:stop], kept, spared):
+            for found in self._tracker.run(measured, x[first:stop], kept, interferer_bands):
                 count = len(found.noise)
                 each = [(CLIPPED, *flags) if on else flags for on in clipped[first : first + count]]
                 yield Solved(first, found, each)

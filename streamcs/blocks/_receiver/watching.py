@@ -15,7 +15,7 @@ import numpy as np
 from streamcs.blocks._receiver.plan import Plan
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import shared_dictionary
-from streamcs.cs._found import Found
+from streamcs.cs._estimates import Estimates
 
 PERSISTENCE_SECONDS = 0.5
 _MOST_SAMPLES = 2**22
@@ -61,7 +61,7 @@ class Watcher(Generic[T]):
         self._seen, self._off, self._power = np.zeros((3, plan.bands), np.int64)
         self._held: list[tuple[T, list[_Hill]]] | None = []
 
-    def push(self, item: T, found: Found, kept: tuple[int, int]) -> Iterator[tuple[T, Array]]:
+    def push(self, item: T, found: Estimates, kept: tuple[int, int]) -> Iterator[tuple[T, Array]]:
         hills = list(_hills(found, self._plan, kept))
         self._history.append(hills)
         self._count(hills, 1)
@@ -101,7 +101,7 @@ class Watcher(Generic[T]):
         return cancel
 
 
-def _hills(found: Found, plan: Plan, kept: tuple[int, int]) -> Iterator[_Hill]:
+def _hills(found: Estimates, plan: Plan, kept: tuple[int, int]) -> Iterator[_Hill]:
     """Strongest first. Each takes its top, then its slopes for as long as they fall."""
     bands = plan.bands
     power = np.zeros(bands)

@@ -10,35 +10,14 @@ Nothing is tuned: the s_i are moved to where they make y most probable (MacKay's
 
 import math
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from streamcs.cs._arrays import DOUBLE, Array
+from streamcs.cs._arrays import DOUBLE, TINY, Array
 from streamcs.cs._kernels import ridge as kernels
 from streamcs.cs._kernels.cholesky import width
-
-TINY = 1e-300
-
-
-class Subspace(Protocol):
-    """The first k weighted vectors of some bands, as the measurements see them: B, M × n."""
-
-    support: tuple[int, ...]
-    k: int
-    gram: Array
-    """BᴴB, laid out as `_ridge_kernel` wants it."""
-    columns: Array
-    """The conjugate of B, or no rows if B is applied without being formed."""
-
-    def correlate(self, y: Array) -> Array:
-        """Bᴴy: (count, M) to (count, n). Needed only where there are no `columns`."""
-
-    def predict(self, z: Array) -> Array:
-        """Bz: (count, n) to (count, M)."""
-
-    def only(self, keep: Array) -> "Subspace":
-        """The bands for which `keep` is true."""
+from streamcs.cs._measured.measured_dictionary import Subspace
 
 
 class Applied(NamedTuple):
@@ -60,22 +39,22 @@ class Fit:
         #: (1, J): the residual's scores, once a search has needed them.
         self.scores: Array | None = None
         self.settled = False
-        self.left = self.noise = self.assumed = self.free = self.top = 0.0
-        self.logdet = self.surprise = self.cost = 0.0
+        self.residual_energy = self.noise = self.noise_variance = self.residual_dof = self.top = 0.0
+        self.logdet = self.neg_log_evidence = self.cost = 0.0
 
     def finish(self, left: float, logdet: float) -> None:
         rows = len(self.y)
         #: ‖r‖², the degrees of freedom in it, and so σ².
-        self.left, self.logdet = left, logdet
+        self.residual_energy, self.logdet = left, logdet
         snr, _, dofs, energies, _ = self.bands.tolist()
         #: The highest s_i.
         self.top, dof, used = max(snr), sum(dofs), sum(energies)
-        self.free = max(rows - dof, 1e-2)
-        self.noise = left / self.free + TINY
+        self.residual_dof = max(rows - dof, 1e-2)
+        self.noise = left / self.residual_dof + TINY
         #: σ² as the weights assume it. At the ceiling, that is more than the residual shows.
-        self.assumed = max(self.noise, used / dof / 4)
+        self.noise_variance = max(self.noise, used / dof / 4)
         #: -log p(y), at the best σ².
-        self.surprise = surprise(left + used, rows) + logdet
+        self.neg_log_evidence = neg_log_evidence(left + used, rows) + logdet
 
     @cached_property
     def residual(self) -> Array:
@@ -87,7 +66,7 @@ class Fit:
         raise NotImplementedError
 
 
-def surprise(energy: float, rows: int) -> float:
+def neg_log_evidence(energy: float, rows: int) -> float:
     """-log p of that much white noise, less rows·log π."""
     return rows * (math.log(energy / rows + TINY) + 1)
 

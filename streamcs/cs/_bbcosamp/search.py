@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcs.cs._arrays import DOUBLE, SINGLE, Array
+from streamcs.cs._arrays import DOUBLE, SINGLE, TINY, Array
 from streamcs.cs._bbcosamp import exact_fit
-from streamcs.cs._bbcosamp.exact_fit import TINY, Fit, Subspace
+from streamcs.cs._bbcosamp.exact_fit import Fit
 from streamcs.cs._bbcosamp.loop import Outcome, iterate
-from streamcs.cs._bbcosamp.views import View
 from streamcs.cs._kernels.ridge import LEAST_SNR, energy
+from streamcs.cs._measured.measured_dictionary import MeasuredDictionary, Subspace
 
 FALSE_ALARMS = 0.002
 """The share of noise-only windows in which some band's score is taken for a signal."""
@@ -65,29 +65,34 @@ Estimate = Fit | Guess | Empty
 class Search:
     """One window's search for `active` bands, or with None as many as the evidence supports.
 
-    Bands in `spared` are expected, so they need less evidence and are not counted in `active`.
+    `interferer_bands` are expected, so they need less evidence and are not counted in `active`.
     """
 
     def __init__(
         self,
-        view: View,
+        measured: MeasuredDictionary,
         y: Array,
         active: int | None,
-        spared: frozenset[int],
+        interferer_bands: frozenset[int],
         most: int | None = None,
     ) -> None:
-        self._view, self._y, self._active, self._spared = view, y, active, spared
-        bands, self._energy = view.dictionary.bands, energy(y)
-        self._threshold = threshold(view.bins, bands, _CANDIDATE_ALARMS)
+        self._measured, self._y, self._active, self._interferer_bands = (
+            measured,
+            y,
+            active,
+            interferer_bands,
+        )
+        bands, self._energy = measured.dictionary.bands, energy(y)
+        self._threshold = threshold(measured.bins, bands, _CANDIDATE_ALARMS)
         self._penalty = math.log(bands / FALSE_ALARMS) - 3.5
-        self.most = most or most_bands(view)
+        self.most = most or most_bands(measured)
         self._powers: dict[int, float] = {}
         self._noise, self._usual, self._sudden = 0.0, math.inf, False
         self._before: Fit | None = None
 
     def run(self, guess: Guess | None = None) -> Outcome[Fit | Empty]:
         if guess is None:
-            guess = Guess((), np.zeros(0), self._view.scores(self._y[None])[0], None)
+            guess = Guess((), np.zeros(0), self._measured.scores(self._y[None])[0], None)
         self._sudden, self._usual = guess.sudden, guess.noise or math.inf
         patience = 0 if self._active is None else 1
         found, reason, iterations = iterate(
@@ -109,22 +114,22 @@ class Search:
 
         Such a fit is mostly wrong, and is shrunk, so that it does little worse than zeros.
         """
-        choices = math.log(math.comb(self._view.dictionary.bands, len(fit.support)))
-        gain = self._empty().cost - fit.surprise
+        choices = math.log(math.comb(self._measured.dictionary.bands, len(fit.support)))
+        gain = self._empty().cost - fit.neg_log_evidence
         return bool(gain < choices + 2 * len(fit.support) and fit.top > _DOUBTFUL_SNR)
 
     def identify(self, estimate: Estimate) -> tuple[int, ...]:
         """The bands that stand out in the residual's proxy."""
         if isinstance(estimate, Empty):
             return ()
-        view, held = self._view, estimate.support
+        measured, held = self._measured, estimate.support
         if isinstance(estimate, Guess):
             scores, powers = estimate.scores, estimate.powers
             level = _mean(scores) + TINY
         else:
-            estimate.scores = view.scores(estimate.residual[None])
-            scores, noise = estimate.scores[0], estimate.assumed
-            level = max(_mean(scores), noise * estimate.free / view.measurements)
+            estimate.scores = measured.scores(estimate.residual[None])
+            scores, noise = estimate.scores[0], estimate.noise_variance
+            level = max(_mean(scores), noise * estimate.residual_dof / measured.measurements)
             powers = estimate.wanted * noise
         self._powers = dict(zip(held, powers.tolist(), strict=True))
         ratios = scores / level
@@ -140,7 +145,7 @@ class Search:
             self._noise = min(self._noise, level) if level > TINY else self._noise
             return (*found, *held)
         # If these bands are all that is left, the noise is likelier the last window's.
-        left = sum(ratios.item(band) - 1 for band in found) * view.bins / estimate.free
+        left = sum(ratios.item(band) - 1 for band in found) * measured.bins / estimate.residual_dof
         self._noise = min(noise / 4, self._usual if left > 0.6 else math.inf)
         return found
 
@@ -151,7 +156,7 @@ class Search:
             return ()
         if len(fit.z) < LARGE_FIT or not bunched(fit.residual):
             return found
-        shares = {band: ratios[band] * self._view.bins / fit.free for band in found}
+        shares = {band: ratios[band] * self._measured.bins / fit.residual_dof for band in found}
         apart = {band for band in found if min(self._apart(band, i) for i in fit.support) > 2}
         return tuple(band for band in found if shares[band] > (0.3 if band in apart else 0.7))
 
@@ -164,22 +169,22 @@ class Search:
                 standing = standing[np.argsort(-ratios[standing])[:room]]
             return tuple(standing.tolist())
         # The paper's 2K, but only while no K bands stand out: each one tried costs time.
-        missing = self._active - sum(band not in self._spared for band in held)
+        missing = self._active - sum(band not in self._interferer_bands for band in held)
         count = len(standing) if len(standing) >= missing else max(2 * missing, self._active)
-        count = min(count, 2 * self._active + len(self._spared), len(ratios) - len(held))
+        count = min(count, 2 * self._active + len(self._interferer_bands), len(ratios) - len(held))
         return tuple(np.argsort(-ratios)[:count].tolist())
 
     def update(self, support: tuple[int, ...], estimate: Estimate) -> Fit:
         # The slow SVD is kept for the pruned fit, unless only it can see what was just found.
         deep = isinstance(estimate, Fit) and estimate.top > _NORMAL_SNR / 100
-        ceiling = self._view.ceiling if deep else min(self._view.ceiling, _NORMAL_SNR)
+        ceiling = self._measured.ceiling if deep else min(self._measured.ceiling, _NORMAL_SNR)
         powers = [self._powers[band] for band in support]
         noise = max(self._noise, max(powers) / ceiling) + TINY
         if _SINGLE_SNR < max(powers) / noise < 5 * _SINGLE_SNR:  # only a guess: try the cheaper way
             noise = max(powers) / (0.99 * _SINGLE_SNR)
         snr = np.array(powers) / noise
         self._before = estimate if isinstance(estimate, Fit) and estimate.settled else None
-        large = len(support) * self._view.bins > 0.7 * LARGE_FIT and self._active is None
+        large = len(support) * self._measured.bins > 0.7 * LARGE_FIT and self._active is None
         rounds = (1 if self._sudden else 2) if large else 4  # pruning will fit it again
         return self.settle(support, snr, ceiling=ceiling, rounds=rounds)
 
@@ -192,7 +197,7 @@ class Search:
             if not any(keep):
                 return self._empty()
             if all(keep):
-                limited = _top(fit.wanted) > _NORMAL_SNR / 2 < self._view.ceiling
+                limited = _top(fit.wanted) > _NORMAL_SNR / 2 < self._measured.ceiling
                 if final or (fit.settled and not limited):
                     return fit
             elif self._before and self._before.support == tuple(compress(fit.support, keep)):
@@ -202,14 +207,15 @@ class Search:
 
     def _worth_keeping(self, fit: Fit) -> list[bool]:
         support, snr, gains = fit.support, fit.snr.tolist(), fit.gains.tolist()
-        spared = [band in self._spared for band in support]
+        interferer_bands = [band in self._interferer_bands for band in support]
         keep = [
-            gain > (0 if free else self._penalty) for gain, free in zip(gains, spared, strict=True)
+            gain > (0 if free else self._penalty)
+            for gain, free in zip(gains, interferer_bands, strict=True)
         ]
         places = range(len(keep))
         if self._active is not None:
             ranked = sorted(
-                (j for j in places if not spared[j]), key=lambda j: (-gains[j], -snr[j])
+                (j for j in places if not interferer_bands[j]), key=lambda j: (-gains[j], -snr[j])
             )
             for rank, j in enumerate(ranked):
                 keep[j] = rank < self._active
@@ -225,7 +231,7 @@ class Search:
 
     def _apart(self, band: int, other: int) -> int:
         """The span's two ends are neighbours."""
-        return min(distance := abs(band - other), self._view.dictionary.bands - distance)
+        return min(distance := abs(band - other), self._measured.dictionary.bands - distance)
 
     def settle(
         self,
@@ -237,17 +243,19 @@ class Search:
         rounds: int = 8,
     ) -> Fit:
         """Fit these bands, with the vectors and the precision that their SNR turns out to need."""
-        view, ceiling = self._view, ceiling or self._view.ceiling
+        measured, ceiling = self._measured, ceiling or self._measured.ceiling
         snr = np.maximum(snr * min(1.0, ceiling / (_top(snr) + TINY)), LEAST_SNR)
         safe = self._single_reach(support)
         for attempt in range(12):
             top = _top(snr)
             precision = SINGLE if top <= safe else DOUBLE
             if top > _NORMAL_SNR:
-                k = view.longest
+                k = measured.longest
                 if space is None or space.k < k or space.gram.dtype != DOUBLE:
-                    space = view.subspace(support, k, DOUBLE)
-                columns = space.columns if len(space.columns) else view.columns(support, k, DOUBLE)
+                    space = measured.subspace(support, k, DOUBLE)
+                columns = (
+                    space.columns if len(space.columns) else measured.columns(support, k, DOUBLE)
+                )
                 fit = exact_fit.by_svd(space, columns, self._y, snr, ceiling=ceiling)
                 if fit.settled or attempt > 5:
                     break
@@ -255,13 +263,15 @@ class Search:
                 continue
             if (
                 space is None
-                or view.reach(space.k) < top
+                or measured.reach(space.k) < top
                 or space.gram.itemsize < precision.itemsize
             ):
-                space = view.subspace(support, min(view.k_for(top), view.longest), precision)
-            most = min(view.reach(space.k), safe if space.gram.dtype == SINGLE else _NORMAL_SNR)
+                space = measured.subspace(
+                    support, min(measured.k_for(top), measured.longest), precision
+                )
+            most = min(measured.reach(space.k), safe if space.gram.dtype == SINGLE else _NORMAL_SNR)
             tried = exact_fit.by_cholesky(
-                space, self._y, snr, bins=view.bins, most=most, ceiling=ceiling, rounds=rounds
+                space, self._y, snr, bins=measured.bins, most=most, ceiling=ceiling, rounds=rounds
             )
             if tried is None:  # rounding: more precision, or failing that a larger ridge
                 snr = snr if space.gram.dtype == SINGLE else np.maximum(snr / 100, LEAST_SNR)
@@ -272,25 +282,28 @@ class Search:
             if _top(fit.wanted) <= most * 1.001:
                 break
             snr = fit.wanted
-        fit.cost = fit.surprise + self._price(support)
+        fit.cost = fit.neg_log_evidence + self._price(support)
         return fit
 
     def _single_reach(self, support: tuple[int, ...]) -> float:
         """Bands that are far apart, and few, stay well conditioned at any SNR."""
-        view = self._view
-        around = (*support, support[0] + view.dictionary.bands)
-        apart = min(high - low for low, high in pairwise(around)) * view.bins >= 2 * view.longest
-        few = 2 * len(support) * view.longest <= view.measurements
-        return view.ceiling if view.precision == SINGLE and apart and few else _SINGLE_SNR
+        measured = self._measured
+        around = (*support, support[0] + measured.dictionary.bands)
+        apart = (
+            min(high - low for low, high in pairwise(around)) * measured.bins
+            >= 2 * measured.longest
+        )
+        few = 2 * len(support) * measured.longest <= measured.measurements
+        return measured.ceiling if measured.precision == SINGLE and apart and few else _SINGLE_SNR
 
     def _price(self, support: tuple[int, ...]) -> float:
         if self._active is not None:
             return 0.0
-        return self._penalty * sum(band not in self._spared for band in support)
+        return self._penalty * sum(band not in self._interferer_bands for band in support)
 
     def _empty(self) -> Empty:
         total, rows = self._energy, len(self._y)
-        return Empty(self._y, total / rows + TINY, exact_fit.surprise(total, rows))
+        return Empty(self._y, total / rows + TINY, exact_fit.neg_log_evidence(total, rows))
 
 
 def _top(values: Array) -> float:
@@ -309,7 +322,7 @@ def bunched(residual: Array) -> bool:
     return bool(len(power) * (power @ power) > _BUNCHED)
 
 
-def most_bands(view: View) -> int:
+def most_bands(measured: MeasuredDictionary) -> int:
     """As many as the measurements can determine, and as one fit has time for."""
-    determined = view.measurements // view.bins
-    return max(1, min(view.dictionary.bands, determined, MAX_COLUMNS // view.longest))
+    determined = measured.measurements // measured.bins
+    return max(1, min(measured.dictionary.bands, determined, MAX_COLUMNS // measured.longest))

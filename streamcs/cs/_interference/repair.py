@@ -4,8 +4,8 @@ import numpy as np
 
 from streamcs.cs._arrays import Array, real
 from streamcs.cs._bbcosamp.exact_fit import Fit
-from streamcs.cs._bbcosamp.nyquist_view import Nyquist
 from streamcs.cs._bbcosamp.search import Guess, Search, most_bands
+from streamcs.cs._measured.nyquist import Nyquist
 
 _MOST_MISSING = 0.6
 _MOST_BANDS = 24
@@ -17,8 +17,8 @@ _AROUND = 16
 class Repairer:
     """Each window's search starts from the bands of the last one repaired."""
 
-    def __init__(self, view: Nyquist) -> None:
-        self._view = view
+    def __init__(self, measured: Nyquist) -> None:
+        self._measured = measured
         self._last: Fit | None = None
 
     def fill(self, x: Array, missing: Array) -> Array:
@@ -55,19 +55,19 @@ class Repairer:
     def _rebuild(self, x: Array, missing: Array) -> Array | None:
         if missing.mean() > _MOST_MISSING:
             return None
-        view, last = self._view.without(missing), self._last
+        measured, last = self._measured.without(missing), self._last
         guess = None
         if last is not None:
-            scores = np.zeros(view.dictionary.bands)
-            guess = Guess(last.support, last.snr * last.assumed, scores, last.assumed)
-        most = min(_MOST_BANDS, most_bands(view))
-        fit = Search(view, x[~missing], None, frozenset(), most).run(guess).estimate
+            scores = np.zeros(measured.dictionary.bands)
+            guess = Guess(last.support, last.snr * last.noise_variance, scores, last.noise_variance)
+        most = min(_MOST_BANDS, most_bands(measured))
+        fit = Search(measured, x[~missing], None, frozenset(), most).run(guess).estimate
         if not isinstance(fit, Fit):
             self._last = None
             return np.zeros_like(x)
         self._last = fit
-        values = view.coefficients(fit.z, fit.space.k)
-        return view.dictionary.synthesize(fit.support, values)
+        values = measured.coefficients(fit.z, fit.space.k)
+        return measured.dictionary.synthesize(fit.support, values)
 
 
 def _clipped(x: Array, full_scale: float | None) -> tuple[Array, Array]:

@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcs.cs._arrays import DOUBLE, Array
-from streamcs.cs._bbcosamp.exact_fit import Fit, surprise
+from streamcs.cs._bbcosamp.exact_fit import Fit, neg_log_evidence
 from streamcs.cs._bbcosamp.search import FALSE_ALARMS, threshold
-from streamcs.cs._bbcosamp.short_rows import ShortRows
-from streamcs.cs._bbcosamp.views import View
-from streamcs.cs._found import Found
+from streamcs.cs._estimates import Estimates
 from streamcs.cs._kernels.fftw import fft
 from streamcs.cs._kernels.keyed import follow, learn
 from streamcs.cs._kernels.ridge import energy
+from streamcs.cs._measured.measured_dictionary import MeasuredDictionary
+from streamcs.cs._measured.short_rows import ShortRows
 from streamcs.cs._spectral.analysis import Analysis, taper
 
 _WELL_FITTED = 300.0
@@ -79,61 +79,71 @@ class Keying:
         self._losses = 0
         self._chosen: tuple[Fit | None, _Choice | None] = None, None
 
-    def may_help(self, view: View, fit: Fit, spared: frozenset[int]) -> bool:
-        if not isinstance(view, ShortRows):
+    def may_help(
+        self, measured: MeasuredDictionary, fit: Fit, interferer_bands: frozenset[int]
+    ) -> bool:
+        if not isinstance(measured, ShortRows):
             return False
         if self._chosen[0] is not fit:
-            self._chosen, self._losses = (fit, _choose(fit, spared)), 0
+            self._chosen, self._losses = (fit, _choose(fit, interferer_bands)), 0
         return self._chosen[1] is not None and self._losses < _PATIENCE
 
-    def carry_on(self, view: View, y: Array, kept: tuple[int, int]) -> Found | None:
+    def carry_on(
+        self, measured: MeasuredDictionary, y: Array, kept: tuple[int, int]
+    ) -> Estimates | None:
         """The next windows by the last carriers alone, up to one in which a band stands out in
         what they leave."""
         streak, self._streak = self._streak, None
-        if streak is None or not isinstance(view, ShortRows):
+        if streak is None or not isinstance(measured, ShortRows):
             return None
         assert self._carriers is not None
         # Each pass is costly, so look ahead only as far as the streak makes likely.
         y = y[: min(3 * streak.windows, _LONGEST_STREAK + 1 - streak.windows)].astype(DOUBLE)
-        x, residual = np.empty((len(y), view.dictionary.window), DOUBLE), np.empty_like(y)
+        x, residual = np.empty((len(y), measured.dictionary.window), DOUBLE), np.empty_like(y)
         turns, levels = (np.array([values] * (len(y) + 1)) for values in self._carriers)
-        moves, priors = _moves(turns.shape[1] - 1, view.ratio)
+        moves, priors = _moves(turns.shape[1] - 1, measured.ratio)
         most = _NOISE_DRIFT * streak.noise
-        noise = follow(*view.rows, y, turns, levels, moves, priors, most, _FAINT, x, residual)
+        noise = follow(*measured.rows, y, turns, levels, moves, priors, most, _FAINT, x, residual)
         if not len(noise):
             return None
-        limit = threshold(view.bins, view.dictionary.bands, FALSE_ALARMS)
-        clean = (view.scores(residual[: len(noise)]).max(axis=1) <= limit * noise).tolist()
+        limit = threshold(measured.bins, measured.dictionary.bands, FALSE_ALARMS)
+        clean = (measured.scores(residual[: len(noise)]).max(axis=1) <= limit * noise).tolist()
         count = [*clean, False].index(False)
         if not count:
             return None
         self._carriers = _Carriers(turns[count], levels[count])
         if count == len(y) and streak.windows + count <= _LONGEST_STREAK:
             self._streak = streak._replace(windows=streak.windows + count)
-        return _in_bands(view, x[:count], noise[:count], streak.dof, kept)
+        return _in_bands(measured, x[:count], noise[:count], streak.dof, kept)
 
     def refine(
-        self, view: View, fit: Fit, found: Found, z: Array, residual: Array, kept: tuple[int, int]
-    ) -> Found | None:
+        self,
+        measured: MeasuredDictionary,
+        fit: Fit,
+        found: Estimates,
+        z: Array,
+        residual: Array,
+        kept: tuple[int, int],
+    ) -> Estimates | None:
         """One window with its chosen bands replaced by a keyed carrier, if that is likelier."""
         choice = self._chosen[1]
-        assert isinstance(view, ShortRows) and choice is not None
+        assert isinstance(measured, ShortRows) and choice is not None
         share = z.reshape(len(fit.support), -1) * choice.bands[:, None]
         y = (residual + fit.space.predict(share.reshape(1, -1))[0]).astype(DOUBLE)
         used = energy((share / np.sqrt(fit.snr)[:, None]).ravel())
-        to_beat = surprise(energy(residual) + used, len(y)) + choice.logdet + _CARRIER_PRICE
+        to_beat = neg_log_evidence(energy(residual) + used, len(y)) + choice.logdet + _CARRIER_PRICE
 
-        best = None if self._carriers is None else _explain(view, y, self._carriers)
-        if best is None or best.cost > to_beat or _leaves_out(best.carriers, choice, view):
-            starts = _starts(view, found.only(choice.bands), y)
-            tried = [_explain(view, y, start) for start in starts]
+        best = None if self._carriers is None else _explain(measured, y, self._carriers)
+        if best is None or best.cost > to_beat or _leaves_out(best.carriers, choice, measured):
+            starts = _starts(measured, found.only(choice.bands), y)
+            tried = [_explain(measured, y, start) for start in starts]
             best = min([*tried, best] if best else tried, key=lambda item: item.cost)
         if not best.cost < to_beat:
             self._losses += 1
             return None
         self._carriers, self._losses = best.carriers, 0
         noise, dof = energy(best.residual) / len(y), float(found.errors @ choice.bands)
-        keyed = _in_bands(view, best.x[None], np.array([noise]), dof, kept)
+        keyed = _in_bands(measured, best.x[None], np.array([noise]), dof, kept)
         if not choice.bands.all():
             return found.only(~choice.bands).plus(keyed)
         if best.cost < to_beat - 2 * _CARRIER_PRICE:
@@ -141,39 +151,41 @@ class Keying:
         return keyed
 
 
-def _in_bands(view: View, x: Array, noise: Array, dof: float, kept: tuple[int, int]) -> Found:
+def _in_bands(
+    measured: MeasuredDictionary, x: Array, noise: Array, dof: float, kept: tuple[int, int]
+) -> Estimates:
     """The carriers as coefficients, with skirts down to the noise of the unfolded spectrum."""
-    shape = taper(view.dictionary, view.precision, *kept)
-    analysis = Analysis(view.dictionary, x.astype(view.precision), shape)
-    above = np.maximum(noise / (3 * view.ratio), analysis.levels.max(axis=1) / 1e4)
+    shape = taper(measured.dictionary, measured.precision, *kept)
+    analysis = Analysis(measured.dictionary, x.astype(measured.precision), shape)
+    above = np.maximum(noise / (3 * measured.ratio), analysis.levels.max(axis=1) / 1e4)
     return analysis.take(above, noise, dof)
 
 
-def _leaves_out(carriers: _Carriers, choice: _Choice, view: View) -> bool:
+def _leaves_out(carriers: _Carriers, choice: _Choice, measured: MeasuredDictionary) -> bool:
     """True if a strong band lies far from every carrier."""
-    bands, turns = view.dictionary.bands, carriers.turns[1:].tolist()
+    bands, turns = measured.dictionary.bands, carriers.turns[1:].tolist()
     return any(
         all(abs(((band + 0.5) / bands - turn) % 1 - 0.5) > 2 / bands for turn in turns)
         for band in choice.strong
     )
 
 
-def _choose(fit: Fit, spared: frozenset[int]) -> _Choice | None:
+def _choose(fit: Fit, interferer_bands: frozenset[int]) -> _Choice | None:
     """The bands of the one signal worth a second look: the strongest runs not well fitted."""
     energies = (fit.used * fit.snr).tolist()
-    if min(energies) >= _WELL_FITTED * fit.left:
+    if min(energies) >= _WELL_FITTED * fit.residual_energy:
         return None
     runs: list[list[int]] = []
     for i, band in enumerate(fit.support):
-        if band in spared:
+        if band in interferer_bands:
             continue
         if not runs or band - fit.support[runs[-1][-1]] > 2:
             runs.append([])
         runs[-1].append(i)
     totals = [sum(energies[i] for i in run) for run in runs]
-    rough = [total if total < _WELL_FITTED * fit.left else 0.0 for total in totals]
+    rough = [total if total < _WELL_FITTED * fit.residual_energy else 0.0 for total in totals]
     picked = [n for n, total in enumerate(rough) if total > max(rough) / 10]
-    if len(picked) > _MOST_RUNS or sum(rough[n] for n in picked) <= _FAINT * fit.left:
+    if len(picked) > _MOST_RUNS or sum(rough[n] for n in picked) <= _FAINT * fit.residual_energy:
         return None
     members = [i for n in picked for i in runs[n]]
     bands = np.zeros(len(energies), bool)
@@ -187,10 +199,10 @@ def _choose(fit: Fit, spared: frozenset[int]) -> _Choice | None:
     )
 
 
-def _starts(view: ShortRows, found: Found, y: Array) -> list[_Carriers]:
+def _starts(measured: ShortRows, found: Estimates, y: Array) -> list[_Carriers]:
     """First guesses from the bands' own estimate: one carrier, and two if it has two peaks."""
-    window = view.dictionary.window
-    x = view.dictionary.synthesize(found.support, found.values).astype(DOUBLE)
+    window = measured.dictionary.window
+    x = measured.dictionary.synthesize(found.support, found.values).astype(DOUBLE)
     power = np.abs(x) ** 2
     amplitude = math.sqrt(max(power @ power / power.sum(), energy(y) / window / 2))
     levels = np.array([amplitude, found.noise[0], found.noise[0]])
@@ -198,7 +210,7 @@ def _starts(view: ShortRows, found: Found, y: Array) -> list[_Carriers]:
     size, first = len(spectrum), int(np.argmax(spectrum))
     starts = [_Carriers(np.array([0, first / size]), levels)]
 
-    around = np.arange(-4 * view.bins, 4 * view.bins + 1)
+    around = np.arange(-4 * measured.bins, 4 * measured.bins + 1)
     rest = spectrum.copy()
     rest[(first + around) % size] = 0
     second = int(np.argmax(rest))
@@ -214,12 +226,12 @@ def _starts(view: ShortRows, found: Found, y: Array) -> list[_Carriers]:
     return starts
 
 
-def _explain(view: ShortRows, y: Array, start: _Carriers) -> _Explanation:
+def _explain(measured: ShortRows, y: Array, start: _Carriers) -> _Explanation:
     turns, levels = start.turns.copy(), start.levels.copy()
     count = len(turns) - 1
-    x, residual = np.empty(view.dictionary.window, DOUBLE), np.empty_like(y)
-    moves, priors = _moves(count, view.ratio)
-    evidence = learn(*view.rows, y, turns, levels, moves, priors, x, residual)
+    x, residual = np.empty(measured.dictionary.window, DOUBLE), np.empty_like(y)
+    moves, priors = _moves(count, measured.ratio)
+    evidence = learn(*measured.rows, y, turns, levels, moves, priors, x, residual)
     cost = _CARRIER_PRICE * count - evidence if math.isfinite(evidence) else math.inf
     return _Explanation(cost, _Carriers(turns, levels), x, residual)
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from streamcs.cs._arrays import SINGLE, Array, Precision, real
 from streamcs.cs._dictionary import Dictionary
-from streamcs.cs._found import Found, fade
+from streamcs.cs._estimates import Estimates, fade
 from streamcs.cs._kernels.fftw import transform
 from streamcs.cs._kernels.folding import batch
 from streamcs.cs._kernels.jit import brief, kernel
@@ -87,7 +87,7 @@ class Analysis:
         self.levels = np.empty((len(x), dictionary.bands))
         band_scores(self._spectra.view(real(x.dtype)), shape.to_level, self.levels)
 
-    def take(self, above: Array, noise: Array, dof: float | None = None) -> Found:
+    def take(self, above: Array, noise: Array, dof: float | None = None) -> Estimates:
         """For as many windows as `above` has levels, the bands that are over it.
 
         They get Wiener gains for `noise`, unless x is itself an estimate, with `dof` degrees of
@@ -96,7 +96,7 @@ class Analysis:
         starts, support, bins, errors, scales = _take(
             self._spectra, self.levels, above, noise, -1.0 if dof is None else dof, self.shape.loss
         )
-        found = Found(starts, support, bins, errors, scales, noise, np.zeros(len(noise)))
+        found = Estimates(starts, support, bins, errors, scales, noise, np.zeros(len(noise)))
         fade(found)
         tones = _tones(self._dictionary, bins.dtype)
         values = np.empty((len(bins), tones.shape[1]), bins.dtype)
@@ -122,7 +122,7 @@ def synthesize(
 def _take(
     spectra: Array, levels: Array, above: Array, noise: Array, dof: float, loss: float
 ) -> tuple[Array, Array, Array, Array, Array]:
-    """The first five fields of a `Found`, with bins of unit energy in place of coefficients."""
+    """The first five fields of a `Estimates`, with bins of unit energy in place of coefficients."""
     _, bands, width = spectra.shape
     starts = np.zeros(len(above) + 1, np.int64)
     rows = 0

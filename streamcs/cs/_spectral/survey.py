@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcs.cs._arrays import Array
-from streamcs.cs._bbcosamp.exact_fit import TINY
+from streamcs.cs._arrays import TINY, Array
 from streamcs.cs._bbcosamp.search import FALSE_ALARMS, threshold
-from streamcs.cs._bbcosamp.views import View
-from streamcs.cs._found import Found
+from streamcs.cs._estimates import Estimates
 from streamcs.cs._kernels.jit import brief, inline
+from streamcs.cs._measured.measured_dictionary import MeasuredDictionary
 from streamcs.cs._spectral.analysis import Analysis, taper
 
 WEAK = 30.0
@@ -33,12 +32,16 @@ class Seen(NamedTuple):
 class Survey(Analysis):
     """Windows' levels, with each one's noise floor and peaks."""
 
-    def __init__(self, view: View, x: Array, kept: tuple[int, int], lowest: float = 0.0) -> None:
-        super().__init__(view.dictionary, x, taper(view.dictionary, view.precision, *kept))
-        bands, shape = view.dictionary.bands, self.shape
+    def __init__(
+        self, measured: MeasuredDictionary, x: Array, kept: tuple[int, int], lowest: float = 0.0
+    ) -> None:
+        super().__init__(
+            measured.dictionary, x, taper(measured.dictionary, measured.precision, *kept)
+        )
+        bands, shape = measured.dictionary.bands, self.shape
         # The median of few bands is itself uncertain.
         self._limit = threshold(shape.dof, bands, FALSE_ALARMS) * (1 + 3 / bands)
-        self._floors = _floors(np.sort(self.levels), shape.dof, view.ceiling, max(lowest, TINY))
+        self._floors = _floors(np.sort(self.levels), shape.dof, measured.ceiling, max(lowest, TINY))
         #: (B, 3): for each window the number of peaks, `Seen.weak` and `Seen.top`.
         self._peaks, self.counts = _peaks(self.levels, self._floors, self._limit, shape.leak)
 
@@ -46,15 +49,19 @@ class Survey(Analysis):
         (_, weak, top), peaks = self.counts[b].tolist(), np.flatnonzero(self._peaks[b])
         return Seen(self.levels[b], float(self._floors[b]), self._limit, peaks, weak, top)
 
-    def spill(self, spared: frozenset[int]) -> tuple[Array, list[bool]]:
+    def spill(self, interferer_bands: frozenset[int]) -> tuple[Array, list[bool]]:
         """Which bands hold only the spread of these, (B, J), and in which windows that spread
         keeps clear of the other signals."""
         spill, clear = _spill(
-            self.levels, self._floors, self.shape.leak, self._peaks, np.array(list(spared))
+            self.levels,
+            self._floors,
+            self.shape.leak,
+            self._peaks,
+            np.array(list(interferer_bands)),
         )
         return spill, clear.tolist()
 
-    def take_above_noise(self, windows: int, spill: Array | None = None) -> Found:
+    def take_above_noise(self, windows: int, spill: Array | None = None) -> Estimates:
         floors = self._floors[:windows]
         found = self.take(self._limit * floors, floors)
         if spill is None:
@@ -104,12 +111,12 @@ def _peaks(levels: Array, floors: Array, limit: float, leak: Array) -> tuple[Arr
 
 @brief
 def _spill(
-    levels: Array, floors: Array, leak: Array, peaks: Array, spared: Array
+    levels: Array, floors: Array, leak: Array, peaks: Array, interferer_bands: Array
 ) -> tuple[Array, Array]:
     spill, clear = np.zeros_like(peaks), np.ones(len(levels), np.bool_)
     source, spreads = np.zeros(levels.shape[1], np.bool_), np.empty((2, levels.shape[1]))
     ours, theirs = spreads[0], spreads[1]
-    for band in spared:
+    for band in interferer_bands:
         source[band] = True
     for b in range(len(levels)):
         floor, spreads[:] = floors[b], 0.0

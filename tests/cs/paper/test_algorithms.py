@@ -227,7 +227,7 @@ def test_bad_measurements_are_refused(name, y, message):
 
 def test_the_receiver_does_not_load_the_papers_algorithms():
     code = (
-        "import sys, streamcs._receiver, streamcs.cs._solve;"
+        "import sys, streamcs.blocks._receiver.receiver, streamcs.cs._solve;"
         "import streamcs.blocks._receiver.reconstruction;"
         "sys.exit('streamcs.cs.paper' in sys.modules)"
     )

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from streamcs.cs._arrays import Array, Precision
-from streamcs.cs._bbcosamp.views import Part, View
 from streamcs.cs._dictionary import MAX_TABLE_BYTES, Dictionary
 from streamcs.cs._kernels import proxy
 from streamcs.cs._kernels.fftw import fft
 from streamcs.cs._kernels.products import add_gram, times_adjoint
 from streamcs.cs._kernels.simd import BYTES
+from streamcs.cs._measured.measured_dictionary import MeasuredDictionary, Part
 from streamcs.cs._sensing.operator import Sensing
 
 TABLE_BYTES = 48 * 2**20
@@ -23,7 +23,7 @@ class _Columns(Part):
         return out
 
 
-class Compressive(View):
+class Compressive(MeasuredDictionary):
     """Any A. With `tabulate`, all blocks are built at once by FFT, if they fit the budget."""
 
     def __init__(

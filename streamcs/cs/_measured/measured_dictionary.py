@@ -3,12 +3,11 @@
 import copy
 from bisect import bisect_left
 from collections.abc import Hashable
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
 from streamcs.cs._arrays import DOUBLE, SINGLE, Array, Precision, real
-from streamcs.cs._bbcosamp import exact_fit
 from streamcs.cs._dictionary import Dictionary, carriers
 from streamcs.cs._kernels import proxy
 from streamcs.cs._kernels.fftw import transform
@@ -19,7 +18,27 @@ CEILING = {SINGLE: 1e11, DOUBLE: 1e26}
 _SCORED_SAMPLES = 2**14
 
 
-class View:
+class Subspace(Protocol):
+    """The first k weighted vectors of some bands, as the measurements see them: B, M × n."""
+
+    support: tuple[int, ...]
+    k: int
+    gram: Array
+    """BᴴB, laid out as `_kernels.ridge` wants it."""
+    columns: Array
+    """The conjugate of B, or no rows if B is applied without being formed."""
+
+    def correlate(self, y: Array) -> Array:
+        """Bᴴy: (count, M) to (count, n). Needed only where there are no `columns`."""
+
+    def predict(self, z: Array) -> Array:
+        """Bz: (count, n) to (count, M)."""
+
+    def only(self, keep: Array) -> "Subspace":
+        """The bands for which `keep` is true."""
+
+
+class MeasuredDictionary:
     """What the solver needs of one sensing operator. It may be shared between threads."""
 
     def __init__(self, dictionary: Dictionary, precision: Precision, measurements: int) -> None:
@@ -70,9 +89,7 @@ class View:
     def _centred_adjoint(self, r: Array, out: Array) -> None:
         raise NotImplementedError
 
-    def subspace(
-        self, support: tuple[int, ...], k: int, precision: Precision
-    ) -> exact_fit.Subspace:
+    def subspace(self, support: tuple[int, ...], k: int, precision: Precision) -> Subspace:
         raise NotImplementedError
 
     def columns(self, support: tuple[int, ...], k: int, precision: Precision) -> Array:

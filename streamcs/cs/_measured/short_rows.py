@@ -6,15 +6,15 @@ A band's columns are then quicker to build than to fetch, so no table of them is
 import numpy as np
 
 from streamcs.cs._arrays import Array, Precision, real
-from streamcs.cs._bbcosamp import gram_table
-from streamcs.cs._bbcosamp.compressive_view import TABLE_BYTES, Compressive
 from streamcs.cs._dictionary import Dictionary, half_turns
 from streamcs.cs._kernels.jit import kernel
 from streamcs.cs._kernels.simd import BYTES, components, fma, load, span, store_complex, zeros
+from streamcs.cs._measured import gram_table
+from streamcs.cs._measured.compressive import TABLE_BYTES, Compressive
 from streamcs.cs._sensing.operator import Sensing
 
 
-def view_of(
+def measured_dictionary(
     dictionary: Dictionary, sensing: Sensing, precision: Precision, *, tabulate: bool
 ) -> Compressive:
     """The quickest view of this operator. Tables are worth building only if it recurs."""

@@ -6,21 +6,21 @@ from functools import cached_property
 import numpy as np
 
 from streamcs.cs._arrays import DOUBLE, Array, Precision
-from streamcs.cs._bbcosamp.gram_table import Overlaps
-from streamcs.cs._bbcosamp.views import Part, View
 from streamcs.cs._kernels import folding
 from streamcs.cs._kernels.jit import brief
 from streamcs.cs._kernels.products import add_gram
+from streamcs.cs._measured.gram_table import Overlaps
+from streamcs.cs._measured.measured_dictionary import MeasuredDictionary, Part
 
 
 class _Implicit(Part):
-    view: "Nyquist"
+    measured: "Nyquist"
     precision: Precision
     """The least for Bᴴy. Loud neighbours turn its rounding into huge coefficients that cancel."""
 
     def correlate(self, y: Array) -> Array:
-        dictionary, roots = self.view.dictionary, self.view.roots
-        y = self.view.expand(y.astype(np.promote_types(y.dtype, self.precision), copy=False))
+        dictionary, roots = self.measured.dictionary, self.measured.roots
+        y = self.measured.expand(y.astype(np.promote_types(y.dtype, self.precision), copy=False))
         out = np.empty((len(y), len(self.support), self.k), DOUBLE)
         support = np.array(self.support)
         for first in range(0, len(y), folding.batch(dictionary)):
@@ -29,12 +29,14 @@ class _Implicit(Part):
         return out.reshape(len(y), -1)
 
     def predict(self, z: Array) -> Array:
-        view = self.view
-        values, count = view.coefficients(z, self.k), len(self.support)
+        measured = self.measured
+        values, count = measured.coefficients(z, self.k), len(self.support)
         spans = np.array([(count * b, count * (b + 1)) for b in range(len(z))])
         support = np.array(self.support * len(z))
-        x = folding.synthesize(view.dictionary, spans, support, values, 0, view.dictionary.window)
-        return x if view.present is None else x.take(view.present, 1)
+        x = folding.synthesize(
+            measured.dictionary, spans, support, values, 0, measured.dictionary.window
+        )
+        return x if measured.present is None else x.take(measured.present, 1)
 
 
 @brief
@@ -45,7 +47,7 @@ def _pick(analysis: Array, support: Array, roots: Array, out: Array) -> None:
                 out[b, i, order] = analysis[b, order, support[i]] * roots[order]
 
 
-class Nyquist(View):
+class Nyquist(MeasuredDictionary):
     """A = I, perhaps less some samples. No column is formed: Ψ_iᴴΨ_j depends only on i - j."""
 
     present: Array | None = None
@@ -53,12 +55,12 @@ class Nyquist(View):
 
     def without(self, missing: Array) -> "Nyquist":
         """The view that measures only the samples at which `missing` is false."""
-        view = copy.copy(self)
-        view.key, view._overlaps = object(), self._overlaps
-        view.present, view._missing = np.flatnonzero(~missing), np.flatnonzero(missing)
-        view.measurements = len(view.present)
-        view._inverse_null = self._inverse_null * (len(missing) / view.measurements)
-        return view
+        measured = copy.copy(self)
+        measured.key, measured._overlaps = object(), self._overlaps
+        measured.present, measured._missing = np.flatnonzero(~missing), np.flatnonzero(missing)
+        measured.measurements = len(measured.present)
+        measured._inverse_null = self._inverse_null * (len(missing) / measured.measurements)
+        return measured
 
     def expand(self, y: Array) -> Array:
         """Aᴴy."""
@@ -80,7 +82,7 @@ class Nyquist(View):
         if self.present is not None:
             add_gram(gram, self._atoms(support, k, self._missing).T.conj().copy(), -1.0)
         space = _Implicit(support, k, gram, np.empty((0, 0), DOUBLE))
-        space.view, space.precision = self, precision
+        space.measured, space.precision = self, precision
         return space
 
     def columns(self, support: tuple[int, ...], k: int, precision: Precision) -> Array:

@@ -14,7 +14,7 @@ _NO_ROWS = np.zeros(0)
 _FADE_SNR = 2.0
 
 
-class Found(NamedTuple):
+class Estimates(NamedTuple):
     starts: Array
     """(B + 1,): window b has the rows from ``starts[b]`` to ``starts[b + 1]``."""
     support: Array
@@ -41,9 +41,9 @@ class Found(NamedTuple):
     def energies(self) -> Array:
         return _energies(self.values, self.scales)
 
-    def window(self, b: int) -> "Found":
+    def window(self, b: int) -> "Estimates":
         one, rows = slice(b, b + 1), slice(self.starts[b], self.starts[b + 1])
-        return Found(
+        return Estimates(
             self.starts[b : b + 2] - rows.start,
             self.support[rows],
             self.values[rows],
@@ -57,10 +57,10 @@ class Found(NamedTuple):
             None if self.bins is None else self.bins[rows],
         )
 
-    def only(self, keep: Array) -> "Found":
+    def only(self, keep: Array) -> "Estimates":
         """The rows for which `keep` is true."""
         rows = keep.nonzero()[0]
-        return Found(
+        return Estimates(
             rows.searchsorted(self.starts),
             self.support[rows],
             self.values[rows],
@@ -72,7 +72,7 @@ class Found(NamedTuple):
             bins=None if self.bins is None else self.bins[rows],
         )
 
-    def plus(self, other: "Found") -> "Found":
+    def plus(self, other: "Estimates") -> "Estimates":
         """One window's two parts together; the noise is as `other` found it."""
         if not len(self.support):
             return other
@@ -88,9 +88,9 @@ class Found(NamedTuple):
             errors[places] = np.maximum(errors[places], part.errors)
             scales[places] = part.scales
         starts = np.array([0, len(support)])
-        return Found(starts, support, values, errors, scales, other.noise, other.missed)
+        return Estimates(starts, support, values, errors, scales, other.noise, other.missed)
 
-    def joins(self, other: "Found") -> bool:
+    def joins(self, other: "Estimates") -> bool:
         """True if `join` can put the two together, each keeping its own k."""
         empty = not len(self.support) or not len(other.support)
         alike = self.full == other.full and (self.spill is None) == (other.spill is None)
@@ -98,7 +98,7 @@ class Found(NamedTuple):
         return alike and (empty or (same_k and (self.bins is None) == (other.bins is None)))
 
 
-def join(parts: Sequence[Found]) -> Found:
+def join(parts: Sequence[Estimates]) -> Estimates:
     """Consecutive windows as one batch, for less work on each."""
     if len(parts) == 1:
         return parts[0]
@@ -109,7 +109,7 @@ def join(parts: Sequence[Found]) -> Found:
     busy = [part for part in parts if len(part.support)] or parts[:1]
     spills = [part.spill for part in parts if part.spill is not None]
     bins = [part.bins for part in busy if part.bins is not None]
-    return Found(
+    return Estimates(
         np.array(starts),
         np.concatenate([part.support for part in busy]),
         np.concatenate([part.values for part in busy]),
@@ -124,12 +124,12 @@ def join(parts: Sequence[Found]) -> Found:
     )
 
 
-def nothing(noise: Array, missed: Array, precision: Precision) -> Found:
+def nothing(noise: Array, missed: Array, precision: Precision) -> Estimates:
     starts, values = np.zeros(len(noise) + 1, np.int64), np.zeros((0, 1), precision)
-    return Found(starts, NO_BANDS, values, _NO_ROWS, _NO_ROWS, noise, missed)
+    return Estimates(starts, NO_BANDS, values, _NO_ROWS, _NO_ROWS, noise, missed)
 
 
-def fade(found: Found) -> bool:
+def fade(found: Estimates) -> bool:
     """Turn down, in place, each run of bands that barely passed the threshold. True if any was.
 
     Such bands come and go by chance. At full size they would be steps in an otherwise silent

@@ -1,0 +1,1 @@
+"""The dictionary as the measurements see it."""

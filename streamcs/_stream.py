@@ -173,7 +173,7 @@ class Window:
 
     def replace(self, **changes: Any) -> "Window":
         """A copy with some of the constructor's arguments changed."""
-        same = {name: getattr(self, name) for name in self.__slots__ if name not in _DERIVED}
+        same = {name: getattr(self, name) for name in Window.__slots__ if name not in _DERIVED}
         return Window(**{**same, "samples": self._samples, **changes})
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""What the solver finds in consecutive windows: a row for each band of each window."""
+"""What an estimator finds in consecutive windows: a row for each band of each window."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,12 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcs.cs._arrays import Array, Precision
-from streamcs.cs._kernels.jit import brief
-from streamcs.cs._kernels.ridge import energy
+from streamcs.cs._dictionary import Dictionary
+from streamcs.cs._kernels import rows as kernels
+from streamcs.cs._taper import tones
 
 NO_BANDS = np.zeros(0, np.int64)
 _NO_ROWS = np.zeros(0)
-_FADE_SNR = 2.0
+
+WINDOWS = np.dtype(
+    [
+        ("noise", np.float64),  # the variance of the noise in a measurement
+        ("missed", np.float64),  # the energy of signal that is in the residual, and in no band
+        ("full", np.bool_),  # the bands use nearly all that the measurements can determine
+        ("limited", np.bool_),  # the effort's ceiling was reached
+    ],
+    align=True,
+)
 
 
 class Estimates(NamedTuple):
@@ -20,41 +30,45 @@ class Estimates(NamedTuple):
     support: Array
     """Each row's band number, ascending within a window."""
     values: Array
-    """(rows, k) coefficients."""
+    """(rows, k) DPSS coefficients, or if `in_bins` (rows, N/J) DFT bins of unit energy."""
     errors: Array
-    """Each row's expected error energy, in units of `noise`."""
+    """Each row's expected error energy, in units of its window's noise."""
     scales: Array
     """Turns a row's ‖α‖² into its band's energy: more than 1 where a taper has taken some."""
-    noise: Array
-    """(B,) the variance of the noise in a measurement."""
-    missed: Array
-    """(B,) the energy of signal that shows in the residual but is in no band found."""
-    full: bool = False
-    """True if the bands use nearly all that the measurements can determine."""
+    windows: Array
+    """(B,) records of `WINDOWS`."""
+    estimator: str | None
+    """The name of what made them, or None if nothing ran."""
+    in_bins: bool = False
     samples: Sequence[Array | None] = ()
     """For each window, the kept part of the synthesis of `values`, if that is at hand."""
-    spill: Array | None = None
-    """Marks rows that hold only the spread of bands to be cancelled, and must go with them."""
-    bins: Array | None = None
-    """(rows, N/J): where `values` were made from DFT bins, those, which synthesise more quickly."""
 
     def energies(self) -> Array:
-        return _energies(self.values, self.scales)
+        return kernels.energies(self.values, self.scales)
 
-    def window(self, b: int) -> "Estimates":
-        one, rows = slice(b, b + 1), slice(self.starts[b], self.starts[b + 1])
+    def owners(self) -> Array:
+        """Each row's window."""
+        return np.arange(len(self.windows)).repeat(self.starts[1:] - self.starts[:-1])
+
+    def coefficients(self, dictionary: Dictionary) -> Array:
+        """(rows, k): the values as DPSS coefficients."""
+        if not self.in_bins:
+            return self.values
+        return kernels.converted(self.values, tones(dictionary, self.values.dtype))
+
+    def between(self, first: int, stop: int) -> "Estimates":
+        """Those windows."""
+        rows = slice(self.starts[first], self.starts[stop])
         return Estimates(
-            self.starts[b : b + 2] - rows.start,
+            self.starts[first : stop + 1] - rows.start,
             self.support[rows],
             self.values[rows],
             self.errors[rows],
             self.scales[rows],
-            self.noise[one],
-            self.missed[one],
-            self.full,
-            self.samples[one],
-            None if self.spill is None else self.spill[rows],
-            None if self.bins is None else self.bins[rows],
+            self.windows[first:stop],
+            self.estimator,
+            self.in_bins,
+            self.samples[first:stop],
         )
 
     def only(self, keep: Array) -> "Estimates":
@@ -66,36 +80,38 @@ class Estimates(NamedTuple):
             self.values[rows],
             self.errors[rows],
             self.scales[rows],
-            self.noise,
-            self.missed,
-            self.full,
-            bins=None if self.bins is None else self.bins[rows],
+            self.windows,
+            self.estimator,
+            self.in_bins,
         )
 
-    def plus(self, other: "Estimates") -> "Estimates":
-        """One window's two parts together; the noise is as `other` found it."""
+    def plus(self, rest: "Estimates", dictionary: Dictionary) -> "Estimates":
+        """One window's bands together with the `rest`, which was found in their residual."""
         if not len(self.support):
-            return other
-        if not len(other.support):
-            return self._replace(noise=other.noise, missed=other.missed)
-        support = np.array(sorted({*self.support.tolist(), *other.support.tolist()}))
-        k = max(self.values.shape[1], other.values.shape[1])
-        values = np.zeros((len(support), k), self.values.dtype)
+            return rest
+        if not len(rest.support):
+            return self._replace(windows=rest.windows, estimator=rest.estimator)
+        support = np.array(sorted({*self.support.tolist(), *rest.support.tolist()}))
+        parts = [(part, part.coefficients(dictionary)) for part in (rest, self)]
+        values = np.zeros((len(support), max(c.shape[1] for _, c in parts)), self.values.dtype)
         errors, scales = np.zeros(len(support)), np.ones(len(support))
-        for part in (other, self):
+        for part, coefficients in parts:
             places = support.searchsorted(part.support)
-            values[places, : part.values.shape[1]] += part.values
+            values[places, : coefficients.shape[1]] += coefficients
             errors[places] = np.maximum(errors[places], part.errors)
             scales[places] = part.scales
         starts = np.array([0, len(support)])
-        return Estimates(starts, support, values, errors, scales, other.noise, other.missed)
+        return Estimates(starts, support, values, errors, scales, rest.windows, rest.estimator)
+
+    def fade(self) -> bool:
+        """Turn down, in place, each run of bands that barely stands out. True if any was."""
+        return kernels.fade(*self[:6])
 
     def joins(self, other: "Estimates") -> bool:
         """True if `join` can put the two together, each keeping its own k."""
         empty = not len(self.support) or not len(other.support)
-        alike = self.full == other.full and (self.spill is None) == (other.spill is None)
-        same_k = self.values.shape[1] == other.values.shape[1]
-        return alike and (empty or (same_k and (self.bins is None) == (other.bins is None)))
+        alike = self.values.shape[1] == other.values.shape[1] and self.in_bins == other.in_bins
+        return self.estimator == other.estimator and (empty or alike)
 
 
 def join(parts: Sequence[Estimates]) -> Estimates:
@@ -107,61 +123,27 @@ def join(parts: Sequence[Estimates]) -> Estimates:
         starts += [rows + start for start in part.starts.tolist()[1:]]
         rows = starts[-1]
     busy = [part for part in parts if len(part.support)] or parts[:1]
-    spills = [part.spill for part in parts if part.spill is not None]
-    bins = [part.bins for part in busy if part.bins is not None]
     return Estimates(
         np.array(starts),
         np.concatenate([part.support for part in busy]),
         np.concatenate([part.values for part in busy]),
         np.concatenate([part.errors for part in busy]),
         np.concatenate([part.scales for part in busy]),
-        np.concatenate([part.noise for part in parts]),
-        np.concatenate([part.missed for part in parts]),
-        parts[0].full,
-        [row for part in parts for row in part.samples or [None] * len(part.noise)],
-        None if parts[0].spill is None else np.concatenate(spills),
-        np.concatenate(bins) if bins else None,
+        # As bytes, since NumPy compares the fields of every two records that it joins.
+        np.frombuffer(bytearray().join(part.windows.tobytes() for part in parts), WINDOWS),
+        busy[0].estimator,
+        busy[0].in_bins,
+        [row for part in parts for row in part.samples or [None] * len(part.windows)],
     )
 
 
-def nothing(noise: Array, missed: Array, precision: Precision) -> Estimates:
-    starts, values = np.zeros(len(noise) + 1, np.int64), np.zeros((0, 1), precision)
-    return Estimates(starts, NO_BANDS, values, _NO_ROWS, _NO_ROWS, noise, missed)
+def windows_with(noise: Array) -> Array:
+    """`WINDOWS` that have that noise, and nothing else to report."""
+    windows = np.zeros(len(noise), WINDOWS)
+    windows["noise"] = noise
+    return windows
 
 
-def fade(found: Estimates) -> bool:
-    """Turn down, in place, each run of bands that barely passed the threshold. True if any was.
-
-    Such bands come and go by chance. At full size they would be steps in an otherwise silent
-    output, which a decoder that follows the noise level takes for pulses.
-    """
-    return _fade(*found[:6])
-
-
-@brief
-def _energies(values: Array, scales: Array) -> Array:
-    energies = np.empty(len(values))
-    for row in range(len(values)):
-        energies[row] = energy(values[row]) * scales[row]
-    return energies
-
-
-@brief
-def _fade(
-    starts: Array, support: Array, values: Array, errors: Array, scales: Array, noise: Array
-) -> bool:
-    faded = False
-    for b in range(len(noise)):
-        first, snr = starts[b], 0.0
-        for row in range(starts[b], starts[b + 1]):
-            snr = max(snr, energy(values[row]) * scales[row] / (errors[row] * noise[b] + 1e-300))
-            if row + 1 < starts[b + 1] and support[row + 1] - support[row] <= 2:
-                continue
-            if snr < 100 * _FADE_SNR:
-                faded, gain = True, max(0.01, 1 - (_FADE_SNR / (snr + 1e-300)) ** 2)
-                for member in range(first, row + 1):
-                    scales[member] /= gain**2
-                    for order in range(values.shape[1]):
-                        values[member, order] *= gain
-            first, snr = row + 1, 0.0
-    return faded
+def nothing(windows: Array, precision: Precision, estimator: str | None) -> Estimates:
+    starts, values = np.zeros(len(windows) + 1, np.int64), np.zeros((0, 1), precision)
+    return Estimates(starts, NO_BANDS, values, _NO_ROWS, _NO_ROWS, windows, estimator)

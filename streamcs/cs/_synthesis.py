@@ -8,15 +8,15 @@ import numpy as np
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import Dictionary
 from streamcs.cs._estimates import Estimates
-from streamcs.cs._kernels import folding, narrow
-from streamcs.cs._kernels.jit import kernel
-from streamcs.cs._kernels.simd import fma, load, pairs, span, store
-from streamcs.cs._spectral import analysis
+from streamcs.cs._kernels import folding, narrow, spectra
+from streamcs.cs._kernels.fftw import transform
+from streamcs.cs._kernels.products import multiply
+from streamcs.cs._kernels.proxy import centring
 
 
 def samples(dictionary: Dictionary, found: Estimates, start: int, stop: int) -> list[Array]:
     """Samples `start` to `stop` of each window."""
-    rows = list(found.samples) or [None] * len(found.noise)
+    rows = list(found.samples) or [None] * len(found.windows)
     wanted = [b for b, row in enumerate(rows) if row is None]
     for windows, made in _synthesized(dictionary, found, wanted, start, stop):
         for b, row in zip(windows, made, strict=True):
@@ -28,34 +28,38 @@ def samples(dictionary: Dictionary, found: Estimates, start: int, stop: int) -> 
 def subtract(dictionary: Dictionary, found: Estimates, start: int, stop: int, x: Array) -> None:
     """Take those samples from the same places in the whole windows x."""
     for windows, made in _synthesized(dictionary, found, range(len(x)), start, stop):
-        _subtract(np.ascontiguousarray(made), np.array(windows), start, x)
+        spectra.subtract(np.ascontiguousarray(made), np.array(windows), start, x)
 
 
 def _synthesized(
     dictionary: Dictionary, found: Estimates, wanted: Sequence[int], start: int, stop: int
 ) -> Iterator[tuple[list[int], Array]]:
     """For each route, the windows that take it and their samples. Those with no band take none."""
-    starts, support = found.starts.tolist(), found.support.tolist()
-    reach, rows = narrow.reach(dictionary), found.values if found.bins is None else found.bins
+    starts, support, reach = found.starts.tolist(), found.support, narrow.reach(dictionary)
     taking: dict[Callable[..., Array], list[int]] = defaultdict(list)
     for b in wanted:
         if starts[b] == starts[b + 1]:
             continue
-        if found.bins is None:
+        if not found.in_bins:
             taking[folding.synthesize].append(b)
-        elif support[starts[b + 1] - 1] - support[starts[b]] < reach:
+        elif support.item(starts[b + 1] - 1) - support.item(starts[b]) < reach:
             taking[narrow.synthesize].append(b)
         else:
-            taking[analysis.synthesize].append(b)
+            taking[_inverse_dft].append(b)
     for route, windows in taking.items():
         spans = np.array([starts[b : b + 2] for b in windows])
-        yield windows, route(dictionary, spans, found.support, rows, start, stop)
+        yield windows, route(dictionary, spans, support, found.values, start, stop)
 
 
-@kernel
-def _subtract(made: Array, windows: Array, start: int, x: Array) -> None:
-    minus = pairs(made, -1, -1)
-    for i in range(len(windows)):
-        for n in range(0, made.shape[1], span(made)):
-            place = windows[i], start + n
-            store(x, place, fma(minus, load(made, (i, n)), load(x, place)))
+def _inverse_dft(
+    dictionary: Dictionary, spans: Array, support: Array, bins: Array, start: int, stop: int
+) -> Array:
+    """What `folding.synthesize` would make of these bins' coefficients."""
+    out, step = np.empty((len(spans), stop - start), bins.dtype), 4 * folding.batch(dictionary)
+    modulation = centring(dictionary.window, bins.dtype)[None, start:stop]
+    for first in range(0, len(spans), step):
+        some = spans[first : first + step]
+        work = transform((len(some), dictionary.window), bins.dtype)
+        spectra.place(some, support, bins, work.input)
+        multiply(work(), start, modulation, -1.0, out[first : first + step])
+    return out

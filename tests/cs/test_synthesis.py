@@ -3,7 +3,7 @@ import pytest
 
 from streamcs.cs import _synthesis
 from streamcs.cs._dictionary import shared_dictionary
-from streamcs.cs._estimates import Estimates
+from streamcs.cs._estimates import Estimates, windows_with
 from streamcs.cs._kernels import narrow
 
 WINDOW, BANDS, WIDTH = 4096, 256, 16
@@ -22,8 +22,8 @@ SUPPORTS = [
 def found_in(supports, bins):
     starts, rows = np.cumsum([0, *map(len, supports)]), np.ones(len(bins))
     support = np.array([band for bands in supports for band in bands], np.int64)
-    windows = np.ones(len(supports))
-    return Estimates(starts, support, bins, rows, rows, windows, windows, bins=bins)
+    windows = windows_with(np.ones(len(supports)))
+    return Estimates(starts, support, bins, rows, rows, windows, None, in_bins=True)
 
 
 def tones(bands, bins):
@@ -46,7 +46,7 @@ def test_narrow_and_wide_windows_are_their_tones_to_rounding(precision, error, k
 
     for b, (row, truth) in enumerate(zip(rows, truths, strict=True)):
         assert np.linalg.norm(row - truth) <= error * np.linalg.norm(truth)
-        assert np.array_equal(_synthesis.samples(dictionary, found.window(b), *kept)[0], row)
+        assert np.array_equal(_synthesis.samples(dictionary, found.between(b, b + 1), *kept)[0], row)
         assert np.array_equal(frames[b], np.pad(-row, (kept[0], WINDOW - kept[1])))
 
 

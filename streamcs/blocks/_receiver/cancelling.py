@@ -1,5 +1,7 @@
 """Which bands to cancel."""
 
+import math
+
 from streamcs._errors import InputError
 from streamcs._options.settings import Cancel
 from streamcs._stream import StreamInfo
@@ -7,6 +9,15 @@ from streamcs.blocks._receiver.plan import Plan
 
 _EDGE = 1e-6
 """In bands: a range that ends on a band's edge, to rounding, does not take in the next band."""
+PERSISTENCE_SECONDS = 0.5
+"""How long a signal must have lasted for ``--cancel auto`` to take it for an interferer."""
+_MOST_SAMPLES = 2**22
+"""At high rates that is shortened to this, which bounds what is held back at the start."""
+
+
+def memory(plan: Plan, sample_rate: float) -> int:
+    """How many windows automatic cancellation remembers."""
+    return max(8, math.ceil(min(PERSISTENCE_SECONDS * sample_rate, _MOST_SAMPLES) / plan.hop))
 
 
 def _span(info: StreamInfo) -> tuple[float, float]:

@@ -75,7 +75,8 @@ class Framer:
         while (start := self._start()) + plan.window <= self._end:
             count = 1
             if self._kept == start + plan.guard != self._first and self._lie_alike(start):
-                ready = (self._end - plan.window - start) // plan.hop + 1
+                reach = plan.window + -plan.window % self._period
+                ready = max(0, self._end - reach - start) // plan.hop + 1
                 count = min(ready, (plan.epoch - start % plan.epoch) // plan.hop, self._most)
             yield self._cut(start, (self._next + 1) * plan.hop + plan.guard, count)
 
@@ -93,9 +94,8 @@ class Framer:
         return max(start, self._first) if self._movable else start
 
     def _lie_alike(self, start: int) -> bool:
-        period, plan = self._period, self._plan
-        whole = plan.hop % period == 0 and plan.window % period == 0
-        return whole and start >= self._first and start % plan.hop == 0
+        hop = self._plan.hop
+        return hop % self._period == 0 and start >= self._first and start % hop == 0
 
     def _cut(self, start: int, keep_until: int, count: int) -> Frames:
         plan, period = self._plan, self._period

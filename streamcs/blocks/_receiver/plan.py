@@ -17,8 +17,13 @@ log = logging.getLogger(__name__)
 
 DEFAULT_OVERLAP = 0.25
 DEFAULT_RATIO = 4
-HURRIED_RATE = 8e6
-"""Above this rate, uncompressed windows are long and get fewer exact fits, to keep up."""
+_FAST_RATE = 8e6
+"""Above this rate, uncompressed windows are long and by default ``spectral``, to keep up."""
+_WIDE_RATE = 1.5e6
+"""Above this rate a span holds many signals, each narrow beside it; below, one may fill it."""
+_LONGEST_FLAT_WINDOW = 2048
+"""Flat chips time the edges of a signal that fills a short window's span. Long windows hold many
+narrow signals, whose aliases plain chips spread better."""
 _BAND_BINS = 16
 _MOST_ACTIVE_BINS = 640
 _EPOCH_SAMPLES = 2**19
@@ -60,20 +65,34 @@ def choose(info: StreamInfo, settings: Settings) -> Plan:
     else:
         plan = _for_samples(info.sample_rate, settings)
     _check(plan, settings)
-    estimator = settings.estimator if plan.front_end is None else "bbcosamp"
+    estimator = _estimator(plan, info.sample_rate, settings)
     return msgspec.structs.replace(plan, estimator=estimator, effort=settings.effort)
+
+
+def _estimator(plan: Plan, rate: float, settings: Settings) -> Estimator:
+    if plan.front_end is None and settings.active == "auto":
+        fast = settings.estimator == "auto" and rate > _FAST_RATE
+        return "spectral" if fast else settings.estimator
+    if settings.estimator == "spectral":
+        cause = (
+            "cannot keep to --active" if plan.front_end is None else "needs Nyquist-rate samples"
+        )
+        raise InputError(f"--estimator spectral {cause}; use --estimator bbcosamp")
+    return "bbcosamp"
 
 
 def _for_samples(rate: float, settings: Settings) -> Plan:
     asked = settings.measurements is not None or (settings.ratio or 1) != 1
     kind = settings.front_end or ("demodulator" if asked else "nyquist")
     ratio = 1 if kind == "nyquist" else settings.ratio or DEFAULT_RATIO
-    window, bands = _shape(settings.window, settings.bands, rate, ratio, settings)
+    if kind != "nyquist" and kind not in ARCHITECTURES:
+        raise InputError(f"--front-end {kind} is unknown; choose from {', '.join(ARCHITECTURES)}")
+    dense = kind != "nyquist" and ARCHITECTURES[kind].dense
+    usual = _default_window(rate, ratio, dense, settings)
+    window, bands = _shape(settings.window, settings.bands, usual)
     hop = _hop(window, settings.overlap)
     if kind == "nyquist":
         return Plan(window=window, bands=bands, hop=hop, front_end=None)
-    if kind not in ARCHITECTURES:
-        raise InputError(f"--front-end {kind} is unknown; choose from {', '.join(ARCHITECTURES)}")
 
     measurements = settings.measurements or round(window / ratio)
     if not 1 <= measurements <= window:
@@ -81,25 +100,30 @@ def _for_samples(rate: float, settings: Settings) -> Plan:
             f"{measurements} measurements a window is outside 1 to the window, {window}; "
             "change --ratio, --measurements or --window"
         )
-    # Where the operator repeats with every hop, all windows share their tables and factors.
-    # A dense operator is split only on request, since its shorter blocks cost accuracy.
-    repeats = window // math.gcd(window, hop)
-    if repeats > 8 or measurements % repeats:
-        repeats = 1
-    if ARCHITECTURES[kind].dense and settings.overlap is None:
-        repeats = 1
+    period = _period(window, hop, measurements, dense, settings)
+    measurements = measurements * period // window
+    flat = kind == "demodulator" and window <= _LONGEST_FLAT_WINDOW
     front_end = FrontEnd(
         kind=kind,
-        period=window // repeats,
-        measurements=measurements // repeats,
+        period=period,
+        measurements=measurements,
         seed=settings.seed,
-        chips=flat_chips(window // repeats, measurements // repeats, settings.seed)
-        if kind == "demodulator"
-        else None,
+        chips=flat_chips(period, measurements, settings.seed) if flat else None,
         window=window,
         bands=bands,
     )
     return _fit_to(front_end, window, bands, settings)
+
+
+def _period(window: int, hop: int, measurements: int, dense: bool, settings: Settings) -> int:
+    """Where the operator repeats with every hop, all windows share their tables and factors. The
+    longer its period, the more evenly it spreads each signal's aliases."""
+    if not dense:
+        return window if measurements * hop % window else hop
+    # Windows hold whole periods of a dense operator. Short ones cost accuracy, so only on request.
+    repeats = window // math.gcd(window, hop)
+    splits = settings.overlap is not None and repeats <= 8 and not measurements % repeats
+    return window // repeats if splits else window
 
 
 def _for_measurements(front_end: FrontEnd, rate: float, settings: Settings) -> Plan:
@@ -111,7 +135,7 @@ def _for_measurements(front_end: FrontEnd, rate: float, settings: Settings) -> P
         )
     window = settings.window or front_end.window or (front_end.period if front_end.dense else None)
     bands = settings.bands or (front_end.bands if window == front_end.window else None)
-    window, bands = _shape(window, bands, rate, ratio, settings)
+    window, bands = _shape(window, bands, _default_window(rate, ratio, front_end.dense, settings))
     if settings.measurements not in (None, round(window / front_end.ratio)):
         raise InputError(
             f"the input has {window / front_end.ratio:g} measurements a window; drop --measurements"
@@ -151,28 +175,28 @@ def _hop(window: int, overlap: float | None) -> int:
     return window - window * sixteenths // 16
 
 
-def _shape(
-    window: int | None, bands: int | None, rate: float, ratio: float, settings: Settings
-) -> tuple[int, int]:
+def _shape(window: int | None, bands: int | None, usual: int) -> tuple[int, int]:
     if window is None and bands is not None:
         window = bands * max(2, min(_BAND_BINS, MAX_WINDOW // bands), -(-MIN_WINDOW // bands))
     elif window is None:
-        window = _default_window(rate, ratio, settings)
+        window = usual
     if bands is None:
         fits = [j for j in range(2, window // 2 + 1) if window % j == 0] or [window // _BAND_BINS]
         bands = min(fits, key=lambda j: abs(math.log(j * _BAND_BINS / window)))
     return window, bands
 
 
-def _default_window(rate: float, ratio: float, settings: Settings) -> int:
-    """Short windows follow bursts and are cheap to search; long ones are fewer to handle."""
+def _default_window(rate: float, ratio: float, dense: bool, settings: Settings) -> int:
+    """Short windows follow bursts; long ones resolve narrow signals, and are fewer to handle."""
     if settings.measurements is not None:
         return 4096
     if ratio == 1:
-        return 1024 if rate < 100e3 else 4096 if rate <= HURRIED_RATE else 16384
-    measurements = 128 if rate <= 500e3 else 256 if rate <= 1.5e6 else 512
-    if settings.cancel:  # an interferer takes its share of them
-        measurements = max(measurements, 256)
+        return 1024 if rate < 100e3 else 4096 if rate <= _FAST_RATE else 16384
+    wide = rate > _WIDE_RATE
+    if dense or settings.active != "auto":  # these cost more for each sample in a longer window
+        measurements = 512 if wide else 256 if rate > 500e3 or settings.cancel else 128
+    else:
+        measurements = max(512, int(4096 / ratio)) if wide else 256
     return int(min(max(2 ** round(math.log2(measurements * ratio)), 512), 8192))
 
 

@@ -13,14 +13,15 @@ import numpy as np
 
 from streamcs._options.settings import Settings
 from streamcs._stream import OVERFULL, RETUNED, StreamInfo, Window
-from streamcs.blocks._receiver.cancelling import bands_in
+from streamcs.blocks._receiver.cancelling import bands_in, memory
 from streamcs.blocks._receiver.framing import Frames
 from streamcs.blocks._receiver.intake import Job
 from streamcs.blocks._receiver.plan import Plan
 from streamcs.blocks._receiver.reporting import Describer
 from streamcs.blocks._receiver.solving import Solved, Solver, batched
-from streamcs.blocks._receiver.watching import Watcher, memory
 from streamcs.cs._arrays import Array
+from streamcs.cs._dictionary import shared_dictionary
+from streamcs.cs._interference.persistence import Detector
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +42,7 @@ def context(plan: Plan, info: StreamInfo, settings: Settings) -> int:
 class Reconstruction:
     def __init__(self, lanes: int) -> None:
         self._solvers: list[Solver | None] = [None] * lanes
-        self._watcher: Watcher[_Pending] | None = None
+        self._detector: Detector[_Pending] | None = None
         self._overfull: int | None = 0
         #: Once set, `solve` returns at once with what it has.
         self.abandoned = threading.Event()
@@ -78,18 +79,20 @@ class Reconstruction:
 
     def finish(self) -> Iterator[Window]:
         """The windows that automatic cancellation still holds."""
-        watcher, self._watcher = self._watcher, None
-        return self._judged(watcher.finish() if watcher else ())
+        detector, self._detector = self._detector, None
+        return self._judged(detector.finish() if detector else ())
 
     def _watch(
         self, job: Job, describer: Describer, solved: Solved, cancel: Array | None
     ) -> Iterator[Window]:
         assert isinstance(job.work, Frames)
-        self._watcher = self._watcher or Watcher(job.plan, job.info.sample_rate)
-        for b in range(len(solved.found.noise)):
+        if self._detector is None:
+            dictionary = shared_dictionary(job.plan.window, job.plan.bands)
+            self._detector = Detector(dictionary, memory(job.plan, job.info.sample_rate))
+        for b in range(len(solved.found.windows)):
             one = solved.window(b)
             yield from self._judged(
-                self._watcher.push((describer, one, cancel), one.found, job.work.kept)
+                self._detector.push((describer, one, cancel), one.found, job.work.kept)
             )
 
     def _judged(self, items: Iterable[tuple[_Pending, Array]]) -> Iterator[Window]:

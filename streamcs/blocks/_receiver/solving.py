@@ -9,13 +9,13 @@ from streamcs._stream import CLIPPED, INVALID, REPAIRED
 from streamcs.blocks._receiver import operators
 from streamcs.blocks._receiver.framing import Frames
 from streamcs.blocks._receiver.intake import Job
-from streamcs.blocks._receiver.plan import HURRIED_RATE
+from streamcs.cs import _select
 from streamcs.cs._arrays import SINGLE, Array, Precision, real
-from streamcs.cs._bbcosamp.nyquist_tracking import NyquistTracker
-from streamcs.cs._bbcosamp.tracking import Tracker
-from streamcs.cs._estimates import Estimates, join, nothing
+from streamcs.cs._estimates import Estimates, join, nothing, windows_with
+from streamcs.cs._estimator import Task
 from streamcs.cs._interference.repair import Repairer
 from streamcs.cs._kernels.jit import kernel
+from streamcs.cs._measured.measured_dictionary import MeasuredDictionary
 
 _LARGEST = {4: 1e25, 8: 1e130}
 """By bytes in a number: beyond this, sums of squares overflow, so it counts as infinite."""
@@ -30,7 +30,7 @@ class Solved(NamedTuple):
     """Of each."""
 
     def window(self, b: int) -> "Solved":
-        return Solved(self.first + b, self.found.window(b), self.flags[b : b + 1])
+        return Solved(self.first + b, self.found.between(b, b + 1), self.flags[b : b + 1])
 
 
 def batched(parts: list[Solved]) -> Iterator[Solved]:
@@ -57,12 +57,7 @@ class Solver:
     def __init__(self, job: Job) -> None:
         self._epoch, self._info = job.epoch, job.info
         active = None if job.settings.active == "auto" else job.settings.active
-        plain = job.plan.front_end is None and active is None
-        self._tracker = (
-            NyquistTracker(hurried=job.info.sample_rate > HURRIED_RATE)
-            if plain
-            else Tracker(active)
-        )
+        self._estimator = _select.estimator(job.plan.estimator, active)
         self._repairer: Repairer | None = None
 
     def continues_with(self, job: Job) -> bool:
@@ -92,12 +87,11 @@ class Solver:
                 seen = operators.build(job.plan, frames.placement, precision, usable).measured
                 part = part.compress(~bad, 1)
             if seen is None:
-                zeros = np.zeros(len(part))
-                yield Solved(first, nothing(zeros, zeros, precision), [()] * len(part))
+                yield Solved(first, _silence(len(part), precision), [()] * len(part))
                 continue
-            for found in self._tracker.run(seen, part, kept, interferer_bands):
-                yield Solved(first, found, [()] * len(found.noise))
-                first += len(found.noise)
+            for found in self._estimator.run(part, _task(job, seen, kept, interferer_bands)):
+                yield Solved(first, found, [()] * len(found.windows))
+                first += len(found.windows)
 
     def _samples(
         self, job: Job, frames: Frames, interferer_bands: frozenset[int]
@@ -108,7 +102,7 @@ class Solver:
         highest, highest_kept = _peaks(x, *kept)
         plain = (highest < _LARGEST[real(precision).itemsize]) & (not job.settings.repair)
         plain &= frames.placement.last >= job.plan.window
-        full_scale = job.info.full_scale
+        full_scale, task = job.info.full_scale, _task(job, measured, kept, interferer_bands)
         clipped = (highest_kept >= (full_scale or np.inf)).tolist()
 
         for first, stop, easy in _runs(plain):
@@ -127,11 +121,18 @@ class Solver:
                 else:
                     x[first] = self._repairer.fill(x[first], bad)
                 clipped[first] &= not lost
-            for found in self._tracker.run(measured, x[first:stop], kept, interferer_bands):
-                count = len(found.noise)
+            for found in self._estimator.run(x[first:stop], task):
+                count = len(found.windows)
                 each = [(CLIPPED, *flags) if on else flags for on in clipped[first : first + count]]
                 yield Solved(first, found, each)
                 first += count
+
+
+def _task(
+    job: Job, measured: MeasuredDictionary, kept: tuple[int, int], interferer_bands: frozenset[int]
+) -> Task:
+    effort = _select.effort("low" if job.degraded else job.plan.effort, measured.precision)
+    return Task(measured, kept, interferer_bands, effort)
 
 
 def _runs(plain: Array) -> Iterator[tuple[int, int, bool]]:
@@ -147,7 +148,11 @@ def _runs(plain: Array) -> Iterator[tuple[int, int, bool]]:
 
 
 def _rejected(first: int, precision: Precision) -> Solved:
-    return Solved(first, nothing(np.zeros(1), np.zeros(1), precision), [(INVALID,)])
+    return Solved(first, _silence(1, precision), [(INVALID,)])
+
+
+def _silence(count: int, precision: Precision) -> Estimates:
+    return nothing(windows_with(np.zeros(count)), precision, None)
 
 
 def _unusable(row: Array) -> Array:

@@ -2,19 +2,20 @@
 
 from functools import lru_cache
 
-import msgspec
 import numpy as np
-from numpy.typing import DTypeLike
+from msgspec.structs import replace
 
 from streamcs._options.settings import Settings
-from streamcs._stream import StreamInfo
+from streamcs._stream import StreamInfo, Window
 from streamcs.blocks._receiver.framing import Framer
 from streamcs.blocks._receiver.front_end import Measurer
 from streamcs.blocks._receiver.intake import Job
 from streamcs.blocks._receiver.plan import Plan
 from streamcs.blocks._receiver.reconstruction import Reconstruction
+from streamcs.cs import _synthesis
+from streamcs.cs._arrays import DOUBLE, SINGLE, Array, Precision
 from streamcs.cs._dictionary import shared_dictionary
-from streamcs.cs._kernels.products import add_gram, times_adjoint
+from streamcs.cs._estimates import Estimates, windows_with
 
 
 def warm_up(plan: Plan, settings: Settings) -> None:
@@ -24,35 +25,56 @@ def warm_up(plan: Plan, settings: Settings) -> None:
 @lru_cache(maxsize=4)
 def _warm_up(plan: Plan, settings: Settings) -> None:
     """Solve a few windows that between them take each path."""
-    times = np.arange(plan.window + plan.hop)
+    times = np.arange(plan.window + 2 * plan.hop)
     noise = np.random.default_rng(0).normal(size=2 * len(times)).view(complex)
     tone = np.exp(2j * np.pi * times * (0.3 / plan.bands))
-    neighbours = tone + tone.conj() + 1e-4 * noise
-    keyed = tone * (times * 12 // plan.window % 2) + 0.3 * noise / plan.ratio**0.5
+    far = np.exp(0.5j * np.pi * times)
     struck = tone + 0.02 * noise + 50 * settings.repair * (times == plan.window // 2)
-    cases = [(x, 1.0, settings) for x in (neighbours, keyed, struck)]
-    if plan.front_end is None:
-        cancelling = msgspec.structs.replace(settings, cancel=((0.0, 1.0),), keep="all")
-        wide = struck + np.exp(0.5j * np.pi * times)
-        cases += [(wide, 1e9, settings), (struck, 1e9, cancelling)]  # at a rate that hurries it
-        cases += [(0 * tone, 1.0, msgspec.structs.replace(settings, active=1))]
-    precision = np.complex128 if settings.precision == "double" else np.complex64
-    for kind in (np.complex128,) if plan.front_end is None else {precision, np.complex128}:
-        _load_rare_kernels(kind)
-    every_band = range(plan.bands), np.zeros((plan.bands, 1), precision)
-    shared_dictionary(plan.window, plan.bands).synthesize(*every_band)
-    for x, rate, asked in cases:
-        data = x.astype(precision)
-        span = len(data)
-        if plan.front_end is not None:
-            data, span = Measurer(plan.front_end, 0).push(data)
-        stage, info = Reconstruction(1), StreamInfo(sample_rate=rate, front_end=plan.front_end)
-        for frames in Framer(plan, 0).push(data, span):
-            stage.solve(0, Job(frames, plan, info, asked, ()), True)
+    # A fixed count takes the exact fit: in double precision for loud neighbours, else in single.
+    fixed = replace(settings, active=min(2, plan.bands))
+    for x in (tone + tone.conj() + 1e-4 * noise, struck + far, 0 * tone):
+        _solve(x, plan, fixed)
+        _solve(x[: plan.window * 7 // 8], plan, fixed)  # as between two gaps
+    if plan.front_end is None and plan.estimator != "bbcosamp":
+        plan = replace(plan, estimator="spectral")
+    cancelling = replace(
+        settings, cancel=((0.0, 1e-3),), keep="active" if plan.front_end else "all"
+    )
+    keyed = times * 12 // plan.window % 2
+    _solve(keyed * (tone + far) + 0.3 * noise / plan.ratio**0.5, plan, settings)
+    _solve(keyed * tone + 0.3 * noise, plan, cancelling)
+    _solve(struck, plan, cancelling)
+
+    precision = _precision(settings)
+    dictionary = shared_dictionary(plan.window, plan.bands)
+    dictionary.synthesize(range(plan.bands), np.zeros((plan.bands, 1), precision))
+    for support in ([0], [0, plan.bands - 1]):
+        _synthesis.samples(dictionary, _one_window(support, plan, precision), 0, plan.window)
 
 
-def _load_rare_kernels(precision: DTypeLike) -> None:
-    """Those for the window at a gap or with NaN, and for a keyed carrier beside a strong one."""
-    out, one = np.zeros((2, 1, 1), precision)
-    add_gram(out, one, 1.0)
-    times_adjoint(out, one, one)
+def _solve(x: Array, plan: Plan, settings: Settings) -> None:
+    data, framer, stage = x.astype(_precision(settings)), Framer(plan, 0), Reconstruction(1)
+    pieces = [(data, len(data))]
+    if plan.front_end is not None:
+        measurer = Measurer(plan.front_end, 0)
+        pieces = [measurer.push(data), measurer.finish()]
+    frames = [frames for piece in pieces for frames in framer.push(*piece)]
+    frames = frames or list(framer.finish())
+    info = StreamInfo(sample_rate=1.0, front_end=plan.front_end)
+    for some in frames:
+        for window in stage.solve(0, Job(some, plan, info, settings, ()), True):
+            assert isinstance(window, Window)
+            window.replace()  # which asks for its bands and coefficients
+
+
+def _precision(settings: Settings) -> Precision:
+    return DOUBLE if settings.precision == "double" else SINGLE
+
+
+def _one_window(support: list[int], plan: Plan, precision: Precision) -> Estimates:
+    """Empty bins in those bands: neighbours take one route to samples, and others another."""
+    starts, ones = np.array([0, len(support)]), np.ones(len(support))
+    bins = np.zeros((len(support), plan.window // plan.bands), precision)
+    return Estimates(
+        starts, np.array(support), bins, ones, ones, windows_with(ones[:1]), None, True
+    )

@@ -19,6 +19,9 @@ from streamcs.cs._kernels import ridge as kernels
 from streamcs.cs._kernels.cholesky import width
 from streamcs.cs._measured.measured_dictionary import Subspace
 
+_DEEPEST = 1e24
+"""Further under the strongest band than this, a newcomer is only the DPSS vectors' own error."""
+
 
 class Applied(NamedTuple):
     z: Array
@@ -55,6 +58,11 @@ class Fit:
         self.noise_variance = max(self.noise, used / dof / 4)
         #: -log p(y), at the best σ².
         self.neg_log_evidence = neg_log_evidence(left + used, rows) + logdet
+
+    def least_score(self) -> float:
+        """The level in the residual's proxy against which a newcomer is judged, at the least."""
+        usual = self.noise_variance * self.residual_dof / len(self.y)
+        return usual * max(1.0, self.top / _DEEPEST)
 
     @cached_property
     def residual(self) -> Array:

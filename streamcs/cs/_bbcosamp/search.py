@@ -1,7 +1,6 @@
 """BBCoSaMP's three steps with the weighted fit: the model that `_bbcosamp.iterate` runs."""
 
 import math
-from functools import cache
 from itertools import compress, pairwise
 from typing import NamedTuple
 
@@ -11,30 +10,21 @@ from streamcs.cs._arrays import DOUBLE, SINGLE, TINY, Array
 from streamcs.cs._bbcosamp import exact_fit
 from streamcs.cs._bbcosamp.exact_fit import Fit
 from streamcs.cs._bbcosamp.loop import Outcome, iterate
+from streamcs.cs._detection import FALSE_ALARMS, threshold
 from streamcs.cs._kernels.ridge import LEAST_SNR, energy
 from streamcs.cs._measured.measured_dictionary import MeasuredDictionary, Subspace
 
-FALSE_ALARMS = 0.002
-"""The share of noise-only windows in which some band's score is taken for a signal."""
 _CANDIDATE_ALARMS = 0.05
 """Within a search, a band is tried on weaker grounds; pruning then judges it."""
 MAX_COLUMNS = 1200
+"""Of one fit, whose matrices then take some 50 MB."""
 _SINGLE_SNR, _NORMAL_SNR = 3e5, 1e12
 """Where normal equations fail: in single precision if bands are neighbours, and in double."""
 _FIRST_SNR = 1e4
 _DOUBTFUL_SNR = 0.5
-LARGE_FIT = 140
-_BUNCHED = 3.0
-"""A kurtosis; that of complex Gaussian noise is 2."""
-
-
-@cache
-def threshold(dof: float, bands: int, alarms: float) -> float:
-    """The mean of `dof` exponentials passes this in some band that often (Wilson-Hilferty)."""
-    from statistics import NormalDist
-
-    deviations = -NormalDist().inv_cdf(alarms / bands)
-    return float((1 - 1 / (9 * dof) + deviations / (3 * math.sqrt(dof))) ** 3)
+_FIT_OVERHEAD, _COLUMN_WORK = 100**3, 8
+"""A fit of n columns counts n³, this much for its Python, and this much for each entry of its
+columns: in proportion to the times that they took."""
 
 
 class Guess(NamedTuple):
@@ -45,8 +35,6 @@ class Guess(NamedTuple):
     scores: Array
     noise: float | None
     """The noise that the last window had."""
-    sudden: bool = False
-    """True if something is known to start or stop within the window."""
     cost: float = math.inf
 
 
@@ -66,6 +54,7 @@ class Search:
     """One window's search for `active` bands, or with None as many as the evidence supports.
 
     `interferer_bands` are expected, so they need less evidence and are not counted in `active`.
+    It holds at most `most` bands, and looks for no more once its `work` has passed `allowance`.
     """
 
     def __init__(
@@ -75,25 +64,23 @@ class Search:
         active: int | None,
         interferer_bands: frozenset[int],
         most: int | None = None,
+        allowance: float = math.inf,
     ) -> None:
-        self._measured, self._y, self._active, self._interferer_bands = (
-            measured,
-            y,
-            active,
-            interferer_bands,
-        )
+        self._measured, self._y, self._active = measured, y, active
+        self._interferer_bands, self._allowance = interferer_bands, allowance
+        self.work = 0
         bands, self._energy = measured.dictionary.bands, energy(y)
         self._threshold = threshold(measured.bins, bands, _CANDIDATE_ALARMS)
         self._penalty = math.log(bands / FALSE_ALARMS) - 3.5
         self.most = most or most_bands(measured)
         self._powers: dict[int, float] = {}
-        self._noise, self._usual, self._sudden = 0.0, math.inf, False
+        self._noise, self._usual = 0.0, math.inf
         self._before: Fit | None = None
 
     def run(self, guess: Guess | None = None) -> Outcome[Fit | Empty]:
         if guess is None:
             guess = Guess((), np.zeros(0), self._measured.scores(self._y[None])[0], None)
-        self._sudden, self._usual = guess.sudden, guess.noise or math.inf
+        self._usual = guess.noise or math.inf
         patience = 0 if self._active is None else 1
         found, reason, iterations = iterate(
             self,
@@ -120,7 +107,7 @@ class Search:
 
     def identify(self, estimate: Estimate) -> tuple[int, ...]:
         """The bands that stand out in the residual's proxy."""
-        if isinstance(estimate, Empty):
+        if isinstance(estimate, Empty) or self.work > self._allowance:
             return ()
         measured, held = self._measured, estimate.support
         if isinstance(estimate, Guess):
@@ -129,15 +116,13 @@ class Search:
         else:
             estimate.scores = measured.scores(estimate.residual[None])
             scores, noise = estimate.scores[0], estimate.noise_variance
-            level = max(_mean(scores), noise * estimate.residual_dof / measured.measurements)
+            level = max(_mean(scores), estimate.least_score())
             powers = estimate.wanted * noise
         self._powers = dict(zip(held, powers.tolist(), strict=True))
         ratios = scores / level
         for band in held:
             ratios[band] = 0
         found = self._choose(ratios, held)
-        if found and self._active is None and isinstance(estimate, Fit):
-            found = self._without_skirts(found, estimate, ratios)
         for band in found:
             self._powers[band] = max(ratios.item(band) - 1, 0.3) * level
         if isinstance(estimate, Guess):
@@ -148,17 +133,6 @@ class Search:
         left = sum(ratios.item(band) - 1 for band in found) * measured.bins / estimate.residual_dof
         self._noise = min(noise / 4, self._usual if left > 0.6 else math.inf)
         return found
-
-    def _without_skirts(self, found: tuple[int, ...], fit: Fit, ratios: Array) -> tuple[int, ...]:
-        """Bands describe what lasts. The skirts of a sudden step would take dozens, at a cost that
-        grows with their cube, so a large fit goes without them."""
-        if self._sudden and len(fit.z) >= LARGE_FIT:
-            return ()
-        if len(fit.z) < LARGE_FIT or not bunched(fit.residual):
-            return found
-        shares = {band: ratios[band] * self._measured.bins / fit.residual_dof for band in found}
-        apart = {band for band in found if min(self._apart(band, i) for i in fit.support) > 2}
-        return tuple(band for band in found if shares[band] > (0.3 if band in apart else 0.7))
 
     def _choose(self, ratios: Array, held: tuple[int, ...]) -> tuple[int, ...]:
         # Beside a band that stands out far, a lesser score may be its echo, and can wait its turn.
@@ -184,9 +158,7 @@ class Search:
             noise = max(powers) / (0.99 * _SINGLE_SNR)
         snr = np.array(powers) / noise
         self._before = estimate if isinstance(estimate, Fit) and estimate.settled else None
-        large = len(support) * self._measured.bins > 0.7 * LARGE_FIT and self._active is None
-        rounds = (1 if self._sudden else 2) if large else 4  # pruning will fit it again
-        return self.settle(support, snr, ceiling=ceiling, rounds=rounds)
+        return self.settle(support, snr, ceiling=ceiling, rounds=4)  # pruning will fit it again
 
     def prune(self, estimate: Estimate) -> Fit | Empty:
         """Drop the bands that the evidence does not need, then fit the rest in full."""
@@ -282,6 +254,8 @@ class Search:
             if _top(fit.wanted) <= most * 1.001:
                 break
             snr = fit.wanted
+        columns_used = len(fit.z)
+        self.work += _FIT_OVERHEAD + columns_used**3 + _COLUMN_WORK * columns_used * len(self._y)
         fit.cost = fit.neg_log_evidence + self._price(support)
         return fit
 
@@ -315,14 +289,7 @@ def _mean(values: Array) -> float:
     return float(np.add.reduce(values)) / len(values)
 
 
-def bunched(residual: Array) -> bool:
-    """True if a residual is concentrated in time, as it is where a signal starts or stops."""
-    power = np.abs(residual).astype(float) ** 2
-    power /= power.sum() + TINY
-    return bool(len(power) * (power @ power) > _BUNCHED)
-
-
-def most_bands(measured: MeasuredDictionary) -> int:
-    """As many as the measurements can determine, and as one fit has time for."""
+def most_bands(measured: MeasuredDictionary, columns: int = MAX_COLUMNS) -> int:
+    """As many as the measurements can determine, and as fit in so many columns."""
     determined = measured.measurements // measured.bins
-    return max(1, min(measured.dictionary.bands, determined, MAX_COLUMNS // measured.longest))
+    return max(1, min(measured.dictionary.bands, determined, columns // measured.longest))

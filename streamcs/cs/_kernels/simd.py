@@ -23,24 +23,24 @@ _INT = ir.IntType(32)
 _ZERO = cgutils.intp_t(0)
 
 
-class _Vector(types.Type):
+class VectorType(types.Type):
     def __init__(self, number: Any) -> None:
         self.number = getattr(number, "underlying_float", number)
         self.lanes = 8 * BYTES // self.number.bitwidth
         super().__init__(f"Vector({self.number})")
 
 
-@register_model(_Vector)
+@register_model(VectorType)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: _Vector) -> None:
+    def __init__(self, manager: Any, kind: VectorType) -> None:
         number = manager.lookup(kind.number).get_value_type()
         super().__init__(manager, kind, ir.VectorType(number, kind.lanes))
 
 
-def _operation(typed: Callable[..., Any]) -> Callable[..., Any]:
+def operation(typed: Callable[..., Any]) -> Callable[..., Any]:
     """`typed` takes the arguments' types, and gives a signature and what builds the code."""
-    operation: Callable[..., Any] = intrinsic(typed)
-    return operation
+    built: Callable[..., Any] = intrinsic(typed)
+    return built
 
 
 def _span(array: Any) -> int:
@@ -60,19 +60,19 @@ def _address(target: Any, builder: Any, signature: Any, values: Any) -> tuple[An
     return builder.gep(row, places[-1:]), builder.sub(length, places[-1])
 
 
-def _pick(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+def pick(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
     order = ir.Constant(ir.VectorType(_INT, len(lanes)), lanes)
     return builder.shuffle_vector(first, second, order)
 
 
-def _repeat(builder: Any, value: Any, lanes: int) -> Any:
+def repeat(builder: Any, value: Any, lanes: int) -> Any:
     one = builder.insert_element(ir.VectorType(value.type, lanes)(None), value, _INT(0))
-    return _pick(builder, one, one, [0] * lanes)
+    return pick(builder, one, one, [0] * lanes)
 
 
 def _inside(builder: Any, left: Any, span: int, lanes: int) -> Any:
     elements = ir.Constant(ir.VectorType(_INT, lanes), [i * span // lanes for i in range(lanes)])
-    return builder.icmp_signed("<", elements, _repeat(builder, builder.trunc(left, _INT), lanes))
+    return builder.icmp_signed("<", elements, repeat(builder, builder.trunc(left, _INT), lanes))
 
 
 def _llvm(builder: Any, name: str, vector: Any, result: Any, values: list[Any]) -> Any:
@@ -81,7 +81,7 @@ def _llvm(builder: Any, name: str, vector: Any, result: Any, values: list[Any]) 
     return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), values)
 
 
-@_operation
+@operation
 def strided(context: Any, array: Any) -> Any:
     """The same array with its layout forgotten, so that a kernel is compiled once for all."""
     kind = array.copy(layout="A")
@@ -92,53 +92,53 @@ def strided(context: Any, array: Any) -> Any:
     return kind(array), build
 
 
-@_operation
+@operation
 def span(context: Any, array: Any) -> Any:
     """How many of the array's elements a vector holds."""
     return types.intp(array), lambda *_: cgutils.intp_t(_span(array))
 
 
-@_operation
+@operation
 def zeros(context: Any, array: Any) -> Any:
-    kind = _Vector(array.dtype)
+    kind = VectorType(array.dtype)
     return kind(array), lambda target, *_: target.get_value_type(kind)(None)
 
 
-@_operation
+@operation
 def pairs(context: Any, array: Any, real: Any, imag: Any) -> Any:
     """Two numbers over and over, in the array's precision."""
-    kind = _Vector(array.dtype)
+    kind = VectorType(array.dtype)
 
     def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         first, second = (
-            _repeat(builder, target.cast(builder, value, number, kind.number), kind.lanes)
+            repeat(builder, target.cast(builder, value, number, kind.number), kind.lanes)
             for number, value in zip(signature.args[1:], values[1:], strict=True)
         )
-        return _pick(builder, first, second, [i % 2 * kind.lanes for i in range(kind.lanes)])
+        return pick(builder, first, second, [i % 2 * kind.lanes for i in range(kind.lanes)])
 
     return kind(array, real, imag), build
 
 
-@_operation
+@operation
 def components(context: Any, array: Any, index: Any) -> Any:
     """A complex element's real part in every lane, and its imaginary part."""
-    kind = _Vector(array.dtype)
+    kind = VectorType(array.dtype)
 
     def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         places = cgutils.unpack_tuple(builder, values[1])
         whole = target.make_array(array)(target, builder, values[0])
         element = cgutils.get_item_pointer(target, builder, array, whole, places)
         both = [builder.load(cgutils.gep_inbounds(builder, element, 0, i)) for i in range(2)]
-        repeated = [_repeat(builder, part, kind.lanes) for part in both]
+        repeated = [repeat(builder, part, kind.lanes) for part in both]
         return target.make_tuple(builder, signature.return_type, repeated)
 
     return UniTuple(kind, 2)(array, UniTuple(types.intp, array.ndim)), build
 
 
-@_operation
+@operation
 def load(context: Any, array: Any, index: Any) -> Any:
     """The elements from `index` on, with zeros past the end of the row."""
-    kind = _Vector(array.dtype)
+    kind = VectorType(array.dtype)
 
     def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = target.get_value_type(kind)
@@ -158,7 +158,7 @@ def load(context: Any, array: Any, index: Any) -> Any:
     return kind(array, index), build
 
 
-@_operation
+@operation
 def store(context: Any, array: Any, index: Any, vector: Any) -> Any:
     """Set the elements from `index` on, as far as the row goes."""
 
@@ -174,14 +174,14 @@ def store(context: Any, array: Any, index: Any, vector: Any) -> Any:
                 _llvm(builder, "llvm.masked.store.{}.p0", value.type, ir.VoidType(), given)
         return target.get_dummy_value()
 
-    return (types.void(array, index, vector), build) if vector == _Vector(array.dtype) else None
+    return (types.void(array, index, vector), build) if vector == VectorType(array.dtype) else None
 
 
 def _whole(builder: Any, left: Any, array: Any) -> Any:
     return builder.icmp_signed(">=", left, cgutils.intp_t(_span(array)))
 
 
-@_operation
+@operation
 def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c, lane by lane."""
 
@@ -191,7 +191,7 @@ def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
     return (a(a, b, c), build) if a == b == c else None
 
 
-@_operation
+@operation
 def total(context: Any, vector: Any) -> Any:
     """The sum of the lanes."""
 
@@ -199,38 +199,38 @@ def total(context: Any, vector: Any) -> Any:
         value, lanes = values[0], vector.lanes
         while lanes > 1:
             low, high = list(range(lanes // 2)), list(range(lanes // 2, lanes))
-            value = builder.fadd(*(_pick(builder, value, value, half) for half in (low, high)))
+            value = builder.fadd(*(pick(builder, value, value, half) for half in (low, high)))
             lanes //= 2
         return builder.extract_element(value, _INT(0))
 
     return vector.number(vector), build
 
 
-@_operation
+@operation
 def swap(context: Any, vector: Any) -> Any:
     """Real and imaginary parts exchanged."""
     order = [i ^ 1 for i in range(vector.lanes)]
-    return vector(vector), lambda _, builder, __, v: _pick(builder, v[0], v[0], order)
+    return vector(vector), lambda _, builder, __, v: pick(builder, v[0], v[0], order)
 
 
-@_operation
+@operation
 def times(context: Any, a: Any, b: Any) -> Any:
     """The products of complex numbers."""
 
     def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         (x, y), lanes, kind = values, range(a.lanes), values[0].type
-        real, imag = (_pick(builder, y, y, [i // 2 * 2 + part for i in lanes]) for part in (0, 1))
+        real, imag = (pick(builder, y, y, [i // 2 * 2 + part for i in lanes]) for part in (0, 1))
         crossed = [i - 1 if i % 2 else a.lanes + i + 1 for i in lanes]
-        turned = _pick(builder, x, builder.fneg(x), crossed)
+        turned = pick(builder, x, builder.fneg(x), crossed)
         return _llvm(builder, "llvm.fmuladd.{}", kind, kind, [x, real, builder.fmul(turned, imag)])
 
     return (a(a, b), build) if a == b else None
 
 
-@_operation
+@operation
 def gather(context: Any, array: Any, row: Any, places: Any, index: Any) -> Any:
     """The complex elements of a row at a vector's worth of `places`, from `index` of those on."""
-    kind = _Vector(array.dtype)
+    kind = VectorType(array.dtype)
 
     def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         start, _ = _address(target, builder, signature.replace(args=(places, index)), values[2:])
@@ -250,26 +250,26 @@ def gather(context: Any, array: Any, row: Any, places: Any, index: Any) -> Any:
 def _shuffled(vector: Any, order: list[int]) -> Any:
     def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         halves = order[: vector.lanes], order[vector.lanes :]
-        picked = [_pick(builder, values[0], values[1], half) for half in halves]
+        picked = [pick(builder, values[0], values[1], half) for half in halves]
         return target.make_tuple(builder, signature.return_type, picked)
 
     return UniTuple(vector, 2)(vector, vector), build
 
 
-@_operation
+@operation
 def split(context: Any, first: Any, second: Any) -> Any:
     """Two vectors of complex numbers as one of real parts and one of imaginary parts."""
     return _shuffled(first, [*range(0, 2 * first.lanes, 2), *range(1, 2 * first.lanes, 2)])
 
 
-@_operation
-def _merge(context: Any, real: Any, imag: Any) -> Any:
+@operation
+def merge(context: Any, real: Any, imag: Any) -> Any:
     """The reverse of `split`."""
     return _shuffled(real, [i // 2 + i % 2 * real.lanes for i in range(2 * real.lanes)])
 
 
 @inline
 def store_complex(array: Array, row: int, column: int, real: Vector, imag: Vector) -> None:
-    low, high = _merge(real, imag)
+    low, high = merge(real, imag)
     store(array, (row, column), low)
     store(array, (row, column + span(array)), high)

@@ -14,6 +14,8 @@ from streamcs.cs._measured.measured_dictionary import MeasuredDictionary, Part
 from streamcs.cs._sensing.operator import Sensing
 
 TABLE_BYTES = 48 * 2**20
+_WHOLE = 0.8
+"""The share of a window that the measurements must span for the iterative fit to converge."""
 
 
 class _Columns(Part):
@@ -31,6 +33,8 @@ class Compressive(MeasuredDictionary):
     ) -> None:
         super().__init__(dictionary, precision, sensing.measurements)
         self.sensing = sensing
+        seen = np.flatnonzero(np.abs(sensing.matrix).sum(axis=0))
+        self.partial = bool(seen[-1] - seen[0] < _WHOLE * dictionary.window)
         # Aᴴ, centred. A sparse one has a few entries for each sample, which are padded to as many.
         if sensing.sparse:
             places, weights = _by_sample(sensing.matrix)
@@ -50,9 +54,11 @@ class Compressive(MeasuredDictionary):
     @property
     def nbytes(self) -> int:
         blocks = len(self._blocks) * self.longest * self.measurements * self.precision.itemsize
-        return int(
-            blocks + self._weights.nbytes + (0 if self._table is None else self._table.nbytes)
-        )
+        tables = [self._weights, self._table, *(rows.weights for rows in self._tapered.values())]
+        return int(blocks + sum(table.nbytes for table in tables if table is not None))
+
+    def _operator(self) -> Sensing:
+        return self.sensing
 
     def _null(self) -> Array:
         """Each band's gain: Σ_m |row m's spectrum|² / N, averaged over the band."""

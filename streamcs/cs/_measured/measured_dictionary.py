@@ -12,6 +12,10 @@ from streamcs.cs._dictionary import Dictionary, carriers
 from streamcs.cs._kernels import proxy
 from streamcs.cs._kernels.fftw import transform
 from streamcs.cs._kernels.jit import brief
+from streamcs.cs._kernels.measuring import Rows
+from streamcs.cs._sensing.operator import Sensing
+from streamcs.cs._sensing.tapered import aliasing, rows_of
+from streamcs.cs._taper import taper
 
 CEILING = {SINGLE: 1e11, DOUBLE: 1e26}
 """The highest SNR fitted: the noise of rounding, or of the DPSS vectors themselves."""
@@ -41,6 +45,9 @@ class Subspace(Protocol):
 class MeasuredDictionary:
     """What the solver needs of one sensing operator. It may be shared between threads."""
 
+    partial = False
+    """True if a good part of the window lies outside the stream, and is not measured."""
+
     def __init__(self, dictionary: Dictionary, precision: Precision, measurements: int) -> None:
         self.dictionary, self.precision, self.measurements = dictionary, precision, measurements
         #: Equal for views of the same operator.
@@ -54,6 +61,25 @@ class MeasuredDictionary:
         self.longest = self.k_for(10 * self.ceiling)
         self._centring = proxy.centring(dictionary.window, precision)
         self._inverse_null = np.full(dictionary.bands, 1 / (dictionary.window * self.bins))
+        self._tapered: dict[tuple[int, int], Rows] = {}
+        self._aliasing: Array | None = None
+
+    def tapered(self, kept: tuple[int, int]) -> tuple[Rows, Array]:
+        """The operator and its aliasing as the iterative fit takes them, for that kept part."""
+        # A ramp takes measurements away, and one longer than this confines a signal no better.
+        ramp = self.dictionary.window // 4
+        kept = min(kept[0], ramp), max(kept[1], self.dictionary.window - ramp)
+        rows = self._tapered.get(kept)
+        if rows is None:
+            rows = rows_of(self._operator(), taper(self.dictionary, self.precision, *kept).shape)
+            # Most windows keep the same part, and those at the ends of a stretch any other.
+            self._tapered = {**dict(list(self._tapered.items())[-2:]), kept: rows}
+        if self._aliasing is None:
+            self._aliasing = aliasing(self._operator())
+        return rows, self._aliasing
+
+    def _operator(self) -> Sensing:
+        raise NotImplementedError
 
     def k_for(self, snr: float) -> int:
         """Enough vectors that those left out hold less than the noise."""

@@ -11,6 +11,7 @@ from streamcs.cs._kernels.jit import brief
 from streamcs.cs._kernels.products import add_gram
 from streamcs.cs._measured.gram_table import Overlaps
 from streamcs.cs._measured.measured_dictionary import MeasuredDictionary, Part
+from streamcs.cs._sensing.operator import Sensing
 
 
 class _Implicit(Part):
@@ -61,6 +62,11 @@ class Nyquist(MeasuredDictionary):
         measured.measurements = len(measured.present)
         measured._inverse_null = self._inverse_null * (len(missing) / measured.measurements)
         return measured
+
+    def _operator(self) -> Sensing:
+        from scipy.sparse import identity
+
+        return Sensing(identity(self.dictionary.window))
 
     def expand(self, y: Array) -> Array:
         """Aᴴy."""

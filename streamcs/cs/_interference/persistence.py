@@ -1,6 +1,6 @@
 """Finds interferers for ``--cancel auto``: signals that are strong, persistent and never keyed off.
 
-A signal is a hill in the bands' powers. Every band remembers, for the last half second only,
+A signal is a hill in the bands' powers. Every band remembers, for `memory` windows only,
 whether it was near the top of a strong hill, how much of the time that hill was off, and its
 power. So a burst is spared because it ends, and a long one because it has gaps.
 """
@@ -12,14 +12,10 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from streamcs.blocks._receiver.plan import Plan
 from streamcs.cs._arrays import Array
-from streamcs.cs._dictionary import shared_dictionary
+from streamcs.cs._dictionary import Dictionary
 from streamcs.cs._estimates import Estimates
 
-PERSISTENCE_SECONDS = 0.5
-_MOST_SAMPLES = 2**22
-"""At high rates the memory is shortened to this, which bounds what is held back at the start."""
 _STRONG = 100.0
 _TOP = 300.0
 """A hill's top is the bands within this ratio of its peak."""
@@ -32,11 +28,6 @@ _MOST_HILLS = 16
 T = TypeVar("T")
 
 
-def memory(plan: Plan, sample_rate: float) -> int:
-    """How many windows are remembered."""
-    return max(8, math.ceil(min(PERSISTENCE_SECONDS * sample_rate, _MOST_SAMPLES) / plan.hop))
-
-
 class _Hill(NamedTuple):
     top: Array
     near: Array
@@ -47,22 +38,22 @@ class _Hill(NamedTuple):
     power_db: int
 
 
-class Watcher(Generic[T]):
+class Detector(Generic[T]):
     """Takes one unbroken stream's windows in order, and gives each back with the bands to cancel.
 
     At the start nothing is known, so windows are held back while something strong has been there
     all along, until it has lasted long enough to judge.
     """
 
-    def __init__(self, plan: Plan, sample_rate: float) -> None:
-        self._plan, self._memory = plan, memory(plan, sample_rate)
+    def __init__(self, dictionary: Dictionary, memory: int) -> None:
+        self._dictionary, self._memory = dictionary, memory
         self._history: deque[list[_Hill]] = deque()
         # Sums over the history, in integers, so that they depend on nothing that has left it.
-        self._seen, self._off, self._power = np.zeros((3, plan.bands), np.int64)
+        self._seen, self._off, self._power = np.zeros((3, dictionary.bands), np.int64)
         self._held: list[tuple[T, list[_Hill]]] | None = []
 
     def push(self, item: T, found: Estimates, kept: tuple[int, int]) -> Iterator[tuple[T, Array]]:
-        hills = list(_hills(found, self._plan, kept))
+        hills = list(_hills(found, self._dictionary, kept))
         self._history.append(hills)
         self._count(hills, 1)
         if len(self._history) > self._memory:
@@ -91,7 +82,7 @@ class Watcher(Generic[T]):
             self._power[hill.near] += sign * hill.power_db
 
     def _judge(self, hills: list[_Hill], windows: int) -> Array:
-        cancel = np.zeros(self._plan.bands, bool)
+        cancel = np.zeros(self._dictionary.bands, bool)
         for hill in hills:
             seen = self._seen[hill.top]
             steady = (seen >= _PRESENT * windows) & (self._off[hill.top] < 1000 * _OFF * seen)
@@ -101,12 +92,12 @@ class Watcher(Generic[T]):
         return cancel
 
 
-def _hills(found: Estimates, plan: Plan, kept: tuple[int, int]) -> Iterator[_Hill]:
+def _hills(found: Estimates, dictionary: Dictionary, kept: tuple[int, int]) -> Iterator[_Hill]:
     """Strongest first. Each takes its top, then its slopes for as long as they fall."""
-    bands = plan.bands
+    bands = dictionary.bands
     power = np.zeros(bands)
     power[found.support] = found.energies()
-    strong = _STRONG * float(found.noise[0]) * plan.window / bands
+    strong = _STRONG * found.windows["noise"].item() * dictionary.window / bands
     for _ in range(_MOST_HILLS):
         peak = int(np.argmax(power))
         if not power[peak] > strong:
@@ -117,8 +108,8 @@ def _hills(found: Estimates, plan: Plan, kept: tuple[int, int]) -> Iterator[_Hil
         marked = np.zeros(bands, bool)
         marked[top] = True
         part = found.only(marked[found.support] & (power[found.support] > 0))
-        x = shared_dictionary(plan.window, bands).synthesize(
-            part.support, part.values, start=kept[0], stop=kept[1]
+        x = dictionary.synthesize(
+            part.support, part.coefficients(dictionary), start=kept[0], stop=kept[1]
         )
         envelope = np.abs(x).astype(float) ** 2
         off = round(1000 * np.count_nonzero(envelope < envelope.mean() / 30) / len(envelope))

@@ -1,0 +1,88 @@
+"""A window's bands and DPSS coefficients, which are worked out only if they are read.
+
+A full span has hundreds of bands in each window, and most sinks want only the samples.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from streamcs._stream import Band, Window
+from streamcs.cs._arrays import Array
+from streamcs.cs._dictionary import Coefficients, Dictionary
+from streamcs.cs._estimates import Estimates
+
+_FLOOR = 1e-30
+"""Levels stop at -300 dB, so that they are always finite."""
+
+
+class BandRows:
+    """The bands of consecutive windows. What one window asks for is made for all of them."""
+
+    def __init__(
+        self, dictionary: Dictionary, found: Estimates, kept: tuple[int, int], edges: Array
+    ) -> None:
+        self._dictionary, self._found, self._edges = dictionary, found._replace(samples=()), edges
+        self._offset, self.length = kept[0], kept[1] - kept[0]
+        self.starts: list[int] = found.starts.tolist()
+
+    def bands(self, b: int) -> tuple[Band, ...]:
+        return self._bands[self.starts[b] : self.starts[b + 1]]
+
+    def coefficients(self, b: int) -> Coefficients:
+        rows = slice(self.starts[b], self.starts[b + 1])
+        return Coefficients(
+            window=self._dictionary.window,
+            bands=self._dictionary.bands,
+            support=self._found.support[rows],
+            values=self._values[rows],
+            offset=self._offset,
+            length=self.length,
+        )
+
+    @cached_property
+    def energies(self) -> Array:
+        return self._found.energies()
+
+    @cached_property
+    def _values(self) -> Array:
+        return self._found.coefficients(self._dictionary)
+
+    @cached_property
+    def _bands(self) -> tuple[Band, ...]:
+        support, powers = self._found.support, self.energies / self._dictionary.window
+        lows, highs = self._edges[support].tolist(), self._edges[1:][support].tolist()
+        return tuple(map(Band, lows, highs, decibels(powers)))
+
+
+class Reported(Window):
+    """Window `place` of those rows. Its maker sets the plain attributes."""
+
+    __slots__ = ("_place", "_removed", "_rows")
+
+    def __init__(
+        self, rows: BandRows, removed: BandRows | None, place: int, samples: Array | None
+    ) -> None:
+        self._rows, self._removed, self._place = rows, removed, place
+        self._samples, self.length = samples, rows.length
+
+    def __getattr__(self, name: str) -> Any:
+        """Python calls this only for an attribute that has not been set."""
+        if name == "bands":
+            self.bands = self._rows.bands(self._place)
+        elif name == "coefficients":
+            self.coefficients = self._rows.coefficients(self._place)
+        elif name == "removed":
+            taken = self._removed and self._removed.coefficients(self._place)
+            self.removed = taken if taken and len(taken.support) else None
+        return object.__getattribute__(self, name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy or a pickle is a plain window, without its neighbours' rows."""
+        return Window.replace, (self.replace(),)
+
+
+def decibels(powers: Array) -> list[float]:
+    levels: list[float] = (10 * np.log10(np.maximum(powers, _FLOOR))).tolist()
+    return levels

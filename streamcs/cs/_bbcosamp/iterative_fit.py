@@ -1,0 +1,176 @@
+"""BBCoSaMP with its least-squares solve made iterative: two DFTs a step, however many bands.
+
+The exact fit of n columns costs n³. For bands of given power in white noise, the same estimate is
+the fixed point of vector approximate message passing (Rangan, Schniter and Fletcher, 2017).
+With x the spectrum of the tapered window, starting from 0, and R = N/M:
+
+    proxy      e = y - A x,   r = x + R·Aᴴ(AAᴴ)⁻¹e     r is the signal plus noise of level τ
+    identify   ℓ = E|r|²/τ                             each bin's level, from `levels`
+    prune      G = 1 - 1/ℓ                             0 wherever nothing stands out
+    update     x ← (G - α)/(1 - α) · r                 α is the mean derivative of r → G·r
+
+The α keeps the next proxy's noise independent of this one's; without it the iteration stalls.
+The estimate is G·r. Arrays are planar, and measurements are scaled to about unit power.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcs.cs._arrays import Array
+from streamcs.cs._kernels import bins, dft
+from streamcs.cs._kernels.bins import CELL, CELLS, region_bins
+from streamcs.cs._kernels.islands import ISLANDS
+from streamcs.cs._kernels.jit import part
+from streamcs.cs._kernels.levels import Levels, add_up, find_gains
+from streamcs.cs._kernels.measuring import Rows, back_project, measure, subtract
+
+STRICT, LENIENT = 3.0, 1.5
+"""Standard deviations by which a new signal must stand out: usually, and where the measurements
+are known to hold more than was found."""
+LEAST_EVIDENCE = 12.0
+"""Nats. Some run of cells in a window of noise has as much about once in a thousand."""
+_DAMPING = 0.9
+"""The share of the way that an update goes. Fitted to the benchmark's hard scenes, as are the
+margin's numbers."""
+_FIRST_MARGIN, _WARM_MARGIN, _MARGIN_STEP, _SLOWING = 3.0, 0.5, 0.3, 0.75
+"""Strong bands go first, since a weak one may be their alias: a newcomer must stand this far
+over the noise, times the step whenever the residual's power falls by less than `_SLOWING`."""
+_LAST_MARGIN = 0.15
+"""Under a cell's own chance variation, 1/√16."""
+_SETTLED, _DIVERGED = 0.97, 1.05
+"""Ratios of one residual's power to the best before: 0.13 dB of gain, and 0.2 dB of loss."""
+_FORESEEN = 0.8
+"""The residual is taken to be at least this share of what the last step's α foretold. One that
+falls faster has been overfitted."""
+_MOST_SLOPE, _QUIET_SLOPE = 0.9, 0.02
+_ROUNDING = 1e-12
+"""The least residual that single precision leaves."""
+
+
+class Work(NamedTuple):
+    """One thread's memory for one shape of window."""
+
+    levels: Levels
+    extrinsic: Array
+    """x."""
+    proxy: Array
+    scratch: Array
+    samples: Array
+    residual: Array
+    noise: Array
+    """(2, Q): τ in each region of the aliasing table, and scratch."""
+    estimate: Array
+    """G·r."""
+    cells: Array
+    """Its `CELLS`."""
+    islands: Array
+
+
+def work_for(window: int) -> Work:
+    size, cells = dft.room(dft.size_of(dft.tables(window))), -(-window // CELL)
+
+    def floats(*shape: int) -> Array:
+        return np.zeros((*shape, size), np.float32)
+
+    return Work(
+        levels=Levels(floats(7), floats(), floats(), floats(), floats()),
+        extrinsic=floats(2),
+        proxy=floats(2),
+        scratch=floats(2),
+        samples=floats(2),
+        residual=floats(2),
+        noise=np.zeros((2, -(-window // region_bins(window)))),
+        estimate=floats(2),
+        cells=np.zeros(cells, CELLS),
+        islands=np.zeros(cells, ISLANDS),
+    )
+
+
+class Course(NamedTuple):
+    """How one fit is run."""
+
+    iterations: int
+    finest: int
+    """See `Effort`."""
+    new: float
+    """`STRICT` or `LENIENT`."""
+    warm: bool
+    """True to start from the x that the memory holds."""
+
+
+class Outcome(NamedTuple):
+    power: float
+    """Of e, in a measurement: the noise, and what x gets wrong."""
+    slope: float
+    """α, which is also the share of the N degrees of freedom that the fit uses."""
+    limited: bool
+
+
+@part
+def fit(rows: Rows, aliasing: Array, y: Array, work: Work, course: Course) -> Outcome:
+    """Fill `work.estimate` and `work.cells`."""
+    window, count, levels, noise = rows.window, len(rows.starts), work.levels, work.noise[0]
+    if not course.warm:
+        bins.fill(work.extrinsic, 0, window, 0.0)
+    best, best_slope, slope, power = np.inf, 0.0, 0.0, 0.0
+    margin = _WARM_MARGIN if course.warm else _FIRST_MARGIN
+    for iteration in range(course.iterations):
+        afresh = iteration == 0 and not course.warm
+        least = _FORESEEN * power * (window / count - 1) * slope / (1 - slope)
+        power = max(_find_proxy(rows, y, work, afresh) + _ROUNDING, least)
+        if not power < _DIVERGED * best:
+            return Outcome(best, best_slope, False)
+
+        _noise_levels(work, aliasing, window, power, slope, count / window)
+        bins.add_and_weigh(work.extrinsic, work.proxy, noise, window, levels.sums[0])
+        add_up(levels, window)
+        if power > _SLOWING * best:
+            margin *= _MARGIN_STEP
+        highest = bins.largest(levels.sums[4], window // CELL) / CELL
+        margin = min(margin, max(highest - 1, 0.0) / 3)
+        slope = find_gains(levels, window, course.finest, margin, rows.loss, course.new)
+        slope = min(slope, _MOST_SLOPE)
+
+        step = 1.0 if afresh else _DAMPING
+        bins.update(work.proxy, levels.gains, slope, step, window, work.estimate, work.extrinsic)
+        evidence = bins.tally(work.estimate, levels.gains, noise, window, work.cells)
+        settled = margin < _LAST_MARGIN and power > _SETTLED * best
+        quiet = evidence < LEAST_EVIDENCE and slope < _QUIET_SLOPE and course.new == STRICT
+        best, best_slope = min(power, best), slope
+        if settled or (quiet and iteration == 0):
+            return Outcome(best, slope, False)
+    return Outcome(best, best_slope, True)
+
+
+@part
+def _find_proxy(rows: Rows, y: Array, work: Work, afresh: bool) -> float:
+    """Project e back, and return its power."""
+    if afresh:
+        return back_project(rows, y, work.samples, work.proxy)
+    bins.assign(work.extrinsic, work.scratch, rows.window)
+    measure(rows, work.scratch, work.samples, work.residual)
+    subtract(y, work.residual, work.residual, len(rows.starts))
+    return back_project(rows, work.residual, work.samples, work.proxy)
+
+
+@part
+def _noise_levels(
+    work: Work, aliasing: Array, window: int, power: float, slope: float, share: float
+) -> None:
+    """τ for each region: the residual's power, less the part that is x's own error there, plus
+    the unevenness of that error's aliasing. The error is what stands out in Aᴴe, or on average
+    α of its power; it cannot pass M/N of it."""
+    levels, errors = work.noise[0], work.noise[1]
+    width = bins.region_powers(work.proxy, window, errors)
+    total = 0.0
+    for region in range(len(errors)):
+        errors[region] = max(errors[region] / power - 1 - 2 / np.sqrt(width), 0.0)
+        total += errors[region] / len(errors)
+    for region in range(len(errors)):
+        levels[region] = 1 - min(max(total, slope), share)
+    for source in range(len(errors)):
+        for region in range(len(errors)):
+            levels[region] += errors[source] * aliasing[source, region]
+    for region in range(len(errors)):
+        levels[region] = power * max(levels[region], 0.3)

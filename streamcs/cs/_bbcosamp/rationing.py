@@ -1,0 +1,66 @@
+"""How much work is begun: the credit for exact searches, and how many windows are tried at once."""
+
+from streamcs.cs._estimator import Task
+
+_SAVED_SAMPLES = 2**16
+_BACKING_OFF, _MOST_BACKED_OFF = 4, 64
+_AHEAD_SAMPLES = 2**18
+
+
+class Credit:
+    """Each sample earns some work, and a search may start whenever there is no debt.
+
+    Searches that keep being in vain are charged ever more, so a scene that does not suit them
+    pays a sixty-fourth of the ceiling. It counts in integers, so batches change nothing.
+    """
+
+    def __init__(self) -> None:
+        self._spent = self._failures = 0
+
+    @staticmethod
+    def saved(task: Task) -> int:
+        """The most that can be saved up, which is also what a stream starts with."""
+        return task.effort.exact_work * _SAVED_SAMPLES
+
+    def wait(self, task: Task) -> int:
+        """How many windows must earn before there is no debt."""
+        return max(0, -((self.saved(task) - self._spent) // _earning(task)))
+
+    def earn(self, task: Task, windows: int) -> None:
+        self._spent = max(0, self._spent - windows * _earning(task))
+
+    def spend(self, work: int) -> None:
+        self._spent += work
+
+    def reward(self) -> None:
+        self._failures = 0
+
+    def fail(self, task: Task, work: int) -> None:
+        """That work, which is spent already, gained nothing."""
+        if self._failures:
+            penalty = work * min(_BACKING_OFF ** min(self._failures, 8), _MOST_BACKED_OFF)
+            self._spent = max(self._spent, self.saved(task)) + penalty
+        self._failures += 1
+
+
+def _earning(task: Task) -> int:
+    return task.effort.exact_work * task.measured.dictionary.window
+
+
+class Lookahead:
+    """Twice as many windows each time that all were used. It changes no result, only how much
+    work is thrown away when a batch ends early."""
+
+    def __init__(self) -> None:
+        self._windows = 1
+
+    def windows(self, task: Task, certain: int = 0) -> int:
+        """`certain` of them are sure to be used."""
+        return min(certain + self._windows, most_windows(task.measured.dictionary.window))
+
+    def note(self, all_used: bool) -> None:
+        self._windows = min(2 * self._windows, _AHEAD_SAMPLES) if all_used else 1
+
+
+def most_windows(window: int) -> int:
+    return max(1, _AHEAD_SAMPLES // window)

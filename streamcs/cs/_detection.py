@@ -1,0 +1,18 @@
+"""How far a band must stand over the noise to be taken for a signal."""
+
+import math
+from functools import cache
+
+FALSE_ALARMS = 0.002
+"""The share of noise-only windows in which some band's score is taken for a signal."""
+WEAK = 30.0
+"""A level over the noise under which a band's leakage, a few percent at most, is under the noise."""
+
+
+@cache
+def threshold(dof: float, bands: int, alarms: float) -> float:
+    """The mean of `dof` exponentials passes this in some band that often (Wilson-Hilferty)."""
+    from statistics import NormalDist
+
+    deviations = -NormalDist().inv_cdf(alarms / bands)
+    return float((1 - 1 / (9 * dof) + deviations / (3 * math.sqrt(dof))) ** 3)

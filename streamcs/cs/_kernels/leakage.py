@@ -1,0 +1,80 @@
+"""Tells a band that holds a signal of its own from one that holds only another's leakage.
+
+`leak` is `_taper.Taper.leak`, and levels are variances, as the noise floor is.
+"""
+
+import numpy as np
+
+from streamcs.cs._arrays import Array
+from streamcs.cs._detection import WEAK
+from streamcs.cs._kernels.jit import brief, inline, part
+
+PEAKS = np.dtype(
+    [
+        ("count", np.int64),
+        ("weak", np.int64),  # how many of them are under `WEAK`
+        ("top", np.float64),  # the highest level over the floor
+    ]
+)
+
+
+@inline
+def _add_leakage(level: float, band: int, floor: float, leak: Array, out: Array) -> None:
+    """The most that the others can hold of a band, as far as that matters beside the floor."""
+    for distance in range(1, len(leak)):
+        amount = level * leak[distance]
+        if amount < floor / 4:
+            break
+        out[band + distance - len(out)] += amount
+        out[band - distance] += amount
+
+
+@part
+def find_peaks(
+    levels: Array, floor: float, limit: float, leak: Array, scratch: Array, peaks: Array
+) -> tuple[int, int, float]:
+    """Mark the bands that pass `limit` times the floor and all leakage. Returns their `PEAKS`."""
+    count, weak, top = 0, 0, 0.0
+    for band in range(len(levels)):
+        scratch[band] = 0
+    for band in range(len(levels)):
+        _add_leakage(levels[band], band, floor, leak, scratch)
+    for band in range(len(levels)):
+        peaks[band] = levels[band] > limit * floor + scratch[band]
+        if peaks[band]:
+            count, weak = count + 1, weak + (levels[band] < WEAK * floor)
+            top = max(top, levels[band] / floor)
+    return count, weak, top
+
+
+@brief
+def peaks_of(levels: Array, floors: Array, limit: float, leak: Array) -> tuple[Array, Array]:
+    """For the windows that are the rows of `levels`: (B, J) marks, and (B,) `PEAKS`."""
+    peaks, out = np.empty(levels.shape, np.bool_), np.empty(len(levels), PEAKS)
+    scratch = np.empty(levels.shape[1])
+    for b in range(len(levels)):
+        found = find_peaks(levels[b], floors[b], limit, leak, scratch, peaks[b])
+        out[b].count, out[b].weak, out[b].top = found
+    return peaks, out
+
+
+@brief
+def spill(
+    levels: Array, floors: Array, leak: Array, peaks: Array, sources: Array
+) -> tuple[Array, Array]:
+    """Which bands hold only the leakage of those marked in `sources`, (B, J), and in which windows
+    that leakage keeps clear of the other signals, (B,)."""
+    spilt, clear = np.zeros_like(peaks), np.ones(len(levels), np.bool_)
+    both = np.empty((2, levels.shape[1]))
+    ours, theirs = both[0], both[1]
+    for b in range(len(levels)):
+        floor, both[:] = floors[b], 0.0
+        for band in range(len(sources)):
+            if sources[band] or peaks[b, band]:
+                _add_leakage(levels[b, band], band, floor, leak, ours if sources[band] else theirs)
+        for band in range(len(sources)):
+            if ours[band] > floor and not sources[band]:
+                spilt[b, band] = not peaks[b, band]
+                # A band that stays keeps our leakage; one that goes takes the others' along.
+                clear[b] &= not peaks[b, band] and theirs[band] <= floor
+    return spilt, clear

@@ -1,0 +1,79 @@
+"""Tests of what a fit leaves. A residual's `scores` are its proxy's level in each band."""
+
+import numpy as np
+
+from streamcs.cs._arrays import TINY, Array
+from streamcs.cs._kernels.jit import brief, part
+from streamcs.cs._kernels.ridge import energy
+
+_POWER_DRIFT, _NOISE_DRIFT = 4.0, 2.0
+"""How far a band's power, or the noise, may move before the weights are fitted again. Weights that
+are wrong by so much cost under 0.5 dB."""
+
+
+@part
+def missed_share(scores: Array, bins: float, residual_dof: float) -> tuple[float, float]:
+    """The scores' mean, and the share of the residual that is signal: many bands too weak to find
+    still make the scores more uneven than noise would."""
+    bands = len(scores)
+    mean = uneven = 0.0
+    for band in range(bands):
+        mean += scores[band] / bands
+    for band in range(bands):
+        uneven += max(scores[band] / (mean + TINY) - 1, 0.0) ** 2
+    # For noise this sum is about 0.57·J/bins, give or take 1.1·√J/bins.
+    excess = uneven - (0.6 * bands + 5 * np.sqrt(bands)) / bins
+    return mean, min(1.0, max(0.0, 2 * excess * bins / residual_dof))
+
+
+@brief
+def assess(
+    z: Array, scores: Array, snr: Array, rows: int, residual_dof: float, bins: int, windows: Array
+) -> Array:
+    """Fill in each window's noise and missed energy, and return each band's ‖u_i‖², (B, K)."""
+    used = np.empty((len(z), len(snr)))
+    for b in range(len(z)):
+        for i in range(len(snr)):
+            k = z.shape[1] // len(snr)
+            used[b, i] = energy(z[b, i * k : (i + 1) * k]) / snr[i]
+        mean, share = missed_share(scores[b], float(bins), residual_dof)
+        windows[b].noise, windows[b].missed = mean * rows / residual_dof, mean * rows * share
+    return used
+
+
+@brief
+def count_explained(scores: Array, support: Array, floor: float, limit: float) -> int:
+    """How many windows come before one in which an unused band stands out."""
+    unused = np.ones(scores.shape[1])
+    for band in support:
+        unused[band] = 0
+    for b in range(len(scores)):
+        total = highest = 0.0
+        for band in range(scores.shape[1]):
+            total += scores[b, band]
+            highest = max(highest, scores[b, band] * unused[band])
+        if highest > limit * max(total / scores.shape[1], floor):
+            return b
+    return len(scores)
+
+
+@brief
+def count_steady(
+    used: Array, windows: Array, bands: Array, least: Array, was: float, noise_variance: float
+) -> int:
+    """How many windows come before one whose powers or noise no longer suit the weights, or in
+    which a band is under its `least` level. `bands` is `Fit.bands`; its noise `was` that."""
+    snr, dof, before = bands[0], bands[2], bands[3]
+    for b in range(len(used)):
+        noise = windows[b].noise
+        if noise > _NOISE_DRIFT * noise_variance or _NOISE_DRIFT * noise < was > noise_variance / 2:
+            return b
+        for i in range(len(snr)):
+            expected = max(before[i], dof[i] * noise_variance)
+            if used[b, i] > _POWER_DRIFT * expected:
+                return b
+            if snr[i] > 1 and _POWER_DRIFT * used[b, i] < before[i]:
+                return b
+            if used[b, i] / dof[i] * (1 + snr[i]) < least[i] * noise:
+                return b
+    return len(used)

@@ -1,0 +1,96 @@
+"""The symbol clock of a signal with two tones, which says when it is likely to switch.
+
+The switches that the model has found, as a train of pulses, have a spectral line at the symbol
+rate. A switch's prior then becomes a von Mises density of that line's phase.
+"""
+
+import numpy as np
+
+from streamcs.cs._arrays import Array
+from streamcs.cs._kernels import bins, dft
+from streamcs.cs._kernels.chain import Chain, Shape
+from streamcs.cs._kernels.jit import part
+from streamcs.cs._kernels.measuring import Rows
+
+_FEWEST_SWITCHES = 6
+_SIGNIFICANT = 5.0
+"""Rayleigh's statistic, which switches at random times pass at a given rate once in 150."""
+_FEWEST_SLOTS = 3
+"""In a symbol; a shorter one could not be told from the slots' own grid."""
+_SHARPEST = 8.0
+"""The density is no narrower than a slot over the root of this, as times are known no better."""
+_OFF_BEAT = 0.05
+"""The share of the prior that ignores the clock."""
+_STEPS_IN_BIN = 8
+
+
+@part
+def find_clock(rows: Rows, shape: Shape, chain: Chain, scratch: Array) -> bool:
+    """If the last pass's switches keep to a clock, set `chain.beat` from it and return True."""
+    window, slots = rows.window, shape.steps * shape.slots
+    train, lines, spacing = scratch[0], scratch[1], rows.window / slots
+    switches = _gather(shape, chain, window, train)
+    if switches < _FEWEST_SWITCHES:
+        return False
+    dft.forward(rows.transform, window, train, lines)
+    # Between every symbol and every sixth one brings a switch.
+    stop = min(int(window / (_FEWEST_SLOTS * spacing)), int(6 * switches))
+    top = _highest_line(lines, max(2, int(0.8 * switches)), stop)
+    if not top:
+        return False
+    _gather(shape, chain, window, train)
+    line, rate = 0j, 0.0
+    for i in range(-_STEPS_IN_BIN // 2, 3 * _STEPS_IN_BIN // 2 + 1):
+        frequency = (top + i / _STEPS_IN_BIN) / window
+        tried = _line_at(train[0], window, frequency)
+        if abs(tried) > abs(line):
+            line, rate = tried, frequency
+    coherence = min(abs(line) / switches, 0.99)
+    if switches * coherence**2 < _SIGNIFICANT:
+        return False
+    concentration = coherence * (2 - coherence**2) / (1 - coherence**2)
+    concentration = min(concentration, _SHARPEST / (2 * np.pi * rate * spacing) ** 2)
+    mean, phase = 0.0, np.arctan2(line.imag, line.real)
+    for i in range(slots):
+        angle = np.float32(2 * np.pi * (rate * chain.times[i] % 1) + phase)
+        chain.beat[i] = np.exp(np.float32(concentration) * (np.cos(angle) - np.float32(1)))
+        mean += chain.beat[i] / slots
+    for i in range(slots):
+        chain.beat[i] = _OFF_BEAT + (1 - _OFF_BEAT) * chain.beat[i] / mean
+    return True
+
+
+@part
+def _gather(shape: Shape, chain: Chain, window: int, train: Array) -> float:
+    """Each sample's chance of a switch from one tone to the other. Returns their sum."""
+    bins.fill(train, 0, window, 0.0)
+    switches = 0.0
+    for move in range(shape.modes, shape.moves):
+        if chain.moves[move, 0] and chain.moves[move, 1]:
+            for step in range(shape.steps):
+                time = min(chain.times[step * shape.slots + chain.moves[move, 2]], window - 1)
+                train[0, time] += chain.posterior[step, move, 0]
+                switches += chain.posterior[step, move, 0]
+    return switches
+
+
+@part
+def _highest_line(lines: Array, first: int, stop: int) -> int:
+    """Or 0. A line half way between two bins shows in their difference, times 4/π."""
+    top, height = 0, 0.0
+    for k in range(first, stop):
+        between = (lines[0, k] - lines[0, k + 1]) ** 2 + (lines[1, k] - lines[1, k + 1]) ** 2
+        power = max(lines[0, k] ** 2 + lines[1, k] ** 2, (np.pi / 4) ** 2 * between)
+        if power > height:
+            top, height = k, power
+    return top
+
+
+@part
+def _line_at(train: Array, window: int, frequency: float) -> complex:
+    """Goertzel's recurrence."""
+    turn = np.exp(-2j * np.pi * frequency)
+    last = before = 0.0
+    for n in range(window - 1, -1, -1):
+        last, before = train[n] + 2 * turn.real * last - before, last
+    return complex(last - before * turn.conjugate())

@@ -19,8 +19,9 @@ DEFAULT_OVERLAP = 0.25
 DEFAULT_RATIO = 4
 _FAST_RATE = 8e6
 """Above this rate, uncompressed windows are long and by default ``spectral``, to keep up."""
-_WIDE_RATE = 1.5e6
-"""Above this rate a span holds many signals, each narrow beside it; below, one may fill it."""
+_WINDOW_SECONDS, _FEWEST_MEASUREMENTS = 0.003, 256
+"""A compressive window lasts a few of a sensor's pulses, and has at least this many measurements.
+Both are fitted to the ISM recordings."""
 _LONGEST_FLAT_WINDOW = 2048
 """Flat chips time the edges of a signal that fills a short window's span. Long windows hold many
 narrow signals, whose aliases plain chips spread better."""
@@ -192,12 +193,16 @@ def _default_window(rate: float, ratio: float, dense: bool, settings: Settings) 
         return 4096
     if ratio == 1:
         return 1024 if rate < 100e3 else 4096 if rate <= _FAST_RATE else 16384
-    wide = rate > _WIDE_RATE
     if dense or settings.active != "auto":  # these cost more for each sample in a longer window
-        measurements = 512 if wide else 256 if rate > 500e3 or settings.cancel else 128
-    else:
-        measurements = max(512, int(4096 / ratio)) if wide else 256
-    return int(min(max(2 ** round(math.log2(measurements * ratio)), 512), 8192))
+        measurements = 512 if rate > 1.5e6 else 256 if rate > 500e3 or settings.cancel else 128
+        return min(max(_power_of_two(measurements * ratio), 512), 8192)
+    wanted = max(_WINDOW_SECONDS * rate, _FEWEST_MEASUREMENTS * ratio, 512)
+    return min(_power_of_two(wanted), 16384)
+
+
+def _power_of_two(value: float) -> int:
+    """The nearest, in proportion."""
+    return 1 << round(math.log2(value))
 
 
 def _check(plan: Plan, settings: Settings) -> None:

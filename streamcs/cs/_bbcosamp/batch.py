@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcs.cs._arrays import Array
-from streamcs.cs._bbcosamp.iterative_fit import LEAST_EVIDENCE, LENIENT, STRICT, Course, Work, fit
+from streamcs.cs._bbcosamp.iterative_fit import LEAST_EVIDENCE, Work, fit
 from streamcs.cs._bbcosamp.sharpness import Criteria, is_sharp
 from streamcs.cs._estimator import Effort
 from streamcs.cs._kernels import bins, dft
@@ -19,11 +19,6 @@ from streamcs.cs._kernels.rows import fade_one
 from streamcs.cs._keyed.refinement import SAVED_WINDOWS, refine
 from streamcs.cs._keyed.trial import Memory
 
-_EXCESS, _FLOOR_RISE = 2.0, 1.05
-"""A residual this far over the quietest recent window holds signal, as noise does not jump. That
-window is forgotten at this rate."""
-_ROOM_FOR_MORE = 0.3
-"""The share of the measurements up to which a fit may be lenient, and still not be overfitted."""
 _REST_ITERATIONS = 4
 """For what is left beside keyed carriers, which starts near its answer."""
 _KEYED_SHARE, _KEYED_RANGE = 1 / 3, 1e4
@@ -44,8 +39,6 @@ class Found(NamedTuple):
     """(2, J): each band's level in the last window, and scratch."""
     peaks: Array
     """(J,): those of them that are no other's leakage. None is marked unless it is sharp."""
-    floor: Array
-    """(1,): the power of the quietest recent window, at the measurements' own scale."""
 
 
 class Fitted(NamedTuple):
@@ -54,8 +47,6 @@ class Fitted(NamedTuple):
     share: float
     """Of the measurements, that the bands use."""
     keyed_dof: float
-    doubtful: bool
-    """True if it has taken bands on slight evidence, as more was known to be there."""
     limited: bool
 
 
@@ -77,16 +68,15 @@ def solve(
     it stops after one that the exact fit may do better. Returns how many it solved, whether that
     is why it stopped, and whether the last of them holds a keyed carrier."""
     for b in range(len(y)):
-        fitted = _fit_window(rows, aliasing, y[b], scales[b], effort, work, keyed, found.floor)
+        fitted = _fit_window(rows, aliasing, y[b], scales[b], effort, work, keyed)
         first = found.starts[b]
         stop = found.starts[b + 1] = _list_bands(rows, work, fitted, first, found)
         part = slice(first, stop)
         windows[b].noise, windows[b].limited = fitted.noise * scales[b] ** 2, fitted.limited
         windows[b].missed = fitted.missed * scales[b] ** 2
         windows[b].full = not fitted.keyed_dof and _is_full(rows, fitted.noise, first, stop, found)
-        if not fitted.doubtful:
-            support, values = found.support[part], found.values[part]
-            fade_one(support, values, found.errors[part], found.scales[part], fitted.noise)
+        support, values = found.support[part], found.values[part]
+        fade_one(support, values, found.errors[part], found.scales[part], fitted.noise)
         if b >= first_exact and _promises(rows, criteria, fitted, stop - first, found):
             return b + 1, True, fitted.keyed_dof > 0
     return len(y), False, False
@@ -116,19 +106,11 @@ def _fit_window(
     effort: Effort,
     work: Work,
     keyed: Memory,
-    floor: Array,
 ) -> Fitted:
     """Leaves the window's spectrum in `work.estimate`."""
     ratio, state, keyed_dof = rows.window / len(rows.starts), keyed.state[0], 0.0
-    outcome = fit(rows, aliasing, y, work, Course(effort.iterations, effort.finest, STRICT, False))
-    doubtful = outcome.power * scale**2 > _EXCESS * floor[0]
-    doubtful &= outcome.slope * ratio < _ROOM_FOR_MORE and not outcome.limited
-    if doubtful:
-        again = Course(effort.iterations, effort.finest, LENIENT, True)
-        outcome = fit(rows, aliasing, y, work, again)
-    else:
-        prune(work.estimate, work.cells, work.islands, LEAST_EVIDENCE)
-    floor[0] = min(floor[0] * _FLOOR_RISE, scale**2 or np.inf)
+    outcome = fit(rows, aliasing, y, work, effort.iterations, effort.finest, np.bool_(False))
+    prune(work.estimate, work.cells, work.islands, LEAST_EVIDENCE)
 
     state.scale, state.limited = scale, outcome.limited
     if effort.keyed_moves and scale:
@@ -139,8 +121,9 @@ def _fit_window(
         bins.assign(work.estimate, work.scratch, rows.window)
         measure(rows, work.scratch, work.samples, y)
         bins.add(keyed.residual, y, len(rows.starts))
-        rest = Course(_REST_ITERATIONS, effort.finest, STRICT, True)
-        outcome = fit(rows, aliasing, y, work, rest)
+        outcome = fit(
+            rows, aliasing, y, work, np.int64(_REST_ITERATIONS), effort.finest, np.bool_(True)
+        )
         prune(work.estimate, work.cells, work.islands, LEAST_EVIDENCE)
         real, imag = keyed.samples[0], keyed.samples[1]
         dft.multiply(real, imag, rows.taper, rows.window, real, imag)
@@ -149,9 +132,9 @@ def _fit_window(
     share = outcome.slope * ratio
     # The bands' error is in the residual's power too, while keyed carriers have taken noise out.
     noise = outcome.power * max(1 - share, 0.05) / max(1 - keyed_dof / len(rows.starts), 0.25)
-    noise, doubtful = noise / rows.loss, doubtful and not keyed_dof
+    noise /= rows.loss
     missed = 0.0 if keyed_dof else noise * len(rows.starts) * _missed_share(rows, work)
-    return Fitted(noise, missed, share, keyed_dof, doubtful, state.limited)
+    return Fitted(noise, missed, share, keyed_dof, state.limited)
 
 
 @part

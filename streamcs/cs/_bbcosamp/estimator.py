@@ -87,7 +87,6 @@ class _Iterative:
             scales=np.empty(rows),
             levels=np.empty((2, bands)),
             peaks=np.empty(bands, np.bool_),
-            floor=np.full(1, np.inf),
         )
 
     def run(self, y: Array, task: Task, first_exact: int) -> tuple[Estimates, Rival | None]:

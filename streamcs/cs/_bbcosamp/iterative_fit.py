@@ -25,9 +25,6 @@ from streamcs.cs._kernels.jit import part
 from streamcs.cs._kernels.levels import Levels, add_up, find_gains
 from streamcs.cs._kernels.measuring import Rows, back_project, measure, subtract
 
-STRICT, LENIENT = 3.0, 1.5
-"""Standard deviations by which a new signal must stand out: usually, and where the measurements
-are known to hold more than was found."""
 LEAST_EVIDENCE = 12.0
 """Nats. Some run of cells in a window of noise has as much about once in a thousand."""
 _DAMPING = 0.9
@@ -43,7 +40,10 @@ _SETTLED, _DIVERGED = 0.97, 1.05
 _FORESEEN = 0.8
 """The residual is taken to be at least this share of what the last step's α foretold. One that
 falls faster has been overfitted."""
-_MOST_SLOPE, _QUIET_SLOPE = 0.9, 0.02
+_MOST_SLOPE = 0.9
+_QUIET_SLOPE, _EVEN = 0.02, 0.08
+"""A first proxy with no evident band is noise if it has less α than this, and its regions are as
+even as this: ten times what noise gives on average."""
 _ROUNDING = 1e-12
 """The least residual that single precision leaves."""
 
@@ -87,18 +87,6 @@ def work_for(window: int) -> Work:
     )
 
 
-class Course(NamedTuple):
-    """How one fit is run."""
-
-    iterations: int
-    finest: int
-    """See `Effort`."""
-    new: float
-    """`STRICT` or `LENIENT`."""
-    warm: bool
-    """True to start from the x that the memory holds."""
-
-
 class Outcome(NamedTuple):
     power: float
     """Of e, in a measurement: the noise, and what x gets wrong."""
@@ -108,37 +96,39 @@ class Outcome(NamedTuple):
 
 
 @part
-def fit(rows: Rows, aliasing: Array, y: Array, work: Work, course: Course) -> Outcome:
-    """Fill `work.estimate` and `work.cells`."""
+def fit(
+    rows: Rows, aliasing: Array, y: Array, work: Work, iterations: int, finest: int, warm: bool
+) -> Outcome:
+    """Fill `work.estimate` and `work.cells`. If `warm`, start from the x that `work` holds."""
     window, count, levels, noise = rows.window, len(rows.starts), work.levels, work.noise[0]
-    if not course.warm:
+    if not warm:
         bins.fill(work.extrinsic, 0, window, 0.0)
     best, best_slope, slope, power = np.inf, 0.0, 0.0, 0.0
-    margin = _WARM_MARGIN if course.warm else _FIRST_MARGIN
-    for iteration in range(course.iterations):
-        afresh = iteration == 0 and not course.warm
+    margin = _WARM_MARGIN if warm else _FIRST_MARGIN
+    for iteration in range(iterations):
+        afresh = iteration == 0 and not warm
         least = _FORESEEN * power * (window / count - 1) * slope / (1 - slope)
         power = max(_find_proxy(rows, y, work, afresh) + _ROUNDING, least)
         if not power < _DIVERGED * best:
             return Outcome(best, best_slope, False)
 
-        _noise_levels(work, aliasing, window, power, slope, count / window)
+        uneven = _noise_levels(work, aliasing, window, power, slope, count / window)
         bins.add_and_weigh(work.extrinsic, work.proxy, noise, window, levels.sums[0])
         add_up(levels, window)
         if power > _SLOWING * best:
             margin *= _MARGIN_STEP
         highest = bins.largest(levels.sums[4], window // CELL) / CELL
         margin = min(margin, max(highest - 1, 0.0) / 3)
-        slope = find_gains(levels, window, course.finest, margin, rows.loss, course.new)
+        slope = find_gains(levels, window, finest, margin, rows.loss)
         slope = min(slope, _MOST_SLOPE)
 
         step = 1.0 if afresh else _DAMPING
         bins.update(work.proxy, levels.gains, slope, step, window, work.estimate, work.extrinsic)
         evidence = bins.tally(work.estimate, levels.gains, noise, window, work.cells)
         settled = margin < _LAST_MARGIN and power > _SETTLED * best
-        quiet = evidence < LEAST_EVIDENCE and slope < _QUIET_SLOPE and course.new == STRICT
+        quiet = evidence < LEAST_EVIDENCE and slope < _QUIET_SLOPE and uneven < _EVEN
         best, best_slope = min(power, best), slope
-        if settled or (quiet and iteration == 0):
+        if settled or (quiet and afresh):
             return Outcome(best, slope, False)
     return Outcome(best, best_slope, True)
 
@@ -157,10 +147,10 @@ def _find_proxy(rows: Rows, y: Array, work: Work, afresh: bool) -> float:
 @part
 def _noise_levels(
     work: Work, aliasing: Array, window: int, power: float, slope: float, share: float
-) -> None:
+) -> float:
     """τ for each region: the residual's power, less the part that is x's own error there, plus
     the unevenness of that error's aliasing. The error is what stands out in Aᴴe, or on average
-    α of its power; it cannot pass M/N of it."""
+    α of its power; it cannot pass M/N of it. Returns what stands out, in standard deviations."""
     levels, errors = work.noise[0], work.noise[1]
     width = bins.region_powers(work.proxy, window, errors)
     total = 0.0
@@ -174,3 +164,4 @@ def _noise_levels(
             levels[region] += errors[source] * aliasing[source, region]
     for region in range(len(errors)):
         levels[region] = power * max(levels[region], 0.3)
+    return float(total * np.sqrt(width))

@@ -17,9 +17,10 @@ from streamcs.cs._kernels.lanes import double, halve
 COARSEST = 64
 """Bins. Scales fall from this by fours, and each is used alone and as a mean of three."""
 _HALVINGS = 6
-_CHANGED, _FADE = 1.5, 2.0
-"""In standard deviations: where a mean begins to count against a signal's coarser level, and how
-much further it counts in full. Fitted to the benchmark's hard scenes."""
+_NEW, _CHANGED, _FADE = 1.5, 1.2, 2.0
+"""In standard deviations: where a mean begins to count against the noise, and against a signal's
+coarser level, and how much further it counts in full. Fitted to the ISM recordings, whose
+decoders need a burst's faint skirts."""
 _SILENT = 1.05
 """An estimate under this is still noise."""
 _F = np.float32
@@ -42,12 +43,10 @@ def padded(window: int) -> int:
 
 
 @part
-def find_gains(
-    work: Levels, window: int, finest: int, margin: float, loss: float, new: float
-) -> float:
+def find_gains(work: Levels, window: int, finest: int, margin: float, loss: float) -> float:
     """Fill `gains` from the bins' power over the noise, and return the mean derivative of the
     map from a spectrum to its product with them. A new signal must pass 1 + `margin` by
-    `new` standard deviations. `loss` is the taper's, which leaves fewer independent bins."""
+    more than chance. `loss` is the taper's, which leaves fewer independent bins."""
     length, scale, row = padded(window), COARSEST, _HALVINGS
     level, freedom, means, gains = work.level, work.freedom, work.means, work.gains
     count = length // scale
@@ -57,10 +56,10 @@ def find_gains(
         sums = work.sums[row]
         if scale > 1:
             _means_of_three(sums, count, _F(1 / (3 * scale)), means)
-            _refine(means, _F(3 * scale * loss), _F(1 + margin), _F(new), level, freedom, count)
+            _refine(means, _F(3 * scale * loss), _F(1 + margin), level, freedom, count)
         for i in range(count):
             means[i] = sums[i] * _F(1 / scale)
-        _refine(means, _F(scale * loss), _F(1 + margin), _F(new), level, freedom, count)
+        _refine(means, _F(scale * loss), _F(1 + margin), level, freedom, count)
         if scale == finest:
             break
         for _ in range(2):
@@ -103,7 +102,7 @@ def _means_of_three(sums: Array, count: int, weight: float, out: Array) -> None:
 
 @part
 def _refine(
-    means: Array, bins: float, floor: float, new: float, level: Array, freedom: Array, count: int
+    means: Array, bins: float, floor: float, level: Array, freedom: Array, count: int
 ) -> None:
     """The fourth root of a mean of n exponentials is nearly normal, with a mean of
     1 - 3/(32n) and a deviation of 1/(4√n)."""
@@ -114,7 +113,7 @@ def _refine(
         ratio = mean / (before * floor if silent else before)
         ratio = max(ratio, _F(1)) if silent else ratio
         deviations = sharpness * abs(np.sqrt(np.sqrt(ratio)) - centre)
-        weight = (deviations - (new if silent else _F(_CHANGED))) * _F(1 / _FADE)
+        weight = (deviations - _F(_NEW if silent else _CHANGED)) * _F(1 / _FADE)
         fading = (weight > 0) & (weight < 1)
         weight = min(max(weight, _F(0)), _F(1))
         slope = weight + (deviations * _F(1 / _FADE) if fading else _F(0))

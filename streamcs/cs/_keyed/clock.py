@@ -9,6 +9,7 @@ import numpy as np
 from streamcs.cs._arrays import Array
 from streamcs.cs._kernels import bins, dft
 from streamcs.cs._kernels.chain import Chain, Shape
+from streamcs.cs._kernels.islands import power_at
 from streamcs.cs._kernels.jit import part
 from streamcs.cs._kernels.measuring import Rows
 
@@ -21,7 +22,7 @@ _SHARPEST = 8.0
 """The density is no narrower than a slot over the root of this, as times are known no better."""
 _OFF_BEAT = 0.05
 """The share of the prior that ignores the clock."""
-_STEPS_IN_BIN = 8
+_STEPS_IN_BIN, _UNLIKELY = 8, 0.02
 
 
 @part
@@ -38,13 +39,7 @@ def find_clock(rows: Rows, shape: Shape, chain: Chain, scratch: Array) -> bool:
     top = _highest_line(lines, max(2, int(0.8 * switches)), stop)
     if not top:
         return False
-    _gather(shape, chain, window, train)
-    line, rate = 0j, 0.0
-    for i in range(-_STEPS_IN_BIN // 2, 3 * _STEPS_IN_BIN // 2 + 1):
-        frequency = (top + i / _STEPS_IN_BIN) / window
-        tried = _line_at(train[0], window, frequency)
-        if abs(tried) > abs(line):
-            line, rate = tried, frequency
+    line, rate = _refined(shape, chain, window, top, lines)
     coherence = min(abs(line) / switches, 0.99)
     if switches * coherence**2 < _SIGNIFICANT:
         return False
@@ -87,10 +82,26 @@ def _highest_line(lines: Array, first: int, stop: int) -> int:
 
 
 @part
-def _line_at(train: Array, window: int, frequency: float) -> complex:
-    """Goertzel's recurrence."""
-    turn = np.exp(-2j * np.pi * frequency)
-    last = before = 0.0
-    for n in range(window - 1, -1, -1):
-        last, before = train[n] + 2 * turn.real * last - before, last
-    return complex(last - before * turn.conjugate())
+def _refined(
+    shape: Shape, chain: Chain, window: int, top: int, sums: Array
+) -> tuple[complex, float]:
+    """The highest line from half a bin under `top` to half a bin over the next, and its
+    frequency. `sums` is scratch."""
+    lowest, count = top - 0.5, 2 * _STEPS_IN_BIN + 1
+    bins.fill(sums, 0, count, 0.0)
+    for move in range(shape.modes, shape.moves):
+        if chain.moves[move, 0] and chain.moves[move, 1]:
+            for step in range(shape.steps):
+                chance = chain.posterior[step, move, 0]
+                if chance > _UNLIKELY:
+                    time = chain.times[step * shape.slots + chain.moves[move, 2]] / window
+                    term = chance * np.exp(-2j * np.pi * lowest * time)
+                    turn = np.exp(-2j * np.pi * time / _STEPS_IN_BIN)
+                    for i in range(count):
+                        sums[0, i] += term.real
+                        sums[1, i] += term.imag
+                        term *= turn
+    best = 0
+    for i in range(count):
+        best = i if power_at(sums, i, count) > power_at(sums, best, count) else best
+    return complex(sums[0, best], sums[1, best]), (lowest + best / _STEPS_IN_BIN) / window

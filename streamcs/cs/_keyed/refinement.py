@@ -21,7 +21,7 @@ SAVED_WINDOWS, FIRST_WINDOWS = 64, 4
 _FAINT, _WELL_FITTED = 0.02, 300.0
 """An island's energy over the residual's. Under the first no edge can be found; over the second
 the bands already beat the model, whose phases are good to -19 dB."""
-_CROWDING = 0.0
+_CROWDING = 0.1
 """Bands that use less than this share of the measurements take in little noise, and can stay."""
 _SECOND_TONE = 0.1
 """Its cell has at least this share of the first tone's energy."""

@@ -38,6 +38,10 @@ _NEW_PASSES, _WARM_PASSES = 3, 2
 """For each tone of new carriers, and for remembered ones."""
 _SAMPLES_IN_MOVE = 8
 """Measuring this many samples of a tone takes as long as weighing one move."""
+_OVERHEAD = 0.5
+"""Moves for each sample that a trial is charged, for isolating the signal and rendering it."""
+_MOST_MISSED = 20.0
+"""Carriers may predict this much worse than the bands, whatever the evidence says, and no more."""
 _NARROWING = 0.7
 """A remembered bandwidth falls by at most this much in a window."""
 _MOST_UNSTEADY = 0.5
@@ -131,7 +135,8 @@ def attempt(rows: Rows, cells: Array, run: tuple[int, int], new: bool, work: Mem
     if state.credit < cost:
         state.limited |= not new
         return False
-    most = min(_NEW_PASSES * tried.tones if new else _WARM_PASSES, int(state.credit / cost))
+    state.credit -= _OVERHEAD * rows.window
+    most = min(_NEW_PASSES * tried.tones if new else _WARM_PASSES, max(1, int(state.credit / cost)))
     for i in range(shape.steps * shape.slots):
         work.chain.beat[i] = 1
     state.credit -= cost * model.learn(rows, work.alone, shape, tried, work.chain, most)
@@ -139,7 +144,9 @@ def attempt(rows: Rows, cells: Array, run: tuple[int, int], new: bool, work: Mem
         state.credit -= cost * model.learn(rows, work.alone, shape, tried, work.chain, np.int64(1))
 
     score = _PRICE * tried.tones - tried.evidence - _bands_cost(cells, run, count, work)
-    if not score < state.score:
+    others = max(state.dof - islands.totals(cells, run[0], run[1])[0], 0.0)
+    missed = tried.left / max(1 - others / count, 0.1) ** 2
+    if not (score < state.score and missed < _MOST_MISSED * state.left):
         return False
     samples, residual = work.best[0], work.best[1]
     chain.render(shape, tried.amplitude, work.chain, work.scratch[0], samples)

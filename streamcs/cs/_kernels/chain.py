@@ -29,13 +29,16 @@ PHASES = 16
 """Two vectors' worth. Rounding a phase to one of them leaves an error of -19 dB."""
 MODES, MOST_SLOTS, MOST_INSTANTS, MOST_STEPS = 3, 8, 16, 512
 MOST_MOVES = MODES + 8 + 2 * MOST_INSTANTS
-_COS = np.cos(2 * np.pi * np.arange(2 * PHASES) / PHASES).astype(np.float32)
-_SIN = np.sin(2 * np.pi * np.arange(2 * PHASES) / PHASES).astype(np.float32)
+_COS = np.cos(2 * np.pi * np.arange(2 * PHASES) / PHASES).round(9).astype(np.float32)
+_SIN = np.sin(2 * np.pi * np.arange(2 * PHASES) / PHASES).round(9).astype(np.float32)
 _SLIP, _SLIP_TWO, _JUMP = 0.1, 0.006, 0.001
 """Chances that in one step the phase slips by one place either way, or by two, or jumps
 anywhere. Fitted to the ISM recordings."""
 _LEAST_CHANCE, _LEAST_LIKELIHOOD = 1e-12, 1e-16
-"""Their product, times a move's prior, stays over the least normal single."""
+"""Their product, times a move's prior, stays over the least normal single. Under it, Intel's
+processors take a hundred times as long."""
+_HEADROOM, _LEAST_POSTERIOR = 1e20, 1e-15
+"""For the same reason, since the backward pass multiplies by a second chance."""
 _RING = 2 * PHASES + LANES
 _F = np.float32
 
@@ -241,7 +244,7 @@ def infer(shape: Shape, amplitude: float, quiet: float, loud: float, chain: Chai
             term, old = terms[step, move], chain.moves[move, 0]
             ahead, turn = backward[chain.moves[move, 1]], int(term[3])
             mass = real = imag = splat(0)
-            prior = _prior(shape, chain, step, move)
+            prior = _prior(shape, chain, step, move) * splat(_HEADROOM)
             for q in (0, LANES):
                 chance = _likelihood(term, turn + q, squarings, least) * prior
                 onward = chance * get(ahead, turn + q)
@@ -252,7 +255,7 @@ def infer(shape: Shape, amplitude: float, quiet: float, loud: float, chain: Chai
             found[move, 0], found[move, 1], found[move, 2] = total(mass), total(real), total(imag)
             whole += found[move, 0]
         for i in range(0, 4 * shape.moves, LANES):
-            put(found, i, get(found, i) * splat(_F(1) / whole))
+            put(found, i, get(found, i) * splat(_F(1) / whole) + splat(_LEAST_POSTERIOR))
         _wander(sums, modes, backward)
     return evidence
 

@@ -91,7 +91,8 @@ def cell_of(frequency: float, window: int) -> int:
 
 @part
 def power_at(estimate: Array, n: int, window: int) -> float:
-    return float(estimate[0, n % window] ** 2 + estimate[1, n % window] ** 2)
+    n = n if 0 <= n < window else n % window
+    return float(estimate[0, n] ** 2 + estimate[1, n] ** 2)
 
 
 @part

@@ -13,7 +13,16 @@ from numba.extending import overload
 
 from streamcs.cs._arrays import Array
 from streamcs.cs._kernels.jit import inline, part
-from streamcs.cs._kernels.simd import Vector, VectorType, merge, operation, pick, repeat, split
+from streamcs.cs._kernels.simd import (
+    Vector,
+    VectorType,
+    call,
+    merge,
+    operation,
+    pick,
+    repeat,
+    split,
+)
 
 LANES = 8
 Complex = tuple[Vector, Vector]
@@ -62,6 +71,27 @@ def larger(context: Any, a: Any, b: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *values), *values)
 
     return a(a, b), build
+
+
+@operation
+def root(context: Any, vector: Any) -> Any:
+    def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return call(builder, "llvm.sqrt.{}", values[0].type, values[0].type, list(values))
+
+    return vector(vector), build
+
+
+@operation
+def slid(context: Any, first: Any, second: Any) -> Any:
+    """Eight lanes of the two vectors end to end, from lane 1 on; and from lanes 2, 6 and 7."""
+    result = types.UniTuple(_FLOATS, 4)
+
+    def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        orders = [list(range(start, start + LANES)) for start in (1, 2, LANES - 2, LANES - 1)]
+        picked = [pick(builder, values[0], values[1], order) for order in orders]
+        return target.make_tuple(builder, result, picked)
+
+    return result(first, second), build
 
 
 def _give(symbol: Callable[..., Any], instruction: str) -> None:

@@ -75,7 +75,7 @@ def _inside(builder: Any, left: Any, span: int, lanes: int) -> Any:
     return builder.icmp_signed("<", elements, repeat(builder, builder.trunc(left, _INT), lanes))
 
 
-def _llvm(builder: Any, name: str, vector: Any, result: Any, values: list[Any]) -> Any:
+def call(builder: Any, name: str, vector: Any, result: Any, values: list[Any]) -> Any:
     name = name.format(f"v{vector.count}{vector.element.intrinsic_name}")
     shape = ir.FunctionType(result, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), values)
@@ -151,7 +151,7 @@ def load(context: Any, array: Any, index: Any) -> Any:
             with cut:
                 mask = _inside(builder, left, _span(array), kind.lanes)
                 given = [start, _INT(4), mask, vector(None)]
-                some = _llvm(builder, "llvm.masked.load.{}.p0", vector, vector, given)
+                some = call(builder, "llvm.masked.load.{}.p0", vector, vector, given)
                 builder.store(some, result)
         return builder.load(result)
 
@@ -171,7 +171,7 @@ def store(context: Any, array: Any, index: Any, vector: Any) -> Any:
                 builder.store(value, start, align=4)
             with cut:
                 given = [value, start, _INT(4), _inside(builder, left, _span(array), vector.lanes)]
-                _llvm(builder, "llvm.masked.store.{}.p0", value.type, ir.VoidType(), given)
+                call(builder, "llvm.masked.store.{}.p0", value.type, ir.VoidType(), given)
         return target.get_dummy_value()
 
     return (types.void(array, index, vector), build) if vector == VectorType(array.dtype) else None
@@ -186,7 +186,7 @@ def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c, lane by lane."""
 
     def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _llvm(builder, "llvm.fmuladd.{}", values[0].type, values[0].type, list(values))
+        return call(builder, "llvm.fmuladd.{}", values[0].type, values[0].type, list(values))
 
     return (a(a, b, c), build) if a == b == c else None
 
@@ -222,7 +222,7 @@ def times(context: Any, a: Any, b: Any) -> Any:
         real, imag = (pick(builder, y, y, [i // 2 * 2 + part for i in lanes]) for part in (0, 1))
         crossed = [i - 1 if i % 2 else a.lanes + i + 1 for i in lanes]
         turned = pick(builder, x, builder.fneg(x), crossed)
-        return _llvm(builder, "llvm.fmuladd.{}", kind, kind, [x, real, builder.fmul(turned, imag)])
+        return call(builder, "llvm.fmuladd.{}", kind, kind, [x, real, builder.fmul(turned, imag)])
 
     return (a(a, b), build) if a == b else None
 

@@ -22,7 +22,10 @@ _SHARPEST = 8.0
 """The density is no narrower than a slot over the root of this, as times are known no better."""
 _OFF_BEAT = 0.05
 """The share of the prior that ignores the clock."""
-_STEPS_IN_BIN, _UNLIKELY = 8, 0.02
+_STEPS_IN_BIN = 8
+"""The rate is found to this part of a bin, so a window's end is at most 1/16 of a symbol out."""
+_UNLIKELY = 0.02
+"""Switches with less chance than this are many and weigh little, so that search leaves them out."""
 
 
 @part
@@ -46,12 +49,14 @@ def find_clock(rows: Rows, shape: Shape, chain: Chain, scratch: Array) -> bool:
     concentration = coherence * (2 - coherence**2) / (1 - coherence**2)
     concentration = min(concentration, _SHARPEST / (2 * np.pi * rate * spacing) ** 2)
     mean, phase = 0.0, np.arctan2(line.imag, line.real)
-    for i in range(slots):
-        angle = np.float32(2 * np.pi * (rate * chain.times[i] % 1) + phase)
-        chain.beat[i] = np.exp(np.float32(concentration) * (np.cos(angle) - np.float32(1)))
-        mean += chain.beat[i] / slots
-    for i in range(slots):
-        chain.beat[i] = _OFF_BEAT + (1 - _OFF_BEAT) * chain.beat[i] / mean
+    for slot in range(shape.slots):
+        for step in range(shape.steps):
+            angle = 2 * np.pi * (rate * chain.times[step * shape.slots + slot] % 1) + phase
+            density = np.exp(np.float32(concentration * (np.cos(np.float32(angle)) - 1)))
+            chain.beat[slot, step], mean = density, mean + density / slots
+    for slot in range(shape.slots):
+        for step in range(shape.steps):
+            chain.beat[slot, step] = _OFF_BEAT + (1 - _OFF_BEAT) / mean * chain.beat[slot, step]
     return True
 
 
@@ -64,8 +69,8 @@ def _gather(shape: Shape, chain: Chain, window: int, train: Array) -> float:
         if chain.moves[move, 0] and chain.moves[move, 1]:
             for step in range(shape.steps):
                 time = min(chain.times[step * shape.slots + chain.moves[move, 2]], window - 1)
-                train[0, time] += chain.posterior[step, move, 0]
-                switches += chain.posterior[step, move, 0]
+                train[0, time] += chain.posterior[move, 0, step]
+                switches += chain.posterior[move, 0, step]
     return switches
 
 
@@ -92,7 +97,7 @@ def _refined(
     for move in range(shape.modes, shape.moves):
         if chain.moves[move, 0] and chain.moves[move, 1]:
             for step in range(shape.steps):
-                chance = chain.posterior[step, move, 0]
+                chance = chain.posterior[move, 0, step]
                 if chance > _UNLIKELY:
                     time = chain.times[step * shape.slots + chain.moves[move, 2]] / window
                     term = chance * np.exp(-2j * np.pi * lowest * time)

@@ -15,6 +15,7 @@ import numpy as np
 from streamcs.cs._arrays import Array
 from streamcs.cs._kernels import chain as passes
 from streamcs.cs._kernels.chain import MOST_INSTANTS, MOST_SLOTS, MOST_STEPS, Chain, Shape
+from streamcs.cs._kernels.forward_backward import infer
 from streamcs.cs._kernels.jit import part
 from streamcs.cs._kernels.measuring import Rows
 
@@ -114,7 +115,7 @@ def learn(rows: Rows, y: Array, shape: Shape, carriers: Carriers, chain: Chain, 
         # Within these ratios the likelihoods stay in single precision's range.
         quiet = min(max(carriers.quiet, 1e-3 * amplitude**2), 1e4 * amplitude**2)
         loud = min(max(carriers.loud, 1e-3 * amplitude**2), 1e4 * amplitude**2)
-        carriers.evidence = passes.infer(shape, amplitude, quiet, loud, chain)
+        carriers.evidence = infer(shape, amplitude, quiet, loud, chain)
         gain = _move_levels(len(rows.starts), shape, loud, carriers, chain)
         moved = _move_frequencies(rows, shape, carriers, chain)
         steady = 0.5 < carriers.quiet / quiet < 2 and 0.5 < carriers.loud / loud < 2
@@ -128,13 +129,14 @@ def _move_levels(count: int, shape: Shape, loud: float, carriers: Carriers, chai
     """The amplitude and the noise that the posterior suggests. Returns the amplitude's change."""
     matched = modelled = total = off = off_energy = 0.0
     for step in range(shape.steps):
-        found, terms = chain.posterior[step], chain.terms[step]
         total += chain.power[step]
-        off += found[0, 0] * shape.group
-        off_energy += found[0, 0] * chain.power[step]
-        for move in range(1, shape.moves):
-            matched += terms[move, 0] * found[move, 1] - terms[move, 1] * found[move, 2]
-            modelled += terms[move, 2] * found[move, 0]
+        off += chain.posterior[0, 0, step] * shape.group
+        off_energy += chain.posterior[0, 0, step] * chain.power[step]
+    for move in range(1, shape.moves):
+        found, terms = chain.posterior[move], chain.terms[move]
+        for step in range(shape.steps):
+            matched += terms[0, step] * found[1, step] - terms[1, step] * found[2, step]
+            modelled += terms[2, step] * found[0, step]
     matched, modelled = matched * carriers.amplitude, modelled * carriers.amplitude**2
     gain = (matched + _OLD_AMPLITUDE * loud) / (modelled + _OLD_AMPLITUDE * loud)
     gain = min(max(gain, 0.3), 3.0)
@@ -154,10 +156,9 @@ def _move_frequencies(rows: Rows, shape: Shape, carriers: Carriers, chain: Chain
     back. True if either moved."""
     moved, length = False, rows.window * shape.group / len(rows.starts)
     for mode in range(1, shape.modes):
-        drift = 1 + 0j
+        drift, real, imag = 1 + 0j, chain.posterior[mode, 1], chain.posterior[mode, 2]
         for step in range(1, shape.steps):
-            now, last = chain.posterior[step, mode], chain.posterior[step - 1, mode]
-            drift += complex(now[1], now[2]) * complex(last[1], -last[2])
+            drift += complex(real[step], imag[step]) * complex(real[step - 1], -imag[step - 1])
         slip = np.arctan2(drift.imag, drift.real)
         change = 1.5 * slip / (2 * np.pi * length)
         carriers.first += change * (mode == 1)

@@ -14,6 +14,7 @@ from streamcs.cs._kernels.bins import CELL
 from streamcs.cs._kernels.chain import Chain
 from streamcs.cs._kernels.jit import part
 from streamcs.cs._kernels.measuring import Rows, measure, subtract, sum_runs
+from streamcs.cs._kernels.rendering import level_out, render
 from streamcs.cs._keyed import model
 from streamcs.cs._keyed.clock import find_clock
 from streamcs.cs._keyed.model import CARRIERS
@@ -45,9 +46,8 @@ _MOST_MISSED = 20.0
 _NARROWING = 0.7
 """A remembered bandwidth falls by at most this much in a window."""
 _MOST_UNSTEADY = 0.5
-_CLEAR = 1.0
-_FINEST_STEPS = 64
-"""Steps of at most so many measurements time an edge well enough to level the pulse out."""
+"""What the model misses while a carrier is on is the pulse's own unsteadiness, and counts towards
+its magnitude up to this share of its power. Fitted to the ISM recordings."""
 
 
 class Memory(NamedTuple):
@@ -137,8 +137,9 @@ def attempt(rows: Rows, cells: Array, run: tuple[int, int], new: bool, work: Mem
         return False
     state.credit -= _OVERHEAD * rows.window
     most = min(_NEW_PASSES * tried.tones if new else _WARM_PASSES, max(1, int(state.credit / cost)))
-    for i in range(shape.steps * shape.slots):
-        work.chain.beat[i] = 1
+    for slot in range(shape.slots):
+        for step in range(shape.steps):
+            work.chain.beat[slot, step] = 1
     state.credit -= cost * model.learn(rows, work.alone, shape, tried, work.chain, most)
     if tried.tones == 2 and find_clock(rows, shape, work.chain, work.scratch):
         state.credit -= cost * model.learn(rows, work.alone, shape, tried, work.chain, np.int64(1))
@@ -149,7 +150,7 @@ def attempt(rows: Rows, cells: Array, run: tuple[int, int], new: bool, work: Mem
     if not (score < state.score and missed < _MOST_MISSED * state.left):
         return False
     samples, residual = work.best[0], work.best[1]
-    chain.render(shape, tried.amplitude, work.chain, work.scratch[0], samples)
+    render(shape, tried.amplitude, work.chain, work.scratch[0], samples)
     for plane in range(2):
         sum_runs(rows, rows.weights[2], samples[plane], residual[plane])
     subtract(work.alone, residual, residual, count)
@@ -157,13 +158,10 @@ def attempt(rows: Rows, cells: Array, run: tuple[int, int], new: bool, work: Mem
     fitted = max(1 - bins.energy(residual, count) / tried.left, 0.0)
     state.score, state.best_dof = score, count * fitted + _PRICE * tried.tones
     model.copy(tried, work.carriers[BEST], 1.0)
-    if (
-        shape.group <= _FINEST_STEPS
-        and tried.amplitude**2 > _CLEAR * tried.quiet * count / rows.window
-    ):
+    if tried.amplitude**2 > tried.quiet * count / rows.window:  # over the unfolded noise
         unsteady = (tried.loud - tried.quiet) * count / rows.window / rows.loss
         size = np.sqrt(tried.amplitude**2 + min(unsteady, _MOST_UNSTEADY * tried.amplitude**2))
-        chain.level_out(shape, size, work.chain, work.scratch[0], samples)
+        level_out(shape, size, work.chain, work.scratch[0], samples)
     return True
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcs.cs._arrays import Array
-from streamcs.cs._bbcosamp.iterative_fit import LEAST_EVIDENCE, Work, fit
+from streamcs.cs._bbcosamp.iterative_fit import LEAST_EVIDENCE, Outcome, Work, fit
 from streamcs.cs._bbcosamp.sharpness import Criteria, is_sharp
 from streamcs.cs._estimator import Effort
 from streamcs.cs._kernels import bins, dft
@@ -16,7 +16,7 @@ from streamcs.cs._kernels.leakage import find_peaks
 from streamcs.cs._kernels.measuring import Rows, measure
 from streamcs.cs._kernels.residuals import missed_share
 from streamcs.cs._kernels.rows import fade_one
-from streamcs.cs._keyed.refinement import SAVED_WINDOWS, refine
+from streamcs.cs._keyed.refinement import earn, refine
 from streamcs.cs._keyed.trial import Memory
 
 _REST_ITERATIONS = 4
@@ -36,7 +36,7 @@ class Found(NamedTuple):
     errors: Array
     scales: Array
     levels: Array
-    """(2, J): each band's level in the last window, and scratch."""
+    """(2, J): each band's level in the last window, with the noise; and scratch."""
     peaks: Array
     """(J,): those of them that are no other's leakage. None is marked unless it is sharp."""
 
@@ -44,10 +44,8 @@ class Found(NamedTuple):
 class Fitted(NamedTuple):
     noise: float
     missed: float
-    share: float
-    """Of the measurements, that the bands use."""
+    """The energy of what is left in the residual, over the noise."""
     keyed_dof: float
-    limited: bool
 
 
 @kernel
@@ -63,78 +61,79 @@ def solve(
     keyed: Memory,
     found: Found,
     windows: Array,
-) -> tuple[int, bool, bool]:
+) -> tuple[int, bool]:
     """y and `scales` are from `measuring.prepare`, and y is used up. From window `first_exact` on,
-    it stops after one that the exact fit may do better. Returns how many it solved, whether that
-    is why it stopped, and whether the last of them holds a keyed carrier."""
+    it stops after one that the exact fit may do better. Returns how many it solved, and whether
+    that is why it stopped."""
     for b in range(len(y)):
-        fitted = _fit_window(rows, aliasing, y[b], scales[b], effort, work, keyed)
-        first = found.starts[b]
-        stop = found.starts[b + 1] = _list_bands(rows, work, fitted, first, found)
-        part = slice(first, stop)
-        windows[b].noise, windows[b].limited = fitted.noise * scales[b] ** 2, fitted.limited
-        windows[b].missed = fitted.missed * scales[b] ** 2
-        windows[b].full = not fitted.keyed_dof and _is_full(rows, fitted.noise, first, stop, found)
-        support, values = found.support[part], found.values[part]
-        fade_one(support, values, found.errors[part], found.scales[part], fitted.noise)
-        if b >= first_exact and _promises(rows, criteria, fitted, stop - first, found):
-            return b + 1, True, fitted.keyed_dof > 0
-    return len(y), False, False
-
-
-@part
-def _promises(rows: Rows, criteria: Criteria, fitted: Fitted, bands: int, found: Found) -> bool:
-    """True if the window is sharp, or else small enough for an exact search from nothing."""
-    if not (bands or criteria.always):
-        return False
-    levels, scratch = found.levels[0], found.levels[1]
-    peaks = find_peaks(levels, fitted.noise, criteria.limit, criteria.leak, scratch, found.peaks)
-    if is_sharp(criteria, *peaks):
-        return True
-    for band in range(len(levels)):
-        found.peaks[band] = False
-    small = min(fitted.share, 1) * len(rows.starts) <= criteria.most * found.values.shape[1]
-    return bool(small or criteria.always)
-
-
-@part
-def _fit_window(
-    rows: Rows,
-    aliasing: Array,
-    y: Array,
-    scale: float,
-    effort: Effort,
-    work: Work,
-    keyed: Memory,
-) -> Fitted:
-    """Leaves the window's spectrum in `work.estimate`."""
-    ratio, state, keyed_dof = rows.window / len(rows.starts), keyed.state[0], 0.0
-    outcome = fit(rows, aliasing, y, work, effort.iterations, effort.finest, np.bool_(False))
-    prune(work.estimate, work.cells, work.islands, LEAST_EVIDENCE)
-
-    state.scale, state.limited = scale, outcome.limited
-    if effort.keyed_moves and scale:
-        state.credit = min(state.credit + effort.keyed_moves, SAVED_WINDOWS * effort.keyed_moves)
-        keyed_dof = refine(rows, y, work.estimate, work.cells, work.islands, outcome.power, keyed)
-    if keyed_dof:
-        bins.assign(work.estimate, work.extrinsic, rows.window)
-        bins.assign(work.estimate, work.scratch, rows.window)
-        measure(rows, work.scratch, work.samples, y)
-        bins.add(keyed.residual, y, len(rows.starts))
-        outcome = fit(
-            rows, aliasing, y, work, np.int64(_REST_ITERATIONS), effort.finest, np.bool_(True)
-        )
+        outcome = fit(rows, aliasing, y[b], work, effort.iterations, effort.finest, np.bool_(False))
         prune(work.estimate, work.cells, work.islands, LEAST_EVIDENCE)
-        real, imag = keyed.samples[0], keyed.samples[1]
-        dft.multiply(real, imag, rows.taper, rows.window, real, imag)
-        dft.forward(rows.transform, rows.window, keyed.samples, work.scratch)
-        bins.add(work.scratch, work.estimate, rows.window)
-    share = outcome.slope * ratio
+        fitted = _summarise(rows, work, outcome, 0.0)
+        sharp = _is_sharp(rows, work, criteria, fitted.noise, found)
+        if effort.keyed_moves and scales[b] and not sharp:
+            state = keyed.state[0]
+            state.scale, state.limited = scales[b], False
+            earn(keyed, effort.keyed_moves)
+            dof = refine(rows, y[b], work.estimate, work.cells, work.islands, outcome.power, keyed)
+            if dof:
+                rest = _fit_beside_carriers(rows, aliasing, y[b], effort.finest, work, keyed)
+                fitted = _summarise(rows, work, rest, dof)
+                _find_levels(rows, work, fitted.noise, found.levels[0])
+            outcome = Outcome(outcome.power, outcome.slope, outcome.limited or state.limited)
+        _report(rows, work, fitted, b, scales[b], found, windows)
+        windows[b].limited = outcome.limited
+        if b >= first_exact and (sharp or criteria.always):
+            return b + 1, True
+    return len(y), False
+
+
+@part
+def _summarise(rows: Rows, work: Work, outcome: Outcome, keyed_dof: float) -> Fitted:
+    count = len(rows.starts)
     # The bands' error is in the residual's power too, while keyed carriers have taken noise out.
-    noise = outcome.power * max(1 - share, 0.05) / max(1 - keyed_dof / len(rows.starts), 0.25)
-    noise /= rows.loss
-    missed = 0.0 if keyed_dof else noise * len(rows.starts) * _missed_share(rows, work)
-    return Fitted(noise, missed, share, keyed_dof, state.limited)
+    noise = outcome.power * max(1 - outcome.slope * rows.window / count, 0.05) / rows.loss
+    noise /= max(1 - keyed_dof / count, 0.25)
+    return Fitted(noise, 0.0 if keyed_dof else noise * count * _missed_share(rows, work), keyed_dof)
+
+
+@part
+def _is_sharp(rows: Rows, work: Work, criteria: Criteria, noise: float, found: Found) -> bool:
+    """Fills `found.levels`, and `found.peaks` if it is."""
+    levels, scratch = found.levels[0], found.levels[1]
+    _find_levels(rows, work, noise, levels)
+    peaks = find_peaks(levels, noise, criteria.limit, criteria.leak, scratch, found.peaks)
+    sharp = bool(is_sharp(criteria, *peaks))
+    for band in range(len(levels)):
+        found.peaks[band] &= sharp
+    return sharp
+
+
+@part
+def _find_levels(rows: Rows, work: Work, noise: float, levels: Array) -> None:
+    real, imag, width = work.estimate[0], work.estimate[1], rows.window // len(levels)
+    for band in range(len(levels)):
+        energy = np.float32(0)
+        for n in range(np.uint64(band * width), np.uint64((band + 1) * width)):
+            energy += real[n] * real[n] + imag[n] * imag[n]
+        levels[band] = noise + energy / (width * rows.loss)
+
+
+@part
+def _fit_beside_carriers(
+    rows: Rows, aliasing: Array, y: Array, finest: int, work: Work, keyed: Memory
+) -> Outcome:
+    """Fit the bands again to what the carriers leave, and add the carriers to the estimate."""
+    bins.assign(work.estimate, work.extrinsic, rows.window)
+    bins.assign(work.estimate, work.scratch, rows.window)
+    measure(rows, work.scratch, work.samples, y)
+    bins.add(keyed.residual, y, len(rows.starts))
+    outcome = fit(rows, aliasing, y, work, np.int64(_REST_ITERATIONS), finest, np.bool_(True))
+    prune(work.estimate, work.cells, work.islands, LEAST_EVIDENCE)
+    real, imag = keyed.samples[0], keyed.samples[1]
+    dft.multiply(real, imag, rows.taper, rows.window, real, imag)
+    dft.forward(rows.transform, rows.window, keyed.samples, work.scratch)
+    bins.add(work.scratch, work.estimate, rows.window)
+    return outcome
 
 
 @part
@@ -147,15 +146,25 @@ def _missed_share(rows: Rows, work: Work) -> float:
 
 
 @part
+def _report(
+    rows: Rows, work: Work, fitted: Fitted, b: int, scale: float, found: Found, windows: Array
+) -> None:
+    first = found.starts[b]
+    stop = found.starts[b + 1] = _list_bands(rows, work, fitted, first, found)
+    windows[b].noise, windows[b].missed = fitted.noise * scale**2, fitted.missed * scale**2
+    windows[b].full = not fitted.keyed_dof and _is_full(rows, fitted.noise, first, stop, found)
+    new = slice(first, stop)
+    support, values = found.support[new], found.values[new]
+    fade_one(support, values, found.errors[new], found.scales[new], fitted.noise)
+
+
+@part
 def _list_bands(rows: Rows, work: Work, fitted: Fitted, first: int, found: Found) -> int:
     """Write the estimate's bands as rows from `first` on, and return where they end."""
-    levels, width, row = found.levels[0], found.values.shape[1], first
+    levels, width, row = found.levels[1], found.values.shape[1], first
     real, imag, top, whole = work.estimate[0], work.estimate[1], 0.0, 0.0
     for band in range(len(levels)):
-        energy = np.float32(0)
-        for n in range(np.uint64(band * width), np.uint64((band + 1) * width)):
-            energy += real[n] * real[n] + imag[n] * imag[n]
-        levels[band] = energy / (width * rows.loss)
+        levels[band] = found.levels[0, band] - fitted.noise
         top, whole = max(top, levels[band]), whole + levels[band]
     least = 0.0
     if fitted.keyed_dof:
@@ -174,7 +183,6 @@ def _list_bands(rows: Rows, work: Work, fitted: Fitted, first: int, found: Found
             found.scales[row] = (1 + error / (levels[band] * width)) / rows.loss
             found.errors[row] = error / fitted.noise + fitted.keyed_dof * levels[band] / whole
             row += 1
-        levels[band] += fitted.noise
     return row
 
 

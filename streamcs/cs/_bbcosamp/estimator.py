@@ -39,9 +39,13 @@ class Bbcosamp:
                 yield exact.search(y[done], task)
                 done += 1
                 continue
+            if again := exact.repeat(y[done], task):
+                yield again
+                done += 1
+                continue
             found, rival = iterative.run(y[done:], task, exact.credit.wait(task))
             count = len(found.windows)
-            exact.credit.earn(task, count)
+            exact.passed(task, count)
             done += count
             better = rival and exact.challenge(y[done - 1], task, rival)
             if not better:
@@ -101,7 +105,7 @@ class _Iterative:
         planes = np.zeros((len(y), 2, dft.room(y.shape[1])), np.float32)
         scales, windows = np.empty(len(y)), np.zeros(len(y), WINDOWS)
         measuring.prepare(y, rows.row_taper, planes, scales)
-        count, promising, keyed = batch.solve(
+        count, promising = batch.solve(
             rows, aliasing, planes, scales, effort, criteria(task, shape), first_exact,
             self._work, self._keyed, found, windows,
         )  # fmt: skip
@@ -122,5 +126,5 @@ class _Iterative:
         if not promising:
             return estimates, None
         levels, noise = found.levels[0] * scales[count - 1] ** 2, windows["noise"].item(count - 1)
-        yields = not keyed and (found.peaks.any() or measured.precision == DOUBLE)
+        yields = found.peaks.any() or measured.precision == DOUBLE
         return estimates, Rival(found.peaks, levels, noise, bool(yields))

@@ -103,14 +103,14 @@ def fit(
     window, count, levels, noise = rows.window, len(rows.starts), work.levels, work.noise[0]
     if not warm:
         bins.fill(work.extrinsic, 0, window, 0.0)
-    best, best_slope, slope, power = np.inf, 0.0, 0.0, 0.0
+    best, slope, power, limited = np.inf, 0.0, 0.0, False
     margin = _WARM_MARGIN if warm else _FIRST_MARGIN
     for iteration in range(iterations):
         afresh = iteration == 0 and not warm
         least = _FORESEEN * power * (window / count - 1) * slope / (1 - slope)
         power = max(_find_proxy(rows, y, work, afresh) + _ROUNDING, least)
         if not power < _DIVERGED * best:
-            return Outcome(best, best_slope, False)
+            break
 
         uneven = _noise_levels(work, aliasing, window, power, slope, count / window)
         bins.add_and_weigh(work.extrinsic, work.proxy, noise, window, levels.sums[0])
@@ -124,13 +124,17 @@ def fit(
 
         step = 1.0 if afresh else _DAMPING
         bins.update(work.proxy, levels.gains, slope, step, window, work.estimate, work.extrinsic)
-        evidence = bins.tally(work.estimate, levels.gains, noise, window, work.cells)
         settled = margin < _LAST_MARGIN and power > _SETTLED * best
-        quiet = evidence < LEAST_EVIDENCE and slope < _QUIET_SLOPE and uneven < _EVEN
-        best, best_slope = min(power, best), slope
-        if settled or (quiet and afresh):
-            return Outcome(best, slope, False)
-    return Outcome(best, best_slope, True)
+        best = min(power, best)
+        if afresh and slope < _QUIET_SLOPE and uneven < _EVEN:
+            if bins.tally(work.estimate, levels.gains, noise, window, work.cells) < LEAST_EVIDENCE:
+                return Outcome(best, slope, False)
+        elif settled:
+            break
+    else:
+        limited = True
+    bins.tally(work.estimate, levels.gains, noise, window, work.cells)
+    return Outcome(best, slope, limited)
 
 
 @part

@@ -22,6 +22,8 @@ _SINGLE_SNR, _NORMAL_SNR = 3e5, 1e12
 """Where normal equations fail: in single precision if bands are neighbours, and in double."""
 _FIRST_SNR = 1e4
 _DOUBTFUL_SNR = 0.5
+_BUNCHED = 3.0
+"""A kurtosis; that of complex Gaussian noise is 2."""
 _FIT_OVERHEAD, _COLUMN_WORK = 100**3, 8
 """A fit of n columns counts n³, this much for its Python, and this much for each entry of its
 columns: in proportion to the times that they took."""
@@ -54,7 +56,8 @@ class Search:
     """One window's search for `active` bands, or with None as many as the evidence supports.
 
     `interferer_bands` are expected, so they need less evidence and are not counted in `active`.
-    It holds at most `most` bands, and looks for no more once its `work` has passed `allowance`.
+    It holds at most `most` bands, and looks for no more once its `work` has passed `allowance`, or
+    with `steady` once its residual `is_bunched`.
     """
 
     def __init__(
@@ -65,10 +68,11 @@ class Search:
         interferer_bands: frozenset[int],
         most: int | None = None,
         allowance: float = math.inf,
+        steady: bool = False,
     ) -> None:
         self._measured, self._y, self._active = measured, y, active
         self._interferer_bands, self._allowance = interferer_bands, allowance
-        self.work = 0
+        self.work, self._steady = 0, steady
         bands, self._energy = measured.dictionary.bands, energy(y)
         self._threshold = threshold(measured.bins, bands, _CANDIDATE_ALARMS)
         self._penalty = math.log(bands / FALSE_ALARMS) - 3.5
@@ -108,6 +112,8 @@ class Search:
     def identify(self, estimate: Estimate) -> tuple[int, ...]:
         """The bands that stand out in the residual's proxy."""
         if isinstance(estimate, Empty) or self.work > self._allowance:
+            return ()
+        if self._steady and isinstance(estimate, Fit) and is_bunched(estimate.residual):
             return ()
         measured, held = self._measured, estimate.support
         if isinstance(estimate, Guess):
@@ -287,6 +293,13 @@ def _top(values: Array) -> float:
 
 def _mean(values: Array) -> float:
     return float(np.add.reduce(values)) / len(values)
+
+
+def is_bunched(residual: Array) -> bool:
+    """True if a residual is concentrated in time, as it is where a signal starts or stops."""
+    power = np.abs(residual).astype(float) ** 2
+    power /= power.sum() + TINY
+    return bool(len(power) * (power @ power) > _BUNCHED)
 
 
 def most_bands(measured: MeasuredDictionary, columns: int = MAX_COLUMNS) -> int:

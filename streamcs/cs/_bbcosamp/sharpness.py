@@ -12,7 +12,8 @@ from streamcs.cs._taper import Taper
 _STRONG = 300.0
 """A level over the noise under which a tapered spectrum is within 1 dB of the exact fit."""
 FEW = 4
-"""More weak peaks than this are the skirts of a burst, or of a signal with no sharp edge."""
+"""A window with more weak peaks than this is likely to have as many again just under the
+threshold, which would come and go from one window to the next."""
 
 
 class Criteria(NamedTuple):
@@ -22,8 +23,7 @@ class Criteria(NamedTuple):
     most: int
     """Bands."""
     always: bool
-    """True if any window is worth a search: a tapered fit reaches neither double precision nor
-    a great depth of cancelling, and it needs room for its taper."""
+    """True if any window is worth a search, as `wants_exact` says."""
 
 
 def criteria(task: Task, taper: Taper) -> Criteria:
@@ -32,12 +32,21 @@ def criteria(task: Task, taper: Taper) -> Criteria:
     # The noise of few bands is itself uncertain.
     limit = threshold(taper.dof, bands, FALSE_ALARMS) * (1 + 3 / bands)
     most = most_bands(measured, task.effort.columns)
-    bare = task.kept[0] == 0 or task.kept[1] == measured.dictionary.window
-    always = measured.precision == DOUBLE or bool(task.interferer_bands) or bare
-    return Criteria(taper.leak, limit, most, always)
+    return Criteria(taper.leak, limit, most, wants_exact(task))
+
+
+def wants_exact(task: Task) -> bool:
+    """A tapered fit cancels no interferer to a great depth."""
+    return falls_short(task) or bool(task.interferer_bands)
+
+
+def falls_short(task: Task) -> bool:
+    """A tapered fit does not reach double precision, and needs room for its taper."""
+    bare = task.kept[0] == 0 or task.kept[1] == task.measured.dictionary.window
+    return bare or task.measured.precision == DOUBLE
 
 
 @shared
-def is_sharp(criteria: Criteria, count: Any, weak: Any, top: Any) -> Any:
+def is_sharp(criteria: Criteria, count: Any, weak: Any, skirts: Any, top: Any) -> Any:
     """For one window's `leakage.PEAKS`, or for arrays of them."""
-    return (top > _STRONG) & (weak <= FEW) & (count <= criteria.most)
+    return (top > _STRONG) & (weak <= FEW) & (skirts == 0) & (count <= criteria.most)

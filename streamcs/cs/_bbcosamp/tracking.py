@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcs.cs._arrays import TINY, Array
+from streamcs.cs._arrays import Array
 from streamcs.cs._bbcosamp.exact_fit import Applied, Fit
 from streamcs.cs._bbcosamp.rationing import Credit, Lookahead
-from streamcs.cs._bbcosamp.search import Guess, Search, most_bands
-from streamcs.cs._bbcosamp.sharpness import FEW
+from streamcs.cs._bbcosamp.search import Guess, Search, is_bunched, most_bands
+from streamcs.cs._bbcosamp.sharpness import FEW, falls_short, wants_exact
 from streamcs.cs._detection import FALSE_ALARMS, threshold
 from streamcs.cs._estimates import WINDOWS, Estimates, nothing, windows_with
 from streamcs.cs._estimator import Task
@@ -25,8 +25,10 @@ _CLEARLY_BETTER = 2.0
 """A ratio of two fits' noise."""
 _CERTAIN = FALSE_ALARMS / 100
 """A band that the search has just weighed and left out must stand out this rarely to matter."""
-_BUNCHED = 3.0
-"""A kurtosis; that of complex Gaussian noise is 2."""
+_CHANGING = 3
+"""Windows. A change falls in at most two, since they overlap, so the third is steady again."""
+_GLANCE = 10**6
+"""The work that stopping a batch to look at one window is charged, as much as a fit's Python."""
 _MOST_OPERATORS = 32
 """A front end meets windows in at most 16 phases; the others come once, at gaps."""
 
@@ -96,6 +98,9 @@ class ExactTracker:
         self._fits: dict[Hashable, Fit] = {}
         self._ahead = Lookahead()
         self._unproven = 0  # the work of the last search, until its fit has earned that
+        self._since = 0  # windows since the start, or since a fit was last reused
+        self._seen: tuple[int, ...] = ()  # the peaks of the last challenge
+        self._needed: Fit | None = None  # the last window's, if no other fit would have done
         self._noise: float | None = None
         self.credit = Credit()
 
@@ -109,6 +114,7 @@ class ExactTracker:
             if held:
                 self.credit.earn(task, held)
                 self._reward()
+                self._needed, self._since = None, 0
                 yield describe(task, tried, held, fade=self._active is None)
             if held < len(tried.windows):
                 del self._fits[task.measured.key]
@@ -119,28 +125,51 @@ class ExactTracker:
             done += held
 
     def challenge(self, y: Array, task: Task, rival: Rival) -> Estimates | None:
-        """Search one window. None if its `rival` is the better."""
+        """Search one window. None if its `rival` is the better, or if the scene does not seem
+        steady: a search pays by the windows that reuse it, and a sensor's pulse has none."""
         measured, (peaks, levels, noise, _) = task.measured, rival
         support, guess = peaks.nonzero()[0], None
+        seen, self._seen = self._seen, tuple(support.tolist())
+        if not (self._since <= _CHANGING or self._seen == seen or wants_exact(task)):
+            self.credit.fail(task, _GLANCE)
+            return None
         most = most_bands(measured, task.effort.columns)
         if len(support):
             most = min(most, len(support) + FEW)
-            guess = Guess(tuple(support.tolist()), levels[support], np.zeros(len(levels)), noise)
-        search = self._bounded(y, task, most)
+            guess = Guess(self._seen, levels[support], np.zeros(len(levels)), noise)
+        search = self._bounded(y, task, most, steady=not wants_exact(task))
         fit = search.run(guess).estimate
         self.credit.spend(search.work)
         if isinstance(fit, Fit):
             tried = trial(task, fit)
             better = _CLEARLY_BETTER * fit.noise < noise
             whole = rival.yields and _count_explained(task, tried, _CERTAIN)
-            if better or (whole and not _is_bunched(fit.residual)):
+            if better or (whole and not is_bunched(fit.residual)):
                 self._hold(task, fit)
                 self._unproven = search.work
-                if better:
+                if better or falls_short(task):
                     self._reward()
+                    self._needed = fit
                 return describe(task, tried, 1, fade=True)
         if search.work:
             self.credit.fail(task, search.work)
+        return None
+
+    def repeat(self, y: Array, task: Task) -> Estimates | None:
+        """Search one window with no rival, if the one before needed a search and had as much
+        noise. A scene whose sharp bands move in every window so saves the rival's cost."""
+        last, self._needed = self._needed, None
+        if last is None or self.credit.wait(task):
+            return None
+        most = min(most_bands(task.measured, task.effort.columns), len(last.support) + FEW)
+        search, scores = self._bounded(y, task, most), task.measured.scores(y[None])[0]
+        fit = search.run(Guess((), np.zeros(0), scores, last.noise_variance)).estimate
+        self.credit.spend(search.work)
+        if isinstance(fit, Fit) and fit.noise < _CLEARLY_BETTER * last.noise:
+            self.credit.earn(task, 1)
+            self._hold(task, fit)
+            self._needed = fit
+            return describe(task, trial(task, fit), 1, fade=True)
         return None
 
     def search(self, y: Array, task: Task) -> Estimates:
@@ -159,12 +188,17 @@ class ExactTracker:
         found.windows["limited"] = reason == "iterations"
         return found
 
+    def passed(self, task: Task, windows: int) -> None:
+        """That many windows had another fit first."""
+        self.credit.earn(task, windows)
+        self._since += windows
+
     def forget(self) -> None:
         self._fits.clear()
 
-    def _bounded(self, y: Array, task: Task, most: int) -> Search:
+    def _bounded(self, y: Array, task: Task, most: int, steady: bool = False) -> Search:
         allowance = self.credit.saved(task) / 2
-        return Search(task.measured, y, None, task.interferer_bands, most, allowance)
+        return Search(task.measured, y, None, task.interferer_bands, most, allowance, steady)
 
     def _hold(self, task: Task, fit: Fit) -> None:
         if len(self._fits) > _MOST_OPERATORS:
@@ -192,10 +226,3 @@ def _count_explained(task: Task, tried: Trial, alarms: float = FALSE_ALARMS) -> 
     """How many windows come before one with a newcomer in its residual."""
     support, floor = np.array(tried.fit.support), tried.fit.least_score()
     return residuals.count_explained(tried.scores, support, floor, _threshold(task, alarms))
-
-
-def _is_bunched(residual: Array) -> bool:
-    """True if a residual is concentrated in time, as it is where a signal starts or stops."""
-    power = np.abs(residual).astype(float) ** 2
-    power /= power.sum() + TINY
-    return bool(len(power) * (power @ power) > _BUNCHED)

@@ -13,6 +13,7 @@ PEAKS = np.dtype(
     [
         ("count", np.int64),
         ("weak", np.int64),  # how many of them are under `WEAK`
+        ("skirts", np.int64),  # how many of those are next to another peak
         ("top", np.float64),  # the highest level over the floor
     ]
 )
@@ -32,19 +33,21 @@ def _add_leakage(level: float, band: int, floor: float, leak: Array, out: Array)
 @part
 def find_peaks(
     levels: Array, floor: float, limit: float, leak: Array, scratch: Array, peaks: Array
-) -> tuple[int, int, float]:
+) -> tuple[int, int, int, float]:
     """Mark the bands that pass `limit` times the floor and all leakage. Returns their `PEAKS`."""
-    count, weak, top = 0, 0, 0.0
+    count, weak, skirts, top = 0, 0, 0, 0.0
     for band in range(len(levels)):
         scratch[band] = 0
     for band in range(len(levels)):
         _add_leakage(levels[band], band, floor, leak, scratch)
     for band in range(len(levels)):
         peaks[band] = levels[band] > limit * floor + scratch[band]
+    for band in range(len(levels)):
         if peaks[band]:
-            count, weak = count + 1, weak + (levels[band] < WEAK * floor)
-            top = max(top, levels[band] / floor)
-    return count, weak, top
+            count, top = count + 1, max(top, levels[band] / floor)
+            if levels[band] < WEAK * floor:
+                weak, skirts = weak + 1, skirts + (peaks[band - 1] or peaks[band + 1 - len(peaks)])
+    return count, weak, skirts, top
 
 
 @brief
@@ -54,7 +57,7 @@ def peaks_of(levels: Array, floors: Array, limit: float, leak: Array) -> tuple[A
     scratch = np.empty(levels.shape[1])
     for b in range(len(levels)):
         found = find_peaks(levels[b], floors[b], limit, leak, scratch, peaks[b])
-        out[b].count, out[b].weak, out[b].top = found
+        out[b].count, out[b].weak, out[b].skirts, out[b].top = found
     return peaks, out
 
 

@@ -16,7 +16,7 @@ from streamcs.cs._keyed import model, tracks, trial
 from streamcs.cs._keyed.tracks import MOST_SIGNALS
 from streamcs.cs._keyed.trial import BEST, Memory
 
-SAVED_WINDOWS, FIRST_WINDOWS = 64, 4
+_SAVED_WINDOWS, FIRST_WINDOWS = 64, 4
 """How many windows' moves may be saved up for a burst, and how many a stream starts with."""
 _FAINT, _WELL_FITTED = 0.02, 300.0
 """An island's energy over the residual's. Under the first no edge can be found; over the second
@@ -31,6 +31,11 @@ _CLEAR_WIN = 12.0
 """Nats by which remembered carriers must win for no new ones to be tried."""
 _WAKING = 1.5
 """A resting signal is tried again once the residual has grown by this much."""
+
+
+@part
+def earn(work: Memory, moves: int) -> None:
+    work.state[0].credit = min(work.state[0].credit + moves, _SAVED_WINDOWS * moves)
 
 
 @part

@@ -61,7 +61,7 @@ class Spectral:
         if wait < len(y) or not plain:
             peaks, counts = look.peaks()
             leaking = self._leaking(task, look, peaks, tapered)
-            sharp = is_sharp(look.criteria, counts["count"], counts["weak"], counts["top"])
+            sharp = is_sharp(look.criteria, *(counts[name] for name in leakage.PEAKS.fields))
             sharp = sharp & (np.arange(len(y)) >= wait) & (self._or_exact | leaking.any(axis=1))
             b = int(np.append(sharp | leaking.any(axis=1), True).argmax())
         self._ahead.note(b == len(y))
@@ -70,8 +70,8 @@ class Spectral:
             parts.append(
                 (look if tapered else Survey(task, y[:b], task.kept)).take(look.floors[:b])
             )
-        for credit in (self._whole.credit, self._interferers.credit):
-            credit.earn(task, min(b + 1, len(y)))
+        self._whole.passed(task, min(b + 1, len(y)))
+        self._interferers.credit.earn(task, min(b + 1, len(y)))
         if b < len(y):
             rival = Rival(peaks[b], look.levels[b], look.floors.item(b), yields=True)
             found = self._whole.challenge(y[b], task, rival) if sharp[b] else None

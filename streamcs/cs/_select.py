@@ -16,7 +16,7 @@ ESTIMATORS: dict[str, Callable[[], Estimator]] = {
 
 EFFORTS = {
     "low": Effort(iterations=8, finest=4, keyed_moves=0, columns=256, exact_work=400),
-    "normal": Effort(iterations=32, finest=4, keyed_moves=48_000, columns=512, exact_work=2000),
+    "normal": Effort(iterations=22, finest=4, keyed_moves=48_000, columns=512, exact_work=2000),
     "high": Effort(
         iterations=96, finest=1, keyed_moves=256_000, columns=MAX_COLUMNS, exact_work=32_000
     ),

@@ -19,9 +19,9 @@ DEFAULT_OVERLAP = 0.25
 DEFAULT_RATIO = 4
 _FAST_RATE = 8e6
 """Above this rate, uncompressed windows are long and by default ``spectral``, to keep up."""
-_WINDOW_SECONDS, _FEWEST_MEASUREMENTS = 0.003, 256
-"""A compressive window lasts a few of a sensor's pulses, and has at least this many measurements.
-Both are fitted to the ISM recordings."""
+_WINDOW_SECONDS, _FEWEST_MEASUREMENTS, _NARROW_RATE = 0.003, 256, 500e3
+"""A compressive window has at least so many measurements. In a span wider than a sensor or two, it
+also lasts a few of their pulses. Fitted to the ISM recordings, alone and several to a span."""
 _LONGEST_FLAT_WINDOW = 2048
 """Flat chips time the edges of a signal that fills a short window's span. Long windows hold many
 narrow signals, whose aliases plain chips spread better."""
@@ -194,9 +194,12 @@ def _default_window(rate: float, ratio: float, dense: bool, settings: Settings) 
     if ratio == 1:
         return 1024 if rate < 100e3 else 4096 if rate <= _FAST_RATE else 16384
     if dense or settings.active != "auto":  # these cost more for each sample in a longer window
-        measurements = 512 if rate > 1.5e6 else 256 if rate > 500e3 or settings.cancel else 128
+        measurements = (
+            512 if rate > 1.5e6 else 256 if rate > _NARROW_RATE or settings.cancel else 128
+        )
         return min(max(_power_of_two(measurements * ratio), 512), 8192)
-    wanted = max(_WINDOW_SECONDS * rate, _FEWEST_MEASUREMENTS * ratio, 512)
+    lasting = _WINDOW_SECONDS * rate if rate > _NARROW_RATE else 0
+    wanted = max(lasting, _FEWEST_MEASUREMENTS * ratio, 512)
     return min(_power_of_two(wanted), 16384)
 
 

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcs.cs._arrays import Array
-from streamcs.cs._bbcosamp.iterative_fit import LEAST_EVIDENCE, Outcome, Work, fit
+from streamcs.cs._bbcosamp.iterative_fit import Outcome, Work, fit
 from streamcs.cs._bbcosamp.sharpness import Criteria, is_sharp
 from streamcs.cs._estimator import Effort
 from streamcs.cs._kernels import bins, dft
 from streamcs.cs._kernels.bins import CELL
-from streamcs.cs._kernels.islands import prune
 from streamcs.cs._kernels.jit import kernel, part
 from streamcs.cs._kernels.leakage import find_peaks
 from streamcs.cs._kernels.measuring import Rows, measure
@@ -57,50 +56,49 @@ def solve(
     effort: Effort,
     criteria: Criteria,
     first_exact: int,
+    expected: int,
     work: Work,
     keyed: Memory,
     found: Found,
     windows: Array,
-) -> tuple[int, bool]:
+) -> tuple[int, bool, bool]:
     """y and `scales` are from `measuring.prepare`, and y is used up. From window `first_exact` on,
-    it stops after one that the exact fit may do better. Returns how many it solved, and whether
-    that is why it stopped."""
+    it stops after one that the exact fit may do better. Before window `expected`, such a one is
+    not tried as keyed carriers. Returns how many it solved, whether it stopped for the exact fit,
+    and whether the last window holds a keyed carrier."""
     for b in range(len(y)):
         outcome = fit(rows, aliasing, y[b], work, effort.iterations, effort.finest, np.bool_(False))
-        prune(work.estimate, work.cells, work.islands, LEAST_EVIDENCE)
-        fitted = _summarise(rows, work, outcome, 0.0)
-        sharp = _is_sharp(rows, work, criteria, fitted.noise, found)
-        if effort.keyed_moves and scales[b] and not sharp:
-            state = keyed.state[0]
-            state.scale, state.limited = scales[b], False
+        fitted = _summarise(rows, work, outcome, 0.0, found)
+        steady = first_exact <= b < expected and _is_sharp(criteria, fitted.noise, found)
+        keyed.state[0].scale, keyed.state[0].limited = scales[b], outcome.limited
+        if effort.keyed_moves and scales[b] and not steady:
             earn(keyed, effort.keyed_moves)
             dof = refine(rows, y[b], work.estimate, work.cells, work.islands, outcome.power, keyed)
             if dof:
-                rest = _fit_beside_carriers(rows, aliasing, y[b], effort.finest, work, keyed)
-                fitted = _summarise(rows, work, rest, dof)
-                _find_levels(rows, work, fitted.noise, found.levels[0])
-            outcome = Outcome(outcome.power, outcome.slope, outcome.limited or state.limited)
+                outcome = _fit_beside_carriers(rows, aliasing, y[b], effort.finest, work, keyed)
+                fitted = _summarise(rows, work, outcome, dof, found)
         _report(rows, work, fitted, b, scales[b], found, windows)
-        windows[b].limited = outcome.limited
-        if b >= first_exact and (sharp or criteria.always):
-            return b + 1, True
-    return len(y), False
+        windows[b].limited = keyed.state[0].limited
+        if b >= first_exact and (_is_sharp(criteria, fitted.noise, found) or criteria.always):
+            return b + 1, True, fitted.keyed_dof > 0
+    return len(y), False, False
 
 
 @part
-def _summarise(rows: Rows, work: Work, outcome: Outcome, keyed_dof: float) -> Fitted:
+def _summarise(rows: Rows, work: Work, outcome: Outcome, keyed_dof: float, found: Found) -> Fitted:
+    """Fills `found.levels` too."""
     count = len(rows.starts)
     # The bands' error is in the residual's power too, while keyed carriers have taken noise out.
     noise = outcome.power * max(1 - outcome.slope * rows.window / count, 0.05) / rows.loss
     noise /= max(1 - keyed_dof / count, 0.25)
+    _find_levels(rows, work, noise, found.levels[0])
     return Fitted(noise, 0.0 if keyed_dof else noise * count * _missed_share(rows, work), keyed_dof)
 
 
 @part
-def _is_sharp(rows: Rows, work: Work, criteria: Criteria, noise: float, found: Found) -> bool:
-    """Fills `found.levels`, and `found.peaks` if it is."""
+def _is_sharp(criteria: Criteria, noise: float, found: Found) -> bool:
+    """Marks `found.peaks` if it is."""
     levels, scratch = found.levels[0], found.levels[1]
-    _find_levels(rows, work, noise, levels)
     peaks = find_peaks(levels, noise, criteria.limit, criteria.leak, scratch, found.peaks)
     sharp = bool(is_sharp(criteria, *peaks))
     for band in range(len(levels)):
@@ -128,7 +126,6 @@ def _fit_beside_carriers(
     measure(rows, work.scratch, work.samples, y)
     bins.add(keyed.residual, y, len(rows.starts))
     outcome = fit(rows, aliasing, y, work, np.int64(_REST_ITERATIONS), finest, np.bool_(True))
-    prune(work.estimate, work.cells, work.islands, LEAST_EVIDENCE)
     real, imag = keyed.samples[0], keyed.samples[1]
     dft.multiply(real, imag, rows.taper, rows.window, real, imag)
     dft.forward(rows.transform, rows.window, keyed.samples, work.scratch)

@@ -43,11 +43,13 @@ class Bbcosamp:
                 yield again
                 done += 1
                 continue
-            found, rival = iterative.run(y[done:], task, exact.credit.wait(task))
+            found, rival = iterative.run(y[done:], task, exact.credit.wait(task), exact.expected)
             count = len(found.windows)
             exact.passed(task, count)
             done += count
-            better = rival and exact.challenge(y[done - 1], task, rival)
+            better = None
+            if rival and exact.admits(task, rival.peaks):
+                better = exact.challenge(y[done - 1], task, rival)
             if not better:
                 yield found
                 continue
@@ -93,7 +95,9 @@ class _Iterative:
             peaks=np.empty(bands, np.bool_),
         )
 
-    def run(self, y: Array, task: Task, first_exact: int) -> tuple[Estimates, Rival | None]:
+    def run(
+        self, y: Array, task: Task, first_exact: int, expected: int
+    ) -> tuple[Estimates, Rival | None]:
         """Some first rows of y, and the last of them as a rival if it is worth an exact fit."""
         measured, found = task.measured, self._found
         y = y[: self._ahead.windows(task, first_exact)]
@@ -105,8 +109,8 @@ class _Iterative:
         planes = np.zeros((len(y), 2, dft.room(y.shape[1])), np.float32)
         scales, windows = np.empty(len(y)), np.zeros(len(y), WINDOWS)
         measuring.prepare(y, rows.row_taper, planes, scales)
-        count, promising = batch.solve(
-            rows, aliasing, planes, scales, effort, criteria(task, shape), first_exact,
+        count, promising, keyed = batch.solve(
+            rows, aliasing, planes, scales, effort, criteria(task, shape), first_exact, expected,
             self._work, self._keyed, found, windows,
         )  # fmt: skip
         self._ahead.note(not promising)
@@ -126,5 +130,5 @@ class _Iterative:
         if not promising:
             return estimates, None
         levels, noise = found.levels[0] * scales[count - 1] ** 2, windows["noise"].item(count - 1)
-        yields = found.peaks.any() or measured.precision == DOUBLE
+        yields = not keyed and (found.peaks.any() or measured.precision == DOUBLE)
         return estimates, Rival(found.peaks, levels, noise, bool(yields))

@@ -20,12 +20,12 @@ import numpy as np
 from streamcs.cs._arrays import Array
 from streamcs.cs._kernels import bins, dft
 from streamcs.cs._kernels.bins import CELL, CELLS, region_bins
-from streamcs.cs._kernels.islands import ISLANDS
+from streamcs.cs._kernels.islands import ISLANDS, prune
 from streamcs.cs._kernels.jit import part
 from streamcs.cs._kernels.levels import Levels, add_up, find_gains
 from streamcs.cs._kernels.measuring import Rows, back_project, measure, subtract
 
-LEAST_EVIDENCE = 12.0
+_LEAST_EVIDENCE = 12.0
 """Nats. Some run of cells in a window of noise has as much about once in a thousand."""
 _DAMPING = 0.9
 """The share of the way that an update goes. Fitted to the benchmark's hard scenes, as are the
@@ -127,13 +127,14 @@ def fit(
         settled = margin < _LAST_MARGIN and power > _SETTLED * best
         best = min(power, best)
         if afresh and slope < _QUIET_SLOPE and uneven < _EVEN:
-            if bins.tally(work.estimate, levels.gains, noise, window, work.cells) < LEAST_EVIDENCE:
-                return Outcome(best, slope, False)
+            if bins.tally(work.estimate, levels.gains, noise, window, work.cells) < _LEAST_EVIDENCE:
+                break
         elif settled:
             break
     else:
         limited = True
     bins.tally(work.estimate, levels.gains, noise, window, work.cells)
+    prune(work.estimate, work.cells, work.islands, _LEAST_EVIDENCE)
     return Outcome(best, slope, limited)
 
 

@@ -99,7 +99,7 @@ class ExactTracker:
         self._ahead = Lookahead()
         self._unproven = 0  # the work of the last search, until its fit has earned that
         self._since = 0  # windows since the start, or since a fit was last reused
-        self._seen: tuple[int, ...] = ()  # the peaks of the last challenge
+        self._seen = b""  # the peaks of the last sharp window
         self._needed: Fit | None = None  # the last window's, if no other fit would have done
         self._noise: float | None = None
         self.credit = Credit()
@@ -124,19 +124,28 @@ class ExactTracker:
                 return
             done += held
 
+    @property
+    def expected(self) -> int:
+        """How many more windows are taken to be steady if they are sharp."""
+        return max(0, _CHANGING - self._since)
+
+    def admits(self, task: Task, peaks: Array) -> bool:
+        """True if the window just `passed` seems steady enough for a search, which pays by the
+        windows that reuse it. A sensor's pulse is sharp too, but is not seen twice alike."""
+        seen, self._seen = self._seen, peaks.tobytes()
+        if self._since <= _CHANGING or self._seen == seen or wants_exact(task):
+            return True
+        self.credit.fail(task, _GLANCE)
+        return False
+
     def challenge(self, y: Array, task: Task, rival: Rival) -> Estimates | None:
-        """Search one window. None if its `rival` is the better, or if the scene does not seem
-        steady: a search pays by the windows that reuse it, and a sensor's pulse has none."""
+        """Search one window. None if its `rival` is the better."""
         measured, (peaks, levels, noise, _) = task.measured, rival
         support, guess = peaks.nonzero()[0], None
-        seen, self._seen = self._seen, tuple(support.tolist())
-        if not (self._since <= _CHANGING or self._seen == seen or wants_exact(task)):
-            self.credit.fail(task, _GLANCE)
-            return None
         most = most_bands(measured, task.effort.columns)
         if len(support):
             most = min(most, len(support) + FEW)
-            guess = Guess(self._seen, levels[support], np.zeros(len(levels)), noise)
+            guess = Guess(tuple(support.tolist()), levels[support], np.zeros(len(levels)), noise)
         search = self._bounded(y, task, most, steady=not wants_exact(task))
         fit = search.run(guess).estimate
         self.credit.spend(search.work)

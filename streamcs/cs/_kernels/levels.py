@@ -17,7 +17,7 @@ from streamcs.cs._kernels.lanes import double, halve
 COARSEST = 64
 """Bins. Scales fall from this by fours, and each is used alone and as a mean of three."""
 _HALVINGS = 6
-_NEW, _CHANGED, _FADE = 1.5, 1.2, 2.0
+_NEW, _CHANGED, _FADE = 2.2, 1.2, 2.0
 """In standard deviations: where a mean begins to count against the noise, and against a signal's
 coarser level, and how much further it counts in full. Fitted to the ISM recordings, whose
 decoders need a burst's faint skirts."""

@@ -29,6 +29,8 @@ _FARTHEST_TONES = 64
 """In cells."""
 _CLEAR_WIN = 12.0
 """Nats by which remembered carriers must win for no new ones to be tried."""
+_FINE = 1.0
+"""Trials that lose are charged this much again, so a scene with no keyed carrier pays half."""
 _WAKING = 1.5
 """A resting signal is tried again once the residual has grown by this much."""
 
@@ -68,7 +70,9 @@ def refine(
             subtract(y, work.alone, work.residual, count)
             bins.fill(work.samples, 0, rows.window, 0.0)
             ready = True
+        credit = state.credit
         run = _compete(rows, estimate, cells, island, slot, work)
+        state.credit -= 0 if state.score < 0 else _FINE * (credit - state.credit)
         keyed += _conclude(rows, estimate, cells, island, slot, run, work)
         for other in found:
             other.open &= cells[other.peak % len(cells)].dof > 0

@@ -37,9 +37,9 @@ _PRICE = 6.0
 """Nats for each tone's frequency and level, and as many degrees of freedom."""
 _NEW_PASSES, _WARM_PASSES = 3, 2
 """For each tone of new carriers, and for remembered ones."""
-_SAMPLES_IN_MOVE = 8
+_SAMPLES_IN_MOVE = 4
 """Measuring this many samples of a tone takes as long as weighing one move."""
-_OVERHEAD = 0.5
+_OVERHEAD = 1.0
 """Moves for each sample that a trial is charged, for isolating the signal and rendering it."""
 _MOST_MISSED = 20.0
 """Carriers may predict this much worse than the bands, whatever the evidence says, and no more."""

@@ -57,28 +57,45 @@ class Spectral:
         plain = tapered and not task.interferer_bands
         wait = len(y) if plain and not self._or_exact else wait
         y = y[: self._ahead.windows(task, wait if plain else 0)]
-        look, b = Survey(task, y, flat), len(y)
+        look, b, admitted = Survey(task, y, flat), len(y), False
         if wait < len(y) or not plain:
             peaks, counts = look.peaks()
             leaking = self._leaking(task, look, peaks, tapered)
             sharp = is_sharp(look.criteria, *(counts[name] for name in leakage.PEAKS.fields))
-            sharp = sharp & (np.arange(len(y)) >= wait) & (self._or_exact | leaking.any(axis=1))
-            b = int(np.append(sharp | leaking.any(axis=1), True).argmax())
+            needed = leaking.any(axis=1)
+            b, admitted = self._first_exact(task, peaks, sharp & (self._or_exact | needed), needed)
+        else:
+            self._whole.passed(task, len(y))
         self._ahead.note(b == len(y))
         parts = []
         if b:
             parts.append(
                 (look if tapered else Survey(task, y[:b], task.kept)).take(look.floors[:b])
             )
-        self._whole.passed(task, min(b + 1, len(y)))
         self._interferers.credit.earn(task, min(b + 1, len(y)))
         if b < len(y):
             rival = Rival(peaks[b], look.levels[b], look.floors.item(b), yields=True)
-            found = self._whole.challenge(y[b], task, rival) if sharp[b] else None
+            found = self._whole.challenge(y[b], task, rival) if admitted else None
             parts.append(found or self._beside(y[b], task, leaking[b].nonzero()[0], rival))
             if not (tapered or self._or_exact):
                 self._whole.forget()
         return parts
+
+    def _first_exact(
+        self, task: Task, peaks: Array, sharp: Array, needed: Array
+    ) -> tuple[int, bool]:
+        """The first window that needs an exact fit or is admitted to one, and whether it is
+        admitted; or their number. The tracker is told of the windows up to there."""
+        whole, passed = self._whole, 0
+        for b in np.flatnonzero(sharp | needed).tolist():
+            affordable = whole.credit.wait(task) <= b - passed
+            whole.passed(task, b + 1 - passed)
+            passed = b + 1
+            admitted = bool(sharp[b] and affordable and whole.admits(task, peaks[b]))
+            if admitted or needed[b]:
+                return b, admitted
+        whole.passed(task, len(sharp) - passed)
+        return len(sharp), False
 
     def _leaking(self, task: Task, look: Survey, peaks: Array, tapered: bool) -> Array:
         """(B, J): the bands that need the exact fit to be told from their neighbours."""

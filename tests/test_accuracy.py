@@ -97,7 +97,7 @@ def test_each_window_reports_what_was_cancelled_and_how_deeply(ratio, active):
     rng = np.random.default_rng(0)
     wanted = multiband(rng, 6 * N, [60, 200], -40)
     x = wanted + multiband(rng, 6 * N, [100], 0) + noise(rng, 6 * N, 1e-8)
-    windows = receive(x, cancel=(band_range(100),), ratio=ratio, active=active)
+    windows = receive(x, cancel=(band_range(100),), window=N, ratio=ratio, active=active)
     assert snr_db(wanted, joined(windows)) > 40
     for window in windows:
         (cancelled,) = window.cancelled

@@ -180,7 +180,7 @@ def test_the_scale_of_the_input_does_not_matter(way, scale):
     ("precision", "scene_db"), [("single", 40), ("single", 85), ("double", 300)]
 )
 def test_a_steady_scene_is_searched_once(settings, precision, scene_db, monkeypatch):
-    rng, settings = np.random.default_rng(0), {**settings, "precision": precision}
+    rng, settings = np.random.default_rng(0), {**settings, "precision": precision, "window": N}
     x = noisy(rng, multiband(rng, 40 * N, [9, 70, 71, 140, 222]), scene_db)
     receive(x[:N], **settings)
     searches, run = [], search.Search.run

@@ -9,7 +9,7 @@ from streamcs.cs._bbcosamp.iterative_fit import Outcome, Work, fit
 from streamcs.cs._bbcosamp.sharpness import Criteria, is_sharp
 from streamcs.cs._estimator import Effort
 from streamcs.cs._kernels import bins, dft
-from streamcs.cs._kernels.bins import CELL
+from streamcs.cs._kernels.bins import CELL, Aliasing
 from streamcs.cs._kernels.jit import kernel, part
 from streamcs.cs._kernels.leakage import find_peaks
 from streamcs.cs._kernels.measuring import Rows, measure
@@ -50,7 +50,7 @@ class Fitted(NamedTuple):
 @kernel
 def solve(
     rows: Rows,
-    aliasing: Array,
+    aliasing: Aliasing,
     y: Array,
     scales: Array,
     effort: Effort,
@@ -118,7 +118,7 @@ def _find_levels(rows: Rows, work: Work, noise: float, levels: Array) -> None:
 
 @part
 def _fit_beside_carriers(
-    rows: Rows, aliasing: Array, y: Array, finest: int, work: Work, keyed: Memory
+    rows: Rows, aliasing: Aliasing, y: Array, finest: int, work: Work, keyed: Memory
 ) -> Outcome:
     """Fit the bands again to what the carriers leave, and add the carriers to the estimate."""
     bins.assign(work.estimate, work.extrinsic, rows.window)

@@ -19,7 +19,7 @@ import numpy as np
 
 from streamcs.cs._arrays import Array
 from streamcs.cs._kernels import bins, dft
-from streamcs.cs._kernels.bins import CELL, CELLS, region_bins
+from streamcs.cs._kernels.bins import CELL, CELLS, Aliasing, region_bins
 from streamcs.cs._kernels.islands import ISLANDS, prune
 from streamcs.cs._kernels.jit import part
 from streamcs.cs._kernels.levels import Levels, add_up, find_gains
@@ -97,7 +97,7 @@ class Outcome(NamedTuple):
 
 @part
 def fit(
-    rows: Rows, aliasing: Array, y: Array, work: Work, iterations: int, finest: int, warm: bool
+    rows: Rows, aliasing: Aliasing, y: Array, work: Work, iterations: int, finest: int, warm: bool
 ) -> Outcome:
     """Fill `work.estimate` and `work.cells`. If `warm`, start from the x that `work` holds."""
     window, count, levels, noise = rows.window, len(rows.starts), work.levels, work.noise[0]
@@ -113,7 +113,9 @@ def fit(
             break
 
         uneven = _noise_levels(work, aliasing, window, power, slope, count / window)
-        bins.add_and_weigh(work.extrinsic, work.proxy, noise, window, levels.sums[0])
+        bins.add_and_weigh(
+            work.extrinsic, work.proxy, aliasing.gains, noise, window, levels.sums[0]
+        )
         add_up(levels, window)
         if power > _SLOWING * best:
             margin *= _MARGIN_STEP
@@ -151,7 +153,7 @@ def _find_proxy(rows: Rows, y: Array, work: Work, afresh: bool) -> float:
 
 @part
 def _noise_levels(
-    work: Work, aliasing: Array, window: int, power: float, slope: float, share: float
+    work: Work, aliasing: Aliasing, window: int, power: float, slope: float, share: float
 ) -> float:
     """τ for each region: the residual's power, less the part that is x's own error there, plus
     the unevenness of that error's aliasing. The error is what stands out in Aᴴe, or on average
@@ -160,13 +162,14 @@ def _noise_levels(
     width = bins.region_powers(work.proxy, window, errors)
     total = 0.0
     for region in range(len(errors)):
-        errors[region] = max(errors[region] / power - 1 - 2 / np.sqrt(width), 0.0)
+        level = errors[region] / (power * aliasing.gains[region])
+        errors[region] = max(level - 1 - 2 / np.sqrt(width), 0.0)
         total += errors[region] / len(errors)
     for region in range(len(errors)):
         levels[region] = 1 - min(max(total, slope), share)
     for source in range(len(errors)):
         for region in range(len(errors)):
-            levels[region] += errors[source] * aliasing[source, region]
+            levels[region] += errors[source] * aliasing.table[source, region]
     for region in range(len(errors)):
-        levels[region] = power * max(levels[region], 0.3)
+        levels[region] = power * max(levels[region], 0.3) / aliasing.gains[region]
     return float(total * np.sqrt(width))

@@ -42,8 +42,7 @@ def wants_exact(task: Task) -> bool:
 
 def falls_short(task: Task) -> bool:
     """A tapered fit does not reach double precision, and needs room for its taper."""
-    bare = task.kept[0] == 0 or task.kept[1] == task.measured.dictionary.window
-    return bare or task.measured.precision == DOUBLE
+    return task.measured.precision == DOUBLE or not task.measured.has_room_for_taper(task.kept)
 
 
 @shared

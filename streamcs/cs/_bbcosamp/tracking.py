@@ -99,6 +99,7 @@ class ExactTracker:
         self._ahead = Lookahead()
         self._unproven = 0  # the work of the last search, until its fit has earned that
         self._since = 0  # windows since the start, or since a fit was last reused
+        self._reused = False
         self._seen = b""  # the peaks of the last sharp window
         self._needed: Fit | None = None  # the last window's, if no other fit would have done
         self._noise: float | None = None
@@ -114,7 +115,7 @@ class ExactTracker:
             if held:
                 self.credit.earn(task, held)
                 self._reward()
-                self._needed, self._since = None, 0
+                self._needed, self._since, self._reused = None, 0, True
                 yield describe(task, tried, held, fade=self._active is None)
             if held < len(tried.windows):
                 del self._fits[task.measured.key]
@@ -133,7 +134,7 @@ class ExactTracker:
         """True if the window just `passed` seems steady enough for a search, which pays by the
         windows that reuse it. A sensor's pulse is sharp too, but is not seen twice alike."""
         seen, self._seen = self._seen, peaks.tobytes()
-        if self._since <= _CHANGING or self._seen == seen or wants_exact(task):
+        if self._reused or self._since <= _CHANGING or self._seen == seen or wants_exact(task):
             return True
         self.credit.fail(task, _GLANCE)
         return False

@@ -1,6 +1,8 @@
 """Passes over a planar spectrum, for the iterative fit. Each runs on to a whole number of cells,
 and the bins past the window's end hold zeros."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from streamcs.cs._arrays import Array
@@ -21,6 +23,18 @@ CELLS = np.dtype(
 )
 _MOST_REGIONS = 32
 """The aliasing varies over about 1/R of the span, so this resolves it up to ratio 16."""
+
+
+class Aliasing(NamedTuple):
+    """How unevenly an operator treats the Q regions of the spectrum."""
+
+    gains: Array
+    """(Q,): the proxy's gain for a signal there, 1 on average. Chips that are chosen to be flat
+    all ripple alike, by up to 35%."""
+    table: Array
+    """(Q, Q): how far an error of unit level in one region raises the proxy's noise in each, less
+    its mean over those. Behind a demodulator it is up to 3 dB higher around the error's mirror
+    image, and a fit that did not expect that would take the hump for a signal."""
 
 
 @shared
@@ -80,13 +94,16 @@ def region_powers(x: Array, window: int, out: Array) -> int:
 
 
 @part
-def add_and_weigh(x: Array, proxy: Array, noise: Array, window: int, out: Array) -> None:
-    """Add x to the proxy, and give each bin's power over its region's noise."""
+def add_and_weigh(
+    x: Array, proxy: Array, gains: Array, noise: Array, window: int, out: Array
+) -> None:
+    """Divide the proxy by its region's gain and add x. Gives each bin's power over the noise."""
     width = region_bins(window)
     for region in range(len(noise)):
-        weight = splat(1 / noise[region])
+        weight, scale = splat(1 / noise[region]), splat(1 / gains[region])
         for n in range(region * width, min((region + 1) * width, window), LANES):
-            real, imag = get(x[0], n) + get(proxy[0], n), get(x[1], n) + get(proxy[1], n)
+            real = get(x[0], n) + get(proxy[0], n) * scale
+            imag = get(x[1], n) + get(proxy[1], n) * scale
             put(proxy[0], n, real)
             put(proxy[1], n, imag)
             put(out, n, (real * real + imag * imag) * weight)

@@ -35,6 +35,7 @@ class Compressive(MeasuredDictionary):
         self.sensing = sensing
         seen = np.flatnonzero(np.abs(sensing.matrix).sum(axis=0))
         self.partial = bool(seen[-1] - seen[0] < _WHOLE * dictionary.window)
+        self.longest_row = int((sensing.matrix != 0).sum(axis=1).max())
         # Aᴴ, centred. A sparse one has a few entries for each sample, which are padded to as many.
         if sensing.sparse:
             places, weights = _by_sample(sensing.matrix)

@@ -10,11 +10,12 @@ import numpy as np
 from streamcs.cs._arrays import DOUBLE, SINGLE, Array, Precision, real
 from streamcs.cs._dictionary import Dictionary, carriers
 from streamcs.cs._kernels import proxy
+from streamcs.cs._kernels.bins import Aliasing
 from streamcs.cs._kernels.fftw import transform
 from streamcs.cs._kernels.jit import brief
 from streamcs.cs._kernels.measuring import Rows
 from streamcs.cs._sensing.operator import Sensing
-from streamcs.cs._sensing.tapered import aliasing, rows_of
+from streamcs.cs._sensing.tapered import ROWS_IN_RAMP, aliasing, rows_of
 from streamcs.cs._taper import taper
 
 CEILING = {SINGLE: 1e11, DOUBLE: 1e26}
@@ -47,6 +48,8 @@ class MeasuredDictionary:
 
     partial = False
     """True if a good part of the window lies outside the stream, and is not measured."""
+    longest_row = 1
+    """The most samples that one measurement takes in."""
 
     def __init__(self, dictionary: Dictionary, precision: Precision, measurements: int) -> None:
         self.dictionary, self.precision, self.measurements = dictionary, precision, measurements
@@ -62,9 +65,9 @@ class MeasuredDictionary:
         self._centring = proxy.centring(dictionary.window, precision)
         self._inverse_null = np.full(dictionary.bands, 1 / (dictionary.window * self.bins))
         self._tapered: dict[tuple[int, int], Rows] = {}
-        self._aliasing: Array | None = None
+        self._aliasing: Aliasing | None = None
 
-    def tapered(self, kept: tuple[int, int]) -> tuple[Rows, Array]:
+    def tapered(self, kept: tuple[int, int]) -> tuple[Rows, Aliasing]:
         """The operator and its aliasing as the iterative fit takes them, for that kept part."""
         # A ramp takes measurements away, and one longer than this confines a signal no better.
         ramp = self.dictionary.window // 4
@@ -77,6 +80,9 @@ class MeasuredDictionary:
         if self._aliasing is None:
             self._aliasing = aliasing(self._operator())
         return rows, self._aliasing
+
+    def has_room_for_taper(self, kept: tuple[int, int]) -> bool:
+        return min(kept[0], self.dictionary.window - kept[1]) >= ROWS_IN_RAMP * self.longest_row
 
     def _operator(self) -> Sensing:
         raise NotImplementedError

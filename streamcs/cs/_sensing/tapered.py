@@ -2,7 +2,7 @@
 
 Cutting a window out of the stream spreads every signal over the spectrum, and a taper w confines
 it again. A short row sees w as nearly constant, w_m, so tapering the measurements measures the
-tapered signal: w_m·y_m = Σ_n (A_mn·w_m/w_n)·(w_n·x_n). Rows that are too long for that get no taper.
+tapered signal: w_m·y_m = Σ_n (A_mn·w_m/w_n)·(w_n·x_n). Rows too long for that get no taper.
 """
 
 from functools import lru_cache
@@ -11,18 +11,20 @@ import numpy as np
 
 from streamcs.cs._arrays import DOUBLE, Array
 from streamcs.cs._kernels import dft, measuring
-from streamcs.cs._kernels.bins import region_bins
+from streamcs.cs._kernels.bins import Aliasing, region_bins
 from streamcs.cs._kernels.measuring import Rows
 from streamcs.cs._kernels.proxy import centring
 from streamcs.cs._sensing import seeded
 from streamcs.cs._sensing.operator import Sensing
 
-_ROWS_IN_RAMP = 4
+ROWS_IN_RAMP = 4
 """A taper's ramp is at least this many rows long, so that w_m/w_n stays near 1."""
 _RIDGE = 1e-4
 """Keeps AAᴴ invertible in single precision, as it is not for a random filter near ratio 1."""
-_PROBED_BINS = 2**15
-"""Over all draws, so that each entry of the aliasing table is known to about 3%."""
+_PROBED_BINS, _GAIN_BINS = 2**15, 2**19
+"""Over all draws. At ratio 8 the aliasing is then known to 3%, and a gain to 2%."""
+_LEAST_GAIN = 0.1
+"""Where an operator is nearly blind, the proxy is amplified no more than tenfold."""
 
 
 def rows_of(sensing: Sensing, taper: Array) -> Rows:
@@ -41,7 +43,7 @@ def rows_of(sensing: Sensing, taper: Array) -> Rows:
 
     taper, middle = taper.copy(), window // 2
     for half in (taper[:middle], taper[middle:]):
-        if np.count_nonzero(half < 1) < _ROWS_IN_RAMP * lengths.max():
+        if np.count_nonzero(half < 1) < ROWS_IN_RAMP * lengths.max():
             half[:] = 1
     row_taper = np.add.reduceat(taper[times], offsets[:-1]) / lengths
     # At the very ends w vanishes, and so does what the rows there measure.
@@ -84,33 +86,37 @@ def _factor(sensing: Sensing) -> Array:
     return factor
 
 
-def aliasing(sensing: Sensing) -> Array:
-    """(Q, Q): how far an error of unit level in one region of the spectrum raises the proxy's
-    noise in each region, less its mean over those. Measured, with errors of random phase.
-
-    Behind a demodulator the aliasing is not white: it is up to 3 dB higher around the mirror
-    image of the error, and a fit that did not expect that would take the hump for a signal.
-    Long rows mix all regions alike.
-    """
+def aliasing(sensing: Sensing) -> Aliasing:
+    """Measured, with spectra of random phase. Long rows mix all regions alike."""
     window = sensing.window
-    if not sensing.sparse:
-        return np.zeros((-(-window // region_bins(window)),) * 2, np.float32)
-    rows = rows_of(sensing, np.ones(window))
-    size = dft.room(dft.size_of(rows.transform))
     regions = np.arange(window) // region_bins(window)
-    widths, probes = np.bincount(regions), _probes(window)
-    table, scratch = np.empty((len(widths),) * 2), np.zeros((2, 2, size), np.float32)
+    widths = np.bincount(regions)
+    table = np.zeros((len(widths),) * 2, np.float32)
+    if not sensing.sparse:
+        return Aliasing(np.ones(len(widths)), table)
+    rows, probes = rows_of(sensing, np.ones(window)), _probes(window)
+
+    def projected(spectra: Array) -> Array:
+        out = np.zeros((len(spectra), 2, dft.room(dft.size_of(rows.transform))), np.float32)
+        out[..., :window] = spectra
+        measuring.project(rows, out, np.zeros((2, *out.shape[1:]), np.float32))
+        return out[..., :window]
+
+    def levels(spectra: Array) -> Array:
+        return np.bincount(regions, np.einsum("bpn,bpn->n", spectra, spectra)) / widths
+
+    gains = levels(projected(probes))
+    gains = np.maximum(gains / np.average(gains, weights=widths), _LEAST_GAIN)
+    few, inverse = probes[: -(-_PROBED_BINS // window)], (1 / gains[regions]).astype(np.float32)
     for region in range(len(widths)):
-        error, spectra = probes * (regions == region), np.zeros((len(probes), 2, size), np.float32)
-        spectra[..., :window] = error
-        measuring.project(rows, spectra, scratch)
-        noise = ((spectra[..., :window] - error) ** 2).sum(axis=1).mean(axis=0)
-        table[region] = np.bincount(regions, noise) / widths - noise.mean()
-    return table.astype(np.float32)
+        error = few * (regions == region)
+        noise = levels(projected(error) * inverse - error) * gains / len(few)
+        table[region] = noise - np.average(noise, weights=widths)
+    return Aliasing(gains, table)
 
 
 @lru_cache(maxsize=1)
 def _probes(window: int) -> Array:
-    draws = -(-_PROBED_BINS // window)
-    phases = 2 * np.pi * seeded.uniform("aliasing", 0, draws * window).reshape(draws, window)
-    return np.stack([np.cos(phases), np.sin(phases)], 1).astype(np.float32)
+    draws = -(-_GAIN_BINS // window)
+    signs = seeded.signs("aliasing", 0, 2 * draws * window).astype(np.float32)
+    return signs.reshape(draws, 2, window) * np.float32(0.5**0.5)

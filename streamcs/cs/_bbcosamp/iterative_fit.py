@@ -27,9 +27,9 @@ from streamcs.cs._kernels.measuring import Rows, back_project, measure, subtract
 
 _LEAST_EVIDENCE = 12.0
 """Nats. Some run of cells in a window of noise has as much about once in a thousand."""
-_DAMPING = 0.9
-"""The share of the way that an update goes. Fitted to the benchmark's hard scenes, as are the
-margin's numbers."""
+_DAMPING = 0.04
+"""An update goes 1/(1 + this·(R - 1)) of the way, since the R - 1 aliases of each change make it
+overshoot. Fitted to the benchmark's hard scenes, as are the margin's numbers."""
 _FIRST_MARGIN, _WARM_MARGIN, _MARGIN_STEP, _SLOWING = 3.0, 0.5, 0.3, 0.75
 """Strong bands go first, since a weak one may be their alias: a newcomer must stand this far
 over the noise, times the step whenever the residual's power falls by less than `_SLOWING`."""
@@ -124,7 +124,7 @@ def fit(
         slope = find_gains(levels, window, finest, margin, rows.loss)
         slope = min(slope, _MOST_SLOPE)
 
-        step = 1.0 if afresh else _DAMPING
+        step = 1.0 if afresh else 1 / (1 + _DAMPING * (window / count - 1))
         bins.update(work.proxy, levels.gains, slope, step, window, work.estimate, work.extrinsic)
         settled = margin < _LAST_MARGIN and power > _SETTLED * best
         best = min(power, best)

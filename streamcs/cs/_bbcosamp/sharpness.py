@@ -9,7 +9,7 @@ from streamcs.cs._estimator import Task
 from streamcs.cs._kernels.jit import shared
 from streamcs.cs._taper import Taper
 
-_STRONG = 300.0
+STRONG = 300.0
 """A level over the noise under which a tapered spectrum is within 1 dB of the exact fit."""
 FEW = 4
 """A window with more weak peaks than this is likely to have as many again just under the
@@ -48,4 +48,4 @@ def falls_short(task: Task) -> bool:
 @shared
 def is_sharp(criteria: Criteria, count: Any, weak: Any, skirts: Any, top: Any) -> Any:
     """For one window's `leakage.PEAKS`, or for arrays of them."""
-    return (top > _STRONG) & (weak <= FEW) & (skirts == 0) & (count <= criteria.most)
+    return (top > STRONG) & (weak <= FEW) & (skirts == 0) & (count <= criteria.most)

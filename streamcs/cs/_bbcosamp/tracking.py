@@ -10,7 +10,7 @@ from streamcs.cs._arrays import Array
 from streamcs.cs._bbcosamp.exact_fit import Applied, Fit
 from streamcs.cs._bbcosamp.rationing import Credit, Lookahead
 from streamcs.cs._bbcosamp.search import Guess, Search, is_bunched, most_bands
-from streamcs.cs._bbcosamp.sharpness import FEW, falls_short, wants_exact
+from streamcs.cs._bbcosamp.sharpness import FEW, STRONG, falls_short, wants_exact
 from streamcs.cs._detection import FALSE_ALARMS, threshold
 from streamcs.cs._estimates import WINDOWS, Estimates, nothing, windows_with
 from streamcs.cs._estimator import Task
@@ -23,6 +23,8 @@ _STAYING = 0.7
 """A band stays down to this share of the threshold that it had to pass, lest it flicker."""
 _CLEARLY_BETTER = 2.0
 """A ratio of two fits' noise."""
+_OVERFITTED = 8.0
+"""Beside a strong band, the iterative fit of a short window may understate the noise this far."""
 _CERTAIN = FALSE_ALARMS / 100
 """A band that the search has just weighed and left out must stand out this rarely to matter."""
 _CHANGING = 3
@@ -153,7 +155,8 @@ class ExactTracker:
         if isinstance(fit, Fit):
             tried = trial(task, fit)
             better = _CLEARLY_BETTER * fit.noise < noise
-            whole = rival.yields and _count_explained(task, tried, _CERTAIN)
+            close = fit.top > STRONG and fit.noise < _OVERFITTED * noise
+            whole = (rival.yields or close) and _count_explained(task, tried, _CERTAIN)
             if better or (whole and not is_bunched(fit.residual)):
                 self._hold(task, fit)
                 self._unproven = search.work

@@ -100,4 +100,4 @@ def test_the_measured_aliasing_is_that_of_the_exact_projector(sensing):
     errors = np.abs(exact / gains[regions, None] - np.eye(window)) ** 2
     raised = members @ errors.T * gains[regions]
     table = (raised - raised.mean(axis=1, keepdims=True)) @ means.T
-    np.testing.assert_allclose(found.table, table, atol=0.15 * (raised @ means.T).max() + 1e-6)
+    np.testing.assert_allclose(found.table, table, atol=0.1 * (raised @ means.T).max() + 1e-6)

@@ -21,6 +21,13 @@ def test_chosen_rows_reach_the_tables_and_the_json(tmp_path, capsys):
     assert figures["rows"]["steady"]["target_msps"] == pytest.approx(figures["f_msps"] / 10)
 
 
+def test_a_hard_scene_is_scored_for_the_receiver_and_both_peers(tmp_path):
+    assert main(["one-station-4", "--quick", "--json", str(tmp_path / "speed.json")]) == 0
+    row = json.loads((tmp_path / "speed.json").read_text())["rows"]["one-station-4"]
+    assert 35 < row["snr_db"] < 60
+    assert 25 < row["loop_snr_db"] < 60 and 10 < row["spgl1_snr_db"] < 60
+
+
 def test_a_stream_that_ends_early_gives_no_figure(tmp_path):
     input = Inputs(tmp_path).make(Synthetic(2**16), 2**16)
     with pytest.raises(Failed, match="32768 of 65536 samples came"):

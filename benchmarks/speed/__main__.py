@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks import speed
-from benchmarks.speed import cold, growth, limits, machine, streams
+from benchmarks.speed import cold, growth, hard, limits, machine, streams
 from benchmarks.speed.bench import Bench
 from benchmarks.speed.inputs import Inputs
 from benchmarks.speed.link import Failed
@@ -19,6 +19,7 @@ from streamcs import StreamcsError
 
 SECTIONS = {
     "streams": streams.SECTION,
+    "hard": hard.SECTION,
     "windows": cold.SECTION,
     "limits": limits.SECTION,
     "growth": growth.SECTION,

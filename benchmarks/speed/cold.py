@@ -90,7 +90,7 @@ def _trial(solve, input, measurements, numbers):
     return statistics.median(times), snrs(input.truth, pieces)[1]
 
 
-def _tuned(tunings, trial):
+def tuned(tunings, trial):
     """The quickest tuning that is as good as the best."""
     if len(tunings) == 1:
         return next(iter(tunings))
@@ -108,7 +108,7 @@ def _peer(peer, case, bench):
     with threadpool_limits(1):
         tunings = peer.tunings(A)
         spare = range(SCORED, SCORED + (1 if bench.quick else 3))
-        label = _tuned(tunings, partial(trial, numbers=spare))
+        label = tuned(tunings, partial(trial, numbers=spare))
         timers = _receiver(bench, case), partial(trial, tunings[label], numbers=range(peer.windows))
         (our_ms, our_snr), (ms, snr) = _in_turn(2 * bench.runs if peer.windows > 1 else 1, *timers)
     row = {"work": f"{peer.title}, {label}", "input": case.title, "ms": ms, "snr_db": snr}

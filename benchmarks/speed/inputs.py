@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import ifft
 
+from benchmarks import hard_scenes
 from streamcs import Settings, compress
 from tests.signals import J, Samples, multiband, noisy, read
 from tests.support import ism_recordings
@@ -71,6 +72,18 @@ class Ism(NamedTuple):
         return x, x
 
 
+class Hard(NamedTuple):
+    """One of `hard_scenes`, in whole periods of the default front end."""
+
+    name: str
+    length: int = 85 * 6144
+    rate: float = hard_scenes.RATE
+
+    def render(self):
+        truth = hard_scenes.hard_scene(self.name, self.length)
+        return truth, hard_scenes.with_noise(truth)
+
+
 class Input(NamedTuple):
     path: Path
     """A recording of at least `length` samples."""
@@ -112,7 +125,9 @@ class Inputs:
         return path
 
     def _rendered(self, scene):
-        recipe = repr(scene).encode() + Path(__file__).read_bytes()
+        recipe = repr(scene).encode() + b"".join(
+            Path(path).read_bytes() for path in (__file__, hard_scenes.__file__)
+        )
         paths = [self._folder / f"{_digest(recipe)}-{part}.npy" for part in ("truth", "input")]
         if not all(path.exists() for path in paths):
             for path, array in zip(paths, scene.render(), strict=True):

@@ -47,6 +47,27 @@ def spgl1(A):
     }
 
 
+def message_passing(A):
+    """A Wiener gain for each band of 16 bins, with Onsager's correction, for orthogonal rows."""
+    operator, (count, size) = _on_dft(A), A.shape
+    norms = A.multiply(A).sum(axis=1)
+
+    def solve(iterations, y):
+        x = np.zeros(size, complex)
+        for iteration in range(iterations):
+            error = y - operator.matvec(x)
+            proxy = x + operator.rmatvec(error / norms) * (size / count)
+            noise = np.mean(np.abs(error) ** 2 / norms) * (size / count)
+            levels = np.mean(np.abs(proxy.reshape(-1, 16)) ** 2, axis=1) / noise
+            active = levels > 1.8 + 3 * 0.6**iteration  # strong bands first
+            gains = np.repeat(np.where(active, 1 - 1 / levels, 0), 16)
+            slope = min(gains.mean(), 0.9)
+            x += 0.8 * ((gains - slope) / (1 - slope) * proxy - x)
+        return ifft(gains * proxy, norm="ortho")
+
+    return {f"{steps} iterations": partial(solve, steps) for steps in (5, 10, 20, 40)}
+
+
 def pylops_omp(A):
     from pylops import aslinearoperator
     from pylops.optimization.sparsity import omp

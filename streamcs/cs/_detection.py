@@ -6,7 +6,7 @@ from functools import cache
 FALSE_ALARMS = 0.002
 """The share of noise-only windows in which some band's score is taken for a signal."""
 WEAK = 30.0
-"""A level over the noise under which a band's leakage, a few percent at most, is under the noise."""
+"""A level over the noise under which a band's leakage, of a few percent, is under the noise."""
 
 
 @cache

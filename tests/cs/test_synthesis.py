@@ -46,7 +46,8 @@ def test_narrow_and_wide_windows_are_their_tones_to_rounding(precision, error, k
 
     for b, (row, truth) in enumerate(zip(rows, truths, strict=True)):
         assert np.linalg.norm(row - truth) <= error * np.linalg.norm(truth)
-        assert np.array_equal(_synthesis.samples(dictionary, found.between(b, b + 1), *kept)[0], row)
+        (alone,) = _synthesis.samples(dictionary, found.between(b, b + 1), *kept)
+        assert np.array_equal(alone, row)
         assert np.array_equal(frames[b], np.pad(-row, (kept[0], WINDOW - kept[1])))
 
 

@@ -1,1 +1,9 @@
-"""The receiver's stages."""
+"""From a source's chunks to windows.
+
+`receiver` runs it all, after a `warm_up`. Its reader thread's `intake` follows the source's
+`continuity` and `tuning`, for which there is a `plan`, and keeps the `tally`; it measures with a
+simulated `front_end`, and cuts frames by `framing`. `lanes` are the solver threads, and for a radio
+`live_lanes` hold the jobs that are `waiting` and meet `overload`. There `reconstruction` does the
+`solving`, with the frames' `operators` and the bands that `cancelling` names. `reporting` makes the
+windows and flags them, and leaves some of their fields `on_demand`. A `forwarder` solves nothing.
+"""

@@ -1,1 +1,7 @@
-"""bbcosamp."""
+"""Block-based CoSaMP: where the bands are chosen.
+
+`estimator` runs a stream through one of two fits. `iterative_fit` suits any window at a cost that
+does not grow with the bands, and `batch` takes many windows through it in one compiled call.
+`exact_fit` is the DPSS fit, which `search` puts in the paper's `loop` and `tracking` reuses from
+window to window. `sharpness` says which windows are worth it, and `rationing` what it may cost.
+"""

@@ -10,7 +10,7 @@ from streamcs.cs._bbcosamp.sharpness import Criteria, is_sharp
 from streamcs.cs._estimator import Effort
 from streamcs.cs._kernels import bins, dft
 from streamcs.cs._kernels.bins import CELL, Aliasing
-from streamcs.cs._kernels.jit import kernel, part
+from streamcs.cs._kernels.jit import boolean, integer, kernel, part
 from streamcs.cs._kernels.leakage import find_peaks
 from streamcs.cs._kernels.measuring import Rows, measure
 from streamcs.cs._kernels.residuals import missed_share
@@ -67,7 +67,7 @@ def solve(
     not tried as keyed carriers. Returns how many it solved, whether it stopped for the exact fit,
     and whether the last window holds a keyed carrier."""
     for b in range(len(y)):
-        outcome = fit(rows, aliasing, y[b], work, effort.iterations, effort.finest, np.bool_(False))
+        outcome = fit(rows, aliasing, y[b], work, effort.iterations, effort.finest, boolean(False))
         fitted = _summarise(rows, work, outcome, 0.0, found)
         steady = first_exact <= b < expected and _is_sharp(criteria, fitted.noise, found)
         keyed.state[0].scale, keyed.state[0].limited = scales[b], outcome.limited
@@ -125,7 +125,7 @@ def _fit_beside_carriers(
     bins.assign(work.estimate, work.scratch, rows.window)
     measure(rows, work.scratch, work.samples, y)
     bins.add(keyed.residual, y, len(rows.starts))
-    outcome = fit(rows, aliasing, y, work, np.int64(_REST_ITERATIONS), finest, np.bool_(True))
+    outcome = fit(rows, aliasing, y, work, integer(_REST_ITERATIONS), finest, boolean(True))
     real, imag = keyed.samples[0], keyed.samples[1]
     dft.multiply(real, imag, rows.taper, rows.window, real, imag)
     dft.forward(rows.transform, rows.window, keyed.samples, work.scratch)

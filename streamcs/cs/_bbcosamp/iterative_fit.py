@@ -27,6 +27,8 @@ from streamcs.cs._kernels.measuring import Rows, back_project, measure, subtract
 
 _LEAST_EVIDENCE = 12.0
 """Nats. Some run of cells in a window of noise has as much about once in a thousand."""
+_WARM_EVIDENCE = 25.0
+"""The same beside keyed carriers, whose pulses leave a noise that comes and goes with them."""
 _DAMPING = 0.04
 """An update goes 1/(1 + this·(R - 1)) of the way, since the R - 1 aliases of each change make it
 overshoot. Fitted to the benchmark's hard scenes, as are the margin's numbers."""
@@ -41,6 +43,7 @@ _FORESEEN = 0.8
 """The residual is taken to be at least this share of what the last step's α foretold. One that
 falls faster has been overfitted."""
 _MOST_SLOPE = 0.9
+"""Keeps the update's 1/(1 - α) under 10."""
 _QUIET_SLOPE, _EVEN = 0.02, 0.08
 """A first proxy with no evident band is noise if it has less α than this, and its regions are as
 even as this: ten times what noise gives on average."""
@@ -136,7 +139,7 @@ def fit(
     else:
         limited = True
     bins.tally(work.estimate, levels.gains, noise, window, work.cells)
-    prune(work.estimate, work.cells, work.islands, _LEAST_EVIDENCE)
+    prune(work.estimate, work.cells, work.islands, _WARM_EVIDENCE if warm else _LEAST_EVIDENCE)
     return Outcome(best, slope, limited)
 
 

@@ -3,8 +3,11 @@
 from streamcs.cs._estimator import Task
 
 _SAVED_SAMPLES = 2**16
+"""Their credit buys a search of some 20 bands, and takes about 40 ms to spend."""
 _BACKING_OFF, _MOST_BACKED_OFF = 4, 64
+"""What each further failure multiplies the charge by, and the most that they all do."""
 _AHEAD_SAMPLES = 2**18
+"""In a batch: a few megabytes, and long enough that its Python does not count."""
 
 
 class Credit:

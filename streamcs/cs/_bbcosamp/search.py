@@ -1,4 +1,4 @@
-"""BBCoSaMP's three steps with the weighted fit: the model that `_bbcosamp.iterate` runs."""
+"""BBCoSaMP's three steps with the weighted fit: the model that `loop.iterate` runs."""
 
 import math
 from itertools import compress, pairwise

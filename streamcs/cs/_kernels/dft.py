@@ -170,8 +170,8 @@ def _power_of_two(plan: Dft, real: Array, imag: Array, out_real: Array, out_imag
         put_complex(real, imag, n + LANES, b)
 
     rows, half, minus_half = size // LANES, splat(0.5**0.5), splat(-(0.5**0.5))
-    for k in range(0, rows, LANES):
-        re, im, at = transposed(real, plan.rows, k), transposed(imag, plan.rows, k), 16 * k
+    for row in range(0, rows, LANES):
+        re, im, at = transposed(real, plan.rows, row), transposed(imag, plan.rows, row), 16 * row
         even = _four(
             (re[0], im[0]),
             rotated((re[2], im[2]), (get(joins, at + 32), get(joins, at + 40))),
@@ -187,10 +187,10 @@ def _power_of_two(plan: Dft, real: Array, imag: Array, out_real: Array, out_imag
         o1 = (o1[0] + o1[1]) * half, (o1[1] - o1[0]) * half
         o2 = o2[1], splat(0.0) - o2[0]
         o3 = (o3[1] - o3[0]) * half, (o3[0] + o3[1]) * minus_half
-        _put_two(out_real, out_imag, k, 4 * rows, even[0], o0)
-        _put_two(out_real, out_imag, k + rows, 4 * rows, even[1], o1)
-        _put_two(out_real, out_imag, k + 2 * rows, 4 * rows, even[2], o2)
-        _put_two(out_real, out_imag, k + 3 * rows, 4 * rows, even[3], o3)
+        _put_two(out_real, out_imag, row, 4 * rows, even[0], o0)
+        _put_two(out_real, out_imag, row + rows, 4 * rows, even[1], o1)
+        _put_two(out_real, out_imag, row + 2 * rows, 4 * rows, even[2], o2)
+        _put_two(out_real, out_imag, row + 3 * rows, 4 * rows, even[3], o3)
 
 
 @inline

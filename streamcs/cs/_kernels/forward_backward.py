@@ -5,12 +5,13 @@ likelihood is a ratio raised to a power of two, which takes a few squarings and 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from streamcs.cs._arrays import Array
 from streamcs.cs._kernels.chain import COS, PHASES, ROW, SIN, Chain, Shape
-from streamcs.cs._kernels.jit import inline, part
+from streamcs.cs._kernels.jit import inline, integer, part
 from streamcs.cs._kernels.lanes import LANES, get, larger, put, root, slid, splat
 from streamcs.cs._kernels.simd import Vector, total
 
@@ -22,7 +23,8 @@ _LEAST_CHANCE, _LEAST_LIKELIHOOD = 1e-12, 1e-16
 processors take a hundred times as long."""
 _HEADROOM, _LEAST_POSTERIOR = 1e20, 1e-15
 """For the same reason, since the backward pass multiplies by a second chance."""
-_F, _U = np.float32, np.uint64
+_F: Any = np.float32
+_U: Any = np.uint64
 
 
 @part
@@ -39,7 +41,7 @@ def infer(shape: Shape, amplitude: float, quiet: float, loud: float, chain: Chai
     least = _F(_LEAST_LIKELIHOOD ** (1 / (1 << squarings)))
     evidence += _forward(shape, squarings, least, chain)
     _backward(shape, squarings, least, chain)
-    return evidence
+    return float(evidence)
 
 
 @part
@@ -109,7 +111,7 @@ def _forward(shape: Shape, squarings: int, least: float, chain: Chain) -> float:
         before = forward[step]
         for move in range(_U(shape.moves)):
             low, high = _chances(chain, move, step, 0, squarings, splat(least))
-            source = chain.moves[move, 0] * 2 * PHASES + PHASES - np.int64(chain.jumps[move, step])
+            source = chain.moves[move, 0] * 2 * PHASES + PHASES - integer(chain.jumps[move, step])
             into = chain.moves[move, 1] * ROW
             put(sums, into, get(sums, into) + low * get(before, source))
             put(sums, into + LANES, get(sums, into + LANES) + high * get(before, source + LANES))
@@ -127,7 +129,7 @@ def _backward(shape: Shape, squarings: int, least: float, chain: Chain) -> None:
         step = _U(shape.steps - 1 - done)
         before = chain.forward[step]
         for move in range(_U(shape.moves)):
-            old, jump = chain.moves[move, 0], np.int64(chain.jumps[move, step])
+            old, jump = chain.moves[move, 0], integer(chain.jumps[move, step])
             low, high = _chances(chain, move, step, jump, squarings, splat(least))
             target = chain.moves[move, 1] * ROW + jump
             low, high = low * get(ahead, target), high * get(ahead, target + LANES)
@@ -155,7 +157,7 @@ def _wander(sums: Array, modes: int, out: Array, stride: int, size: float) -> fl
     everything = off = get(sums, 0) + get(sums, LANES)
     for mode in range(1, modes):
         everything = everything + (get(sums, mode * ROW) + get(sums, mode * ROW + LANES))
-    whole = total(everything)
+    whole: float = total(everything)
     scale, floor = _F(size) / whole, _F(size * _LEAST_CHANCE)
     for mode in range(modes):
         low, high = get(sums, mode * ROW), get(sums, mode * ROW + LANES)

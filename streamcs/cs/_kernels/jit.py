@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
@@ -26,6 +27,9 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
 }
 _PART = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+integer: Any = np.int64
+boolean: Any = np.bool_
+"""For a constant argument of a `part`, which would otherwise be compiled anew for each value."""
 _ROOT = Path(__file__).parents[3]
 _IMPORT = re.compile(r"^from (streamcs[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 

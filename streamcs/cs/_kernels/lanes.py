@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from numba.core import cgutils, types
+from numba.core.types.containers import UniTuple
 from numba.extending import overload
 
 from streamcs.cs._arrays import Array
@@ -84,7 +85,7 @@ def root(context: Any, vector: Any) -> Any:
 @operation
 def slid(context: Any, first: Any, second: Any) -> Any:
     """Eight lanes of the two vectors end to end, from lane 1 on; and from lanes 2, 6 and 7."""
-    result = types.UniTuple(_FLOATS, 4)
+    result = UniTuple(_FLOATS, 4)
 
     def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         orders = [list(range(start, start + LANES)) for start in (1, 2, LANES - 2, LANES - 1)]
@@ -117,7 +118,7 @@ _give(operator.truediv, "fdiv")
 @operation
 def transposed(context: Any, array: Any, starts: Any, first: Any) -> Any:
     """Eight vectors, from the flat indices ``starts[first:]``, with rows and lanes exchanged."""
-    result = types.UniTuple(_FLOATS, LANES)
+    result = UniTuple(_FLOATS, LANES)
 
     def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         table = target.make_array(starts)(target, builder, values[1]).data

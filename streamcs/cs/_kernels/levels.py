@@ -6,7 +6,7 @@ only where it differs by more than chance. A wide band keeps its coarse, accurat
 line or an edge gets a fine one.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ coarser level, and how much further it counts in full. Fitted to the ISM recordi
 decoders need a burst's faint skirts."""
 _SILENT = 1.05
 """An estimate under this is still noise."""
-_F = np.float32
+_F: Any = np.float32
 
 
 class Levels(NamedTuple):

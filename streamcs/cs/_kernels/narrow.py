@@ -29,7 +29,7 @@ def reach(dictionary: Dictionary) -> int:
 def synthesize(
     dictionary: Dictionary, spans: Array, support: Array, bins: Array, start: int, stop: int
 ) -> Array:
-    """What `_frame.synthesize` makes of windows whose bands are within `reach`."""
+    """What `folding.synthesize` makes of windows whose bands are within `reach`."""
     weights, rows, turns = _tables(dictionary.window, bins.dtype)
     work = transform((len(spans), *weights.shape), bins.dtype)
     _place(spans, support, bins, weights, work.input)

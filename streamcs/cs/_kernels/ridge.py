@@ -1,4 +1,4 @@
-"""Kernels of the weighted fit, by Cholesky; `_ridge` has the equations.
+"""Kernels of the weighted fit, by Cholesky; `_bbcosamp.exact_fit` has the equations.
 
 Windows are rows here, so `columns` is the conjugate of B, and `gram` is columnsᴴ·columns, of
 which only the upper triangle has meaning.

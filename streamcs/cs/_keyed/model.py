@@ -38,7 +38,8 @@ Carriers = Any
 # These are fitted to the ISM recordings.
 _ONE_TONE_STEP, _TWO_TONE_STEP = 1.25, 1.0
 """A step's length times the signal's bandwidth."""
-_FEWEST_STEPS = 64
+_FEWEST_STEPS = 128
+"""In a window, so that the edges of even a slow signal are timed."""
 _EDGE, _SWITCH = 0.02, 0.15
 """The chances, in a step of eight samples, of going on or off and of changing tone."""
 _INSTANTS_IN_BEAT = 8

@@ -4,13 +4,11 @@ A signal is an island of the iterative fit's estimate, or two that may be the to
 transmitter. The strongest goes first. Carriers that win start the next window.
 """
 
-import numpy as np
-
 from streamcs.cs._arrays import Array
 from streamcs.cs._kernels import bins
 from streamcs.cs._kernels.bins import CELL
 from streamcs.cs._kernels.islands import Island, cell_of, find_islands, totals, widened
-from streamcs.cs._kernels.jit import part
+from streamcs.cs._kernels.jit import integer, part
 from streamcs.cs._kernels.measuring import Rows, subtract
 from streamcs.cs._keyed import model, tracks, trial
 from streamcs.cs._keyed.tracks import MOST_SIGNALS
@@ -23,10 +21,10 @@ _FAINT, _WELL_FITTED = 0.02, 300.0
 the bands already beat the model, whose phases are good to -19 dB."""
 _CROWDING = 0.1
 """Bands that use less than this share of the measurements take in little noise, and can stay."""
-_SECOND_TONE = 0.1
-"""Its cell has at least this share of the first tone's energy."""
+_SECOND_TONE = 0.03
+"""Its cell has at least this share of the first tone's energy. Fitted to the ISM recordings."""
 _FARTHEST_TONES = 64
-"""In cells."""
+"""In cells: 250 kHz in the default window of a 4 MS/s span."""
 _CLEAR_WIN = 12.0
 """Nats by which remembered carriers must win for no new ones to be tried."""
 _FINE = 1.0
@@ -49,7 +47,7 @@ def refine(
     `islands` is scratch."""
     state, count, keyed, ready = work.state[0], len(rows.starts), 0.0, False
     tracks.age(work.tracks, work.carriers)
-    state.left, state.dof = power * count, totals(cells, np.int64(0), len(cells))[0]
+    state.left, state.dof = power * count, totals(cells, integer(0), len(cells))[0]
     found = islands[: find_islands(cells, islands)]
     for _ in range(min(MOST_SIGNALS, len(found))):
         island = found[0]
@@ -66,7 +64,7 @@ def refine(
         if slot >= 0 and _rests(slot, work):
             continue
         if not ready:
-            trial.isolate(rows, estimate, np.int64(0), len(cells), work)
+            trial.isolate(rows, estimate, integer(0), len(cells), work)
             subtract(y, work.alone, work.residual, count)
             bins.fill(work.samples, 0, rows.window, 0.0)
             ready = True

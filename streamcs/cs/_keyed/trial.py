@@ -12,7 +12,7 @@ from streamcs.cs._arrays import Array
 from streamcs.cs._kernels import bins, chain, islands
 from streamcs.cs._kernels.bins import CELL
 from streamcs.cs._kernels.chain import Chain
-from streamcs.cs._kernels.jit import part
+from streamcs.cs._kernels.jit import integer, part
 from streamcs.cs._kernels.measuring import Rows, measure, subtract, sum_runs
 from streamcs.cs._kernels.rendering import level_out, render
 from streamcs.cs._keyed import model
@@ -142,7 +142,7 @@ def attempt(rows: Rows, cells: Array, run: tuple[int, int], new: bool, work: Mem
             work.chain.beat[slot, step] = 1
     state.credit -= cost * model.learn(rows, work.alone, shape, tried, work.chain, most)
     if tried.tones == 2 and find_clock(rows, shape, work.chain, work.scratch):
-        state.credit -= cost * model.learn(rows, work.alone, shape, tried, work.chain, np.int64(1))
+        state.credit -= cost * model.learn(rows, work.alone, shape, tried, work.chain, integer(1))
 
     score = _PRICE * tried.tones - tried.evidence - _bands_cost(cells, run, count, work)
     others = max(state.dof - islands.totals(cells, run[0], run[1])[0], 0.0)

@@ -61,8 +61,10 @@ class Spectral:
         if wait < len(y) or not plain:
             peaks, counts = look.peaks()
             leaking = self._leaking(task, look, peaks, tapered)
-            sharp = is_sharp(look.criteria, *(counts[name] for name in leakage.PEAKS.fields))
-            needed = leaking.any(axis=1)
+            sharp = is_sharp(
+                look.criteria, *(counts[k] for k in ("count", "weak", "skirts", "top"))
+            )
+            needed: Array = np.any(leaking, axis=1)
             b, admitted = self._first_exact(task, peaks, sharp & (self._or_exact | needed), needed)
         else:
             self._whole.passed(task, len(y))

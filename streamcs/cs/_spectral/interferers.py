@@ -43,4 +43,4 @@ class InterfererFit:
         self._fit = fit if isinstance(fit, Fit) else None
         self._made_for = np.zeros(len(levels))
         self._made_for[bands] = levels[bands]
-        return self._fit and trial(task, self._fit)
+        return trial(task, self._fit) if self._fit else None

@@ -39,11 +39,6 @@ def kept(x):
     return x.reshape(-1, N)[:, slice(*KEPT)]
 
 
-def keyed(rng, length, frequency, symbol):
-    bits = rng.integers(0, 2, length // symbol + 1).repeat(symbol)[:length]
-    return bits * np.exp(2j * np.pi * frequency * np.arange(length))
-
-
 @pytest.mark.parametrize(
     ("name", "ratio", "least"),
     [("one-station", 1, 48), ("one-station", 4, 38), ("five-stations", 2, 18), ("hopper", 4, 18)],
@@ -57,7 +52,7 @@ def test_the_iterative_fit_rebuilds_scenes_of_hundreds_of_columns(name, ratio, l
 
 def test_a_window_that_reaches_the_ceiling_says_so_and_gives_its_best():
     truth = hard_scene("one-station", 4 * N)
-    (short, rough), (long, fine) = (solved(with_noise(truth), 4, iterations=n) for n in (4, 60))
+    (short, rough), (long, fine) = (solved(with_noise(truth), 4, iterations=n, columns=1) for n in (4, 60))
     assert all(one.windows["limited"] for one in short)
     assert not any(one.windows["limited"] for one in long)
     assert 10 < snr_db(kept(truth), rough) < snr_db(kept(truth), fine) - 5
@@ -95,14 +90,13 @@ def test_a_scene_that_is_never_steady_is_seldom_searched(name, ratio, monkeypatc
     assert len(searches) <= 5
 
 
-def test_each_of_two_keyed_carriers_is_better_than_its_bands():
+def test_two_tones_too_wide_for_the_bands_are_rebuilt_as_a_keyed_carrier():
     rng = np.random.default_rng(0)
-    signals = [keyed(rng, 16 * N, -0.3, 60), 0.7 * keyed(rng, 16 * N, 0.17, 75)]
-    x = sum(signals) + noise(rng, 16 * N, 0.003)
-    errors = [solved(x, 8, **less)[1] - kept(sum(signals)) for less in ({}, {"keyed_moves": 0})]
-    refined, plain = (np.abs(np.fft.fft(error)) ** 2 for error in errors)
-    for half in np.split(np.arange(refined.shape[1]), 2):  # a carrier is in each
-        assert refined[:, half].sum() < 0.7 * plain[:, half].sum()
+    frequencies = rng.choice([-0.1, 0.05], 16 * N // 32).repeat(32)
+    truth = np.exp(2j * np.pi * np.cumsum(frequencies))
+    x = truth + noise(rng, 16 * N, 0.003)
+    refined, plain = (solved(x, 8, flat=True, **less)[1] for less in ({}, {"keyed_moves": 0}))
+    assert snr_db(kept(truth), refined) > snr_db(kept(truth), plain) + 3
 
 
 def test_searches_in_vain_are_charged_ever_more_and_a_success_forgives_them():

@@ -29,8 +29,8 @@ _U: Any = np.uint64
 
 @part
 def infer(shape: Shape, amplitude: float, quiet: float, loud: float, chain: Chain) -> float:
-    """Fill `posterior` and return the log evidence. The noise has the variance `quiet` while the
-    carrier is off, and `loud` otherwise."""
+    """Fill `posterior` and return the log evidence, plus log π for each measurement. The noise has
+    the variance `quiet` while the carrier is off, and `loud` otherwise."""
     group, squarings = shape.group, 3
     while 1 << squarings < 4 * group:
         squarings += 1

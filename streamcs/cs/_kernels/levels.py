@@ -45,8 +45,9 @@ def padded(window: int) -> int:
 @part
 def find_gains(work: Levels, window: int, finest: int, margin: float, loss: float) -> float:
     """Fill `gains` from the bins' power over the noise, and return the mean derivative of the
-    map from a spectrum to its product with them. A new signal must pass 1 + `margin` by
-    more than chance. `loss` is the taper's, which leaves fewer independent bins."""
+    map from a spectrum to its product with them, which is a little high where means are fading
+    in. A new signal must pass 1 + `margin` by more than chance. `loss` is the taper's, which leaves
+    fewer independent bins."""
     length, scale, row = padded(window), COARSEST, _HALVINGS
     level, freedom, means, gains = work.level, work.freedom, work.means, work.gains
     count = length // scale

@@ -39,7 +39,7 @@ Carriers = Any
 _ONE_TONE_STEP, _TWO_TONE_STEP = 1.25, 1.0
 """A step's length times the signal's bandwidth."""
 _FEWEST_STEPS = 128
-"""In a window, so that the edges of even a slow signal are timed."""
+"""In a window, so that the edges of even a slow signal are timed; half as many with two tones."""
 _EDGE, _SWITCH = 0.02, 0.15
 """The chances, in a step of eight samples, of going on or off and of changing tone."""
 _INSTANTS_IN_BEAT = 8
@@ -66,7 +66,7 @@ def shape_for(rows: Rows, carriers: Carriers, chain: Chain) -> Shape:
     spacing = rows.window / count
     apart = abs((carriers.first - carriers.second + 0.5) % 1 - 0.5) * (tones - 1)
     length = (_ONE_TONE_STEP if tones == 1 else _TWO_TONE_STEP) / max(carriers.bandwidth, apart)
-    wanted, group, slots = min(length / spacing, count / _FEWEST_STEPS), 1, 1
+    wanted, group, slots = min(length / spacing, count * tones / _FEWEST_STEPS), 1, 1
     while _STEP_RATIO * group < wanted or group * MOST_STEPS < count:
         group *= 2
     samples = group * rows.offsets[count] / count

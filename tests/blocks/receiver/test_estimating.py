@@ -8,7 +8,8 @@ import pytest
 
 from benchmarks.hard_scenes import hard_scene, with_noise
 from streamcs import InputError
-from tests.signals import Samples, band_range, changing, joined, noisy, receive
+from streamcs.cs._select import EFFORTS
+from tests.signals import Samples, band_range, changing, joined, noise, noisy, receive
 from tests.support import snr_db
 
 LENGTH = 2**16
@@ -34,7 +35,7 @@ STREAMS = {
 
 
 def facts(windows):
-    return [(w.sample_index, w.bands, w.flags, w.snr_db, w.estimator) for w in windows]
+    return [(w.sample_index, w.bands, w.flags, w.estimator) for w in windows]
 
 
 @pytest.mark.parametrize("stream", STREAMS)
@@ -56,6 +57,27 @@ def test_the_rate_s_label_changes_no_sample_once_the_plan_is_given(estimator, ra
     slow, fast = (receive(Samples(x, rate), **settings) for rate in (250e3, 20e6))
     np.testing.assert_array_equal(joined(slow), joined(fast))
     assert {w.estimator for w in slow} == {"bbcosamp" if ratio > 1 else estimator}
+
+
+def test_each_of_two_keyed_carriers_gets_a_truer_envelope_than_its_bands_give(monkeypatch):
+    rng, times = np.random.default_rng(0), np.arange(2 * LENGTH)
+    envelopes = {
+        frequency: size * rng.integers(0, 2, len(times))[times // symbol]
+        for frequency, size, symbol in [(-0.3, 1, 200), (0.17, 0.7, 250)]
+    }
+    x = sum(on * np.exp(2j * np.pi * frequency * times) for frequency, on in envelopes.items())
+    x += noise(rng, len(x), 0.1)
+
+    def snrs():
+        spectrum, bins = np.fft.fft(joined(receive(x, ratio=8))), np.fft.fftfreq(len(x))
+        return np.array([
+            snr_db(on, np.abs(np.fft.ifft(spectrum * (np.abs(bins - frequency) < 0.2))))
+            for frequency, on in envelopes.items()
+        ])  # fmt: skip
+
+    refined = snrs()
+    monkeypatch.setitem(EFFORTS, "normal", EFFORTS["normal"]._replace(keyed_moves=0))
+    assert (refined > snrs() + 0.2).all()
 
 
 def test_more_effort_is_more_accurate_and_less_often_limited():

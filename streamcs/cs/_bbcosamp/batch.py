@@ -22,7 +22,7 @@ _REST_ITERATIONS = 4
 """For what is left beside keyed carriers, which starts near its answer."""
 _KEYED_SHARE, _KEYED_RANGE = 1 / 3, 1e4
 """A keyed carrier's skirts are kept down to this share of the unfolded noise, or this far down."""
-_FULL, _FULL_SNR = 0.85, 8.0
+_FULL, _FULL_SNR = 0.85, 10.0
 """Bands that are as many as this share of the measurements, and have under this SNR, fill them."""
 
 

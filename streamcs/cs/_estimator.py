@@ -13,8 +13,6 @@ class Effort(NamedTuple):
 
     iterations: int
     """Of the iterative fit, in a window."""
-    finest: int
-    """The fewest bins for which it estimates a level: 1 or 4."""
     keyed_moves: int
     """What the keyed-carrier model may weigh in a window, on average."""
     columns: int

@@ -15,11 +15,9 @@ ESTIMATORS: dict[str, Callable[[], Estimator]] = {
 }
 
 EFFORTS = {
-    "low": Effort(iterations=8, finest=4, keyed_moves=0, columns=256, exact_work=400),
-    "normal": Effort(iterations=22, finest=4, keyed_moves=48_000, columns=512, exact_work=2000),
-    "high": Effort(
-        iterations=96, finest=1, keyed_moves=256_000, columns=MAX_COLUMNS, exact_work=32_000
-    ),
+    "low": Effort(iterations=8, keyed_moves=0, columns=256, exact_work=400),
+    "normal": Effort(iterations=22, keyed_moves=48_000, columns=512, exact_work=2000),
+    "high": Effort(iterations=96, keyed_moves=256_000, columns=MAX_COLUMNS, exact_work=8000),
 }
 """``normal`` is set so that every one of the benchmark's hard scenes keeps up with an RTL-SDR on
 two cores, and still affords an exact search of the paper's five bands in every window."""

@@ -4,6 +4,7 @@
 `continuity` and `tuning`, for which there is a `plan`, and keeps the `tally`; it measures with a
 simulated `front_end`, and cuts frames by `framing`. `lanes` are the solver threads, and for a radio
 `live_lanes` hold the jobs that are `waiting` and meet `overload`. There `reconstruction` does the
-`solving`, with the frames' `operators` and the bands that `cancelling` names. `reporting` makes the
-windows and flags them, and leaves some of their fields `on_demand`. A `forwarder` solves nothing.
+`solving` with the frames' `operators`, which also flags bad input. `reporting` removes the bands
+that `cancelling` names, makes the windows, flags their quality, and leaves some of their fields
+`on_demand`. A `forwarder` solves nothing.
 """

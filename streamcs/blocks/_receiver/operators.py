@@ -14,6 +14,7 @@ from streamcs.cs._dictionary import shared_dictionary
 from streamcs.cs._measured.compressive import Compressive
 from streamcs.cs._measured.nyquist import Nyquist
 from streamcs.cs._measured.short_rows import measured_dictionary
+from streamcs.cs._sensing.front_end import FrontEnd
 from streamcs.cs._sensing.operator import Sensing
 
 _KEPT_BYTES = 96 * 2**20
@@ -30,7 +31,9 @@ class Operator(NamedTuple):
 
 @lru_cache(maxsize=2)
 def nyquist(window: int, bands: int, precision: Precision) -> Nyquist:
-    return Nyquist(shared_dictionary(window, bands), precision, window)
+    measured = Nyquist(shared_dictionary(window, bands), precision, window)
+    measured.key = window, bands  # so that tracking does not depend on what the cache has kept
+    return measured
 
 
 _lock = threading.Lock()
@@ -47,6 +50,16 @@ def compressive(plan: Plan, placement: Placement, precision: Precision) -> Opera
         while len(_kept) > 1 and (len(_kept) > 32 or _size() > _KEPT_BYTES):
             _kept.popitem(last=False)
         return _kept[key]
+
+
+@lru_cache(maxsize=4)
+def _regular(front_end: FrontEnd, window: int) -> Sensing | None:
+    """The measurements of a window that starts with a period, if there are any."""
+    from scipy.sparse import block_diag, csr_array
+
+    matrix = csr_array(block_diag([front_end.sensing.matrix] * -(-window // front_end.period)))
+    inside = np.flatnonzero(abs(matrix[:, window:]).sum(axis=1) == 0)
+    return Sensing(matrix[inside][:, :window]) if len(inside) else None
 
 
 def _size() -> int:
@@ -89,6 +102,8 @@ def build(
     recurs = usable is None and seen.all() and plan.hop % front_end.period == placement.phase == 0
     dictionary = shared_dictionary(window, plan.bands)
     measured = measured_dictionary(dictionary, sensing, precision, tabulate=bool(recurs))
+    if not front_end.dense:
+        measured.regular = _regular(front_end, window)
     if usable is None:  # so that tracking does not depend on what the cache has kept
         measured.key = placement
     return Operator(measured, rows, spans[:, rows])

@@ -27,7 +27,9 @@ _LONGEST_FLAT_WINDOW = 2048
 narrow signals, whose aliases plain chips spread better."""
 _BAND_BINS = 16
 _MOST_ACTIVE_BINS = 640
+"""40 default bands, whose exact fit has about as many columns as its memory allows."""
 _EPOCH_SAMPLES = 2**19
+"""Long enough that starting afresh costs a few percent, and short enough to hold three of."""
 
 
 class Plan(msgspec.Struct, frozen=True, kw_only=True):

@@ -24,6 +24,7 @@ from streamcs.cs._taper import tones
 _TRUSTED_DB = 9.0
 """Under this estimated SNR a window is flagged weak: the truth may then be as low as 3 dB."""
 _SWAMPED_DB = 6.0
+"""Under this, a residual that still holds signal is about as large as what was found."""
 
 
 class Describer:

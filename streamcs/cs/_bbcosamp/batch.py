@@ -67,7 +67,7 @@ def solve(
     not tried as keyed carriers. Returns how many it solved, whether it stopped for the exact fit,
     and whether the last window holds a keyed carrier."""
     for b in range(len(y)):
-        outcome = fit(rows, aliasing, y[b], work, effort.iterations, effort.finest, boolean(False))
+        outcome = fit(rows, aliasing, y[b], work, effort.iterations, boolean(False))
         fitted = _summarise(rows, work, outcome, 0.0, found)
         steady = first_exact <= b < expected and _is_sharp(criteria, fitted.noise, found)
         keyed.state[0].scale, keyed.state[0].limited = scales[b], outcome.limited
@@ -75,7 +75,7 @@ def solve(
             earn(keyed, effort.keyed_moves)
             dof = refine(rows, y[b], work.estimate, work.cells, work.islands, outcome.power, keyed)
             if dof:
-                outcome = _fit_beside_carriers(rows, aliasing, y[b], effort.finest, work, keyed)
+                outcome = _fit_beside_carriers(rows, aliasing, y[b], work, keyed)
                 fitted = _summarise(rows, work, outcome, dof, found)
         _report(rows, work, fitted, b, scales[b], found, windows)
         windows[b].limited = keyed.state[0].limited
@@ -118,14 +118,14 @@ def _find_levels(rows: Rows, work: Work, noise: float, levels: Array) -> None:
 
 @part
 def _fit_beside_carriers(
-    rows: Rows, aliasing: Aliasing, y: Array, finest: int, work: Work, keyed: Memory
+    rows: Rows, aliasing: Aliasing, y: Array, work: Work, keyed: Memory
 ) -> Outcome:
     """Fit the bands again to what the carriers leave, and add the carriers to the estimate."""
     bins.assign(work.estimate, work.extrinsic, rows.window)
     bins.assign(work.estimate, work.scratch, rows.window)
     measure(rows, work.scratch, work.samples, y)
     bins.add(keyed.residual, y, len(rows.starts))
-    outcome = fit(rows, aliasing, y, work, integer(_REST_ITERATIONS), finest, boolean(True))
+    outcome = fit(rows, aliasing, y, work, integer(_REST_ITERATIONS), boolean(True))
     real, imag = keyed.samples[0], keyed.samples[1]
     dft.multiply(real, imag, rows.taper, rows.window, real, imag)
     dft.forward(rows.transform, rows.window, keyed.samples, work.scratch)

@@ -130,5 +130,5 @@ class _Iterative:
         if not promising:
             return estimates, None
         levels, noise = found.levels[0] * scales[count - 1] ** 2, windows["noise"].item(count - 1)
-        yields = not keyed and (found.peaks.any() or measured.precision == DOUBLE)
-        return estimates, Rival(found.peaks, levels, noise, bool(yields))
+        sharp = bool(found.peaks.any() or measured.precision == DOUBLE)
+        return estimates, Rival(found.peaks, levels, noise, sharp, keyed)

@@ -29,6 +29,8 @@ _LEAST_EVIDENCE = 12.0
 """Nats. Some run of cells in a window of noise has as much about once in a thousand."""
 _WARM_EVIDENCE = 25.0
 """The same beside keyed carriers, whose pulses leave a noise that comes and goes with them."""
+_FINEST = 4
+"""The fewest bins that share a level. With 1, fewer of the real recordings decode."""
 _DAMPING = 0.04
 """An update goes 1/(1 + this·(R - 1)) of the way, since the R - 1 aliases of each change make it
 overshoot. Fitted to the benchmark's hard scenes, as are the margin's numbers."""
@@ -100,7 +102,7 @@ class Outcome(NamedTuple):
 
 @part
 def fit(
-    rows: Rows, aliasing: Aliasing, y: Array, work: Work, iterations: int, finest: int, warm: bool
+    rows: Rows, aliasing: Aliasing, y: Array, work: Work, iterations: int, warm: bool
 ) -> Outcome:
     """Fill `work.estimate` and `work.cells`. If `warm`, start from the x that `work` holds."""
     window, count, levels, noise = rows.window, len(rows.starts), work.levels, work.noise[0]
@@ -124,7 +126,7 @@ def fit(
             margin *= _MARGIN_STEP
         highest = bins.largest(levels.sums[4], window // CELL) / CELL
         margin = min(margin, max(highest - 1, 0.0) / 3)
-        slope = find_gains(levels, window, finest, margin, rows.loss)
+        slope = find_gains(levels, window, _FINEST, margin, rows.loss)
         slope = min(slope, _MOST_SLOPE)
 
         step = 1.0 if afresh else 1 / (1 + _DAMPING * (window / count - 1))

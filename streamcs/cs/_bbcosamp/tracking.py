@@ -17,8 +17,9 @@ from streamcs.cs._estimator import Task
 from streamcs.cs._kernels import residuals
 
 NAME = "bbcosamp"
-_FULL = 0.85
-"""The share of the measurements that a fit uses when the spectrum is too full for them."""
+_FULL, _FULL_SNR = 0.85, 1e3
+"""The share of the measurements that a fit uses when the spectrum is too full for them, unless a
+band has this SNR: a fit with bands missing could not leave so little."""
 _STAYING = 0.7
 """A band stays down to this share of the threshold that it had to pass, lest it flicker."""
 _CLEARLY_BETTER = 2.0
@@ -32,7 +33,7 @@ _CHANGING = 3
 _GLANCE = 10**6
 """The work that stopping a batch to look at one window is charged, as much as a fit's Python."""
 _MOST_OPERATORS = 32
-"""A front end meets windows in at most 16 phases; the others come once, at gaps."""
+"""A simulated front end meets windows in at most 16 phases; the others come once, at gaps."""
 
 
 class Trial(NamedTuple):
@@ -54,8 +55,10 @@ class Rival(NamedTuple):
     """(J,): the bands from which a search starts, if any is marked."""
     levels: Array
     noise: float
-    yields: bool
-    """True if an exact fit that is no worse takes its place; otherwise it must do better."""
+    sharp: bool
+    """If so, an exact fit that explains the window takes its place, whatever their noise."""
+    keyed: bool = False
+    """If so, an exact fit must be clearly better."""
 
 
 def trial(task: Task, fit: Fit, y: Array | None = None) -> Trial:
@@ -67,7 +70,7 @@ def trial(task: Task, fit: Fit, y: Array | None = None) -> Trial:
     used = residuals.assess(
         applied.z, scores, fit.snr, rows, float(fit.residual_dof), measured.bins, windows
     )
-    if fit.residual_dof < (1 - _FULL) * rows and fit.top < 1e3:
+    if fit.residual_dof < (1 - _FULL) * rows and fit.top < _FULL_SNR:
         windows["full"] = True
     return Trial(fit, applied, scores, used, windows)
 
@@ -143,7 +146,7 @@ class ExactTracker:
 
     def challenge(self, y: Array, task: Task, rival: Rival) -> Estimates | None:
         """Search one window. None if its `rival` is the better."""
-        measured, (peaks, levels, noise, _) = task.measured, rival
+        measured, (peaks, levels, noise, sharp, keyed) = task.measured, rival
         support, guess = peaks.nonzero()[0], None
         most = most_bands(measured, task.effort.columns)
         if len(support):
@@ -156,7 +159,7 @@ class ExactTracker:
             tried = trial(task, fit)
             better = _CLEARLY_BETTER * fit.noise < noise
             close = fit.top > STRONG and fit.noise < _OVERFITTED * noise
-            whole = (rival.yields or close) and _count_explained(task, tried, _CERTAIN)
+            whole = (sharp or close) and not keyed and _count_explained(task, tried, _CERTAIN)
             if better or (whole and not is_bunched(fit.residual)):
                 self._hold(task, fit)
                 self._unproven = search.work

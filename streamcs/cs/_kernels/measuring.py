@@ -155,7 +155,7 @@ def prepare(y: Array, row_taper: Array, out: Array, scales: Array) -> None:
         for value in y[b]:
             energy += np.float64(value.real) ** 2 + np.float64(value.imag) ** 2
         scales[b] = np.sqrt(energy / y.shape[1])
-        inverse = 1 / scales[b] if energy else 0.0
+        inverse = 1 / scales[b] if scales[b] else 0.0
         for m in range(y.shape[1]):
             out[b, 0, m] = y[b, m].real * inverse * row_taper[m]
             out[b, 1, m] = y[b, m].imag * inverse * row_taper[m]

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamcs.cs._arrays import Array
 from streamcs.cs._kernels import bins, chain, islands
-from streamcs.cs._kernels.bins import CELL
+from streamcs.cs._kernels.bins import CELL, CELLS
 from streamcs.cs._kernels.chain import Chain
 from streamcs.cs._kernels.jit import integer, part
 from streamcs.cs._kernels.measuring import Rows, measure, subtract, sum_runs
@@ -27,6 +27,7 @@ _STATE = np.dtype(
         ("left", np.float64),  # the energy that the whole fit would miss in new measurements
         ("dof", np.float64),  # of the bands that remain
         ("score", np.float64),  # of the best carriers so far: nats, against the bands' 0
+        ("best_missed", np.float64),  # what `left` would be with them
         ("best_dof", np.float64),
         ("limited", np.bool_),
     ],
@@ -43,6 +44,8 @@ _OVERHEAD = 1.0
 """Moves for each sample that a trial is charged, for isolating the signal and rendering it."""
 _MOST_MISSED = 20.0
 """Carriers may predict this much worse than the bands, whatever the evidence says, and no more."""
+_SECOND_MISSED = 2.0
+"""Two tones that predict this much worse than one are not those of one transmitter."""
 _NARROWING = 0.7
 """A remembered bandwidth falls by at most this much in a window."""
 _MOST_UNSTEADY = 0.5
@@ -58,6 +61,8 @@ class Memory(NamedTuple):
     """Those of each track, then those `TRIED` and the `BEST`."""
     tracks: Array
     state: Array
+    hidden: Array
+    """The cells of signals that are too loud to be tried."""
     residual: Array
     """Of the measurements, after all that is fitted."""
     alone: Array
@@ -80,6 +85,7 @@ def memory(size: int) -> Memory:
         carriers=np.zeros(BEST + 1, CARRIERS),
         tracks=np.zeros(MOST_SIGNALS, TRACKS),
         state=np.zeros(1, _STATE),
+        hidden=np.zeros(size // CELL, CELLS),
         residual=planes(),
         alone=planes(),
         best=planes(2),
@@ -149,6 +155,9 @@ def attempt(rows: Rows, cells: Array, run: tuple[int, int], new: bool, work: Mem
     missed = tried.left / max(1 - others / count, 0.1) ** 2
     if not (score < state.score and missed < _MOST_MISSED * state.left):
         return False
+    second = state.score < 0 and tried.tones > work.carriers[BEST].tones
+    if second and missed > _SECOND_MISSED * state.best_missed:
+        return False
     samples, residual = work.best[0], work.best[1]
     render(shape, tried.amplitude, work.chain, work.scratch[0], samples)
     for plane in range(2):
@@ -157,6 +166,7 @@ def attempt(rows: Rows, cells: Array, run: tuple[int, int], new: bool, work: Mem
     # What the mean misses falls short of what is expected by the share that it has fitted.
     fitted = max(1 - bins.energy(residual, count) / tried.left, 0.0)
     state.score, state.best_dof = score, count * fitted + _PRICE * tried.tones
+    state.best_missed = missed
     model.copy(tried, work.carriers[BEST], 1.0)
     if tried.amplitude**2 > tried.quiet * count / rows.window:  # over the unfolded noise
         unsteady = (tried.loud - tried.quiet) * count / rows.window / rows.loss

@@ -55,7 +55,9 @@ class Compressive(MeasuredDictionary):
     @property
     def nbytes(self) -> int:
         blocks = len(self._blocks) * self.longest * self.measurements * self.precision.itemsize
-        tables = [self._weights, self._table, *(rows.weights for rows in self._tapered.values())]
+        tables = [self._weights, self._table]
+        for rows in list(self._tapered.values()):
+            tables += [rows.weights, rows.factor]
         return int(blocks + sum(table.nbytes for table in tables if table is not None))
 
     def _operator(self) -> Sensing:

@@ -48,6 +48,8 @@ class MeasuredDictionary:
 
     partial = False
     """True if a good part of the window lies outside the stream, and is not measured."""
+    regular: Sensing | None = None
+    """The front end's operator on a window in the midst of a stream, whose aliasing this shares."""
     longest_row = 1
     """The most samples that one measurement takes in."""
 
@@ -65,21 +67,20 @@ class MeasuredDictionary:
         self._centring = proxy.centring(dictionary.window, precision)
         self._inverse_null = np.full(dictionary.bands, 1 / (dictionary.window * self.bins))
         self._tapered: dict[tuple[int, int], Rows] = {}
-        self._aliasing: Aliasing | None = None
 
     def tapered(self, kept: tuple[int, int]) -> tuple[Rows, Aliasing]:
         """The operator and its aliasing as the iterative fit takes them, for that kept part."""
         # A ramp takes measurements away, and one longer than this confines a signal no better.
         ramp = self.dictionary.window // 4
         kept = min(kept[0], ramp), max(kept[1], self.dictionary.window - ramp)
+        if ramp < ROWS_IN_RAMP * self.longest_row:
+            kept = 0, self.dictionary.window
         rows = self._tapered.get(kept)
         if rows is None:
             rows = rows_of(self._operator(), taper(self.dictionary, self.precision, *kept).shape)
             # Most windows keep the same part, and those at the ends of a stretch any other.
             self._tapered = {**dict(list(self._tapered.items())[-2:]), kept: rows}
-        if self._aliasing is None:
-            self._aliasing = aliasing(self._operator())
-        return rows, self._aliasing
+        return rows, aliasing(self.regular or self._operator())
 
     def has_room_for_taper(self, kept: tuple[int, int]) -> bool:
         return min(kept[0], self.dictionary.window - kept[1]) >= ROWS_IN_RAMP * self.longest_row

@@ -36,22 +36,25 @@ def rows_of(sensing: Sensing, taper: Array) -> Rows:
     starts = matrix.indices[matrix.indptr[:-1]].astype(np.int64)
     lengths = matrix.indices[matrix.indptr[1:] - 1] + 1 - starts
     offsets = np.append(0, np.cumsum(lengths))
-    owners = np.repeat(np.arange(count, dtype=np.int32), lengths)
-    times = np.arange(offsets[-1]) + (starts - offsets[:-1])[owners]
     entries = np.zeros(offsets[-1], np.float32)
     entries[matrix.indices + np.repeat(offsets[:-1] - starts, np.diff(matrix.indptr))] = matrix.data
+    del matrix
 
     taper, middle = taper.copy(), window // 2
     for half in (taper[:middle], taper[middle:]):
         if np.count_nonzero(half < 1) < ROWS_IN_RAMP * lengths.max():
             half[:] = 1
-    row_taper = np.add.reduceat(taper[times], offsets[:-1]) / lengths
-    # At the very ends w vanishes, and so does what the rows there measure.
-    slope = np.clip(row_taper[owners] / taper[times], 0.5, 1.5)
-    weights = np.array([entries * slope, entries, entries * row_taper[owners]], np.float32)
+    weights, row_taper = np.tile(entries, (3, 1)), np.ones(count)
+    if (taper < 1).any():
+        owners = np.repeat(np.arange(count), lengths)
+        times = np.arange(offsets[-1]) + (starts - offsets[:-1])[owners]
+        row_taper = np.add.reduceat(taper[times], offsets[:-1]) / lengths
+        # At the very ends w vanishes, and so does what the rows there measure.
+        weights[0] *= np.clip(row_taper[owners] / taper[times], 0.5, 1.5)
+        weights[2] *= row_taper[owners]
 
     ratio = window // count
-    in_turn = len(times) == window == ratio * count and (times == np.arange(window)).all()
+    in_turn = len(entries) == window == ratio * count and (starts == offsets[:-1]).all()
     summed = in_turn and ratio.bit_count() == 1 and (np.abs(entries) == 1).all()
     summed = summed and (lengths == ratio).all()
     turns = centring(window, DOUBLE) / np.sqrt(window)
@@ -86,6 +89,7 @@ def _factor(sensing: Sensing) -> Array:
     return factor
 
 
+@lru_cache(maxsize=4)
 def aliasing(sensing: Sensing) -> Aliasing:
     """Measured, with spectra of random phase. Long rows mix all regions alike."""
     window = sensing.window

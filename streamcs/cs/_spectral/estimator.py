@@ -76,7 +76,7 @@ class Spectral:
             )
         self._interferers.credit.earn(task, min(b + 1, len(y)))
         if b < len(y):
-            rival = Rival(peaks[b], look.levels[b], look.floors.item(b), yields=True)
+            rival = Rival(peaks[b], look.levels[b], look.floors.item(b), sharp=True)
             found = self._whole.challenge(y[b], task, rival) if admitted else None
             parts.append(found or self._beside(y[b], task, leaking[b].nonzero()[0], rival))
             if not (tapered or self._or_exact):

@@ -81,6 +81,11 @@ def test_cancelling_it_brings_them_back(kind, how, keep):
     assert len(accuracy.cancelled_ism(kind, how, side, keep=keep)) <= 1
 
 
+@pytest.mark.parametrize(("kind", "how"), [("carrier", "auto"), ("fm", "range")])
+def test_cancelling_brings_most_back_from_a_quarter_of_the_samples(kind, how):
+    assert len(accuracy.cancelled_ism(kind, how, ratio=4)) <= 2
+
+
 def test_automatic_cancellation_spares_real_bursts():
     assert accuracy.ism(cancel=("auto",)) == ([], 0)
 

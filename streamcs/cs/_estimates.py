@@ -86,21 +86,25 @@ class Estimates(NamedTuple):
         )
 
     def plus(self, rest: "Estimates", dictionary: Dictionary) -> "Estimates":
-        """One window's bands together with the `rest`, which was found in their residual."""
+        """These bands together with the `rest`, which was found in their residuals."""
         if not len(self.support):
             return rest
         if not len(rest.support):
             return self._replace(windows=rest.windows, estimator=rest.estimator)
-        support = np.array(sorted({*self.support.tolist(), *rest.support.tolist()}))
-        parts = [(part, part.coefficients(dictionary)) for part in (rest, self)]
-        values = np.zeros((len(support), max(c.shape[1] for _, c in parts)), self.values.dtype)
-        errors, scales = np.zeros(len(support)), np.ones(len(support))
-        for part, coefficients in parts:
-            places = support.searchsorted(part.support)
+        parts = [
+            (part, part.owners() * dictionary.bands + part.support, part.coefficients(dictionary))
+            for part in (rest, self)
+        ]
+        keys = np.union1d(parts[0][1], parts[1][1])
+        values = np.zeros((len(keys), max(c.shape[1] for *_, c in parts)), self.values.dtype)
+        errors, scales = np.zeros(len(keys)), np.ones(len(keys))
+        for part, own, coefficients in parts:
+            places = keys.searchsorted(own)
             values[places, : coefficients.shape[1]] += coefficients
             errors[places] = np.maximum(errors[places], part.errors)
             scales[places] = part.scales
-        starts = np.array([0, len(support)])
+        starts = keys.searchsorted(np.arange(len(self.windows) + 1) * dictionary.bands)
+        support = keys % dictionary.bands
         return Estimates(starts, support, values, errors, scales, rest.windows, rest.estimator)
 
     def fade(self) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamcs.cs._arrays import Array
 from streamcs.cs._bbcosamp.iterative_fit import Outcome, Work, fit
-from streamcs.cs._bbcosamp.sharpness import Criteria, is_sharp
+from streamcs.cs._bbcosamp.sharpness import Criteria, find_loud, is_sharp
 from streamcs.cs._estimator import Effort
 from streamcs.cs._kernels import bins, dft
 from streamcs.cs._kernels.bins import CELL, Aliasing
@@ -22,6 +22,9 @@ _REST_ITERATIONS = 4
 """For what is left beside keyed carriers, which starts near its answer."""
 _KEYED_SHARE, _KEYED_RANGE = 1 / 3, 1e4
 """A keyed carrier's skirts are kept down to this share of the unfolded noise, or this far down."""
+_LEAST_NOISE, _LEAST_FREE = 0.05, 0.25
+"""Of the residual's power that is noise, and of the measurements that keyed carriers leave free.
+The estimates of both mean nothing near 0, so these bound their corrections to 13 and 6 dB."""
 _FULL, _FULL_SNR = 0.85, 10.0
 """Bands that are as many as this share of the measurements, and have under this SNR, fill them."""
 
@@ -38,6 +41,8 @@ class Found(NamedTuple):
     """(2, J): each band's level in the last window, with the noise; and scratch."""
     peaks: Array
     """(J,): those of them that are no other's leakage. None is marked unless it is sharp."""
+    loud: Array
+    """(J,): those that are far louder than the rest."""
 
 
 class Fitted(NamedTuple):
@@ -56,16 +61,17 @@ def solve(
     effort: Effort,
     criteria: Criteria,
     first_exact: int,
+    first_loud: int,
     expected: int,
     work: Work,
     keyed: Memory,
     found: Found,
     windows: Array,
-) -> tuple[int, bool, bool]:
+) -> tuple[int, bool, bool, bool]:
     """y and `scales` are from `measuring.prepare`, and y is used up. From window `first_exact` on,
-    it stops after one that the exact fit may do better. Before window `expected`, such a one is
-    not tried as keyed carriers. Returns how many it solved, whether it stopped for the exact fit,
-    and whether the last window holds a keyed carrier."""
+    it stops after one that the exact fit may do better, and from `first_loud` on after one with
+    loud bands. Before window `expected`, a sharp one is not tried as keyed carriers. Returns how
+    many it solved, which of the two it stopped for, and whether the last holds a keyed carrier."""
     for b in range(len(y)):
         outcome = fit(rows, aliasing, y[b], work, effort.iterations, boolean(False))
         fitted = _summarise(rows, work, outcome, 0.0, found)
@@ -79,9 +85,11 @@ def solve(
                 fitted = _summarise(rows, work, outcome, dof, found)
         _report(rows, work, fitted, b, scales[b], found, windows)
         windows[b].limited = keyed.state[0].limited
-        if b >= first_exact and (_is_sharp(criteria, fitted.noise, found) or criteria.always):
-            return b + 1, True, fitted.keyed_dof > 0
-    return len(y), False, False
+        whole = b >= first_exact and (_is_sharp(criteria, fitted.noise, found) or criteria.always)
+        loud = b >= first_loud and not fitted.keyed_dof and find_loud(found.levels[0], found.loud)
+        if whole or loud:
+            return b + 1, whole, loud, fitted.keyed_dof > 0
+    return len(y), False, False, False
 
 
 @part
@@ -89,8 +97,8 @@ def _summarise(rows: Rows, work: Work, outcome: Outcome, keyed_dof: float, found
     """Fills `found.levels` too."""
     count = len(rows.starts)
     # The bands' error is in the residual's power too, while keyed carriers have taken noise out.
-    noise = outcome.power * max(1 - outcome.slope * rows.window / count, 0.05) / rows.loss
-    noise /= max(1 - keyed_dof / count, 0.25)
+    noise = outcome.power * max(1 - outcome.slope * rows.window / count, _LEAST_NOISE) / rows.loss
+    noise /= max(1 - keyed_dof / count, _LEAST_FREE)
     _find_levels(rows, work, noise, found.levels[0])
     return Fitted(noise, 0.0 if keyed_dof else noise * count * _missed_share(rows, work), keyed_dof)
 
@@ -163,11 +171,11 @@ def _list_bands(rows: Rows, work: Work, fitted: Fitted, first: int, found: Found
     for band in range(len(levels)):
         levels[band] = found.levels[0, band] - fitted.noise
         top, whole = max(top, levels[band]), whole + levels[band]
-    least = 0.0
+    least, count = 0.0, len(rows.starts)
+    # As in an exact fit, each degree of freedom takes in M/free times the noise.
+    keyed_error = fitted.keyed_dof / max(1 - fitted.keyed_dof / count, _LEAST_FREE)
     if fitted.keyed_dof:
-        least = min(
-            _KEYED_SHARE * fitted.noise * len(rows.starts) / rows.window, top / _KEYED_RANGE
-        )
+        least = min(_KEYED_SHARE * fitted.noise * count / rows.window, top / _KEYED_RANGE)
     for band in range(len(levels)):
         if levels[band] > least:
             error = 0.0
@@ -178,7 +186,7 @@ def _list_bands(rows: Rows, work: Work, fitted: Fitted, first: int, found: Found
             error /= CELL * rows.loss
             found.support[row] = band
             found.scales[row] = (1 + error / (levels[band] * width)) / rows.loss
-            found.errors[row] = error / fitted.noise + fitted.keyed_dof * levels[band] / whole
+            found.errors[row] = error / fitted.noise + keyed_error * levels[band] / whole
             row += 1
     return row
 

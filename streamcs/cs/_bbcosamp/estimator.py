@@ -7,9 +7,10 @@ import numpy as np
 from streamcs.cs._arrays import DOUBLE, Array
 from streamcs.cs._bbcosamp import batch
 from streamcs.cs._bbcosamp.iterative_fit import work_for
+from streamcs.cs._bbcosamp.loud import LoudFit
 from streamcs.cs._bbcosamp.rationing import Lookahead, most_windows
 from streamcs.cs._bbcosamp.sharpness import criteria
-from streamcs.cs._bbcosamp.tracking import NAME, ExactTracker, Rival
+from streamcs.cs._bbcosamp.tracking import NAME, ExactTracker, Rival, describe
 from streamcs.cs._estimates import WINDOWS, Estimates
 from streamcs.cs._estimator import Task
 from streamcs.cs._kernels import dft, measuring
@@ -23,7 +24,7 @@ class Bbcosamp:
     """Finds as many bands as the evidence supports, within the effort's ceiling."""
 
     def __init__(self) -> None:
-        self._exact = ExactTracker()
+        self._exact, self._loud = ExactTracker(), LoudFit()
         self._iterative: _Iterative | None = None
 
     def run(self, y: Array, task: Task) -> Iterator[Estimates]:
@@ -43,19 +44,34 @@ class Bbcosamp:
                 yield again
                 done += 1
                 continue
-            found, rival = iterative.run(y[done:], task, exact.credit.wait(task), exact.expected)
-            count = len(found.windows)
-            exact.passed(task, count)
-            done += count
-            better = None
-            if rival and exact.admits(task, rival.peaks):
-                better = exact.challenge(y[done - 1], task, rival)
-            if not better:
+            for found in self._until_exact(iterative, y[done:], task):
                 yield found
-                continue
-            if count > 1:
-                yield found.between(0, count - 1)
-            yield better
+                done += len(found.windows)
+
+    def _until_exact(self, iterative: "_Iterative", y: Array, task: Task) -> Iterator[Estimates]:
+        """Some first rows of y by the iterative fit, but for a last one that is fitted exactly."""
+        exact, loud = self._exact, self._loud
+        beside, rest = loud.apply(y, task)
+        first_loud = None if beside else loud.credit.wait(task)
+        found, rival, louder = iterative.run(
+            rest, task, exact.credit.wait(task), first_loud, exact.expected
+        )
+        count, better = len(found.windows), None
+        exact.passed(task, count)
+        loud.passed(task, count, beside)
+        if beside:
+            found = describe(task, beside, count, fade=False).plus(found, task.measured.dictionary)
+            rival = rival and rival.with_bands_of(beside.fit)
+        if rival and exact.admits(task, rival.peaks):
+            better = exact.challenge(y[count - 1], task, rival)
+        if louder and not better and loud.make(y[count - 1], task, *louder):
+            better = next(self._until_exact(iterative, y[count - 1 : count], task))
+        if not better:
+            yield found
+            return
+        if count > 1:
+            yield found.between(0, count - 1)
+        yield better
 
 
 class FixedCount:
@@ -93,12 +109,14 @@ class _Iterative:
             scales=np.empty(rows),
             levels=np.empty((2, bands)),
             peaks=np.empty(bands, np.bool_),
+            loud=np.empty(bands, np.bool_),
         )
 
     def run(
-        self, y: Array, task: Task, first_exact: int, expected: int
-    ) -> tuple[Estimates, Rival | None]:
-        """Some first rows of y, and the last of them as a rival if it is worth an exact fit."""
+        self, y: Array, task: Task, first_exact: int, first_loud: int | None, expected: int
+    ) -> tuple[Estimates, Rival | None, tuple[Array, Array] | None]:
+        """Some first rows of y; the last of them as a rival if it is worth an exact fit; and if it
+        has loud bands, those and all the levels. `first_loud` is None if y has had them removed."""
         measured, found = task.measured, self._found
         y = y[: self._ahead.windows(task, first_exact)]
         shape = taper(measured.dictionary, measured.precision, *task.kept)
@@ -109,11 +127,12 @@ class _Iterative:
         planes = np.zeros((len(y), 2, dft.room(y.shape[1])), np.float32)
         scales, windows = np.empty(len(y)), np.zeros(len(y), WINDOWS)
         measuring.prepare(y, rows.row_taper, planes, scales)
-        count, promising, keyed = batch.solve(
-            rows, aliasing, planes, scales, effort, criteria(task, shape), first_exact, expected,
-            self._work, self._keyed, found, windows,
+        wanted = criteria(task, shape, beside_loud=first_loud is None)
+        count, promising, loud, keyed = batch.solve(
+            rows, aliasing, planes, scales, effort, wanted, first_exact,
+            len(y) if first_loud is None else first_loud, expected, self._work, self._keyed, found, windows,
         )  # fmt: skip
-        self._ahead.note(not promising)
+        self._ahead.note(not (promising or loud))
         used = found.starts.item(count)
         values = np.empty((used, measured.bins), measured.precision)
         rescaled(found.starts, found.values, scales[:count], values)
@@ -127,8 +146,9 @@ class _Iterative:
             estimator=NAME,
             in_bins=True,
         )
-        if not promising:
-            return estimates, None
+        if not (promising or loud):
+            return estimates, None, None
         levels, noise = found.levels[0] * scales[count - 1] ** 2, windows["noise"].item(count - 1)
-        sharp = bool(found.peaks.any() or measured.precision == DOUBLE)
-        return estimates, Rival(found.peaks, levels, noise, sharp, keyed)
+        sharp = not keyed and bool(found.peaks.any() or measured.precision == DOUBLE)
+        rival = Rival(found.peaks, levels, noise, sharp) if promising else None
+        return estimates, rival, (found.loud, levels) if loud else None

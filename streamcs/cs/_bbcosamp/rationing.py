@@ -6,6 +6,9 @@ _SAVED_SAMPLES = 2**16
 """Their credit buys a search of some 20 bands, and takes about 40 ms to spend."""
 _BACKING_OFF, _MOST_BACKED_OFF = 4, 64
 """What each further failure multiplies the charge by, and the most that they all do."""
+MOST_OPERATORS = 32
+"""Whose fits are held. A simulated front end meets windows in at most 16 phases; the others come
+once, at gaps."""
 _AHEAD_SAMPLES = 2**18
 """In a batch: a few megabytes, and long enough that its Python does not count."""
 

@@ -6,7 +6,7 @@ from streamcs.cs._arrays import DOUBLE, Array
 from streamcs.cs._bbcosamp.search import most_bands
 from streamcs.cs._detection import FALSE_ALARMS, threshold
 from streamcs.cs._estimator import Task
-from streamcs.cs._kernels.jit import shared
+from streamcs.cs._kernels.jit import part, shared
 from streamcs.cs._taper import Taper
 
 STRONG = 300.0
@@ -14,6 +14,10 @@ STRONG = 300.0
 FEW = 4
 """A window with more weak peaks than this is likely to have as many again just under the
 threshold, which would come and go from one window to the next."""
+LOUD = 100.0
+"""Bands with this many times the energy of all the rest are fitted exactly, and first."""
+_MOST_LOUD = 6
+"""Bands. More would be a wide signal, on which the iterative fit loses little."""
 
 
 class Criteria(NamedTuple):
@@ -23,21 +27,17 @@ class Criteria(NamedTuple):
     most: int
     """Bands."""
     always: bool
-    """True if any window is worth a search, as `wants_exact` says."""
+    """True if any window is worth a search."""
 
 
-def criteria(task: Task, taper: Taper) -> Criteria:
+def criteria(task: Task, taper: Taper, *, beside_loud: bool = False) -> Criteria:
+    """`beside_loud` if the windows are what an exact fit of their loud bands leaves."""
     measured = task.measured
     bands = measured.dictionary.bands
     # The noise of few bands is itself uncertain.
     limit = threshold(taper.dof, bands, FALSE_ALARMS) * (1 + 3 / bands)
     most = most_bands(measured, task.effort.columns)
-    return Criteria(taper.leak, limit, most, wants_exact(task))
-
-
-def wants_exact(task: Task) -> bool:
-    """A tapered fit cancels no interferer to a great depth."""
-    return falls_short(task) or bool(task.interferer_bands)
+    return Criteria(taper.leak, limit, most, beside_loud or falls_short(task))
 
 
 def falls_short(task: Task) -> bool:
@@ -49,3 +49,19 @@ def falls_short(task: Task) -> bool:
 def is_sharp(criteria: Criteria, count: Any, weak: Any, skirts: Any, top: Any) -> Any:
     """For one window's `leakage.PEAKS`, or for arrays of them."""
     return (top > STRONG) & (weak <= FEW) & (skirts == 0) & (count <= criteria.most)
+
+
+@part
+def find_loud(levels: Array, loud: Array) -> bool:
+    """Mark the bands near the strongest's level if they are few and `LOUD`, or else none."""
+    top = inside = outside = 0.0
+    for level in levels:
+        top = max(top, level)
+    count = 0
+    for level in levels:
+        near = LOUD * level > top
+        count, inside, outside = count + near, inside + level * near, outside + level * (not near)
+    found = count <= min(_MOST_LOUD, len(levels) // 8) and inside > LOUD * outside
+    for band in range(len(levels)):
+        loud[band] = found and LOUD * levels[band] > top
+    return found

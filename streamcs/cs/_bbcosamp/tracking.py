@@ -8,9 +8,9 @@ import numpy as np
 
 from streamcs.cs._arrays import Array
 from streamcs.cs._bbcosamp.exact_fit import Applied, Fit
-from streamcs.cs._bbcosamp.rationing import Credit, Lookahead
+from streamcs.cs._bbcosamp.rationing import MOST_OPERATORS, Credit, Lookahead
 from streamcs.cs._bbcosamp.search import Guess, Search, is_bunched, most_bands
-from streamcs.cs._bbcosamp.sharpness import FEW, STRONG, falls_short, wants_exact
+from streamcs.cs._bbcosamp.sharpness import FEW, STRONG, falls_short
 from streamcs.cs._detection import FALSE_ALARMS, threshold
 from streamcs.cs._estimates import WINDOWS, Estimates, nothing, windows_with
 from streamcs.cs._estimator import Task
@@ -24,16 +24,15 @@ _STAYING = 0.7
 """A band stays down to this share of the threshold that it had to pass, lest it flicker."""
 _CLEARLY_BETTER = 2.0
 """A ratio of two fits' noise."""
-_OVERFITTED = 8.0
-"""Beside a strong band, the iterative fit of a short window may understate the noise this far."""
+_OVERFITTED = 16.0
+"""Beside a strong band, the iterative fit of a short window may understate the noise this far: on
+the demo's scene it does by up to 13 times."""
 _CERTAIN = FALSE_ALARMS / 100
 """A band that the search has just weighed and left out must stand out this rarely to matter."""
 _CHANGING = 3
 """Windows. A change falls in at most two, since they overlap, so the third is steady again."""
 _GLANCE = 10**6
 """The work that stopping a batch to look at one window is charged, as much as a fit's Python."""
-_MOST_OPERATORS = 32
-"""A simulated front end meets windows in at most 16 phases; the others come once, at gaps."""
 
 
 class Trial(NamedTuple):
@@ -57,8 +56,15 @@ class Rival(NamedTuple):
     noise: float
     sharp: bool
     """If so, an exact fit that explains the window takes its place, whatever their noise."""
-    keyed: bool = False
-    """If so, an exact fit must be clearly better."""
+    loud: tuple[int, ...] = ()
+    """Bands that had an exact fit already."""
+
+    def with_bands_of(self, fit: Fit) -> "Rival":
+        """If this was made of what that fit leaves, the same for the whole window."""
+        peaks, levels, bands = self.peaks.copy(), self.levels.copy(), list(fit.support)
+        peaks[bands] = peaks.any()
+        levels[bands] += fit.snr * fit.noise_variance
+        return self._replace(peaks=peaks, levels=levels, loud=fit.support)
 
 
 def trial(task: Task, fit: Fit, y: Array | None = None) -> Trial:
@@ -139,31 +145,33 @@ class ExactTracker:
         """True if the window just `passed` seems steady enough for a search, which pays by the
         windows that reuse it. A sensor's pulse is sharp too, but is not seen twice alike."""
         seen, self._seen = self._seen, peaks.tobytes()
-        if self._reused or self._since <= _CHANGING or self._seen == seen or wants_exact(task):
+        if self._reused or self._since <= _CHANGING or self._seen == seen or falls_short(task):
             return True
         self.credit.fail(task, _GLANCE)
         return False
 
     def challenge(self, y: Array, task: Task, rival: Rival) -> Estimates | None:
         """Search one window. None if its `rival` is the better."""
-        measured, (peaks, levels, noise, sharp, keyed) = task.measured, rival
+        measured, (peaks, levels, noise, sharp, loud) = task.measured, rival
         support, guess = peaks.nonzero()[0], None
         most = most_bands(measured, task.effort.columns)
         if len(support):
             most = min(most, len(support) + FEW)
             guess = Guess(tuple(support.tolist()), levels[support], np.zeros(len(levels)), noise)
-        search = self._bounded(y, task, most, steady=not wants_exact(task))
+        wanted = bool(loud) or falls_short(task)  # even if no other window can reuse it
+        search = self._bounded(y, task, most, steady=not wanted)
         fit = search.run(guess).estimate
         self.credit.spend(search.work)
         if isinstance(fit, Fit):
             tried = trial(task, fit)
             better = _CLEARLY_BETTER * fit.noise < noise
-            close = fit.top > STRONG and fit.noise < _OVERFITTED * noise
-            whole = (sharp or close) and not keyed and _count_explained(task, tried, _CERTAIN)
+            strong = (fit.snr[~np.isin(fit.support, loud)] > STRONG).any()
+            close = strong and fit.noise < _OVERFITTED * noise
+            whole = (sharp or close) and _count_explained(task, tried, _CERTAIN)
             if better or (whole and not is_bunched(fit.residual)):
                 self._hold(task, fit)
                 self._unproven = search.work
-                if better or falls_short(task):
+                if better or wanted:
                     self._reward()
                     self._needed = fit
                 return describe(task, tried, 1, fade=True)
@@ -217,7 +225,7 @@ class ExactTracker:
         return Search(task.measured, y, None, task.interferer_bands, most, allowance, steady)
 
     def _hold(self, task: Task, fit: Fit) -> None:
-        if len(self._fits) > _MOST_OPERATORS:
+        if len(self._fits) > MOST_OPERATORS:
             self._fits.clear()
         self._fits[task.measured.key] = fit
 

@@ -64,32 +64,6 @@ def prune(estimate: Array, cells: Array, islands: Array, least_evidence: float) 
 
 
 @part
-def hide_loud(cells: Array, loud: float, hidden: Array) -> None:
-    """Move each cell with more energy than that to `hidden`, with the skirts that fall from it, so
-    that a weaker signal on those skirts is an island of its own."""
-    count = len(cells)
-    for index in range(count):
-        hidden[index].energy = hidden[index].dof = 0
-    for index in range(count):
-        if cells[index].energy > loud:
-            for direction in (-1, 1):
-                at, before = index, np.inf
-                while 0 < cells[at].energy < before:
-                    before = hidden[at].energy = cells[at].energy
-                    hidden[at].dof, at = cells[at].dof, (at + direction) % count
-    for index in range(count):
-        cells[index].energy -= hidden[index].energy
-        cells[index].dof -= hidden[index].dof
-
-
-@part
-def restore(cells: Array, hidden: Array) -> None:
-    for index in range(len(cells)):
-        cells[index].energy += hidden[index].energy
-        cells[index].dof += hidden[index].dof
-
-
-@part
 def widened(cells: Array, low: int, high: int) -> tuple[int, int]:
     """The run from one cell to another, and on to the ends of their islands."""
     count = len(cells)

@@ -7,15 +7,7 @@ transmitter. The strongest goes first. Carriers that win start the next window.
 from streamcs.cs._arrays import Array
 from streamcs.cs._kernels import bins
 from streamcs.cs._kernels.bins import CELL
-from streamcs.cs._kernels.islands import (
-    Island,
-    cell_of,
-    find_islands,
-    hide_loud,
-    restore,
-    totals,
-    widened,
-)
+from streamcs.cs._kernels.islands import Island, cell_of, find_islands, totals, widened
 from streamcs.cs._kernels.jit import integer, part
 from streamcs.cs._kernels.measuring import Rows, subtract
 from streamcs.cs._keyed import model, tracks, trial
@@ -56,7 +48,6 @@ def refine(
     state, count, keyed, ready = work.state[0], len(rows.starts), 0.0, False
     tracks.age(work.tracks, work.carriers)
     state.left, state.dof = power * count, totals(cells, integer(0), len(cells))[0]
-    hide_loud(cells, _WELL_FITTED * state.left, work.hidden)
     found = islands[: find_islands(cells, islands)]
     for _ in range(min(MOST_SIGNALS, len(found))):
         island = found[0]
@@ -83,7 +74,6 @@ def refine(
         keyed += _conclude(rows, estimate, cells, island, slot, run, work)
         for other in found:
             other.open &= cells[other.peak % len(cells)].dof > 0
-    restore(cells, work.hidden)
     return keyed
 
 

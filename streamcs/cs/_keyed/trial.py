@@ -10,7 +10,7 @@ import numpy as np
 
 from streamcs.cs._arrays import Array
 from streamcs.cs._kernels import bins, chain, islands
-from streamcs.cs._kernels.bins import CELL, CELLS
+from streamcs.cs._kernels.bins import CELL
 from streamcs.cs._kernels.chain import Chain
 from streamcs.cs._kernels.jit import integer, part
 from streamcs.cs._kernels.measuring import Rows, measure, subtract, sum_runs
@@ -61,8 +61,6 @@ class Memory(NamedTuple):
     """Those of each track, then those `TRIED` and the `BEST`."""
     tracks: Array
     state: Array
-    hidden: Array
-    """The cells of signals that are too loud to be tried."""
     residual: Array
     """Of the measurements, after all that is fitted."""
     alone: Array
@@ -85,7 +83,6 @@ def memory(size: int) -> Memory:
         carriers=np.zeros(BEST + 1, CARRIERS),
         tracks=np.zeros(MOST_SIGNALS, TRACKS),
         state=np.zeros(1, _STATE),
-        hidden=np.zeros(size // CELL, CELLS),
         residual=planes(),
         alone=planes(),
         best=planes(2),

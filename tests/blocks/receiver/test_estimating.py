@@ -24,6 +24,10 @@ def struck():
 STREAMS = {
     "keyed": (lambda: with_noise(hard_scene("sensors", LENGTH)), {"ratio": 4, "window": 2048}),
     "wide": (lambda: with_noise(hard_scene("five-stations", LENGTH)), {"ratio": 2}),
+    "loud": (
+        lambda: with_noise(hard_scene("sensors", LENGTH)) + 100 * np.exp(2j * np.arange(LENGTH)),
+        {"ratio": 4, "window": 1024},
+    ),
     "fleeting": (lambda: with_noise(hard_scene("sensors", LENGTH)), {"window": 512}),
     "changing": (struck, {"ratio": 8, "window": 4096, "overlap": 0}),
     "repaired": (struck, {"repair": True}),

@@ -138,7 +138,12 @@ def _for_measurements(front_end: FrontEnd, rate: float, settings: Settings) -> P
         )
     window = settings.window or front_end.window or (front_end.period if front_end.dense else None)
     bands = settings.bands or (front_end.bands if window == front_end.window else None)
-    window, bands = _shape(window, bands, _default_window(rate, ratio, front_end.dense, settings))
+    usual = _default_window(rate, ratio, front_end.dense, settings)
+    chosen = settings.window or settings.bands or settings.measurements
+    if not chosen and window == _short_window(rate, ratio, cancelling=False) < usual:
+        # Release 1.0's default. In twice that, the iterative fit keeps more messages.
+        window, bands = 2 * window, bands and 2 * bands
+    window, bands = _shape(window, bands, usual)
     if settings.measurements not in (None, round(window / front_end.ratio)):
         raise InputError(
             f"the input has {window / front_end.ratio:g} measurements a window; drop --measurements"
@@ -196,13 +201,17 @@ def _default_window(rate: float, ratio: float, dense: bool, settings: Settings) 
     if ratio == 1:
         return 1024 if rate < 100e3 else 4096 if rate <= _FAST_RATE else 16384
     if dense or settings.active != "auto":  # these cost more for each sample in a longer window
-        measurements = (
-            512 if rate > 1.5e6 else 256 if rate > _NARROW_RATE or settings.cancel else 128
-        )
-        return min(max(_power_of_two(measurements * ratio), 512), 8192)
+        return _short_window(rate, ratio, cancelling=bool(settings.cancel))
     lasting = _WINDOW_SECONDS * rate if rate > _NARROW_RATE else 0
     wanted = max(lasting, _FEWEST_MEASUREMENTS * ratio, 512)
     return min(_power_of_two(wanted), 16384)
+
+
+def _short_window(rate: float, ratio: float, *, cancelling: bool) -> int:
+    """As few measurements as hold a sensor's bands at that rate, and an interferer's too. Fitted
+    to the ISM recordings."""
+    measurements = 512 if rate > 1.5e6 else 256 if rate > _NARROW_RATE or cancelling else 128
+    return min(max(_power_of_two(measurements * ratio), 512), 8192)
 
 
 def _power_of_two(value: float) -> int:

@@ -25,7 +25,7 @@ from streamcs._options.unused import warn_of_keep_all, warn_of_seed, warn_unused
 from streamcs._service.config import Config
 from streamcs._service.failures import explain
 from streamcs._service.sections import ARCHIVE
-from streamcs.blocks._receiver.cancelling import check_ranges
+from streamcs.blocks._receiver.cancelling.ranges import check_ranges
 from streamcs.blocks._receiver.plan import choose
 from streamcs.blocks._sinks.files.output import Name
 from streamcs.hw._files import open_recording

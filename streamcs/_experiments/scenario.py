@@ -77,11 +77,11 @@ def tones(frequencies: Array, weights: Array) -> Array:
     """
     steps = np.round(frequencies * _TURN).astype(np.int64)
 
-    def turns(times: Array) -> Array:
+    def tones(times: Array) -> Array:
         phasors: Array = np.exp(2j * np.pi / _TURN * (np.outer(times, steps) % _TURN))
         return phasors
 
-    x: Array = (turns(np.arange(0, WINDOW, 64)) * weights) @ turns(np.arange(64)).T
+    x: Array = (tones(np.arange(0, WINDOW, 64)) * weights) @ tones(np.arange(64)).T
     return x.ravel()
 
 

@@ -16,7 +16,7 @@ from streamcs._service.outputs import Outputs
 from streamcs._service.unused import warn_of_unused
 from streamcs._stream import Sink, Source, StreamInfo
 from streamcs._zmq.endpoints import normalize
-from streamcs.blocks._receiver.cancelling import check_ranges
+from streamcs.blocks._receiver.cancelling.ranges import check_ranges
 from streamcs.blocks._receiver.plan import Plan, choose
 from streamcs.blocks._sinks.kinds import Kind
 

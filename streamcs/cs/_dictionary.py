@@ -47,7 +47,7 @@ def longest_k(bins: int) -> int:
 
 
 @lru_cache(maxsize=4)
-def half_turns(bands: int) -> Array:
+def carrier_values(bands: int) -> Array:
     """exp(πj n/J) for n below 2J: every value that a carrier takes."""
     return np.exp(1j * np.pi * np.arange(2 * bands) / bands)
 
@@ -118,7 +118,9 @@ def carriers(dictionary: Dictionary, support: Support, times: Array | None = Non
     """exp(2πj f_i n), shape (K, N), with the phase reduced in integers so that it is exact."""
     times = np.arange(dictionary.window) if times is None else times
     steps = 2 * np.asarray(support, dtype=np.int64) + 1 - dictionary.bands
-    values: Array = half_turns(dictionary.bands)[np.outer(steps, times) % (2 * dictionary.bands)]
+    values: Array = carrier_values(dictionary.bands)[
+        np.outer(steps, times) % (2 * dictionary.bands)
+    ]
     return values
 
 

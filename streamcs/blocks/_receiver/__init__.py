@@ -4,7 +4,7 @@
 `continuity` and `tuning`, for which there is a `plan`, and keeps the `tally`; it measures with a
 simulated `front_end`, and cuts frames by `framing`. `lanes` are the solver threads, and for a radio
 `live_lanes` hold the jobs that are `waiting` and meet `overload`. There `reconstruction` does the
-`solving` with the frames' `operators`, which also flags bad input. `reporting` removes the bands
-that `cancelling` names, makes the windows, flags their quality, and leaves some of their fields
+`solving` with the frames' `operators`, which also flags bad input. `cancelling` removes the
+interferers. `reporting` makes the windows, flags their quality, and leaves some of their fields
 `on_demand`. A `forwarder` solves nothing.
 """

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from streamcs._stream import Band, Window
+from streamcs._stream import Band, StreamInfo, Window
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import Coefficients, Dictionary
 from streamcs.cs._estimates import Estimates
@@ -86,3 +86,9 @@ class Reported(Window):
 def decibels(powers: Array) -> list[float]:
     levels: list[float] = (10 * np.log10(np.maximum(powers, _FLOOR))).tolist()
     return levels
+
+
+def band_edges(bands: int, info: StreamInfo) -> Array:
+    """(J + 1,), in absolute hertz."""
+    low = (info.center_frequency or 0.0) - info.sample_rate / 2
+    return low + np.arange(bands + 1) * (info.sample_rate / bands)

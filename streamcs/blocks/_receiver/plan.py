@@ -17,6 +17,9 @@ log = logging.getLogger(__name__)
 
 DEFAULT_OVERLAP = 0.25
 DEFAULT_RATIO = 4
+_PAPER_WINDOW = 4096
+_SLOW_RATE = 100e3
+"""Under this rate the paper's window would last over 40 ms, so it is shortened."""
 _FAST_RATE = 8e6
 """Above this rate, uncompressed windows are long and by default ``spectral``, to keep up."""
 _WINDOW_SECONDS, _FEWEST_MEASUREMENTS, _NARROW_RATE = 0.003, 256, 500e3
@@ -26,6 +29,9 @@ _LONGEST_FLAT_WINDOW = 2048
 """Flat chips time the edges of a signal that fills a short window's span. Long windows hold many
 narrow signals, whose aliases plain chips spread better."""
 _BAND_BINS = 16
+"""The paper's 2NW."""
+_LONGEST_DEFAULT = 16384
+"""Longer windows leave the processor's cache, and cost more for each sample."""
 _MOST_ACTIVE_BINS = 640
 """40 default bands, whose exact fit has about as many columns as its memory allows."""
 _EPOCH_SAMPLES = 2**19
@@ -197,14 +203,20 @@ def _shape(window: int | None, bands: int | None, usual: int) -> tuple[int, int]
 def _default_window(rate: float, ratio: float, dense: bool, settings: Settings) -> int:
     """Short windows follow bursts; long ones resolve narrow signals, and are fewer to handle."""
     if settings.measurements is not None:
-        return 4096
+        return _PAPER_WINDOW
     if ratio == 1:
-        return 1024 if rate < 100e3 else 4096 if rate <= _FAST_RATE else 16384
+        return (
+            _PAPER_WINDOW // 4
+            if rate < _SLOW_RATE
+            else _PAPER_WINDOW
+            if rate <= _FAST_RATE
+            else _LONGEST_DEFAULT
+        )
     if dense or settings.active != "auto":  # these cost more for each sample in a longer window
         return _short_window(rate, ratio, cancelling=bool(settings.cancel))
     lasting = _WINDOW_SECONDS * rate if rate > _NARROW_RATE else 0
     wanted = max(lasting, _FEWEST_MEASUREMENTS * ratio, 512)
-    return min(_power_of_two(wanted), 16384)
+    return min(_power_of_two(wanted), _LONGEST_DEFAULT)
 
 
 def _short_window(rate: float, ratio: float, *, cancelling: bool) -> int:

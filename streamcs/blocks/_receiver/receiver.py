@@ -18,7 +18,7 @@ from streamcs._errors import StreamcsError
 from streamcs._heap import keep_freed_memory
 from streamcs._options.settings import Cancel, Settings
 from streamcs._stream import Closing, Counters, Source, Window
-from streamcs.blocks._receiver.cancelling import check_ranges
+from streamcs.blocks._receiver.cancelling.ranges import check_ranges
 from streamcs.blocks._receiver.intake import Intake, Job
 from streamcs.blocks._receiver.lanes import Lanes, RecordingLanes
 from streamcs.blocks._receiver.live_lanes import LiveLanes

@@ -1,31 +1,25 @@
 """The reconstruction stage: jobs in, windows out.
 
 `solve` runs on the solver threads. `deliver` runs on the caller's, in stream order, for what
-needs the whole past: automatic cancellation, and advice that is given once.
+needs the whole past: watching for interferers, and advice that is given once.
 """
 
 import logging
 import threading
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
-
-import numpy as np
 
 from streamcs._options.settings import Settings
 from streamcs._stream import OVERFULL, RETUNED, StreamInfo, Window
-from streamcs.blocks._receiver.cancelling import bands_in, memory
+from streamcs.blocks._receiver.cancelling import stage as cancelling
 from streamcs.blocks._receiver.framing import Frames
 from streamcs.blocks._receiver.intake import Job
 from streamcs.blocks._receiver.plan import Plan
 from streamcs.blocks._receiver.reporting import Describer
 from streamcs.blocks._receiver.solving import Solved, Solver, batched
-from streamcs.cs._arrays import Array
-from streamcs.cs._dictionary import shared_dictionary
-from streamcs.cs._interference.persistence import Detector
 
 log = logging.getLogger(__name__)
 
-_Pending = tuple[Describer, Solved, Array | None]
+_Pending = tuple[Describer, Solved]
 Result = list[Window] | list[_Pending]
 
 _OVERFULL_WINDOWS = 8
@@ -34,7 +28,7 @@ _OVERFULL_WINDOWS = 8
 
 def context(plan: Plan, info: StreamInfo, settings: Settings) -> int:
     """How far the input can be from an output sample and still affect it."""
-    watched = plan.hop * memory(plan, info.sample_rate) if "auto" in settings.cancel else 0
+    watched = cancelling.remembered_samples(plan, info, settings)
     # What is watched was itself tracked from the start of its epoch.
     return plan.epoch + 2 * plan.window + (watched + plan.epoch if watched else 0)
 
@@ -42,7 +36,7 @@ def context(plan: Plan, info: StreamInfo, settings: Settings) -> int:
 class Reconstruction:
     def __init__(self, lanes: int) -> None:
         self._solvers: list[Solver | None] = [None] * lanes
-        self._detector: Detector[_Pending] | None = None
+        self._watch: cancelling.Watch[_Pending] | None = None
         self._overfull: int | None = 0
         #: Once set, `solve` returns at once with what it has.
         self.abandoned = threading.Event()
@@ -54,51 +48,49 @@ class Reconstruction:
         solver = self._solvers[lane]
         if solver is None or not solver.continues_with(job):
             solver = self._solvers[lane] = Solver(job)
-        ranges = tuple(item for item in job.settings.cancel if item != "auto")
-        interferer_bands, cancel = _marked(bands_in(ranges, job.info, job.plan), job.plan.bands)
+        known = cancelling.known_bands(job)
         describer = Describer(job, job.work, synthesize)
         parts: list[Solved] = []
         if not self.abandoned.is_set():
-            for solved in solver.solve(job, job.work, interferer_bands):
+            for solved in solver.solve(job, job.work, known):
                 parts.append(solved)
                 if self.abandoned.is_set():
                     break
-        if "auto" in job.settings.cancel:
-            return [(describer, solved, cancel) for solved in parts]
-        return [window for part in batched(parts) for window in describer.windows(part, cancel)]
+        if cancelling.watching(job.settings):
+            return [(describer, solved) for solved in parts]
+        return [
+            window
+            for part in batched(parts)
+            for window in describer.windows(
+                part, cancelling.remove(job, part.found, job.work.kept, known)
+            )
+        ]
 
     def deliver(self, job: Job, result: Result) -> Iterator[Window]:
-        watched = isinstance(job.work, Frames) and "auto" in job.settings.cancel
-        if not watched or RETUNED in job.flags:
+        unbroken = isinstance(job.work, Frames) and RETUNED not in job.flags
+        if self._watch and not (unbroken and self._watch.suits(job)):
             yield from self.finish()
         for item in result:
             if isinstance(item, Window):
                 yield self._noted(item)
             else:
-                yield from self._watch(job, *item)
+                yield from self._watched(job, *item)
 
     def finish(self) -> Iterator[Window]:
-        """The windows that automatic cancellation still holds."""
-        detector, self._detector = self._detector, None
-        return self._judged(detector.finish() if detector else ())
+        """The windows that cancelling still holds."""
+        watch, self._watch = self._watch, None
+        return self._described(watch.finish() if watch else ())
 
-    def _watch(
-        self, job: Job, describer: Describer, solved: Solved, cancel: Array | None
-    ) -> Iterator[Window]:
+    def _watched(self, job: Job, describer: Describer, solved: Solved) -> Iterator[Window]:
         assert isinstance(job.work, Frames)
-        if self._detector is None:
-            dictionary = shared_dictionary(job.plan.window, job.plan.bands)
-            self._detector = Detector(dictionary, memory(job.plan, job.info.sample_rate))
+        watch = self._watch = self._watch or cancelling.Watch(job)
         for b in range(len(solved.found.windows)):
             one = solved.window(b)
-            yield from self._judged(
-                self._detector.push((describer, one, cancel), one.found, job.work.kept)
-            )
+            yield from self._described(watch.push((describer, one), job, one.found, job.work.kept))
 
-    def _judged(self, items: Iterable[tuple[_Pending, Array]]) -> Iterator[Window]:
-        for (describer, solved, ranges), found in items:
-            cancel = found if ranges is None else found | ranges
-            yield from map(self._noted, describer.windows(solved, cancel if cancel.any() else None))
+    def _described(self, items: Iterable[tuple[_Pending, cancelling.Parted]]) -> Iterator[Window]:
+        for (describer, solved), parted in items:
+            yield from map(self._noted, describer.windows(solved, parted))
 
     def _noted(self, window: Window) -> Window:
         if self._overfull is not None:
@@ -112,10 +104,3 @@ class Reconstruction:
                     *(window.ratio, max(1, window.ratio / 2)),
                 )
         return window
-
-
-@lru_cache(maxsize=4)
-def _marked(bands: tuple[int, ...], count: int) -> tuple[frozenset[int], Array | None]:
-    mask = np.zeros(count, bool)
-    mask[list(bands)] = True
-    return frozenset(bands), mask if bands else None

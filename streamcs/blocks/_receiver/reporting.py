@@ -3,20 +3,19 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import groupby
 
 import numpy as np
 
-from streamcs._stream import DEGRADED, INVALID, LIMITED, OVERFULL, WEAK, Cancelled, Window
+from streamcs._stream import DEGRADED, INVALID, LIMITED, OVERFULL, WEAK, Window
+from streamcs.blocks._receiver.cancelling.stage import Parted
 from streamcs.blocks._receiver.framing import Frames
 from streamcs.blocks._receiver.intake import Job
-from streamcs.blocks._receiver.on_demand import BandRows, Reported, decibels
+from streamcs.blocks._receiver.on_demand import BandRows, Reported, band_edges
 from streamcs.blocks._receiver.solving import Solved
 from streamcs.cs import _synthesis
 from streamcs.cs._arrays import DOUBLE, Array
 from streamcs.cs._dictionary import Dictionary, shared_dictionary
 from streamcs.cs._estimates import Estimates
-from streamcs.cs._interference.removal import split
 from streamcs.cs._kernels.ridge import energy
 from streamcs.cs._kernels.rows import quality
 from streamcs.cs._taper import tones
@@ -34,19 +33,14 @@ class Describer:
         self._job, self._frames, self._synthesize = job, frames, synthesize
         plan, info = job.plan, job.info
         self._dictionary = shared_dictionary(plan.window, plan.bands)
-        low = (info.center_frequency or 0.0) - info.sample_rate / 2
-        self._edges = low + np.arange(plan.bands + 1) * (info.sample_rate / plan.bands)
+        self._edges = band_edges(plan.bands, info)
         self._folding_db = 10 * math.log10(plan.ratio)
 
-    def windows(self, solved: Solved, cancel: Array | None) -> Iterator[Window]:
-        """`cancel` marks, for each of the J bands, whether to cancel it."""
-        job, frames, found, dictionary = self._job, self._frames, solved.found, self._dictionary
-        plan, removed, taken = job.plan, None, None
-        ranges: list[tuple[Cancelled, ...]] = [()] * len(found.windows)
-        if cancel is not None:
-            found, removed = split(dictionary, found, frames.kept, cancel)
-            ranges = self._cancelled(removed, cancel)
-            taken = BandRows(dictionary, removed, frames.kept, self._edges)
+    def windows(self, solved: Solved, parted: Parted) -> Iterator[Window]:
+        """`parted` is what cancelling made of the `solved` frames."""
+        job, frames, dictionary, plan = self._job, self._frames, self._dictionary, self._job.plan
+        found, removed, ranges = parted
+        taken = removed and BandRows(dictionary, removed, frames.kept, self._edges)
         rows = BandRows(dictionary, found, frames.kept, self._edges)
         products = _inner_products(dictionary, *frames.kept, found.in_bins)
         levels = quality(
@@ -95,24 +89,6 @@ class Describer:
         if self._synthesize:
             return _synthesis.samples(self._dictionary, found, *frames.kept)
         return found.samples or [None] * count
-
-    def _cancelled(self, removed: Estimates, cancel: Array) -> list[tuple[Cancelled, ...]]:
-        """Each run of cancelled bands. What is left of it is the error of its fit."""
-        window, count, columns = self._dictionary.window, len(removed.windows), []
-        owners, energies = removed.owners(), removed.energies()
-        marked = np.flatnonzero(cancel).tolist()
-        for _, members in groupby(enumerate(marked), lambda pair: pair[1] - pair[0]):
-            run = [band for _, band in members]
-            inside = (removed.support >= run[0]) & (removed.support <= run[-1])
-            errors = np.bincount(owners, removed.errors * inside, count)
-            after = removed.windows["noise"] * np.where(
-                errors, errors, len(run) * window / len(cancel)
-            )
-            before = np.maximum(np.bincount(owners, energies * inside, count), after)
-            low, high = float(self._edges[run[0]]), float(self._edges[run[-1] + 1])
-            levels = zip(decibels(before / window), decibels(after / window), strict=True)
-            columns.append([Cancelled(low, high, was, was - left) for was, left in levels])
-        return list(zip(*columns, strict=True))
 
 
 @lru_cache(maxsize=8)

@@ -1,7 +1,8 @@
 """One solver thread's work: frames in, the bands found in them out."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,15 +11,21 @@ from streamcs.blocks._receiver import operators
 from streamcs.blocks._receiver.framing import Frames
 from streamcs.blocks._receiver.intake import Job
 from streamcs.cs import _select
-from streamcs.cs._arrays import SINGLE, Array, Precision, real
+from streamcs.cs._arrays import Array, Precision, real
 from streamcs.cs._estimates import Estimates, join, nothing, windows_with
 from streamcs.cs._estimator import Task
 from streamcs.cs._interference.repair import Repairer
-from streamcs.cs._kernels.jit import kernel
+from streamcs.cs._kernels.extremes import largest_parts
 from streamcs.cs._measured.measured_dictionary import MeasuredDictionary
 
 _LARGEST = {4: 1e25, 8: 1e130}
-"""By bytes in a number: beyond this, sums of squares overflow, so it counts as infinite."""
+"""By bytes in a number: a larger sample counts as infinite. Under it, a window's sums stay within
+the samples' own range, and their squares within a double's."""
+_MOST_REPAIRED = 0.25
+"""The share of a window's kept samples that may be NaN and still be rebuilt. With that and the
+overlap missing, the rest are still more than the 40% that `Repairer` needs."""
+
+_TaskFor = Callable[[MeasuredDictionary], Task]
 
 
 class Solved(NamedTuple):
@@ -65,17 +72,16 @@ class Solver:
 
     def solve(self, job: Job, frames: Frames, interferer_bands: frozenset[int]) -> Iterator[Solved]:
         """At Nyquist rate the frames are repaired in place, and those rejected become zeros."""
-        if job.plan.front_end is None:
-            return self._samples(job, frames, interferer_bands)
-        return self._measurements(job, frames, interferer_bands)
+        effort = _select.effort("low" if job.degraded else job.plan.effort, frames.data.dtype)
+        task = partial(Task, kept=frames.kept, interferer_bands=interferer_bands, effort=effort)
+        route = self._samples if job.plan.front_end is None else self._measurements
+        return route(job, frames, task)
 
-    def _measurements(
-        self, job: Job, frames: Frames, interferer_bands: frozenset[int]
-    ) -> Iterator[Solved]:
+    def _measurements(self, job: Job, frames: Frames, task_for: _TaskFor) -> Iterator[Solved]:
         precision, kept = frames.data.dtype, frames.kept
         measured, rows, spans = operators.compressive(job.plan, frames.placement, precision)
         y = frames.data.take(rows, 1)
-        sound = _peaks(y, 0, 0)[0] < _LARGEST[real(precision).itemsize]
+        sound = largest_parts(y, 0, 0)[0] < _LARGEST[real(precision).itemsize]
         for first, stop, plain in _runs(sound):
             part, seen = y[first:stop], measured
             if not plain:
@@ -89,20 +95,18 @@ class Solver:
             if seen is None:
                 yield Solved(first, _silence(len(part), precision), [()] * len(part))
                 continue
-            for found in self._estimator.run(part, _task(job, seen, kept, interferer_bands)):
+            for found in self._estimator.run(part, task_for(seen)):
                 yield Solved(first, found, [()] * len(found.windows))
                 first += len(found.windows)
 
-    def _samples(
-        self, job: Job, frames: Frames, interferer_bands: frozenset[int]
-    ) -> Iterator[Solved]:
+    def _samples(self, job: Job, frames: Frames, task_for: _TaskFor) -> Iterator[Solved]:
         x, kept, precision = frames.data, frames.kept, frames.data.dtype
         measured = operators.nyquist(job.plan.window, job.plan.bands, precision)
         self._repairer = self._repairer or Repairer(measured)
-        highest, highest_kept = _peaks(x, *kept)
+        highest, highest_kept = largest_parts(x, *kept)
         plain = (highest < _LARGEST[real(precision).itemsize]) & (not job.settings.repair)
         plain &= frames.placement.last >= job.plan.window
-        full_scale, task = job.info.full_scale, _task(job, measured, kept, interferer_bands)
+        full_scale, task = job.info.full_scale, task_for(measured)
         clipped = (highest_kept >= (full_scale or np.inf)).tolist()
 
         for first, stop, easy in _runs(plain):
@@ -110,7 +114,7 @@ class Solver:
             if not easy:
                 bad = _unusable(x[first])
                 lost = bad[kept[0] : kept[1]].mean()
-                if lost > (0.25 if job.settings.repair else 0):
+                if lost > (_MOST_REPAIRED if job.settings.repair else 0):
                     x[first] = 0
                     yield _rejected(first, precision)
                     continue
@@ -126,13 +130,6 @@ class Solver:
                 each = [(CLIPPED, *flags) if on else flags for on in clipped[first : first + count]]
                 yield Solved(first, found, each)
                 first += count
-
-
-def _task(
-    job: Job, measured: MeasuredDictionary, kept: tuple[int, int], interferer_bands: frozenset[int]
-) -> Task:
-    effort = _select.effort("low" if job.degraded else job.plan.effort, measured.precision)
-    return Task(measured, kept, interferer_bands, effort)
 
 
 def _runs(plain: Array) -> Iterator[tuple[int, int, bool]]:
@@ -159,23 +156,3 @@ def _unusable(row: Array) -> Array:
     limit = _LARGEST[real(row.dtype).itemsize]
     unusable: Array = ~((np.abs(row.real) < limit) & (np.abs(row.imag) < limit))
     return unusable
-
-
-def _peaks(rows: Array, start: int, stop: int) -> Array:
-    """The largest |I| or |Q| of each row, and of a part of it: (2, B). NaN wins over any number."""
-    bits = np.int32 if rows.dtype == SINGLE else np.int64
-    out = np.zeros((2, len(rows)), bits)
-    _largest_bits(rows.view(bits), bits(np.iinfo(bits).max), 2 * start, 2 * stop, out)
-    return out.view(real(rows.dtype))
-
-
-@kernel
-def _largest_bits(rows: Array, mask: Any, start: int, stop: int, out: Array) -> None:
-    """Without its sign, a float sorts as its bits do, and integers compare several at a time."""
-    for b in range(len(rows)):
-        for which, part in ((0, rows[b, :start]), (1, rows[b, start:stop]), (0, rows[b, stop:])):
-            top = out[which, b]
-            for i in range(len(part)):
-                top = max(top, out.dtype.type(part[i] & mask))
-            out[which, b] = top
-        out[0, b] = max(out[0, b], out[1, b])

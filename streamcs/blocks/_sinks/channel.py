@@ -57,9 +57,9 @@ class _Filter:
         taps = _low_pass(width, self.rate, info.sample_rate * self.up) * self.up
         self._middle = len(taps) // 2
         self.length = -(-len(taps) // self.up)
-        turns = (self.center - center) / info.sample_rate
+        frequency = (self.center - center) / info.sample_rate
         # A 64-bit phase accumulator wraps exactly, so the carrier is right at any index.
-        self._step = np.uint64(round(turns * 2**64) % 2**64)
+        self._step = np.uint64(round(frequency * 2**64) % 2**64)
         phases = np.pad(taps, (0, self.length * self.up - len(taps))).reshape(-1, self.up).T
         # The shift rides on the taps, so that no carrier is computed at the input's rate.
         self._bank = np.ascontiguousarray((phases * self._carrier(np.arange(self.length)))[:, ::-1])

@@ -7,6 +7,7 @@ import numpy as np
 from streamcs.cs._arrays import Array
 from streamcs.cs._bbcosamp.iterative_fit import Outcome, Work, fit
 from streamcs.cs._bbcosamp.sharpness import Criteria, find_loud, is_sharp
+from streamcs.cs._detection import FULL
 from streamcs.cs._estimator import Effort
 from streamcs.cs._kernels import bins, dft
 from streamcs.cs._kernels.bins import CELL, Aliasing
@@ -25,8 +26,8 @@ _KEYED_SHARE, _KEYED_RANGE = 1 / 3, 1e4
 _LEAST_NOISE, _LEAST_FREE = 0.05, 0.25
 """Of the residual's power that is noise, and of the measurements that keyed carriers leave free.
 The estimates of both mean nothing near 0, so these bound their corrections to 13 and 6 dB."""
-_FULL, _FULL_SNR = 0.85, 10.0
-"""Bands that are as many as this share of the measurements, and have under this SNR, fill them."""
+_FULL_SNR = 10.0
+"""Over this SNR, a fit with more bins than measurements is mostly skirts, and is not overfull."""
 
 
 class Found(NamedTuple):
@@ -197,4 +198,4 @@ def _is_full(rows: Rows, noise: float, first: int, stop: int, found: Found) -> b
     for row in range(first, stop):
         energy += (found.levels[0, found.support[row]] - noise) * width
         error += found.errors[row] * noise
-    return bool((stop - first) * width > _FULL * len(rows.starts) and energy < _FULL_SNR * error)
+    return bool((stop - first) * width > FULL * len(rows.starts) and energy < _FULL_SNR * error)

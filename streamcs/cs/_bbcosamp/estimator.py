@@ -52,9 +52,9 @@ class Bbcosamp:
         """Some first rows of y by the iterative fit, but for a last one that is fitted exactly."""
         exact, loud = self._exact, self._loud
         beside, rest = loud.apply(y, task)
-        first_loud = None if beside else loud.credit.wait(task)
+        first_loud = len(y) if beside else loud.credit.wait(task)
         found, rival, louder = iterative.run(
-            rest, task, exact.credit.wait(task), first_loud, exact.expected
+            rest, task, exact.credit.wait(task), first_loud, exact.expected, bool(beside)
         )
         count, better = len(found.windows), None
         exact.passed(task, count)
@@ -113,10 +113,10 @@ class _Iterative:
         )
 
     def run(
-        self, y: Array, task: Task, first_exact: int, first_loud: int | None, expected: int
+        self, y: Array, task: Task, first_exact: int, first_loud: int, expected: int, beside: bool
     ) -> tuple[Estimates, Rival | None, tuple[Array, Array] | None]:
         """Some first rows of y; the last of them as a rival if it is worth an exact fit; and if it
-        has loud bands, those and all the levels. `first_loud` is None if y has had them removed."""
+        has loud bands, those and all the levels. `beside` if y is what a loud fit leaves."""
         measured, found = task.measured, self._found
         y = y[: self._ahead.windows(task, first_exact)]
         shape = taper(measured.dictionary, measured.precision, *task.kept)
@@ -127,10 +127,10 @@ class _Iterative:
         planes = np.zeros((len(y), 2, dft.room(y.shape[1])), np.float32)
         scales, windows = np.empty(len(y)), np.zeros(len(y), WINDOWS)
         measuring.prepare(y, rows.row_taper, planes, scales)
-        wanted = criteria(task, shape, beside_loud=first_loud is None)
+        wanted = criteria(task, shape, beside_loud=beside)
         count, promising, loud, keyed = batch.solve(
-            rows, aliasing, planes, scales, effort, wanted, first_exact,
-            len(y) if first_loud is None else first_loud, expected, self._work, self._keyed, found, windows,
+            rows, aliasing, planes, scales, effort, wanted, first_exact, first_loud, expected,
+            self._work, self._keyed, found, windows,
         )  # fmt: skip
         self._ahead.note(not (promising or loud))
         used = found.starts.item(count)

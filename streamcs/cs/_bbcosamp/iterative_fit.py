@@ -37,6 +37,8 @@ overshoot. Fitted to the benchmark's hard scenes, as are the margin's numbers.""
 _FIRST_MARGIN, _WARM_MARGIN, _MARGIN_STEP, _SLOWING = 3.0, 0.5, 0.3, 0.75
 """Strong bands go first, since a weak one may be their alias: a newcomer must stand this far
 over the noise, times the step whenever the residual's power falls by less than `_SLOWING`."""
+_MOST_MARGIN = 1 / 3
+"""Of the highest cell's excess over the noise, so that this cell always gets in."""
 _LAST_MARGIN = 0.15
 """Under a cell's own chance variation, 1/√16."""
 _SETTLED, _DIVERGED = 0.97, 1.05
@@ -49,6 +51,9 @@ _MOST_SLOPE = 0.9
 _QUIET_SLOPE, _EVEN = 0.02, 0.08
 """A first proxy with no evident band is noise if it has less α than this, and its regions are as
 even as this: ten times what noise gives on average."""
+_LEAST_LEVEL = 0.3
+"""τ over the residual's power. The correction takes off at most M/N, so this binds only under a
+ratio of 1.4, where a τ near 0 would let every bin in."""
 _ROUNDING = 1e-12
 """The least residual that single precision leaves."""
 
@@ -125,7 +130,7 @@ def fit(
         if power > _SLOWING * best:
             margin *= _MARGIN_STEP
         highest = bins.largest(levels.sums[4], window // CELL) / CELL
-        margin = min(margin, max(highest - 1, 0.0) / 3)
+        margin = min(margin, max(highest - 1, 0.0) * _MOST_MARGIN)
         slope = find_gains(levels, window, _FINEST, margin, rows.loss)
         slope = min(slope, _MOST_SLOPE)
 
@@ -176,5 +181,5 @@ def _noise_levels(
         for region in range(len(errors)):
             levels[region] += errors[source] * aliasing.table[source, region]
     for region in range(len(errors)):
-        levels[region] = power * max(levels[region], 0.3) / aliasing.gains[region]
+        levels[region] = power * max(levels[region], _LEAST_LEVEL) / aliasing.gains[region]
     return float(total * np.sqrt(width))

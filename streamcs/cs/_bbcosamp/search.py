@@ -1,4 +1,12 @@
-"""BBCoSaMP's three steps with the weighted fit: the model that `loop.iterate` runs."""
+"""BBCoSaMP's three steps with the weighted fit: the model that `loop.iterate` runs.
+
+With Ψ_i the vectors of band i, I the bands that are held, and r = y - A x:
+
+    identify   h = Aᴴr,   Ω = the bands whose ‖Ψ_iᴴh‖² stands out among all
+    update     x = the fit of y on I ∪ Ω, by `exact_fit`
+    prune      I = the bands that make y more probable by their price, or the best K;
+               x = the fit on those
+"""
 
 import math
 from itertools import compress, pairwise
@@ -21,7 +29,25 @@ MAX_COLUMNS = 1200
 _SINGLE_SNR, _NORMAL_SNR = 3e5, 1e12
 """Where normal equations fail: in single precision if bands are neighbours, and in double."""
 _FIRST_SNR = 1e4
+"""A search that knows no noise first puts it this far under the strongest band. Fits then move it,
+so this and the next three numbers set how many rounds that takes, and not the result."""
+_LEAST_NEWCOMER = 0.3
+"""The least power, over the residual's level, with which a band enters a fit."""
+_NOISE_FALL = 4
+"""How far the noise is expected to fall when bands are added."""
+_MOSTLY_FOUND = 0.6
+"""If the new bands hold this share of the residual, the noise is likelier the last window's."""
+_ECHO = 4
+"""Beside a band that stands out this many times as far, a score may be its echo, and can wait."""
 _DOUBTFUL_SNR = 0.5
+"""A fit that chance could explain is shrunk to this SNR, which leaves a third of its amplitude."""
+_SHARED_SNR = 4
+"""A band over this SNR that seems needless is sharing a signal with its neighbour."""
+_COMPLEXITY = 3.5
+"""Nats that the evidence already charges a band of noise. With the rest of log(J/`FALSE_ALARMS`) as
+its price, noise gives a band about that often: see the false alarms of the accuracy benchmark."""
+_ITERATIONS, _LEAST_GAIN = 24, 1.0
+"""Of the loop: its limit, which searches seldom come near, and the nats that one must gain."""
 _BUNCHED = 3.0
 """A kurtosis; that of complex Gaussian noise is 2."""
 _FIT_OVERHEAD, _COLUMN_WORK = 100**3, 8
@@ -75,7 +101,7 @@ class Search:
         self.work, self._steady = 0, steady
         bands, self._energy = measured.dictionary.bands, energy(y)
         self._threshold = threshold(measured.bins, bands, _CANDIDATE_ALARMS)
-        self._penalty = math.log(bands / FALSE_ALARMS) - 3.5
+        self._penalty = math.log(bands / FALSE_ALARMS) - _COMPLEXITY
         self.most = most or most_bands(measured)
         self._powers: dict[int, float] = {}
         self._noise, self._usual = 0.0, math.inf
@@ -89,8 +115,8 @@ class Search:
         found, reason, iterations = iterate(
             self,
             guess if self._energy or self._y.any() else self._empty(),
-            limit=24,
-            tolerance=1,
+            limit=_ITERATIONS,
+            tolerance=_LEAST_GAIN,
             patience=patience,
         )
         if self._active is None or isinstance(found, Guess):
@@ -130,19 +156,17 @@ class Search:
             ratios[band] = 0
         found = self._choose(ratios, held)
         for band in found:
-            self._powers[band] = max(ratios.item(band) - 1, 0.3) * level
+            self._powers[band] = max(ratios.item(band) - 1, _LEAST_NEWCOMER) * level
         if isinstance(estimate, Guess):
             self._noise = estimate.noise or max(self._powers.values(), default=0.0) / _FIRST_SNR
             self._noise = min(self._noise, level) if level > TINY else self._noise
             return (*found, *held)
-        # If these bands are all that is left, the noise is likelier the last window's.
         left = sum(ratios.item(band) - 1 for band in found) * measured.bins / estimate.residual_dof
-        self._noise = min(noise / 4, self._usual if left > 0.6 else math.inf)
+        self._noise = min(noise / _NOISE_FALL, self._usual if left > _MOSTLY_FOUND else math.inf)
         return found
 
     def _choose(self, ratios: Array, held: tuple[int, ...]) -> tuple[int, ...]:
-        # Beside a band that stands out far, a lesser score may be its echo, and can wait its turn.
-        standing = (ratios > max(self._threshold, 1 + (_top(ratios) - 1) / 4)).nonzero()[0]
+        standing = (ratios > max(self._threshold, 1 + (_top(ratios) - 1) / _ECHO)).nonzero()[0]
         if self._active is None:
             room = max(min(self.most // 3, self.most - len(held)), min(2, self.most - len(held)))
             if len(standing) > room:
@@ -199,7 +223,7 @@ class Search:
                 keep[j] = rank < self._active
             return keep
         # Two neighbours that can each explain a signal both seem needless: drop one at a time.
-        for j in [j for j in places if not keep[j] and snr[j] > 4]:
+        for j in [j for j in places if not keep[j] and snr[j] > _SHARED_SNR]:
             for other in (j - 1, (j + 1) % len(keep)):
                 if self._apart(support[other], support[j]) == 1:
                     keep[j] |= not keep[other] and gains[other] < gains[j]

@@ -11,15 +11,14 @@ from streamcs.cs._bbcosamp.exact_fit import Applied, Fit
 from streamcs.cs._bbcosamp.rationing import MOST_OPERATORS, Credit, Lookahead
 from streamcs.cs._bbcosamp.search import Guess, Search, is_bunched, most_bands
 from streamcs.cs._bbcosamp.sharpness import FEW, STRONG, falls_short
-from streamcs.cs._detection import FALSE_ALARMS, threshold
+from streamcs.cs._detection import FALSE_ALARMS, FULL, threshold
 from streamcs.cs._estimates import WINDOWS, Estimates, nothing, windows_with
 from streamcs.cs._estimator import Task
 from streamcs.cs._kernels import residuals
 
 NAME = "bbcosamp"
-_FULL, _FULL_SNR = 0.85, 1e3
-"""The share of the measurements that a fit uses when the spectrum is too full for them, unless a
-band has this SNR: a fit with bands missing could not leave so little."""
+_FULL_SNR = 1e3
+"""A fit with bands missing could not leave so little noise that a band has this SNR."""
 _STAYING = 0.7
 """A band stays down to this share of the threshold that it had to pass, lest it flicker."""
 _CLEARLY_BETTER = 2.0
@@ -76,7 +75,7 @@ def trial(task: Task, fit: Fit, y: Array | None = None) -> Trial:
     used = residuals.assess(
         applied.z, scores, fit.snr, rows, float(fit.residual_dof), measured.bins, windows
     )
-    if fit.residual_dof < (1 - _FULL) * rows and fit.top < _FULL_SNR:
+    if fit.residual_dof < (1 - FULL) * rows and fit.top < _FULL_SNR:
         windows["full"] = True
     return Trial(fit, applied, scores, used, windows)
 

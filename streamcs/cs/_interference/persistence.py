@@ -17,13 +17,18 @@ from streamcs.cs._dictionary import Dictionary
 from streamcs.cs._estimates import Estimates
 
 _STRONG = 100.0
+"""Over the noise of a band: the 20 dB that the manual promises."""
 _TOP = 300.0
-"""A hill's top is the bands within this ratio of its peak."""
+"""A hill's top is the bands within this ratio of its peak, which is 25 dB."""
 _PRESENT, _OFF = 0.9, 0.12
 """An interferer is there in this share of windows, and 15 dB down for less than that of the time.
 Noise-like fading is that far down 3% of the time."""
+_DOWN = 30
+"""Those 15 dB."""
 _LOUDER_DB = 8
+"""Over a hill's usual power, it holds a burst too. A band of noise varies by 1 dB in a window."""
 _MOST_HILLS = 16
+"""In a window, which bounds the work: each takes a synthesis."""
 
 T = TypeVar("T")
 
@@ -112,7 +117,7 @@ def _hills(found: Estimates, dictionary: Dictionary, kept: tuple[int, int]) -> I
             part.support, part.coefficients(dictionary), start=kept[0], stop=kept[1]
         )
         envelope = np.abs(x).astype(float) ** 2
-        off = round(1000 * np.count_nonzero(envelope < envelope.mean() / 30) / len(envelope))
+        off = round(1000 * np.count_nonzero(envelope < envelope.mean() / _DOWN) / len(envelope))
         top = top[power[top] > 0]
         near = np.append(top, [(peak - 1) % bands, (peak + 1) % bands])  # a repeat counts once
         # Not the bands' own powers, since two neighbours' shares of a tone may be huge and cancel.

@@ -7,11 +7,13 @@ from streamcs.cs._bbcosamp.exact_fit import Fit
 from streamcs.cs._bbcosamp.search import Guess, Search, most_bands
 from streamcs.cs._measured.nyquist import Nyquist
 
-_MOST_MISSING = 0.6
-_MOST_BANDS = 24
+_MOST_MISSING, _MOST_BANDS = 0.6, 24
+"""24 bands have some 900 columns at most, and what is left of a default window then still has
+nearly twice as many samples."""
 _STANDS_OUT = 40.0
 """Noise passes this multiple of its median power once in 10^11 samples."""
 _AROUND = 16
+"""Samples on each side whose median is the level, and so the longest impulse."""
 
 
 class Repairer:

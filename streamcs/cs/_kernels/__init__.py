@@ -1,8 +1,8 @@
 """Compiled loops, and all that knows of Numba, LLVM, FFTW or BLAS threads.
 
 Tools: `jit`, `simd` and `lanes` (vectors), `fftw` and `dft` (transforms), `threads`.
-The exact fit: `proxy`, `products`, `cholesky`, `ridge`, `residuals`.
+The exact fit: `tables`, `proxy`, `products`, `cholesky`, `ridge`, `residuals`.
 The iterative fit: `measuring`, `bins`, `levels`, `islands`.
 Keyed carriers: `chain`, `forward_backward`, `rendering`.
-Estimates and samples: `spectra`, `leakage`, `rows`, `folding`, `narrow`.
+Estimates and samples: `extremes`, `spectra`, `leakage`, `rows`, `folding`, `narrow`.
 """

@@ -61,11 +61,11 @@ class Transform:
             self._steps = [plan(source, target).execute]
             return
         given = self.input.reshape(-1, shape[-1] // _SIDE, _SIDE).transpose(0, 2, 1)
-        between, turns = self._output.reshape(given.shape), _turns(shape[-1], self.input.dtype)
+        between, phasors = self._output.reshape(given.shape), _phasors(shape[-1], self.input.dtype)
         self._output = self.input
         self._steps = [
             plan(given, between).execute,
-            partial(np.multiply, between, turns, between),
+            partial(np.multiply, between, phasors, between),
             plan(between, self.input.reshape(given.shape), axes=(1,)).execute,
         ]
 
@@ -81,11 +81,11 @@ class Transform:
 
 
 @cache
-def _turns(size: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+def _phasors(size: int, dtype: np.dtype[Any]) -> NDArray[Any]:
     """What goes between the passes along the rows and the columns of a transform."""
     products = np.outer(np.arange(_SIDE), np.arange(size // _SIDE))
-    turns: NDArray[Any] = np.exp(-2j * np.pi / size * products).astype(dtype)
-    return turns
+    phasors: NDArray[Any] = np.exp(-2j * np.pi / size * products).astype(dtype)
+    return phasors
 
 
 class _Kept(threading.local):

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from streamcs.cs._arrays import Array, Precision, real
-from streamcs.cs._dictionary import Dictionary, carriers, half_turns
+from streamcs.cs._dictionary import Dictionary, carrier_values, carriers
 from streamcs.cs._kernels.fftw import transform
 from streamcs.cs._kernels.jit import brief, forward, kernel, part
 from streamcs.cs._kernels.products import clear, product
@@ -57,10 +57,10 @@ def synthesize(
     if not (values.size and len(spans)):
         return np.zeros((len(spans), stop - start), values.dtype)
     bands, step = dictionary.bands, batch(dictionary)
-    vectors, twiddle, turns = _tables(dictionary, values.dtype)
+    vectors, twiddle, phasors = _tables(dictionary, values.dtype)
     first = start // bands
     out = np.empty((len(spans), -(-stop // bands) - first, bands), values.dtype)
-    _sum_few(spans, support, values, vectors, twiddle, turns, first, out)
+    _sum_few(spans, support, values, vectors, twiddle, phasors, first, out)
     many = (spans[:, 1] - spans[:, 0] > _FEW).nonzero()[0]
     for done in range(0, len(many), step):
         some = many[done : done + step]
@@ -80,7 +80,7 @@ def _tables(dictionary: Dictionary, precision: Precision) -> tuple[Array, Array,
         signed = np.pad(vector.reshape(-1, bands) * signs[:, None], ((0, 0), (0, -bands % lanes)))
         vectors[:, :, order] = signed.reshape(len(signs), -1, lanes).transpose(1, 0, 2)
     twiddle = carriers(dictionary, [0], np.arange(bands)).astype(precision)
-    return vectors, twiddle, half_turns(dictionary.bands)[::2].astype(precision)
+    return vectors, twiddle, carrier_values(dictionary.bands)[::2].astype(precision)
 
 
 @forward
@@ -147,12 +147,12 @@ def _sum_few(
     values: Array,
     vectors: Array,
     twiddle: Array,
-    turns: Array,
+    phasors: Array,
     first: int,
     out: Array,
 ) -> None:
     """Synthesise those of the windows that have few bands."""
-    bands, lanes = len(turns), vectors.shape[3]
+    bands, lanes = len(phasors), vectors.shape[3]
     waves, held = np.empty((_FEW, _STRIP), out.dtype), np.empty(_FEW, np.int64)
     strip = np.empty((values.shape[1], _STRIP), out.dtype)
     turned = _scratch(strip, vectors)
@@ -169,7 +169,7 @@ def _sum_few(
                     held[i] = support[start + i]
                     place = held[i] * low % bands
                     for r in range(high - low):
-                        waves[i, r] = turns[place]
+                        waves[i, r] = phasors[place]
                         place += held[i] - (bands if place + held[i] >= bands else 0)
             product(mixed, values[start:stop].T, waves[: stop - start])
             _combine(mixed, table, twiddle[:, low:high], 1.0, turned, out[b, :, low:high])

@@ -30,13 +30,13 @@ def synthesize(
     dictionary: Dictionary, spans: Array, support: Array, bins: Array, start: int, stop: int
 ) -> Array:
     """What `folding.synthesize` makes of windows whose bands are within `reach`."""
-    weights, rows, turns = _tables(dictionary.window, bins.dtype)
+    weights, rows, phasors = _tables(dictionary.window, bins.dtype)
     work = transform((len(spans), *weights.shape), bins.dtype)
     _place(spans, support, bins, weights, work.input)
     first = start // _ROUND
     out = np.empty((len(spans), -(-stop // _ROUND) - first, _ROUND), bins.dtype)
     lowest = support[spans[:, 0]] * bins.shape[1]
-    _expand(work(), lowest, rows, turns, first, out)
+    _expand(work(), lowest, rows, phasors, first, out)
     return out.reshape(len(spans), -1)[:, start - first * _ROUND : stop - first * _ROUND]
 
 
@@ -49,8 +49,8 @@ def _tables(window: int, precision: Precision) -> tuple[Array, Array, Array]:
     )
     rank = np.count_nonzero(values > 2 * np.finfo(precision).eps * values[0])
     weights = left.T[:rank] * values[:rank, None] / np.sqrt(window)
-    turns = np.exp(1j * np.pi * places / len(places))[None]
-    return weights.astype(precision, "C"), right[:rank].astype(precision), turns.astype(precision)
+    phasors = np.exp(1j * np.pi * places / len(places))[None]
+    return weights.astype(precision, "C"), right[:rank].astype(precision), phasors.astype(precision)
 
 
 @kernel
@@ -69,7 +69,9 @@ def _place(spans: Array, support: Array, bins: Array, weights: Array, out: Array
 
 
 @kernel
-def _expand(terms: Array, lowest: Array, rows: Array, turns: Array, first: int, out: Array) -> None:
+def _expand(
+    terms: Array, lowest: Array, rows: Array, phasors: Array, first: int, out: Array
+) -> None:
     """`lowest` is each window's first bin, from which its `weights` were counted."""
     window, count = terms.shape[2] * _ROUND, out.shape[1]
     shifted, turned = np.empty_like(rows), np.empty((len(rows), count), out.dtype)
@@ -79,5 +81,5 @@ def _expand(terms: Array, lowest: Array, rows: Array, turns: Array, first: int, 
             for term in range(len(rows)):
                 shifted[term, r] = rows[term, r] * tone
             tone *= step
-        multiply(terms[b], first, turns[:, first:], 1.0, turned)
+        multiply(terms[b], first, phasors[:, first:], 1.0, turned)
         product(out[b], turned.T, shifted)

@@ -10,6 +10,8 @@ from streamcs.cs._kernels.ridge import energy
 _FADE_SNR = 2.0
 """A run of bands is silenced at this SNR, and at twice it keeps 3/4. Fitted to the ISM
 recordings."""
+_UNFADED, _LEAST_GAIN = 100 * _FADE_SNR, 0.01
+"""The SNR from which the gain is within 0.01% of 1; and a floor, since `scales` divides by it."""
 _FLOOR = 1e-30
 """Levels stop at -300 dB, so that they are always finite."""
 
@@ -60,8 +62,8 @@ def fade_one(support: Array, values: Array, errors: Array, scales: Array, noise:
         snr = max(snr, energy(values[row]) * scales[row] / (errors[row] * noise + TINY))
         if row + 1 < len(support) and support[row + 1] - support[row] <= 2:
             continue
-        if snr < 100 * _FADE_SNR:
-            faded, gain = True, max(0.01, 1 - (_FADE_SNR / (snr + TINY)) ** 2)
+        if snr < _UNFADED:
+            faded, gain = True, max(_LEAST_GAIN, 1 - (_FADE_SNR / (snr + TINY)) ** 2)
             for member in range(first, row + 1):
                 scales[member] /= gain**2
                 for order in range(values.shape[1]):

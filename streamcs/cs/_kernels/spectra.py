@@ -7,6 +7,10 @@ from streamcs.cs._kernels.jit import brief, kernel
 from streamcs.cs._kernels.products import clear
 from streamcs.cs._kernels.simd import fma, load, pairs, span, store
 
+_CROWDED = 12
+"""The median band's level over the lowest tenth's, past which signals fill most of the span. In
+white noise it is 1.5, and the rest is room for a passband that rolls off by 9 dB."""
+
 
 @kernel
 def take(
@@ -65,5 +69,7 @@ def floors(ordered: Array, dof: float, ceiling: float, lowest: float) -> Array:
     out, bands = np.empty(len(ordered)), ordered.shape[1]
     for b in range(len(ordered)):
         median = (ordered[b, (bands - 1) // 2] + ordered[b, bands // 2]) / (2 - 2 / (3 * dof))
-        out[b] = max(min(median, 12 * ordered[b, bands // 10]), ordered[b, -1] / ceiling, lowest)
+        out[b] = max(
+            min(median, _CROWDED * ordered[b, bands // 10]), ordered[b, -1] / ceiling, lowest
+        )
     return out

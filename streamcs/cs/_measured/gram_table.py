@@ -11,9 +11,8 @@ So a block costs a few k² operations in place of M·k², and the table grows as
 import numpy as np
 
 from streamcs.cs._arrays import Array, Precision
-from streamcs.cs._dictionary import Dictionary, half_turns
-from streamcs.cs._kernels.jit import kernel
-from streamcs.cs._kernels.products import conjugate_product, product
+from streamcs.cs._dictionary import Dictionary, carrier_values
+from streamcs.cs._kernels.tables import assemble_gram
 
 
 def size(dictionary: Dictionary, diagonals: int, k: int, precision: Precision) -> int:
@@ -27,7 +26,7 @@ class Overlaps:
     def __init__(
         self, dictionary: Dictionary, diagonals: list[Array], k: int, precision: Precision
     ) -> None:
-        bands, self._turns, self._k = dictionary.bands, half_turns(dictionary.bands), k
+        bands, self._phasors, self._k = dictionary.bands, carrier_values(dictionary.bands), k
         vectors = dictionary.vectors[:k] * np.sqrt(dictionary.eigenvalues[:k, None])
         # T for J - (j - i) is the conjugate, so half of them are kept.
         table = np.empty((bands // 2 + 1, len(diagonals), k, k), precision)
@@ -43,29 +42,7 @@ class Overlaps:
         self.nbytes = self._table.nbytes
 
     def gram(self, support: tuple[int, ...], k: int) -> Array:
-        """Of the first k vectors of these bands, as `_ridge_kernel` wants it."""
+        """Of the first k vectors of these bands, as `_kernels.ridge` wants it."""
         gram = np.empty((len(support) * k,) * 2, self._table.dtype)
-        _assemble(self._table, self._k, self._turns, np.array(support), gram)
+        assemble_gram(self._table, self._k, self._phasors, np.array(support), gram)
         return gram
-
-
-@kernel
-def _assemble(table: Array, longest: int, turns: Array, support: Array, gram: Array) -> None:
-    k, bands, lags = len(gram) // len(support), len(turns) // 2, table.shape[1]
-    phases, both = np.empty((2, lags), gram.dtype), np.empty((2, k * longest), gram.dtype)
-    for i in range(len(support)):
-        for j in range(i, len(support)):
-            apart = (support[j] - support[i]) % bands
-            mirrored = apart >= len(table)
-            for lag in range(lags):
-                phases[0, lag] = turns[(bands - 1 - 2 * support[j]) * lag % len(turns)]
-                phases[1, lag] = turns[(2 * support[i] + 1 - bands) * lag % len(turns)]
-            if mirrored:
-                conjugate_product(both, phases, table[bands - apart], 1.0, False)
-            else:
-                product(both, phases, table[apart])
-            for row in range(k):
-                target = gram[i * k + row, j * k :]
-                for order in range(k):
-                    value = both[0, row * longest + order] + both[1, order * longest + row]
-                    target[order] = value.conjugate() if mirrored else value

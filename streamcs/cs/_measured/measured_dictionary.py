@@ -12,15 +12,19 @@ from streamcs.cs._dictionary import Dictionary, carriers
 from streamcs.cs._kernels import proxy
 from streamcs.cs._kernels.bins import Aliasing
 from streamcs.cs._kernels.fftw import transform
-from streamcs.cs._kernels.jit import brief
 from streamcs.cs._kernels.measuring import Rows
+from streamcs.cs._kernels.tables import weigh
 from streamcs.cs._sensing.operator import Sensing
 from streamcs.cs._sensing.tapered import ROWS_IN_RAMP, aliasing, rows_of
 from streamcs.cs._taper import taper
 
 CEILING = {SINGLE: 1e11, DOUBLE: 1e26}
 """The highest SNR fitted: the noise of rounding, or of the DPSS vectors themselves."""
+_LEFT_OUT, _MOST_LEFT_OUT = 0.15, 1.5
+"""Vector l holds λ_l·SNR times the noise of one degree of freedom, which is what fitting it costs.
+New columns go on to well under 1, and are kept until the first one left out is over it."""
 _SCORED_SAMPLES = 2**14
+"""In one FFT batch, so that it stays in the processor's cache."""
 
 
 class Subspace(Protocol):
@@ -62,7 +66,7 @@ class MeasuredDictionary:
         self.ratio = dictionary.window / measurements
         self.ceiling = CEILING[precision]
         self.roots = np.sqrt(dictionary.eigenvalues)
-        self._needed_from = sorted((0.15 / dictionary.eigenvalues).tolist())
+        self._needed_from = sorted((_LEFT_OUT / dictionary.eigenvalues).tolist())
         self.longest = self.k_for(10 * self.ceiling)
         self._centring = proxy.centring(dictionary.window, precision)
         self._inverse_null = np.full(dictionary.bands, 1 / (dictionary.window * self.bins))
@@ -95,7 +99,7 @@ class MeasuredDictionary:
 
     def reach(self, k: int) -> float:
         """The SNR up to which k vectors are enough."""
-        return 1.5 / self.dictionary.eigenvalues[k] if k < self.longest else self.ceiling
+        return _MOST_LEFT_OUT / self.dictionary.eigenvalues[k] if k < self.longest else self.ceiling
 
     def coefficients(self, z: Array, k: int) -> Array:
         """The dictionary's coefficients √Λ z, a row for each band.
@@ -103,7 +107,7 @@ class MeasuredDictionary:
         Zeros round k up, so that more windows in a row are alike and go on as one batch.
         """
         values = np.zeros((z.size // k, min(k + -k % 4, self.dictionary.k)), self.precision)
-        _weigh(z.reshape(-1, k), self.roots, values)
+        weigh(z.reshape(-1, k), self.roots, values)
         return values
 
     def scores(self, r: Array) -> Array:
@@ -135,14 +139,6 @@ class MeasuredDictionary:
         vectors = (vectors if times is None else vectors.take(times, 1)) * self.roots[:k, None]
         atoms: Array = carriers(self.dictionary, support, times)[:, None, :] * vectors
         return atoms.reshape(len(support) * k, -1)
-
-
-@brief
-def _weigh(z: Array, roots: Array, out: Array) -> None:
-    for row in range(len(z)):
-        for order in range(z.shape[1]):
-            value = z[row, order]
-            out[row, order] = complex(value.real * roots[order], value.imag * roots[order])
 
 
 class Part:

@@ -7,8 +7,8 @@ import numpy as np
 
 from streamcs.cs._arrays import DOUBLE, Array, Precision
 from streamcs.cs._kernels import folding
-from streamcs.cs._kernels.jit import brief
 from streamcs.cs._kernels.products import add_gram
+from streamcs.cs._kernels.tables import pick
 from streamcs.cs._measured.gram_table import Overlaps
 from streamcs.cs._measured.measured_dictionary import MeasuredDictionary, Part
 from streamcs.cs._sensing.operator import Sensing
@@ -26,7 +26,7 @@ class _Implicit(Part):
         support = np.array(self.support)
         for first in range(0, len(y), folding.batch(dictionary)):
             part = slice(first, first + folding.batch(dictionary))
-            _pick(folding.analyze(dictionary, y[part], self.k), support, roots, out[part])
+            pick(folding.analyze(dictionary, y[part], self.k), support, roots, out[part])
         return out.reshape(len(y), -1)
 
     def predict(self, z: Array) -> Array:
@@ -38,14 +38,6 @@ class _Implicit(Part):
             measured.dictionary, spans, support, values, 0, measured.dictionary.window
         )
         return x if measured.present is None else x.take(measured.present, 1)
-
-
-@brief
-def _pick(analysis: Array, support: Array, roots: Array, out: Array) -> None:
-    for b in range(len(out)):
-        for i in range(len(support)):
-            for order in range(out.shape[2]):
-                out[b, i, order] = analysis[b, order, support[i]] * roots[order]
 
 
 class Nyquist(MeasuredDictionary):

@@ -6,9 +6,9 @@ A band's columns are then quicker to build than to fetch, so no table of them is
 import numpy as np
 
 from streamcs.cs._arrays import Array, Precision, real
-from streamcs.cs._dictionary import Dictionary, half_turns
-from streamcs.cs._kernels.jit import kernel
-from streamcs.cs._kernels.simd import BYTES, components, fma, load, span, store_complex, zeros
+from streamcs.cs._dictionary import Dictionary, carrier_values
+from streamcs.cs._kernels.simd import BYTES
+from streamcs.cs._kernels.tables import build_columns
 from streamcs.cs._measured import gram_table
 from streamcs.cs._measured.compressive import TABLE_BYTES, Compressive
 from streamcs.cs._sensing.operator import Sensing
@@ -60,8 +60,8 @@ class ShortRows(Compressive):
                 terms[order // group, :, order % group] = weighted * values
             self._terms[precision] = terms
         out = np.empty((self.measurements, len(support) * k), precision)
-        terms, turns = self._terms[precision], half_turns(self.dictionary.bands)
-        _build(starts, self._phases, terms, turns, np.array(support), out)
+        terms, phasors = self._terms[precision], carrier_values(self.dictionary.bands)
+        build_columns(starts, self._phases, terms, phasors, np.array(support), out)
         return out
 
     def _gram(self, support: tuple[int, ...], k: int, columns: Array) -> Array:
@@ -75,36 +75,3 @@ class ShortRows(Compressive):
             table = gram_table.Overlaps(self.dictionary, diagonals, self.longest, precision)
             self._overlaps[precision] = table
         return self._overlaps[precision].gram(support, k)
-
-
-@kernel
-def _build(
-    starts: Array, phases: Array, terms: Array, turns: Array, support: Array, out: Array
-) -> None:
-    """`terms` is each entry of A times the weighted vectors at its sample, in groups of those."""
-    count, k, lanes = len(support), out.shape[1] // len(support), span(terms)
-    carriers, period = np.empty((count, len(phases)), out.dtype), np.empty(len(turns), out.dtype)
-    for i in range(count):
-        place, step = 0, (len(turns) // 2 - 1 - 2 * support[i]) % len(turns)
-        for time in range(len(turns)):
-            period[time] = turns[place]
-            place += step - (len(turns) if place + step >= len(turns) else 0)
-        for entry in range(len(phases)):
-            carriers[i, entry] = period[phases[entry]]
-    # Last groups first: what runs past a band's end is then written over by the next band.
-    for group in range((k - 1) // (3 * lanes), -1, -1):
-        some, first = terms[group], group * 3 * lanes
-        for m in range(len(out)):
-            for i in range(count):
-                p0 = p1 = p2 = q0 = q1 = q2 = zeros(out)
-                for entry in range(starts[m], starts[m + 1]):
-                    re, im = components(carriers, (i, entry))
-                    term = load(some, (entry, 0))
-                    p0, q0 = fma(re, term, p0), fma(im, term, q0)
-                    term = load(some, (entry, lanes))
-                    p1, q1 = fma(re, term, p1), fma(im, term, q1)
-                    term = load(some, (entry, 2 * lanes))
-                    p2, q2 = fma(re, term, p2), fma(im, term, q2)
-                store_complex(out, m, i * k + first, p0, q0)
-                store_complex(out, m, i * k + first + lanes, p1, q1)
-                store_complex(out, m, i * k + first + 2 * lanes, p2, q2)

@@ -57,7 +57,7 @@ def rows_of(sensing: Sensing, taper: Array) -> Rows:
     in_turn = len(entries) == window == ratio * count and (starts == offsets[:-1]).all()
     summed = in_turn and ratio.bit_count() == 1 and (np.abs(entries) == 1).all()
     summed = summed and (lengths == ratio).all()
-    turns = centring(window, DOUBLE) / np.sqrt(window)
+    phasors = centring(window, DOUBLE) / np.sqrt(window)
     return Rows(
         window=window,
         transform=dft.tables(window),
@@ -66,9 +66,9 @@ def rows_of(sensing: Sensing, taper: Array) -> Rows:
         weights=weights,
         row_taper=row_taper.astype(np.float32),
         summed=ratio if summed else 0,
-        to_time=dft.planar(turns.conj() * (weights[0] if summed else 1)),
-        to_bins=dft.planar(turns * (weights[1] if summed else 1)),
-        taper=dft.planar(turns * taper),
+        to_time=dft.planar(phasors.conj() * (weights[0] if summed else 1)),
+        to_bins=dft.planar(phasors * (weights[1] if summed else 1)),
+        taper=dft.planar(phasors * taper),
         factor=np.ones((count, 1), np.float32) if summed else _factor(sensing),
         loss=float(np.mean(taper**2)),
     )

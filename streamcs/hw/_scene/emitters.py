@@ -111,8 +111,8 @@ def _tones(frequencies: Array | list[float], amplitudes: Array | list[float]) ->
     steps = np.array([round(f * 2**64) % 2**64 for f in frequencies], np.uint64)
 
     def phasors(times: Array) -> Array:
-        turns = np.outer(times.astype(np.uint64), steps).view(np.int64) / 2**64
-        return np.asarray(np.exp(2j * np.pi * turns))
+        cycles = np.outer(times.astype(np.uint64), steps).view(np.int64) / 2**64
+        return np.asarray(np.exp(2j * np.pi * cycles))
 
     rows, columns = phasors(np.arange(_SIDE) * _SIDE) * amplitudes, phasors(np.arange(_SIDE)).T
     return lambda first: ((rows * phasors(np.array([first]))) @ columns).ravel()
@@ -163,11 +163,11 @@ def _psk(width: float, seed: int) -> Waveform:
 
 def _fsk(width: float, seed: int) -> Waveform:
     # Each symbol adds two whole turns, so the phase needs no sum over all that went before.
-    def turns(t: Array) -> Array:
+    def cycles(t: Array) -> Array:
         frequency = _smooth_step(2 * t) - _smooth_step(2 * t - 2)
         return np.asarray(2 * np.cumsum(frequency) / frequency.sum())
 
-    phase = _keyed([1, -1, 1, -1], turns, 2, width / 7, seed)
+    phase = _keyed([1, -1, 1, -1], cycles, 2, width / 7, seed)
     return lambda first: np.exp(2j * np.pi * phase(first))
 
 

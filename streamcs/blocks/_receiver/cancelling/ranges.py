@@ -1,23 +1,18 @@
-"""Which bands to cancel."""
-
-import math
+"""``--cancel LOW:HIGH``: ranges that the user names."""
 
 from streamcs._errors import InputError
-from streamcs._options.settings import Cancel
+from streamcs._options.settings import Cancel, Settings
 from streamcs._stream import StreamInfo
+from streamcs.blocks._receiver.cancelling.kind import Kind
 from streamcs.blocks._receiver.plan import Plan
 
 _EDGE = 1e-6
 """In bands: a range that ends on a band's edge, to rounding, does not take in the next band."""
-PERSISTENCE_SECONDS = 0.5
-"""How long a signal must have lasted for ``--cancel auto`` to take it for an interferer."""
-_MOST_SAMPLES = 2**22
-"""At high rates that is shortened to this, which bounds what is held back at the start."""
 
 
-def memory(plan: Plan, sample_rate: float) -> int:
-    """How many windows automatic cancellation remembers."""
-    return max(8, math.ceil(min(PERSISTENCE_SECONDS * sample_rate, _MOST_SAMPLES) / plan.hop))
+class Ranges(Kind):
+    def known_bands(self, plan: Plan, info: StreamInfo, settings: Settings) -> tuple[int, ...]:
+        return _bands_in(tuple(item for item in settings.cancel if item != "auto"), info, plan)
 
 
 def _span(info: StreamInfo) -> tuple[float, float]:
@@ -37,7 +32,7 @@ def check_ranges(cancel: tuple[Cancel, ...], info: StreamInfo) -> None:
             )
 
 
-def bands_in(
+def _bands_in(
     ranges: tuple[tuple[float, float], ...], info: StreamInfo, plan: Plan
 ) -> tuple[int, ...]:
     """The bands that the ranges touch.

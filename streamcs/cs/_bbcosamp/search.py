@@ -30,7 +30,8 @@ _SINGLE_SNR, _NORMAL_SNR = 3e5, 1e12
 """Where normal equations fail: in single precision if bands are neighbours, and in double."""
 _FIRST_SNR = 1e4
 """A search that knows no noise first puts it this far under the strongest band. Fits then move it,
-so this and the next three numbers set how many rounds that takes, and not the result."""
+so this and the next four numbers only set the pace: halving or doubling any of them changes the
+mean SNR of five random bands, at input SNRs of 0 to 60 dB, by under 0.1 dB."""
 _LEAST_NEWCOMER = 0.3
 """The least power, over the residual's level, with which a band enters a fit."""
 _NOISE_FALL = 4
@@ -47,7 +48,7 @@ _COMPLEXITY = 3.5
 """Nats that the evidence already charges a band of noise. With the rest of log(J/`FALSE_ALARMS`) as
 its price, noise gives a band about that often: see the false alarms of the accuracy benchmark."""
 _ITERATIONS, _LEAST_GAIN = 24, 1.0
-"""Of the loop: its limit, which searches seldom come near, and the nats that one must gain."""
+"""Of the loop: its limit, five times what those searches take at most, and the nats that one must gain."""
 _BUNCHED = 3.0
 """A kurtosis; that of complex Gaussian noise is 2."""
 _FIT_OVERHEAD, _COLUMN_WORK = 100**3, 8

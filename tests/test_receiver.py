@@ -327,3 +327,19 @@ def test_cancelled_ranges_can_change_while_running():
 def test_impossible_settings_are_refused_with_a_remedy(settings, words):
     with pytest.raises(InputError, match=words):
         Receiver(Samples(np.zeros(10)), Settings(**settings))
+
+
+def test_a_window_with_a_nan_is_still_flagged_clipped_and_an_infinity_is_no_clipping():
+    x = 0.5 * np.exp(0.3j * np.arange(4096))
+    x[[1000, 3000]], x[1010] = np.inf, 1
+    windows = receive(Samples(x, full_scale=1.0), window=512, repair=True)
+    flags = [w.flags for at in (1000, 3000) for w in windows if 0 <= at - w.sample_index < w.length]
+    assert flags == [("clipped", "repaired"), ("repaired",)]
+
+
+def test_samples_that_too_few_others_are_left_to_rebuild_are_not_called_repaired():
+    x = np.exp(0.3j * np.arange(4096))
+    x[1280:1480] = x[1600:1792] = np.nan  # most of one window, but little of its kept part
+    windows = receive(x, window=512, overlap=0.75, repair=True)
+    for window in windows:
+        assert "invalid" in window.flags or np.abs(window.samples).min() > 0.5

@@ -6,8 +6,10 @@ import pytest
 from benchmarks.hard_scenes import hard_scene, with_noise
 from streamcs.cs import FrontEnd, _select, _synthesis
 from streamcs.cs._arrays import SINGLE
+from streamcs.cs._bbcosamp.loud import LoudFit
 from streamcs.cs._bbcosamp.rationing import Credit
 from streamcs.cs._bbcosamp.search import Search
+from streamcs.cs._bbcosamp.tracking import ExactTracker
 from streamcs.cs._dictionary import shared_dictionary
 from streamcs.cs._estimator import Task
 from streamcs.cs._measured.nyquist import Nyquist
@@ -119,3 +121,30 @@ def test_a_carrier_60_db_up_costs_a_wide_signal_beside_it_little():
     x = noisy(np.random.default_rng(0), truth, 30)
     alone, beside = solved(x, 4)[1], solved(x + carrier, 4)[1] - kept(carrier)
     assert snr_db(kept(truth), beside) > snr_db(kept(truth), alone) - 3
+
+
+def test_loud_bands_get_no_more_columns_than_the_effort_allows(monkeypatch):
+    columns, settle = [], Search.settle
+
+    def counted(*given, **more):
+        fit = settle(*given, **more)
+        columns.append(len(fit.z))
+        return fit
+
+    monkeypatch.setattr(Search, "settle", counted)
+    rng, loud = np.random.default_rng(0), np.isin(np.arange(J), [9, 30, 50, 70, 100])
+    x = noisy(rng, multiband(rng, N, loud.nonzero()[0], bands=J), 60).astype(SINGLE)
+    measured = Nyquist(shared_dictionary(N, J), SINGLE, N)
+    task = Task(measured, KEPT, frozenset(), _select.EFFORTS["low"])
+    assert LoudFit().make(x, task, loud, 1e-6 + loud)
+    assert max(columns) <= task.effort.columns
+
+
+@pytest.mark.parametrize(("ceilings", "limited"), [({}, False), ({"exact_work": 20}, True)])
+def test_an_exact_search_that_runs_out_of_work_says_so(ceilings, limited):
+    rng = np.random.default_rng(0)
+    x = noisy(rng, multiband(rng, N, [9, 40, 70, 100], [0, -15, -30, -45], bands=J), 80)
+    measured = Nyquist(shared_dictionary(N, J), SINGLE, N)
+    task = Task(measured, KEPT, frozenset(), _select.EFFORTS["normal"]._replace(**ceilings))
+    found = ExactTracker().search(x.astype(SINGLE), task)
+    assert (len(found.support) < 4) == found.windows["limited"].item() == limited

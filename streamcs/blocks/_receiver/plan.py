@@ -79,15 +79,18 @@ def choose(info: StreamInfo, settings: Settings) -> Plan:
 
 
 def _estimator(plan: Plan, rate: float, settings: Settings) -> Estimator:
-    if plan.front_end is None and settings.active == "auto":
-        fast = settings.estimator == "auto" and rate > _FAST_RATE
-        return "spectral" if fast else settings.estimator
-    if settings.estimator == "spectral":
-        cause = (
-            "cannot keep to --active" if plan.front_end is None else "needs Nyquist-rate samples"
+    asked = settings.estimator
+    if settings.active != "auto" and asked not in ("auto", "bbcosamp"):
+        raise InputError(f"--estimator {asked} cannot keep to --active; use --estimator bbcosamp")
+    if plan.front_end is not None and asked == "spectral":
+        raise InputError(
+            "--estimator spectral needs Nyquist-rate samples; use --estimator bbcosamp"
         )
-        raise InputError(f"--estimator spectral {cause}; use --estimator bbcosamp")
-    return "bbcosamp"
+    if asked != "auto":
+        return asked
+    if plan.front_end is not None or settings.active != "auto":
+        return "bbcosamp"
+    return "spectral" if rate > _FAST_RATE else "auto"
 
 
 def _for_samples(rate: float, settings: Settings) -> Plan:

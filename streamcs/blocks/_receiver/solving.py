@@ -14,7 +14,7 @@ from streamcs.cs import _select
 from streamcs.cs._arrays import Array, Precision, real
 from streamcs.cs._estimates import Estimates, join, nothing, windows_with
 from streamcs.cs._estimator import Task
-from streamcs.cs._interference.repair import Repairer
+from streamcs.cs._interference.repair import MOST_MISSING, Repairer
 from streamcs.cs._kernels.extremes import largest_parts
 from streamcs.cs._measured.measured_dictionary import MeasuredDictionary
 
@@ -23,7 +23,7 @@ _LARGEST = {4: 1e25, 8: 1e130}
 the samples' own range, and their squares within a double's."""
 _MOST_REPAIRED = 0.25
 """The share of a window's kept samples that may be NaN and still be rebuilt. With that and the
-overlap missing, the rest are still more than the 40% that `Repairer` needs."""
+default overlap missing, the rest are still more than the 40% that `Repairer` needs."""
 
 _TaskFor = Callable[[MeasuredDictionary], Task]
 
@@ -107,24 +107,28 @@ class Solver:
         plain = (highest < _LARGEST[real(precision).itemsize]) & (not job.settings.repair)
         plain &= frames.placement.last >= job.plan.window
         full_scale, task = job.info.full_scale, task_for(measured)
-        clipped = (highest_kept >= (full_scale or np.inf)).tolist()
+        limit = full_scale or np.inf
+        clipped = (highest_kept >= limit).tolist()
 
         for first, stop, easy in _runs(plain):
             flags: tuple[str, ...] = ()
             if not easy:
                 bad = _unusable(x[first])
                 lost = bad[kept[0] : kept[1]].mean()
-                if lost > (_MOST_REPAIRED if job.settings.repair else 0):
+                bad[frames.placement.last :] = True
+                repairable = job.settings.repair and bad.mean() <= MOST_MISSING
+                if lost > (_MOST_REPAIRED if repairable else 0):
                     x[first] = 0
                     yield _rejected(first, precision)
                     continue
-                bad[frames.placement.last :] = True
+                if lost:  # what is not a number is not clipped either
+                    usable = np.where(bad, 0, x[first])[None]
+                    clipped[first] = largest_parts(usable, *kept)[1][0] >= limit
                 if job.settings.repair:
                     x[first], changed = self._repairer.repair(x[first], bad, full_scale)
                     flags = (REPAIRED,) if changed[kept[0] : kept[1]].any() else ()
                 else:
                     x[first] = self._repairer.fill(x[first], bad)
-                clipped[first] &= not lost
             for found in self._estimator.run(x[first:stop], task):
                 count = len(found.windows)
                 each = [(CLIPPED, *flags) if on else flags for on in clipped[first : first + count]]

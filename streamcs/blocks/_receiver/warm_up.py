@@ -35,7 +35,7 @@ def _warm_up(plan: Plan, settings: Settings) -> None:
     for x in (tone + tone.conj() + 1e-4 * noise, struck + far, 0 * tone):
         _solve(x, plan, fixed)
         _solve(x[: plan.window * 7 // 8], plan, fixed)  # as between two gaps
-    if plan.front_end is None and plan.estimator != "bbcosamp":
+    if plan.estimator == "auto":
         plan = replace(plan, estimator="spectral")
     cancelling = replace(
         settings, cancel=((0.0, 1e-3),), keep="active" if plan.front_end else "all"

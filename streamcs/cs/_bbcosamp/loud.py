@@ -11,7 +11,7 @@ import numpy as np
 from streamcs.cs._arrays import Array
 from streamcs.cs._bbcosamp.exact_fit import Fit
 from streamcs.cs._bbcosamp.rationing import MOST_OPERATORS, Credit, Lookahead
-from streamcs.cs._bbcosamp.search import Search
+from streamcs.cs._bbcosamp.search import Search, most_bands
 from streamcs.cs._bbcosamp.sharpness import LOUD
 from streamcs.cs._bbcosamp.tracking import Trial, trial
 from streamcs.cs._estimator import Task
@@ -39,7 +39,8 @@ class LoudFit:
             self._fit(y[0], task, latest.support, latest.snr)
         fit = self._fits.get(key)
         if fit is None:
-            return None, y
+            # The batch ends where the credit allows the fit above, as single windows would.
+            return None, y[: self.credit.wait(task)] if self._latest else y
         y = y[: self._ahead.windows(task)]
         tried = trial(task, fit, y)
         rest = tried.applied.residual.astype(y.dtype, copy=False)
@@ -65,6 +66,8 @@ class LoudFit:
     def make(self, y: Array, task: Task, loud: Array, levels: Array) -> bool:
         """Fit the bands that `loud` marks in one window. True if they prove to be loud."""
         support = (loud | np.roll(loud, 1) | np.roll(loud, -1)).nonzero()[0]
+        most = most_bands(task.measured, task.effort.columns)
+        support = np.sort(support[np.argsort(-levels[support])[:most]])
         snr = levels[support] / np.delete(levels, support).mean()
         return self._fit(y, task, tuple(support.tolist()), snr)
 

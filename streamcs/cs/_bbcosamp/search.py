@@ -100,6 +100,8 @@ class Search:
         self._measured, self._y, self._active = measured, y, active
         self._interferer_bands, self._allowance = interferer_bands, allowance
         self.work, self._steady = 0, steady
+        #: True once the allowance has stopped it.
+        self.cut_short = False
         bands, self._energy = measured.dictionary.bands, energy(y)
         self._threshold = threshold(measured.bins, bands, _CANDIDATE_ALARMS)
         self._penalty = math.log(bands / FALSE_ALARMS) - _COMPLEXITY
@@ -138,7 +140,10 @@ class Search:
 
     def identify(self, estimate: Estimate) -> tuple[int, ...]:
         """The bands that stand out in the residual's proxy."""
-        if isinstance(estimate, Empty) or self.work > self._allowance:
+        if isinstance(estimate, Empty):
+            return ()
+        if self.work > self._allowance:
+            self.cut_short = True
             return ()
         if self._steady and isinstance(estimate, Fit) and is_bunched(estimate.residual):
             return ()

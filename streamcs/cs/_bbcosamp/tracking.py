@@ -173,7 +173,7 @@ class ExactTracker:
                 if better or wanted:
                     self._reward()
                     self._needed = fit
-                return describe(task, tried, 1, fade=True)
+                return self._described(task, tried, search)
         if search.work:
             self.credit.fail(task, search.work)
         return None
@@ -192,7 +192,7 @@ class ExactTracker:
             self.credit.earn(task, 1)
             self._hold(task, fit)
             self._needed = fit
-            return describe(task, trial(task, fit), 1, fade=True)
+            return self._described(task, trial(task, fit), search)
         return None
 
     def search(self, y: Array, task: Task) -> Estimates:
@@ -202,14 +202,12 @@ class ExactTracker:
         if self._active is None:
             search = self._bounded(y, task, most_bands(measured, task.effort.columns))
         guess = Guess((), np.zeros(0), measured.scores(y[None])[0], self._noise)
-        fit, reason, _ = search.run(guess)
+        fit = search.run(guess).estimate
         if not isinstance(fit, Fit):
             return nothing(windows_with(np.array([fit.noise])), measured.precision, NAME)
         self._hold(task, fit)
         self._noise = fit.noise_variance
-        found = describe(task, trial(task, fit), 1, fade=self._active is None)
-        found.windows["limited"] = reason == "iterations"
-        return found
+        return self._described(task, trial(task, fit), search)
 
     def passed(self, task: Task, windows: int) -> None:
         """That many windows had another fit first."""
@@ -222,6 +220,15 @@ class ExactTracker:
     def _bounded(self, y: Array, task: Task, most: int, steady: bool = False) -> Search:
         allowance = self.credit.saved(task) / 2
         return Search(task.measured, y, None, task.interferer_bands, most, allowance, steady)
+
+    def _described(self, task: Task, tried: Trial, search: Search) -> Estimates:
+        """The window that was searched. It is limited if more effort would have let it go on."""
+        found = describe(task, tried, 1, fade=self._active is None)
+        if self._active is None:
+            most = most_bands(task.measured, task.effort.columns)
+            capped = most < most_bands(task.measured) and len(tried.fit.support) >= most
+            found.windows["limited"] = search.cut_short or capped
+        return found
 
     def _hold(self, task: Task, fit: Fit) -> None:
         if len(self._fits) > MOST_OPERATORS:

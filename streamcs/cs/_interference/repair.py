@@ -7,7 +7,7 @@ from streamcs.cs._bbcosamp.exact_fit import Fit
 from streamcs.cs._bbcosamp.search import Guess, Search, most_bands
 from streamcs.cs._measured.nyquist import Nyquist
 
-_MOST_MISSING, _MOST_BANDS = 0.6, 24
+MOST_MISSING, _MOST_BANDS = 0.6, 24
 """24 bands have some 900 columns at most, and what is left of a default window then still has
 nearly twice as many samples."""
 _STANDS_OUT = 40.0
@@ -36,7 +36,7 @@ class Repairer:
         pairs = x.view(real(x.dtype)).reshape(-1, 2)
         railed, limited = _clipped(np.where(lost, 0, x), full_scale)
         unknown = lost | railed.any(axis=1) | limited
-        if unknown.mean() > _MOST_MISSING:
+        if unknown.mean() > MOST_MISSING:
             railed, limited, unknown = railed & False, limited & False, lost
         rebuilt = self._rebuild(x, unknown) if unknown.any() else None
         if rebuilt is None:
@@ -55,7 +55,7 @@ class Repairer:
         return out, missing | (out != x)
 
     def _rebuild(self, x: Array, missing: Array) -> Array | None:
-        if missing.mean() > _MOST_MISSING:
+        if missing.mean() > MOST_MISSING:
             return None
         measured, last = self._measured.without(missing), self._last
         guess = None

@@ -4,11 +4,12 @@ import math
 from functools import cache
 
 FALSE_ALARMS = 0.002
-"""The share of noise-only windows in which some band's score is taken for a signal."""
+"""The share of noise-only windows in which some band's score is taken for a signal. It is a
+choice: a threshold for ten times fewer would be only about 0.4 dB higher."""
 FULL = 0.85
 """A fit that uses this share of the measurements takes in 8 dB more noise for each degree of
 freedom than a small one, 1/(1 - share). The spectrum is then too full for them."""
-WEAK = 30.0
+LEAKING = 30.0
 """A level over the noise under which a band's leakage, of a few percent, is under the noise."""
 
 

@@ -1,4 +1,4 @@
-"""The only place that turns the names of an estimator and an effort into what runs."""
+"""Turns the names of an estimator and an effort, as the plan has settled them, into what runs."""
 
 from collections.abc import Callable
 

@@ -78,7 +78,7 @@ def test_the_fast_fit_is_the_dense_formula(name, support, k):
     fit = exact_fit.by_cholesky(space, y, snr, bins=16, most=1e12, ceiling=1e12, rounds=1)
     np.testing.assert_allclose(fit.z, prior * (B.conj().T @ weighted), atol=1e-8)
     np.testing.assert_allclose(fit.residual, weighted, atol=1e-8)
-    np.testing.assert_allclose(fit.gains, gains, atol=1e-6)
+    np.testing.assert_allclose(fit.evidence, gains, atol=1e-6)
     np.testing.assert_allclose(fit.apply(y[None])[0][0], fit.z, atol=1e-8)
 
 

@@ -16,6 +16,7 @@ from streamcs.blocks._receiver.plan import Plan
 from streamcs.cs._arrays import Array
 
 _BATCH_SAMPLES = 2**18
+"""In one job: a few megabytes, and long enough that its Python does not count."""
 
 
 class Placement(NamedTuple):
@@ -74,7 +75,8 @@ class Framer:
         self._end += span
         while (start := self._start()) + plan.window <= self._end:
             count = 1
-            if self._kept == start + plan.guard != self._first and self._lie_alike(start):
+            usual = self._kept == start + plan.guard and self._kept != self._first
+            if usual and self._lie_alike(start):
                 reach = plan.window + -plan.window % self._period
                 ready = max(0, self._end - reach - start) // plan.hop + 1
                 count = min(ready, (plan.epoch - start % plan.epoch) // plan.hop, self._most)

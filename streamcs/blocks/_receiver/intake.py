@@ -18,7 +18,8 @@ from streamcs.blocks._receiver.tuning import Tuning
 from streamcs.cs._arrays import Array
 
 _BRIDGED_SHARE = 16
-"""With repair, a gap of up to this fraction of a window (one in 16) is rebuilt."""
+"""With repair, a gap of up to this fraction of a window (one in 16) is rebuilt: as long as a
+default band's envelope takes to change."""
 _SLICE = 2**18
 """A longer chunk is taken in pieces, so that its size never sets the memory used."""
 _DEFAULTS = Settings()

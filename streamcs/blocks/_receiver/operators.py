@@ -10,6 +10,7 @@ import numpy as np
 from streamcs.blocks._receiver.framing import Placement
 from streamcs.blocks._receiver.plan import Plan
 from streamcs.cs._arrays import Array, Precision
+from streamcs.cs._bbcosamp.rationing import MOST_OPERATORS
 from streamcs.cs._dictionary import shared_dictionary
 from streamcs.cs._measured.compressive import Compressive
 from streamcs.cs._measured.nyquist import Nyquist
@@ -18,6 +19,7 @@ from streamcs.cs._sensing.front_end import FrontEnd
 from streamcs.cs._sensing.operator import Sensing
 
 _KEPT_BYTES = 96 * 2**20
+"""Of tables: about a quarter of the 400 MB that the whole program may take."""
 
 
 class Operator(NamedTuple):
@@ -47,7 +49,7 @@ def compressive(plan: Plan, placement: Placement, precision: Precision) -> Opera
         if key not in _kept:
             _kept[key] = build(plan, placement, precision)
         _kept.move_to_end(key)
-        while len(_kept) > 1 and (len(_kept) > 32 or _size() > _KEPT_BYTES):
+        while len(_kept) > 1 and (len(_kept) > MOST_OPERATORS or _size() > _KEPT_BYTES):
             _kept.popitem(last=False)
         return _kept[key]
 

@@ -21,7 +21,8 @@ _PAPER_WINDOW = 4096
 _SLOW_RATE = 100e3
 """Under this rate the paper's window would last over 40 ms, so it is shortened."""
 _FAST_RATE = 8e6
-"""Above this rate, uncompressed windows are long and by default ``spectral``, to keep up."""
+"""Above this rate, uncompressed windows are long and by default ``spectral``, to keep up. Under
+it, two cores have time to spare for exact fits."""
 _WINDOW_SECONDS, _FEWEST_MEASUREMENTS, _NARROW_RATE = 0.003, 256, 500e3
 """A compressive window has at least so many measurements. In a span wider than a sensor or two, it
 also lasts a few of their pulses. Fitted to the ISM recordings, alone and several to a span."""
@@ -36,6 +37,14 @@ _MOST_ACTIVE_BINS = 640
 """40 default bands, whose exact fit has about as many columns as its memory allows."""
 _EPOCH_SAMPLES = 2**19
 """Long enough that starting afresh costs a few percent, and short enough to hold three of."""
+_FEWEST_IN_EPOCH = 16
+"""Windows: the first takes a search, which the others should reuse."""
+_MOST_REPEATS = 8
+"""Blocks that a dense operator may be cut into for the sake of an overlap: enough for eighths."""
+_SHORTEST_DEFAULT = 512
+"""A shorter window has under 32 bands, too few to read the noise from."""
+_SAME_RATIO = 0.01
+"""A ratio as it is printed, to three figures, is within this of the true one."""
 
 
 class Plan(msgspec.Struct, frozen=True, kw_only=True):
@@ -62,7 +71,7 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def epoch(self) -> int:
         """Samples between resets of tracking. Epochs are independent, so they run side by side."""
-        return self.hop * max(16, _EPOCH_SAMPLES // self.hop)
+        return self.hop * max(_FEWEST_IN_EPOCH, _EPOCH_SAMPLES // self.hop)
 
 
 def choose(info: StreamInfo, settings: Settings) -> Plan:
@@ -134,13 +143,16 @@ def _period(window: int, hop: int, measurements: int, dense: bool, settings: Set
         return window if measurements * hop % window else hop
     # Windows hold whole periods of a dense operator. Short ones cost accuracy, so only on request.
     repeats = window // math.gcd(window, hop)
-    splits = settings.overlap is not None and repeats <= 8 and not measurements % repeats
+    splits = (
+        settings.overlap is not None and repeats <= _MOST_REPEATS and not measurements % repeats
+    )
     return window // repeats if splits else window
 
 
 def _for_measurements(front_end: FrontEnd, rate: float, settings: Settings) -> Plan:
     ratio = settings.ratio or front_end.ratio
-    if settings.front_end not in (None, front_end.kind) or abs(ratio / front_end.ratio - 1) > 0.01:
+    other_ratio = abs(ratio / front_end.ratio - 1) > _SAME_RATIO
+    if settings.front_end not in (None, front_end.kind) or other_ratio:
         raise InputError(
             f"the input is already compressive ({front_end.kind}, ratio {front_end.ratio:g}); "
             "drop --front-end and --ratio"
@@ -218,7 +230,7 @@ def _default_window(rate: float, ratio: float, dense: bool, settings: Settings) 
     if dense or settings.active != "auto":  # these cost more for each sample in a longer window
         return _short_window(rate, ratio, cancelling=bool(settings.cancel))
     lasting = _WINDOW_SECONDS * rate if rate > _NARROW_RATE else 0
-    wanted = max(lasting, _FEWEST_MEASUREMENTS * ratio, 512)
+    wanted = max(lasting, _FEWEST_MEASUREMENTS * ratio, _SHORTEST_DEFAULT)
     return min(_power_of_two(wanted), _LONGEST_DEFAULT)
 
 
@@ -226,7 +238,7 @@ def _short_window(rate: float, ratio: float, *, cancelling: bool) -> int:
     """As few measurements as hold a sensor's bands at that rate, and an interferer's too. Fitted
     to the ISM recordings."""
     measurements = 512 if rate > 1.5e6 else 256 if rate > _NARROW_RATE or cancelling else 128
-    return min(max(_power_of_two(measurements * ratio), 512), 8192)
+    return min(max(_power_of_two(measurements * ratio), _SHORTEST_DEFAULT), _LONGEST_DEFAULT // 2)
 
 
 def _power_of_two(value: float) -> int:

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+_MOST_THREADS = 4
+"""By default. Each holds an epoch's memory, and all share one reader and one caller."""
 _POLL_SECONDS = 0.1
 """How soon a stop is noticed, since a signal handler cannot wake a thread safely."""
 DRAIN_SECONDS = 0.8
@@ -62,7 +64,7 @@ class Receiver(Closing):
             warm_up(self.plan, self._settings)
         #: While False, samples are synthesised only when a window's `samples` are read.
         self.wants_samples = True
-        threads = self._settings.threads or min(4, cores())
+        threads = self._settings.threads or min(_MOST_THREADS, cores())
         self._reconstruction = Reconstruction(threads)
         self._tally = Tally(source)
         self._lanes: Lanes[Result] = (

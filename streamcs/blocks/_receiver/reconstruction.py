@@ -14,16 +14,17 @@ from streamcs.blocks._receiver.cancelling import stage as cancelling
 from streamcs.blocks._receiver.framing import Frames
 from streamcs.blocks._receiver.intake import Job
 from streamcs.blocks._receiver.plan import Plan
-from streamcs.blocks._receiver.reporting import Describer
+from streamcs.blocks._receiver.reporting import Reporter
 from streamcs.blocks._receiver.solving import Solved, Solver, batched
 
 log = logging.getLogger(__name__)
 
-_Pending = tuple[Describer, Solved]
+_Pending = tuple[Reporter, Solved]
 Result = list[Window] | list[_Pending]
 
 _OVERFULL_WINDOWS = 8
-"""Advice waits until overfull windows outnumber the others by this many."""
+"""Advice waits until overfull windows outnumber the others by this many, which the two or three
+at a burst's edges do not."""
 
 
 def context(plan: Plan, info: StreamInfo, settings: Settings) -> int:
@@ -49,7 +50,7 @@ class Reconstruction:
         if solver is None or not solver.continues_with(job):
             solver = self._solvers[lane] = Solver(job)
         known = cancelling.known_bands(job)
-        describer = Describer(job, job.work, synthesize)
+        reporter = Reporter(job, job.work, synthesize)
         parts: list[Solved] = []
         if not self.abandoned.is_set():
             for solved in solver.solve(job, job.work, known):
@@ -57,18 +58,18 @@ class Reconstruction:
                 if self.abandoned.is_set():
                     break
         if cancelling.watching(job.settings):
-            return [(describer, solved) for solved in parts]
+            return [(reporter, solved) for solved in parts]
         return [
             window
             for part in batched(parts)
-            for window in describer.windows(
+            for window in reporter.windows(
                 part, cancelling.remove(job, part.found, job.work.kept, known)
             )
         ]
 
     def deliver(self, job: Job, result: Result) -> Iterator[Window]:
-        unbroken = isinstance(job.work, Frames) and RETUNED not in job.flags
-        if self._watch and not (unbroken and self._watch.suits(job)):
+        same_tuning = isinstance(job.work, Frames) and RETUNED not in job.flags
+        if self._watch and not (same_tuning and self._watch.suits(job)):
             yield from self.finish()
         for item in result:
             if isinstance(item, Window):
@@ -79,18 +80,18 @@ class Reconstruction:
     def finish(self) -> Iterator[Window]:
         """The windows that cancelling still holds."""
         watch, self._watch = self._watch, None
-        return self._described(watch.finish() if watch else ())
+        return self._reported(watch.finish() if watch else ())
 
-    def _watched(self, job: Job, describer: Describer, solved: Solved) -> Iterator[Window]:
+    def _watched(self, job: Job, reporter: Reporter, solved: Solved) -> Iterator[Window]:
         assert isinstance(job.work, Frames)
         watch = self._watch = self._watch or cancelling.Watch(job)
         for b in range(len(solved.found.windows)):
             one = solved.window(b)
-            yield from self._described(watch.push((describer, one), job, one.found, job.work.kept))
+            yield from self._reported(watch.push((reporter, one), job, one.found, job.work.kept))
 
-    def _described(self, items: Iterable[tuple[_Pending, cancelling.Parted]]) -> Iterator[Window]:
-        for (describer, solved), parted in items:
-            yield from map(self._noted, describer.windows(solved, parted))
+    def _reported(self, items: Iterable[tuple[_Pending, cancelling.Parted]]) -> Iterator[Window]:
+        for (reporter, solved), parted in items:
+            yield from map(self._noted, reporter.windows(solved, parted))
 
     def _noted(self, window: Window) -> Window:
         if self._overfull is not None:

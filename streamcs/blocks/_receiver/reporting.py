@@ -1,4 +1,4 @@
-"""Turns what the solver found into windows: samples, hertz, decibels and flags."""
+"""Turns what the solver found into windows: samples, hertz and decibels, with their `flags`."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,7 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from streamcs._stream import DEGRADED, INVALID, LIMITED, OVERFULL, WEAK, Window
+from streamcs._stream import INVALID, Window
+from streamcs.blocks._receiver import flags
 from streamcs.blocks._receiver.cancelling.stage import Parted
 from streamcs.blocks._receiver.framing import Frames
 from streamcs.blocks._receiver.intake import Job
@@ -20,13 +21,12 @@ from streamcs.cs._kernels.ridge import energy
 from streamcs.cs._kernels.rows import quality
 from streamcs.cs._taper import tones
 
-_TRUSTED_DB = 9.0
-"""Under this estimated SNR a window is flagged weak: the truth may then be as low as 3 dB."""
-_SWAMPED_DB = 6.0
-"""Under this, a residual that still holds signal is about as large as what was found."""
+_OFF_CENTRE = 0.5
+"""With under this part of its due share of a frame's energy, the kept part gets its own SNR: the
+frame's would then be over 3 dB too high."""
 
 
-class Describer:
+class Reporter:
     """For the frames of one job."""
 
     def __init__(self, job: Job, frames: Frames, synthesize: bool) -> None:
@@ -52,27 +52,20 @@ class Describer:
         sparse, ratio, starts = job.settings.keep == "active", plan.ratio, rows.starts
         each = zip(found.windows.tolist(), levels.tolist(), strict=True)
         for b, ((_, missed, full, limited), (snr, noise, error, share)) in enumerate(each):
-            flags = solved.flags[b] if solved.first + b else job.flags + solved.flags[b]
-            active, valid = starts[b] < starts[b + 1], INVALID not in flags
-            overfull = plan.front_end and (full or (missed and snr < _SWAMPED_DB))
-            if active and share < frames.length / plan.window / 2:
-                # The frame's signal lies mostly in the part that is left to its neighbour.
+            given = job.flags + solved.flags[b] if solved.first + b == 0 else solved.flags[b]
+            active, valid = starts[b] < starts[b + 1], INVALID not in given
+            overfull = flags.is_overfull(job, snr, full=full, missed=missed)
+            if active and share < _OFF_CENTRE * frames.length / plan.window:
                 x = samples[b] if sparse else None
                 kept = energy(rows.coefficients(b).synthesize() if x is None else x) / frames.length
                 snr = min(snr, 10 * math.log10(1 + kept * plan.window / error))
-            if active and snr < _TRUSTED_DB:
-                flags += (WEAK,)
-            if overfull:
-                flags += (OVERFULL,)
-            if limited:
-                flags += (LIMITED,)
-            if job.degraded:
-                flags += (DEGRADED,)
+            snr = snr if active else None
             window = Reported(rows, taken, b, samples[b])
             window.info, window.sample_index = job.info, index + b * plan.hop
-            window.sparse, window.ratio, window.flags = sparse, ratio, flags
+            window.sparse, window.ratio = sparse, ratio
+            window.flags = given + flags.of_quality(job, snr, overfull=overfull, limited=limited)
             window.cancelled = ranges[b] if valid else ()
-            window.snr_db = snr if active else None
+            window.snr_db = snr
             window.noise_db = noise - self._folding_db if valid else None
             window.estimator = found.estimator
             yield window

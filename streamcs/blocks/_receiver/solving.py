@@ -81,8 +81,8 @@ class Solver:
         precision, kept = frames.data.dtype, frames.kept
         measured, rows, spans = operators.compressive(job.plan, frames.placement, precision)
         y = frames.data.take(rows, 1)
-        sound = largest_parts(y, 0, 0)[0] < _LARGEST[real(precision).itemsize]
-        for first, stop, plain in _runs(sound):
+        plain_frames = largest_parts(y, 0, 0)[0] < _LARGEST[real(precision).itemsize]
+        for first, stop, plain in _runs(plain_frames):
             part, seen = y[first:stop], measured
             if not plain:
                 bad = _unusable(part[0])
@@ -104,15 +104,15 @@ class Solver:
         measured = operators.nyquist(job.plan.window, job.plan.bands, precision)
         self._repairer = self._repairer or Repairer(measured)
         highest, highest_kept = largest_parts(x, *kept)
-        plain = (highest < _LARGEST[real(precision).itemsize]) & (not job.settings.repair)
-        plain &= frames.placement.last >= job.plan.window
+        plain_frames = (highest < _LARGEST[real(precision).itemsize]) & (not job.settings.repair)
+        plain_frames &= frames.placement.last >= job.plan.window
         full_scale, task = job.info.full_scale, task_for(measured)
         limit = full_scale or np.inf
         clipped = (highest_kept >= limit).tolist()
 
-        for first, stop, easy in _runs(plain):
+        for first, stop, plain in _runs(plain_frames):
             flags: tuple[str, ...] = ()
-            if not easy:
+            if not plain:
                 bad = _unusable(x[first])
                 lost = bad[kept[0] : kept[1]].mean()
                 bad[frames.placement.last :] = True

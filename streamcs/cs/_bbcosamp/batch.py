@@ -13,6 +13,7 @@ from streamcs.cs._kernels import bins, dft
 from streamcs.cs._kernels.bins import CELL, Aliasing
 from streamcs.cs._kernels.jit import boolean, integer, kernel, part
 from streamcs.cs._kernels.leakage import find_peaks
+from streamcs.cs._kernels.levels import CELL_ROW
 from streamcs.cs._kernels.measuring import Rows, measure
 from streamcs.cs._kernels.residuals import missed_share
 from streamcs.cs._kernels.rows import fade_one
@@ -20,14 +21,16 @@ from streamcs.cs._keyed.refinement import earn, refine
 from streamcs.cs._keyed.trial import Memory
 
 _REST_ITERATIONS = 4
-"""For what is left beside keyed carriers, which starts near its answer."""
+"""For what is left beside keyed carriers, which starts near its answer. Fitted to the ISM
+recordings, as are the next two."""
 _KEYED_SHARE, _KEYED_RANGE = 1 / 3, 1e4
 """A keyed carrier's skirts are kept down to this share of the unfolded noise, or this far down."""
 _LEAST_NOISE, _LEAST_FREE = 0.05, 0.25
 """Of the residual's power that is noise, and of the measurements that keyed carriers leave free.
 The estimates of both mean nothing near 0, so these bound their corrections to 13 and 6 dB."""
-_FULL_SNR = 10.0
-"""Over this SNR, a fit with more bins than measurements is mostly skirts, and is not overfull."""
+_GOOD_SNR = 10.0
+"""Over this SNR, the 10 dB that counts as good signal, a fit with more bins than measurements is
+mostly skirts, and is not overfull."""
 
 
 class Found(NamedTuple):
@@ -58,7 +61,7 @@ def solve(
     rows: Rows,
     aliasing: Aliasing,
     y: Array,
-    scales: Array,
+    sizes: Array,
     effort: Effort,
     criteria: Criteria,
     first_exact: int,
@@ -69,27 +72,29 @@ def solve(
     found: Found,
     windows: Array,
 ) -> tuple[int, bool, bool, bool]:
-    """y and `scales` are from `measuring.prepare`, and y is used up. From window `first_exact` on,
-    it stops after one that the exact fit may do better, and from `first_loud` on after one with
+    """y and its `sizes` are from `measuring.prepare`, and y is used up. From window `first_exact`
+    on, it stops after one that the exact fit may do better, and from `first_loud` on after one with
     loud bands. Before window `expected`, a sharp one is not tried as keyed carriers. Returns how
     many it solved, which of the two it stopped for, and whether the last holds a keyed carrier."""
     for b in range(len(y)):
         outcome = fit(rows, aliasing, y[b], work, effort.iterations, boolean(False))
         fitted = _summarise(rows, work, outcome, 0.0, found)
         steady = first_exact <= b < expected and _is_sharp(criteria, fitted.noise, found)
-        keyed.state[0].scale, keyed.state[0].limited = scales[b], outcome.limited
-        if effort.keyed_moves and scales[b] and not steady:
+        keyed.state[0].scale, keyed.state[0].limited = sizes[b], outcome.limited
+        if effort.keyed_moves and sizes[b] and not steady:
             earn(keyed, effort.keyed_moves)
             dof = refine(rows, y[b], work.estimate, work.cells, work.islands, outcome.power, keyed)
             if dof:
                 outcome = _fit_beside_carriers(rows, aliasing, y[b], work, keyed)
                 fitted = _summarise(rows, work, outcome, dof, found)
-        _report(rows, work, fitted, b, scales[b], found, windows)
+        _report(rows, work, fitted, b, sizes[b], found, windows)
         windows[b].limited = keyed.state[0].limited
-        whole = b >= first_exact and (_is_sharp(criteria, fitted.noise, found) or criteria.always)
+        promising = b >= first_exact and (
+            _is_sharp(criteria, fitted.noise, found) or criteria.always
+        )
         loud = b >= first_loud and not fitted.keyed_dof and find_loud(found.levels[0], found.loud)
-        if whole or loud:
-            return b + 1, whole, loud, fitted.keyed_dof > 0
+        if promising or loud:
+            return b + 1, promising, loud, fitted.keyed_dof > 0
     return len(y), False, False, False
 
 
@@ -145,7 +150,7 @@ def _fit_beside_carriers(
 @part
 def _missed_share(rows: Rows, work: Work) -> float:
     """From the last proxy's level in the cells that were left out."""
-    scores = work.levels.sums[4, : rows.window // CELL]
+    scores = work.levels.sums[CELL_ROW, : rows.window // CELL]
     for index in range(len(scores)):
         scores[index] = CELL if work.cells[index].dof else scores[index]
     return missed_share(scores, CELL * rows.loss, float(len(rows.starts)))[1]
@@ -198,4 +203,4 @@ def _is_full(rows: Rows, noise: float, first: int, stop: int, found: Found) -> b
     for row in range(first, stop):
         energy += (found.levels[0, found.support[row]] - noise) * width
         error += found.errors[row] * noise
-    return bool((stop - first) * width > FULL * len(rows.starts) and energy < _FULL_SNR * error)
+    return bool((stop - first) * width > FULL * len(rows.starts) and energy < _GOOD_SNR * error)

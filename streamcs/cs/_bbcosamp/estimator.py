@@ -113,10 +113,10 @@ class _Iterative:
         )
 
     def run(
-        self, y: Array, task: Task, first_exact: int, first_loud: int, expected: int, beside: bool
+        self, y: Array, task: Task, first_exact: int, first_loud: int, expected: int, is_rest: bool
     ) -> tuple[Estimates, Rival | None, tuple[Array, Array] | None]:
         """Some first rows of y; the last of them as a rival if it is worth an exact fit; and if it
-        has loud bands, those and all the levels. `beside` if y is what a loud fit leaves."""
+        has loud bands, those and all the levels. `is_rest` if y is what a loud fit leaves."""
         measured, found = task.measured, self._found
         y = y[: self._ahead.windows(task, first_exact)]
         shape = taper(measured.dictionary, measured.precision, *task.kept)
@@ -125,17 +125,17 @@ class _Iterative:
             task.effort if measuring.suits_keying(rows) else task.effort._replace(keyed_moves=0)
         )
         planes = np.zeros((len(y), 2, dft.room(y.shape[1])), np.float32)
-        scales, windows = np.empty(len(y)), np.zeros(len(y), WINDOWS)
-        measuring.prepare(y, rows.row_taper, planes, scales)
-        wanted = criteria(task, shape, beside_loud=beside)
+        sizes, windows = np.empty(len(y)), np.zeros(len(y), WINDOWS)
+        measuring.prepare(y, rows.row_taper, planes, sizes)
+        wanted = criteria(task, shape, beside_loud=is_rest)
         count, promising, loud, keyed = batch.solve(
-            rows, aliasing, planes, scales, effort, wanted, first_exact, first_loud, expected,
+            rows, aliasing, planes, sizes, effort, wanted, first_exact, first_loud, expected,
             self._work, self._keyed, found, windows,
         )  # fmt: skip
         self._ahead.note(not (promising or loud))
         used = found.starts.item(count)
         values = np.empty((used, measured.bins), measured.precision)
-        rescaled(found.starts, found.values, scales[:count], values)
+        rescaled(found.starts, found.values, sizes[:count], values)
         estimates = Estimates(
             starts=found.starts[: count + 1].copy(),
             support=found.support[:used].copy(),
@@ -148,7 +148,7 @@ class _Iterative:
         )
         if not (promising or loud):
             return estimates, None, None
-        levels, noise = found.levels[0] * scales[count - 1] ** 2, windows["noise"].item(count - 1)
+        levels, noise = found.levels[0] * sizes[count - 1] ** 2, windows["noise"].item(count - 1)
         sharp = not keyed and bool(found.peaks.any() or measured.precision == DOUBLE)
         rival = Rival(found.peaks, levels, noise, sharp) if promising else None
         return estimates, rival, (found.loud, levels) if loud else None

@@ -21,6 +21,16 @@ from streamcs.cs._measured.measured_dictionary import Subspace
 
 _DEEPEST = 1e24
 """Further under the strongest band than this, a newcomer is only the DPSS vectors' own error."""
+_UNDERSTATED = 4
+"""A settled fit has ‖u‖² = σ² for each degree of freedom. Powers that are still moving are off by
+less than this, so more means that the ceiling holds them down."""
+_LEAST_DOF, _LEAST_BAND_DOF = 1e-2, 1e-3
+"""Of the residual and of a band. They only keep a division finite."""
+_SEARCH_STEP = 0.25
+"""In decades, for σ²: a ridge that is wrong by half a step costs under 0.1 dB."""
+_ROUNDING, _SURE_SNR = 1e-13, 1e12
+"""What a band's posterior variance is known to, and the SNR whose variance of 1/SNR is too near
+that to weigh. Such a band is surely needed."""
 
 
 class Applied(NamedTuple):
@@ -33,12 +43,13 @@ class Applied(NamedTuple):
 class Fit:
     """One window's fit, and the means to apply the same weights to other windows."""
 
-    def __init__(self, space: Subspace, y: Array, bands: Array, z: Array) -> None:
+    def __init__(self, space: Subspace, y: Array, table: Array, z: Array) -> None:
         self.space, self.support, self.y, self.z = space, space.support, y, z
         #: For each band: s_i; what it should be next; its degrees of freedom; ‖u_i‖²; and the
         #: log of how much more probable y is with it than without.
-        self.snr, self.wanted, self.dof, self.used, self.gains = (bands[i] for i in range(5))
-        self.bands = bands
+        self.snr, self.wanted, self.dof, self.used, self.evidence = (table[i] for i in range(5))
+        #: Those five as rows, for the kernels.
+        self.table = table
         #: (1, J): the residual's scores, once a search has needed them.
         self.scores: Array | None = None
         self.settled = False
@@ -49,13 +60,13 @@ class Fit:
         rows = len(self.y)
         #: ‖r‖², the degrees of freedom in it, and so σ².
         self.residual_energy, self.logdet = left, logdet
-        snr, _, dofs, energies, _ = self.bands.tolist()
+        snr, _, dofs, energies, _ = self.table.tolist()
         #: The highest s_i.
         self.top, dof, used = max(snr), sum(dofs), sum(energies)
-        self.residual_dof = max(rows - dof, 1e-2)
+        self.residual_dof = max(rows - dof, _LEAST_DOF)
         self.noise = left / self.residual_dof + TINY
         #: σ² as the weights assume it. At the ceiling, that is more than the residual shows.
-        self.noise_variance = max(self.noise, used / dof / 4)
+        self.noise_variance = max(self.noise, used / dof / _UNDERSTATED)
         #: -log p(y), at the best σ².
         self.neg_log_evidence = neg_log_evidence(left + used, rows) + logdet
 
@@ -101,18 +112,18 @@ def by_cholesky(
     """Settle by the normal equations, as far as an SNR of `most`. None if rounding broke them."""
     precision, n = space.gram.dtype, len(space.gram)
     y = y.astype(precision, copy=False)
-    bands = np.empty((5, len(snr)))
-    bands[0] = snr
+    table = np.empty((5, len(snr)))
+    table[0] = snr
     work, z = np.empty((n, width(n)), precision), np.empty((1, n), precision)
     residual, formed = np.empty((1, len(y)), precision), len(space.columns) > 0
     correlation = np.empty_like(z) if formed else space.correlate(y[None])
     status, left, logdet = kernels.settle(
-        space.gram, space.columns, y[None], correlation, bands,
+        space.gram, space.columns, y[None], correlation, table,
         bins, most, ceiling, rounds, work, z, residual,
     )  # fmt: skip
     if status < 0:
         return None
-    fit = _Cholesky(space, y, bands, z[0])
+    fit = _Cholesky(space, y, table, z[0])
     fit.work, fit.settled = work, status > 0
     if formed:
         fit.residual = residual[0]
@@ -143,7 +154,7 @@ def by_svd(space: Subspace, columns: Array, y: Array, snr: Array, *, ceiling: fl
         left, values, right = svd(weighted, full_matrices=False, lapack_driver="gesvd")
     inside = y @ left.conj()
     outside = y - left @ inside if len(values) < rows else np.zeros_like(y)
-    tops = ceiling * 10 ** -np.arange(0, math.log10(ceiling), 0.25)
+    tops = ceiling * 10 ** -np.arange(0, math.log10(ceiling), _SEARCH_STEP)
     spread = 1 + tops[:, None] * values**2
     energies = (np.abs(inside) ** 2 / spread).sum(axis=1) + kernels.energy(outside) + TINY
     best = int(np.argmin(rows * np.log(energies) + np.log(spread).sum(axis=1)))
@@ -154,15 +165,17 @@ def by_svd(space: Subspace, columns: Array, y: Array, snr: Array, *, ceiling: fl
     u = ((inside * gain) @ right.conj()).reshape(-1, k)
     blocks = right.T.reshape(len(snr), k, -1)
     posterior = np.eye(k) - (blocks.conj() * (1 - 1 / variance)) @ blocks.transpose(0, 2, 1)
-    dof = np.maximum(k - np.einsum("ill->i", posterior).real, 1e-3)
+    dof = np.maximum(k - np.einsum("ill->i", posterior).real, _LEAST_BAND_DOF)
     used = (np.abs(u) ** 2).sum(axis=1)
     # Σ is I less nearly I, so it is known only to rounding: enough to tell a needed band.
-    posterior += 1e-13 * np.eye(k)
+    posterior += _ROUNDING * np.eye(k)
     distance = (u.conj() * np.linalg.solve(posterior, u[..., None])[..., 0]).sum(axis=1).real
-    gains = distance / (energies[best] / rows) + np.linalg.slogdet(posterior)[1]
-    gains[used / dof * top * shape > 1e12 * energies[best] / rows] = np.inf
+    evidence = distance / (energies[best] / rows) + np.linalg.slogdet(posterior)[1]
+    evidence[used / dof * top * shape > _SURE_SNR * energies[best] / rows] = np.inf
 
-    fit = _Singular(space, y, np.array([top * shape, shape, dof, used, gains]), u.ravel() * scale)
+    fit = _Singular(
+        space, y, np.array([top * shape, shape, dof, used, evidence]), u.ravel() * scale
+    )
     fit.left_vectors, fit.right = left.conj(), gain[:, None] * right.conj() * scale
     fit.residual = outside + left @ (inside / variance)
     fit.finish(kernels.energy(fit.residual), float(np.log(variance).sum()))

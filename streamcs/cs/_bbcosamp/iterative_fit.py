@@ -22,15 +22,17 @@ from streamcs.cs._kernels import bins, dft
 from streamcs.cs._kernels.bins import CELL, CELLS, Aliasing, region_bins
 from streamcs.cs._kernels.islands import ISLANDS, prune
 from streamcs.cs._kernels.jit import part
-from streamcs.cs._kernels.levels import Levels, add_up, find_gains
+from streamcs.cs._kernels.levels import CELL_ROW, Levels, add_up, find_gains
 from streamcs.cs._kernels.measuring import Rows, back_project, measure, subtract
 
 _LEAST_EVIDENCE = 12.0
 """Nats. Some run of cells in a window of noise has as much about once in a thousand."""
 _WARM_EVIDENCE = 25.0
-"""The same beside keyed carriers, whose pulses leave a noise that comes and goes with them."""
+"""The same beside keyed carriers, whose pulses leave a noise that comes and goes with them. Fitted
+to the ISM recordings."""
 _FINEST = 4
-"""The fewest bins that share a level. With 1, fewer of the real recordings decode."""
+"""The fewest bins that share a level: 1, 4, 16 or 64. With 1, fewer of the real recordings
+decode."""
 _DAMPING = 0.04
 """An update goes 1/(1 + this·(R - 1)) of the way, since the R - 1 aliases of each change make it
 overshoot. Fitted to the benchmark's hard scenes, as are the margin's numbers."""
@@ -45,7 +47,7 @@ _SETTLED, _DIVERGED = 0.97, 1.05
 """Ratios of one residual's power to the best before: 0.13 dB of gain, and 0.2 dB of loss."""
 _FORESEEN = 0.8
 """The residual is taken to be at least this share of what the last step's α foretold. One that
-falls faster has been overfitted."""
+falls faster has been overfitted. Chosen on the hard scenes and the ISM recordings."""
 _MOST_SLOPE = 0.9
 """Keeps the update's 1/(1 - α) under 10."""
 _QUIET_SLOPE, _EVEN = 0.02, 0.08
@@ -54,6 +56,8 @@ even as this: ten times what noise gives on average."""
 _LEAST_LEVEL = 0.3
 """τ over the residual's power. The correction takes off at most M/N, so this binds only under a
 ratio of 1.4, where a τ near 0 would let every bin in."""
+_DEVIATIONS = 2
+"""A region's level counts as error only beyond this many standard deviations of its own chance."""
 _ROUNDING = 1e-12
 """The least residual that single precision leaves."""
 
@@ -129,7 +133,7 @@ def fit(
         add_up(levels, window)
         if power > _SLOWING * best:
             margin *= _MARGIN_STEP
-        highest = bins.largest(levels.sums[4], window // CELL) / CELL
+        highest = bins.largest(levels.sums[CELL_ROW], window // CELL) / CELL
         margin = min(margin, max(highest - 1, 0.0) * _MOST_MARGIN)
         slope = find_gains(levels, window, _FINEST, margin, rows.loss)
         slope = min(slope, _MOST_SLOPE)
@@ -173,7 +177,7 @@ def _noise_levels(
     total = 0.0
     for region in range(len(errors)):
         level = errors[region] / (power * aliasing.gains[region])
-        errors[region] = max(level - 1 - 2 / np.sqrt(width), 0.0)
+        errors[region] = max(level - 1 - _DEVIATIONS / np.sqrt(width), 0.0)
         total += errors[region] / len(errors)
     for region in range(len(errors)):
         levels[region] = 1 - min(max(total, slope), share)

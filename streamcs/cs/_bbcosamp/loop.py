@@ -1,4 +1,5 @@
-"""The one CoSaMP loop. What a block is, and how it is scored and fitted, lives in the model."""
+"""CoSaMP's loop, for the exact fit and the paper's algorithms. What a block is, and how it is
+scored and fitted, lives in the model."""
 
 from dataclasses import dataclass
 from typing import Generic, Literal, NamedTuple, Protocol, TypeVar
@@ -6,6 +7,8 @@ from typing import Generic, Literal, NamedTuple, Protocol, TypeVar
 from streamcs.cs._arrays import Array
 
 Reason = Literal["explained", "stalled", "iterations"]
+_LEAST_GAIN = 1e-3
+"""On the log of the residual's energy: a tenth of a percent."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +58,7 @@ class Outcome(NamedTuple, Generic[E]):
 
 
 def iterate(
-    model: Model[E], start: E, *, limit: int, tolerance: float = 1e-3, patience: int = 0
+    model: Model[E], start: E, *, limit: int, tolerance: float = _LEAST_GAIN, patience: int = 0
 ) -> Outcome[E]:
     """Algorithm 2 of Davenport and Wakin, from any start, returning the best estimate it met.
 

@@ -11,15 +11,16 @@ import numpy as np
 from streamcs.cs._arrays import Array
 from streamcs.cs._bbcosamp.exact_fit import Fit
 from streamcs.cs._bbcosamp.rationing import MOST_OPERATORS, Credit, Lookahead
-from streamcs.cs._bbcosamp.search import Search, most_bands
+from streamcs.cs._bbcosamp.search import SEEN_ROUNDS, Search, most_bands
 from streamcs.cs._bbcosamp.sharpness import LOUD
 from streamcs.cs._bbcosamp.tracking import Trial, trial
 from streamcs.cs._estimator import Task
 
-_STAYING = LOUD / 3
-"""A fit is kept while it leaves no more than one part in this, lest it flicker."""
+_STILL_LOUD = LOUD / 3
+"""A fit is kept while it leaves no more than one part in this: 5 dB of slack, lest it flicker."""
 _LASTING = 8
-"""Windows in which a fit must be used to have been worth its work."""
+"""Windows in which a fit must be used to have been worth its work. A sensor's pulse is loud too,
+but lasts only a window or two."""
 
 
 class LoudFit:
@@ -44,7 +45,7 @@ class LoudFit:
         y = y[: self._ahead.windows(task)]
         tried = trial(task, fit, y)
         rest = tried.applied.residual.astype(y.dtype, copy=False)
-        held = int(np.append(_STAYING * _energies(rest) < _energies(y), False).argmin())
+        held = int(np.append(_STILL_LOUD * _energies(rest) < _energies(y), False).argmin())
         if held:
             return tried, rest[:held]
         self._fits.clear()
@@ -73,7 +74,7 @@ class LoudFit:
 
     def _fit(self, y: Array, task: Task, support: tuple[int, ...], snr: Array) -> bool:
         search, self._latest = Search(task.measured, y, None, frozenset()), None
-        fit = search.prune(search.settle(support, snr, rounds=2))
+        fit = search.prune(search.settle(support, snr, rounds=SEEN_ROUNDS))
         self.credit.spend(search.work)
         if not isinstance(fit, Fit) or LOUD * fit.residual_energy > _energies(y):
             self.credit.fail(task, search.work)

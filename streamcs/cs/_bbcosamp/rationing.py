@@ -5,7 +5,8 @@ from streamcs.cs._estimator import Task
 _SAVED_SAMPLES = 2**16
 """Their credit buys a search of some 20 bands, and takes about 40 ms to spend."""
 _BACKING_OFF, _MOST_BACKED_OFF = 4, 64
-"""What each further failure multiplies the charge by, and the most that they all do."""
+"""What each further failure multiplies the charge by, and the most that they all do. So a scene
+that does not suit the search costs four failures, and then under 2% of the ceiling."""
 MOST_OPERATORS = 32
 """Whose fits are held. A simulated front end meets windows in at most 16 phases; the others come
 once, at gaps."""
@@ -21,7 +22,8 @@ class Credit:
     """
 
     def __init__(self) -> None:
-        self._spent = self._failures = 0
+        self._spent = 0
+        self._charge = 0  # how many times its work the next failure costs
 
     @staticmethod
     def saved(task: Task) -> int:
@@ -39,14 +41,14 @@ class Credit:
         self._spent += work
 
     def reward(self) -> None:
-        self._failures = 0
+        self._charge = 0
 
     def fail(self, task: Task, work: int) -> None:
         """That work, which is spent already, gained nothing."""
-        if self._failures:
-            penalty = work * min(_BACKING_OFF ** min(self._failures, 8), _MOST_BACKED_OFF)
+        if self._charge:
+            penalty = work * self._charge
             self._spent = max(self._spent, self.saved(task)) + penalty
-        self._failures += 1
+        self._charge = min(_BACKING_OFF * max(self._charge, 1), _MOST_BACKED_OFF)
 
 
 def _earning(task: Task) -> int:

@@ -22,16 +22,33 @@ from streamcs.cs._detection import FALSE_ALARMS, threshold
 from streamcs.cs._kernels.ridge import LEAST_SNR, energy
 from streamcs.cs._measured.measured_dictionary import MeasuredDictionary, Subspace
 
-_CANDIDATE_ALARMS = 0.05
-"""Within a search, a band is tried on weaker grounds; pruning then judges it."""
 MAX_COLUMNS = 1200
 """Of one fit, whose matrices then take some 50 MB."""
-_SINGLE_SNR, _NORMAL_SNR = 3e5, 1e12
-"""Where normal equations fail: in single precision if bands are neighbours, and in double."""
+_TRIAL_ROUNDS, _FULL_ROUNDS = 4, 8
+"""Of moving the bands' powers: before pruning, which fits them again, and after it. More gain
+nothing, and half as many before it cost 0.3 dB at an input SNR of 0 dB."""
+SEEN_ROUNDS = 2
+"""The same for bands that were read from a spectrum, and start nearly right."""
+
+# What a band must show.
+_CANDIDATE_ALARMS = 0.05
+"""Within a search, a band is tried on weaker grounds; pruning then judges it."""
+_COMPLEXITY = 3.5
+"""Nats that the evidence already charges a band of noise. With the rest of log(J/`FALSE_ALARMS`) as
+its price, noise gives a band about that often: see the false alarms of the accuracy benchmark."""
+_CHANCE_NATS = 2
+"""For each band: what fitting its power gains on noise, beyond the choice of bands."""
+_DOUBTFUL_SNR = 0.5
+"""A fit that chance could explain is shrunk to this SNR, which leaves a third of its amplitude."""
+_SHARED_SNR = 4
+"""A band over this SNR that seems needless is sharing a signal with its neighbour."""
+_BUNCHED = 3.0
+"""A kurtosis. That of complex Gaussian noise is 2, and 3 if it is on for two thirds of the time."""
+
+# The pace of a search. Fits correct these guesses: halving or doubling any number of this group
+# changes the mean SNR of five random bands, at input SNRs of 0 to 60 dB, by under 0.1 dB.
 _FIRST_SNR = 1e4
-"""A search that knows no noise first puts it this far under the strongest band. Fits then move it,
-so this and the next four numbers only set the pace: halving or doubling any of them changes the
-mean SNR of five random bands, at input SNRs of 0 to 60 dB, by under 0.1 dB."""
+"""A search that knows no noise first puts it this far under the strongest band."""
 _LEAST_NEWCOMER = 0.3
 """The least power, over the residual's level, with which a band enters a fit."""
 _NOISE_FALL = 4
@@ -40,17 +57,25 @@ _MOSTLY_FOUND = 0.6
 """If the new bands hold this share of the residual, the noise is likelier the last window's."""
 _ECHO = 4
 """Beside a band that stands out this many times as far, a score may be its echo, and can wait."""
-_DOUBTFUL_SNR = 0.5
-"""A fit that chance could explain is shrunk to this SNR, which leaves a third of its amplitude."""
-_SHARED_SNR = 4
-"""A band over this SNR that seems needless is sharing a signal with its neighbour."""
-_COMPLEXITY = 3.5
-"""Nats that the evidence already charges a band of noise. With the rest of log(J/`FALSE_ALARMS`) as
-its price, noise gives a band about that often: see the false alarms of the accuracy benchmark."""
+_FEWEST_STEPS, _FEWEST_NEWCOMERS = 3, 2
+"""A step adds at most a third of the bands that a search may hold, but may always add two."""
 _ITERATIONS, _LEAST_GAIN = 24, 1.0
-"""Of the loop: its limit, five times what those searches take at most, and the nats that one must gain."""
-_BUNCHED = 3.0
-"""A kurtosis; that of complex Gaussian noise is 2."""
+"""The loop's limit, and the nats that a step must gain."""
+
+# Which arithmetic a fit needs, by its highest SNR.
+_SINGLE_SNR, _NORMAL_SNR = 3e5, 1e12
+"""Where normal equations fail: in single precision if bands are neighbours, and in double. These
+are the SNRs at which rounding, 6e-8 and 1e-16, takes about 2% and 0.01% of the ridge."""
+_NEAR_NORMAL, _NEAR_SINGLE = _NORMAL_SNR / 100, 5 * _SINGLE_SNR
+"""Past the first, a newcomer may lie under what normal equations can see. Up to the second, a
+guessed SNR may well be too high, so single precision is tried first."""
+_RIDGE_STEP = 100
+"""What the ridge is multiplied by when rounding breaks a factor in double precision."""
+_MOST_ATTEMPTS, _MOST_SVDS = 12, 6
+"""Of finding the precision and the vectors that suit a fit. They only guard against a cycle."""
+_ROUNDED = 1.001
+"""An SNR that was cut to a limit comes back within this of it."""
+
 _FIT_OVERHEAD, _COLUMN_WORK = 100**3, 8
 """A fit of n columns counts n³, this much for its Python, and this much for each entry of its
 columns: in proportion to the times that they took."""
@@ -136,7 +161,7 @@ class Search:
         """
         choices = math.log(math.comb(self._measured.dictionary.bands, len(fit.support)))
         gain = self._empty().cost - fit.neg_log_evidence
-        return bool(gain < choices + 2 * len(fit.support) and fit.top > _DOUBTFUL_SNR)
+        return bool(gain < choices + _CHANCE_NATS * len(fit.support) and fit.top > _DOUBTFUL_SNR)
 
     def identify(self, estimate: Estimate) -> tuple[int, ...]:
         """The bands that stand out in the residual's proxy."""
@@ -174,7 +199,7 @@ class Search:
     def _choose(self, ratios: Array, held: tuple[int, ...]) -> tuple[int, ...]:
         standing = (ratios > max(self._threshold, 1 + (_top(ratios) - 1) / _ECHO)).nonzero()[0]
         if self._active is None:
-            room = max(min(self.most // 3, self.most - len(held)), min(2, self.most - len(held)))
+            room = min(max(self.most // _FEWEST_STEPS, _FEWEST_NEWCOMERS), self.most - len(held))
             if len(standing) > room:
                 standing = standing[np.argsort(-ratios[standing])[:room]]
             return tuple(standing.tolist())
@@ -186,15 +211,15 @@ class Search:
 
     def update(self, support: tuple[int, ...], estimate: Estimate) -> Fit:
         # The slow SVD is kept for the pruned fit, unless only it can see what was just found.
-        deep = isinstance(estimate, Fit) and estimate.top > _NORMAL_SNR / 100
+        deep = isinstance(estimate, Fit) and estimate.top > _NEAR_NORMAL
         ceiling = self._measured.ceiling if deep else min(self._measured.ceiling, _NORMAL_SNR)
         powers = [self._powers[band] for band in support]
         noise = max(self._noise, max(powers) / ceiling) + TINY
-        if _SINGLE_SNR < max(powers) / noise < 5 * _SINGLE_SNR:  # only a guess: try the cheaper way
-            noise = max(powers) / (0.99 * _SINGLE_SNR)
+        if _SINGLE_SNR < max(powers) / noise < _NEAR_SINGLE:
+            noise = max(powers) / (0.99 * _SINGLE_SNR)  # just inside, despite rounding
         snr = np.array(powers) / noise
         self._before = estimate if isinstance(estimate, Fit) and estimate.settled else None
-        return self.settle(support, snr, ceiling=ceiling, rounds=4)  # pruning will fit it again
+        return self.settle(support, snr, ceiling=ceiling, rounds=_TRIAL_ROUNDS)
 
     def prune(self, estimate: Estimate) -> Fit | Empty:
         """Drop the bands that the evidence does not need, then fit the rest in full."""
@@ -205,8 +230,9 @@ class Search:
             if not any(keep):
                 return self._empty()
             if all(keep):
-                limited = _top(fit.wanted) > _NORMAL_SNR / 2 < self._measured.ceiling
-                if final or (fit.settled and not limited):
+                # A fit that presses on the normal equations' limit is done again without it.
+                pressing = min(_top(fit.wanted), self._measured.ceiling) > _NORMAL_SNR / 2
+                if final or (fit.settled and not pressing):
                     return fit
             elif self._before and self._before.support == tuple(compress(fit.support, keep)):
                 return self._before  # all that was tried has gone again
@@ -214,16 +240,17 @@ class Search:
             fit, final = self.settle(space.support, fit.wanted.compress(keep), space=space), True
 
     def _worth_keeping(self, fit: Fit) -> list[bool]:
-        support, snr, gains = fit.support, fit.snr.tolist(), fit.gains.tolist()
+        support, snr, evidence = fit.support, fit.snr.tolist(), fit.evidence.tolist()
         interferer_bands = [band in self._interferer_bands for band in support]
         keep = [
-            gain > (0 if free else self._penalty)
-            for gain, free in zip(gains, interferer_bands, strict=True)
+            nats > (0 if free else self._penalty)
+            for nats, free in zip(evidence, interferer_bands, strict=True)
         ]
         places = range(len(keep))
         if self._active is not None:
             ranked = sorted(
-                (j for j in places if not interferer_bands[j]), key=lambda j: (-gains[j], -snr[j])
+                (j for j in places if not interferer_bands[j]),
+                key=lambda j: (-evidence[j], -snr[j]),
             )
             for rank, j in enumerate(ranked):
                 keep[j] = rank < self._active
@@ -232,8 +259,8 @@ class Search:
         for j in [j for j in places if not keep[j] and snr[j] > _SHARED_SNR]:
             for other in (j - 1, (j + 1) % len(keep)):
                 if self._apart(support[other], support[j]) == 1:
-                    keep[j] |= not keep[other] and gains[other] < gains[j]
-        for j in sorted(places, key=lambda j: -gains[j])[self.most :]:
+                    keep[j] |= not keep[other] and evidence[other] < evidence[j]
+        for j in sorted(places, key=lambda j: -evidence[j])[self.most :]:
             keep[j] = False
         return keep
 
@@ -248,13 +275,13 @@ class Search:
         *,
         space: Subspace | None = None,
         ceiling: float | None = None,
-        rounds: int = 8,
+        rounds: int = _FULL_ROUNDS,
     ) -> Fit:
         """Fit these bands, with the vectors and the precision that their SNR turns out to need."""
         measured, ceiling = self._measured, ceiling or self._measured.ceiling
         snr = np.maximum(snr * min(1.0, ceiling / (_top(snr) + TINY)), LEAST_SNR)
         safe = self._single_reach(support)
-        for attempt in range(12):
+        for attempt in range(_MOST_ATTEMPTS):
             top = _top(snr)
             precision = SINGLE if top <= safe else DOUBLE
             if top > _NORMAL_SNR:
@@ -265,7 +292,7 @@ class Search:
                     space.columns if len(space.columns) else measured.columns(support, k, DOUBLE)
                 )
                 fit = exact_fit.by_svd(space, columns, self._y, snr, ceiling=ceiling)
-                if fit.settled or attempt > 5:
+                if fit.settled or attempt >= _MOST_SVDS:
                     break
                 snr = fit.wanted
                 continue
@@ -282,12 +309,14 @@ class Search:
                 space, self._y, snr, bins=measured.bins, most=most, ceiling=ceiling, rounds=rounds
             )
             if tried is None:  # rounding: more precision, or failing that a larger ridge
-                snr = snr if space.gram.dtype == SINGLE else np.maximum(snr / 100, LEAST_SNR)
+                snr = (
+                    snr if space.gram.dtype == SINGLE else np.maximum(snr / _RIDGE_STEP, LEAST_SNR)
+                )
                 ceiling = ceiling if space.gram.dtype == SINGLE else _top(snr)
                 safe = 0.0
                 continue
             fit = tried
-            if _top(fit.wanted) <= most * 1.001:
+            if _top(fit.wanted) <= most * _ROUNDED:
                 break
             snr = fit.wanted
         columns_used = len(fit.z)
@@ -296,7 +325,8 @@ class Search:
         return fit
 
     def _single_reach(self, support: tuple[int, ...]) -> float:
-        """Bands that are far apart, and few, stay well conditioned at any SNR."""
+        """Bands stay well conditioned at any SNR if they are twice their vectors' width apart, and
+        have two measurements for each vector."""
         measured = self._measured
         around = (*support, support[0] + measured.dictionary.bands)
         apart = (

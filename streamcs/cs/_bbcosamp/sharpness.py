@@ -15,9 +15,14 @@ FEW = 4
 """A window with more weak peaks than this is likely to have as many again just under the
 threshold, which would come and go from one window to the next."""
 LOUD = 100.0
-"""Bands with this many times the energy of all the rest are fitted exactly, and first."""
-_MOST_LOUD = 6
-"""Bands. More would be a wide signal, on which the iterative fit loses little."""
+"""Bands with this many times the energy of all the rest are fitted exactly, and first. Fitted to
+the ISM recordings beside a carrier."""
+_MOST_LOUD, _LOUD_PART = 6, 8
+"""Bands, and no more than one in this many. More would be a wide signal, on which the iterative fit
+loses little."""
+_FLOOR_DOUBT = 3
+"""A floor that is read from J bands is itself uncertain, so the threshold rises by this over J: by
+38% for 8 bands, and by under 5% from 64."""
 
 
 class Criteria(NamedTuple):
@@ -34,8 +39,7 @@ def criteria(task: Task, taper: Taper, *, beside_loud: bool = False) -> Criteria
     """`beside_loud` if the windows are what an exact fit of their loud bands leaves."""
     measured = task.measured
     bands = measured.dictionary.bands
-    # The noise of few bands is itself uncertain.
-    limit = threshold(taper.dof, bands, FALSE_ALARMS) * (1 + 3 / bands)
+    limit = threshold(taper.dof, bands, FALSE_ALARMS) * (1 + _FLOOR_DOUBT / bands)
     most = most_bands(measured, task.effort.columns)
     return Criteria(taper.leak, limit, most, beside_loud or falls_short(task))
 
@@ -61,7 +65,7 @@ def find_loud(levels: Array, loud: Array) -> bool:
     for level in levels:
         near = LOUD * level > top
         count, inside, outside = count + near, inside + level * near, outside + level * (not near)
-    found = count <= min(_MOST_LOUD, len(levels) // 8) and inside > LOUD * outside
+    found = count <= min(_MOST_LOUD, len(levels) // _LOUD_PART) and inside > LOUD * outside
     for band in range(len(levels)):
         loud[band] = found and LOUD * levels[band] > top
     return found

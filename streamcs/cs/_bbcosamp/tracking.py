@@ -17,17 +17,21 @@ from streamcs.cs._estimator import Task
 from streamcs.cs._kernels import residuals
 
 NAME = "bbcosamp"
-_FULL_SNR = 1e3
-"""A fit with bands missing could not leave so little noise that a band has this SNR."""
+_COMPLETE_SNR = 1e3
+"""A fit with bands missing could not leave so little noise that a band has this SNR, 30 dB."""
 _STAYING = 0.7
-"""A band stays down to this share of the threshold that it had to pass, lest it flicker."""
+"""A band stays down to this share of the threshold that it had to pass, lest it flicker. That is
+over one standard deviation of a band's level, 1/√16."""
 _CLEARLY_BETTER = 2.0
-"""A ratio of two fits' noise."""
+"""A ratio of two fits' noise: 3 dB, far more than either's chance variation."""
 _OVERFITTED = 16.0
 """Beside a strong band, the iterative fit of a short window may understate the noise this far: on
 the demo's scene it does by up to 13 times."""
 _CERTAIN = FALSE_ALARMS / 100
-"""A band that the search has just weighed and left out must stand out this rarely to matter."""
+"""A band that the search has just weighed and left out must stand out this rarely to matter. At
+`FALSE_ALARMS` itself, the two tests would disagree on every band near the threshold."""
+_ALLOWED_SHARE = 0.5
+"""Of the credit that can be saved: one search that fails then leaves enough for another."""
 _CHANGING = 3
 """Windows. A change falls in at most two, since they overlap, so the third is steady again."""
 _GLANCE = 10**6
@@ -75,7 +79,7 @@ def trial(task: Task, fit: Fit, y: Array | None = None) -> Trial:
     used = residuals.assess(
         applied.z, scores, fit.snr, rows, float(fit.residual_dof), measured.bins, windows
     )
-    if fit.residual_dof < (1 - FULL) * rows and fit.top < _FULL_SNR:
+    if fit.residual_dof < (1 - FULL) * rows and fit.top < _COMPLETE_SNR:
         windows["full"] = True
     return Trial(fit, applied, scores, used, windows)
 
@@ -109,7 +113,7 @@ class ExactTracker:
         self._ahead = Lookahead()
         self._unproven = 0  # the work of the last search, until its fit has earned that
         self._since = 0  # windows since the start, or since a fit was last reused
-        self._reused = False
+        self._reused = False  # once true, the scene counts as steady for the rest of the stretch
         self._seen = b""  # the peaks of the last sharp window
         self._needed: Fit | None = None  # the last window's, if no other fit would have done
         self._noise: float | None = None
@@ -218,7 +222,7 @@ class ExactTracker:
         self._fits.clear()
 
     def _bounded(self, y: Array, task: Task, most: int, steady: bool = False) -> Search:
-        allowance = self.credit.saved(task) / 2
+        allowance = _ALLOWED_SHARE * self.credit.saved(task)
         return Search(task.measured, y, None, task.interferer_bands, most, allowance, steady)
 
     def _described(self, task: Task, tried: Trial, search: Search) -> Estimates:
@@ -244,7 +248,7 @@ class ExactTracker:
         fit, limit = tried.fit, 0.0 if self._active else _STAYING * _threshold(task)
         least = np.array([0.0 if band in task.interferer_bands else limit for band in fit.support])
         return residuals.count_steady(
-            tried.used, tried.windows, fit.bands, least, fit.noise, fit.noise_variance
+            tried.used, tried.windows, fit.table, least, fit.noise, fit.noise_variance
         )
 
 

@@ -16,10 +16,16 @@ from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import Dictionary
 from streamcs.cs._estimates import Estimates
 
-_STRONG = 100.0
-"""Over the noise of a band: the 20 dB that the manual promises."""
+_INTERFERING = 100.0
+"""Over the noise that a band sees, folded or not: the 20 dB that the manual promises."""
 _TOP = 300.0
-"""A hill's top is the bands within this ratio of its peak, which is 25 dB."""
+"""A hill's top is the bands within this ratio of its peak, which is 25 dB: the lines of a
+modulated carrier that shape its envelope."""
+_TOP_GAP = 3
+"""A top ends after this many bands that are not, so it spans the gaps between such lines."""
+_SLOPE_RISE = 2
+"""A slope goes on until a band has this many times the power of the last: three times a band's
+chance variation of 1 dB."""
 _PRESENT, _OFF = 0.9, 0.12
 """An interferer is there in this share of windows, and 15 dB down for less than that of the time.
 Noise-like fading is that far down 3% of the time."""
@@ -29,6 +35,8 @@ _LOUDER_DB = 8
 """Over a hill's usual power, it holds a burst too. A band of noise varies by 1 dB in a window."""
 _MOST_HILLS = 16
 """In a window, which bounds the work: each takes a synthesis."""
+_FEWEST_WINDOWS = 4
+"""A stream with fewer is no longer than a burst, so nothing in it is called persistent."""
 
 T = TypeVar("T")
 
@@ -44,7 +52,7 @@ class _Hill(NamedTuple):
 
 
 class Detector(Generic[T]):
-    """Takes one unbroken stream's windows in order, and gives each back with the bands to cancel.
+    """Takes the windows of one tuning in order, and gives each back with the bands to cancel.
 
     At the start nothing is known, so windows are held back while something strong has been there
     all along, until it has lasted long enough to judge.
@@ -73,7 +81,7 @@ class Detector(Generic[T]):
 
     def finish(self) -> Iterator[tuple[T, Array]]:
         """A stream shorter than the memory is judged on all that there was of it."""
-        return self._release(max(len(self._history), 4))
+        return self._release(max(len(self._history), _FEWEST_WINDOWS))
 
     def _release(self, windows: int) -> Iterator[tuple[T, Array]]:
         held, self._held = self._held or [], None
@@ -102,7 +110,7 @@ def _hills(found: Estimates, dictionary: Dictionary, kept: tuple[int, int]) -> I
     bands = dictionary.bands
     power = np.zeros(bands)
     power[found.support] = found.energies()
-    strong = _STRONG * found.windows["noise"].item() * dictionary.window / bands
+    strong = _INTERFERING * found.windows["noise"].item() * dictionary.window / bands
     for _ in range(_MOST_HILLS):
         peak = int(np.argmax(power))
         if not power[peak] > strong:
@@ -129,14 +137,14 @@ def _reach(levels: list[float], peak: int, step: int) -> tuple[int, int]:
     """On one side: where the top ends, gaps between its lines aside, and where the slope does."""
     bands = len(levels)
     top = at = peak
-    while abs(at - top) < 3 and abs(at - peak) < bands // 2:
+    while abs(at - top) < _TOP_GAP and abs(at - peak) < bands // 2:
         at += step
         if levels[at % bands] * _TOP > levels[peak]:
             top = at
     slope = top
     while abs(slope - peak) < bands // 2:
         ahead = levels[(slope + step) % bands]
-        if not 0 < ahead < 2 * levels[slope % bands]:
+        if not 0 < ahead < _SLOPE_RISE * levels[slope % bands]:
             break
         slope += step
     return top, slope

@@ -15,13 +15,13 @@ def split(
 ) -> tuple[Estimates, Estimates]:
     """What stays and what goes. `cancel` marks the J bands. A taper spreads a strong band over
     its neighbours, so those that hold nothing else go with it."""
-    struck = cancel[found.support]
-    if found.in_bins and struck.any():
+    going = cancel[found.support]
+    if found.in_bins and going.any():
         shape, owners = taper(dictionary, found.values.dtype, *kept), found.owners()
         floors = np.ascontiguousarray(found.windows["noise"])
         levels = floors[:, None].repeat(dictionary.bands, 1)
         levels[owners, found.support] += found.energies() / found.values.shape[1]
         limit = threshold(shape.dof, dictionary.bands, FALSE_ALARMS)
         peaks, _ = leakage.peaks_of(levels, floors, limit, shape.leak)
-        struck |= leakage.spill(levels, floors, shape.leak, peaks, cancel)[0][owners, found.support]
-    return found.only(~struck), found.only(struck)
+        going |= leakage.spill(levels, floors, shape.leak, peaks, cancel)[0][owners, found.support]
+    return found.only(~going), found.only(going)

@@ -11,9 +11,18 @@ MOST_MISSING, _MOST_BANDS = 0.6, 24
 """24 bands have some 900 columns at most, and what is left of a default window then still has
 nearly twice as many samples."""
 _STANDS_OUT = 40.0
-"""Noise passes this multiple of its median power once in 10^11 samples."""
+"""Noise passes this multiple of its median power once in 10^12 samples."""
 _AROUND = 16
 """Samples on each side whose median is the level, and so the longest impulse."""
+_RISE_DEVIATIONS, _LEAST_RISE = 2, 1e-4
+"""Samples were clipped only if some are rebuilt higher by twice the fit's RMS error, and by more
+than single precision's error in the fit, 80 dB under the peak."""
+_FEWEST_AT_PEAK = 3
+"""A tone or a real signal may meet its peak twice by symmetry."""
+_LEAST_RAILED = 0.005
+"""Integers meet a peak several times by chance, so for them it takes this share of the values."""
+_ROUNDING = 4e-7
+"""Of a magnitude in single precision: a few units in its last place."""
 
 
 class Repairer:
@@ -34,10 +43,10 @@ class Repairer:
         struck = _impulses(x) & ~missing
         lost = missing | struck
         pairs = x.view(real(x.dtype)).reshape(-1, 2)
-        railed, limited = _clipped(np.where(lost, 0, x), full_scale)
-        unknown = lost | railed.any(axis=1) | limited
+        railed, capped = _clipped(np.where(lost, 0, x), full_scale)
+        unknown = lost | railed.any(axis=1) | capped
         if unknown.mean() > MOST_MISSING:
-            railed, limited, unknown = railed & False, limited & False, lost
+            railed, capped, unknown = railed & False, capped & False, lost
         rebuilt = self._rebuild(x, unknown) if unknown.any() else None
         if rebuilt is None:
             return x, missing
@@ -46,10 +55,13 @@ class Repairer:
         # sound. A periodic signal also repeats its peak, but is then rebuilt no higher.
         guesses = rebuilt.view(pairs.dtype).reshape(-1, 2)
         beyond = np.where(railed, np.sign(pairs) * (guesses - pairs), 0)
-        outside = np.where(limited, np.abs(rebuilt) - np.abs(x), 0)
+        outside = np.where(capped, np.abs(rebuilt) - np.abs(x), 0)
         noise = np.sqrt(np.mean(np.abs(x - rebuilt)[~unknown] ** 2))
         out = np.where(lost, rebuilt, x)
-        if max(beyond.max(), outside.max()) > 2 * noise + 1e-4 * np.abs(pairs).max():
+        if (
+            max(beyond.max(), outside.max())
+            > _RISE_DEVIATIONS * noise + _LEAST_RISE * np.abs(pairs).max()
+        ):
             out = np.where(outside > 0, rebuilt, out)
             np.copyto(out.view(pairs.dtype).reshape(-1, 2), guesses, where=beyond > 0)
         return out, missing | (out != x)
@@ -82,11 +94,13 @@ def _clipped(x: Array, full_scale: float | None) -> tuple[Array, Array]:
     if full_scale is not None and sizes.max() >= full_scale:
         return sizes >= full_scale, none
     railed = (sizes == sizes.max()) & (sizes > 0)
-    if np.count_nonzero(railed) >= 3 and (full_scale is None or railed.mean() > 0.005):
+    often = np.count_nonzero(railed) >= _FEWEST_AT_PEAK
+    if often and (full_scale is None or railed.mean() > _LEAST_RAILED):
         return railed, none
     magnitudes = np.abs(x)
-    limited = magnitudes > magnitudes.max() * (1 - 4e-7)
-    return railed & False, limited if full_scale is None and limited.sum() >= 3 else none
+    capped = magnitudes > magnitudes.max() * (1 - _ROUNDING)
+    often = capped.sum() >= _FEWEST_AT_PEAK
+    return railed & False, capped if full_scale is None and often else none
 
 
 def _impulses(x: Array) -> Array:

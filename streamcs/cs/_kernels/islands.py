@@ -26,6 +26,8 @@ Island = Any
 """A record of `ISLANDS`."""
 _ACTIVE_DOF = 0.3
 """A cell with less has a gain under 2%."""
+_LOBE = 2
+"""Bins: a tapered tone's main lobe reaches this far, so its top may lie just outside a cell."""
 
 
 @part
@@ -112,7 +114,7 @@ def extent(estimate: Array, first: int, stop: int, window: int) -> tuple[float, 
 def centre(estimate: Array, cell: int, reach: int, window: int) -> float:
     """In cycles a sample: the centre of mass of the bins within `reach` of a cell's highest."""
     top = cell * CELL
-    for n in range(cell * CELL - 2, (cell + 1) * CELL + 2):
+    for n in range(cell * CELL - _LOBE, (cell + 1) * CELL + _LOBE):
         top = n if power_at(estimate, n, window) > power_at(estimate, top, window) else top
     mass, moment = 1e-30, 0.0
     for n in range(-reach, reach + 1):

@@ -6,17 +6,19 @@
 import numpy as np
 
 from streamcs.cs._arrays import Array
-from streamcs.cs._detection import WEAK
+from streamcs.cs._detection import LEAKING
 from streamcs.cs._kernels.jit import brief, inline, part
 
 PEAKS = np.dtype(
     [
         ("count", np.int64),
-        ("weak", np.int64),  # how many of them are under `WEAK`
+        ("weak", np.int64),  # how many of them are under `LEAKING`
         ("skirts", np.int64),  # how many of those are next to another peak
         ("top", np.float64),  # the highest level over the floor
     ]
 )
+_NEGLIGIBLE = 0.25
+"""Of the floor. Less leakage is under the chance variation of a band's level, 1/√16."""
 
 
 @inline
@@ -24,7 +26,7 @@ def _add_leakage(level: float, band: int, floor: float, leak: Array, out: Array)
     """The most that the others can hold of a band, as far as that matters beside the floor."""
     for distance in range(1, len(leak)):
         amount = level * leak[distance]
-        if amount < floor / 4:
+        if amount < _NEGLIGIBLE * floor:
             break
         out[band + distance - len(out)] += amount
         out[band - distance] += amount
@@ -45,7 +47,7 @@ def find_peaks(
     for band in range(len(levels)):
         if peaks[band]:
             count, top = count + 1, max(top, levels[band] / floor)
-            if levels[band] < WEAK * floor:
+            if levels[band] < LEAKING * floor:
                 weak, skirts = weak + 1, skirts + (peaks[band - 1] or peaks[band + 1 - len(peaks)])
     return count, weak, skirts, top
 

@@ -11,18 +11,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamcs.cs._arrays import Array
+from streamcs.cs._kernels.bins import CELL
 from streamcs.cs._kernels.jit import part, shared
 from streamcs.cs._kernels.lanes import double, halve
 
 COARSEST = 64
-"""Bins. Scales fall from this by fours, and each is used alone and as a mean of three."""
-_HALVINGS = 6
+"""Bins. Scales fall from this by fours, and each is used alone and as a mean of three. The first
+such mean is good to 7%, so it finds a wide band that is 7 dB under the noise."""
+_HALVINGS = COARSEST.bit_length() - 1
+CELL_ROW = CELL.bit_length() - 1
+"""The row of `Levels.sums` that has a sum for each cell."""
 _NEW, _CHANGED, _FADE = 2.2, 1.2, 2.0
 """In standard deviations: where a mean begins to count against the noise, and against a signal's
 coarser level, and how much further it counts in full. Fitted to the ISM recordings, whose
 decoders need a burst's faint skirts."""
 _SILENT = 1.05
-"""An estimate under this is still noise."""
+"""An estimate under this, whose gain would be under 5%, is still noise."""
 _F: Any = np.float32
 
 
@@ -61,7 +65,7 @@ def find_gains(work: Levels, window: int, finest: int, margin: float, loss: floa
         for i in range(count):
             means[i] = sums[i] * _F(1 / scale)
         _refine(means, _F(scale * loss), _F(1 + margin), level, freedom, count)
-        if scale == finest:
+        if scale <= finest:
             break
         for _ in range(2):
             double(level, count)

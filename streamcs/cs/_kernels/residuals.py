@@ -9,6 +9,9 @@ from streamcs.cs._kernels.ridge import energy
 _POWER_DRIFT, _NOISE_DRIFT = 4.0, 2.0
 """How far a band's power, or the noise, may move before the weights are fitted again. Weights that
 are wrong by so much cost under 0.5 dB."""
+_UNEVEN, _UNEVEN_MARGIN = 0.6, 5
+"""For noise, the sum of the scores' squared excesses is about 0.57·J/bins, give or take
+1.1·√J/bins. So these allow for its mean, and for over four standard deviations."""
 
 
 @part
@@ -21,8 +24,8 @@ def missed_share(scores: Array, bins: float, residual_dof: float) -> tuple[float
         mean += scores[band] / bands
     for band in range(bands):
         uneven += max(scores[band] / (mean + TINY) - 1, 0.0) ** 2
-    # For noise this sum is about 0.57·J/bins, give or take 1.1·√J/bins.
-    excess = uneven - (0.6 * bands + 5 * np.sqrt(bands)) / bins
+    excess = uneven - (_UNEVEN * bands + _UNEVEN_MARGIN * np.sqrt(bands)) / bins
+    # Only the scores over the mean were counted, which are about half.
     return mean, min(1.0, max(0.0, 2 * excess * bins / residual_dof))
 
 
@@ -59,20 +62,23 @@ def count_explained(scores: Array, support: Array, floor: float, limit: float) -
 
 @brief
 def count_steady(
-    used: Array, windows: Array, bands: Array, least: Array, was: float, noise_variance: float
+    used: Array, windows: Array, table: Array, least: Array, was: float, noise_variance: float
 ) -> int:
     """How many windows come before one whose powers or noise no longer suit the weights, or in
-    which a band is under its `least` level. `bands` is `Fit.bands`; its noise `was` that."""
-    snr, dof, before = bands[0], bands[2], bands[3]
+    which a band is under its `least` level. `table` is `Fit.table`; its noise `was` that."""
+    snr, dof, before = table[0], table[2], table[3]
+    # At the ceiling, the weights assume more noise than there was, and less would not change them.
+    follows_noise = _NOISE_DRIFT * was > noise_variance
     for b in range(len(used)):
         noise = windows[b].noise
-        if noise > _NOISE_DRIFT * noise_variance or _NOISE_DRIFT * noise < was > noise_variance / 2:
+        if noise > _NOISE_DRIFT * noise_variance or (follows_noise and _NOISE_DRIFT * noise < was):
             return b
         for i in range(len(snr)):
             expected = max(before[i], dof[i] * noise_variance)
             if used[b, i] > _POWER_DRIFT * expected:
                 return b
-            if snr[i] > 1 and _POWER_DRIFT * used[b, i] < before[i]:
+            over_noise = snr[i] > 1
+            if over_noise and _POWER_DRIFT * used[b, i] < before[i]:
                 return b
             if used[b, i] / dof[i] * (1 + snr[i]) < least[i] * noise:
                 return b

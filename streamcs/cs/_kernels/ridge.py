@@ -88,7 +88,7 @@ def settle(
     columns: Array,
     y: Array,
     correlation: Array,
-    bands: Array,
+    table: Array,
     bins: int,
     most: float,
     ceiling: float,
@@ -99,12 +99,12 @@ def settle(
 ) -> tuple[int, float, float]:
     """Fit, re-estimate the SNRs and fit again, until they settle or pass `most`.
 
-    The rows of `bands` are the SNR (in and out), the next SNR, dof, energy used and gain; y,
+    The rows of `table` are the SNR (in and out), the next SNR, dof, ‖u‖² and evidence; y,
     `correlation`, z and `residual` have one row. With no `columns`, `correlation` is given and
     `residual` is left alone. Returns whether it failed (-1), settled (1) or neither (0), ‖r‖² and
     the log determinant. `work` is for `factor`; its second block ends as W, where z = Bᴴy·WᴴW.
     """
-    snr, wanted, dof, used, gains = bands[0], bands[1], bands[2], bands[3], bands[4]
+    snr, wanted, dof, used, gains = table[0], table[1], table[2], table[3], table[4]
     n, rows = len(gram), y.shape[1]
     k = n // len(snr)
     scale, small = np.empty(n, y.real.dtype), np.empty((k, width(k)), gram.dtype)

@@ -12,6 +12,8 @@ _FADE_SNR = 2.0
 recordings."""
 _UNFADED, _LEAST_GAIN = 100 * _FADE_SNR, 0.01
 """The SNR from which the gain is within 0.01% of 1; and a floor, since `scales` divides by it."""
+_RUN_STEP = 2
+"""Bands this near belong to one run, which spans the null between a keyed signal's lobes."""
 _FLOOR = 1e-30
 """Levels stop at -300 dB, so that they are always finite."""
 
@@ -60,7 +62,7 @@ def fade_one(support: Array, values: Array, errors: Array, scales: Array, noise:
     faded, first, snr = False, 0, 0.0
     for row in range(len(support)):
         snr = max(snr, energy(values[row]) * scales[row] / (errors[row] * noise + TINY))
-        if row + 1 < len(support) and support[row + 1] - support[row] <= 2:
+        if row + 1 < len(support) and support[row + 1] - support[row] <= _RUN_STEP:
             continue
         if snr < _UNFADED:
             faded, gain = True, max(_LEAST_GAIN, 1 - (_FADE_SNR / (snr + TINY)) ** 2)

@@ -12,7 +12,7 @@ from streamcs.cs._arrays import TINY, Array
 from streamcs.cs._bbcosamp.rationing import Lookahead
 from streamcs.cs._bbcosamp.sharpness import is_sharp
 from streamcs.cs._bbcosamp.tracking import ExactTracker, Rival, describe
-from streamcs.cs._detection import WEAK
+from streamcs.cs._detection import LEAKING
 from streamcs.cs._estimates import Estimates
 from streamcs.cs._estimator import Task
 from streamcs.cs._kernels import leakage
@@ -20,8 +20,9 @@ from streamcs.cs._spectral.interferers import InterfererFit
 from streamcs.cs._spectral.survey import Survey
 
 _LEAST_RAMP = 8
-"""The noise floor is read through ramps of at least this part of the window: one in 8."""
-_LOUD, _LOUD_RANGE = 3e6, 1e3
+"""The noise floor is read through ramps of at least this part of the window: one in 8, which is
+what the default overlap gives."""
+_FLOODING, _FLOODING_RANGE = 3e6, 1e3
 """Where there is no taper, a band this far over the noise leaks over it in the whole span. It is
 fitted exactly, with those down to this far under the strongest."""
 
@@ -105,14 +106,14 @@ class Spectral:
         if task.interferer_bands:
             marked = np.zeros(peaks.shape[1], bool)
             marked[list(task.interferer_bands)] = True
-            leaking = peaks & marked & (look.levels > WEAK * look.floors[:, None])
+            leaking = peaks & marked & (look.levels > LEAKING * look.floors[:, None])
             if tapered and not self._or_exact:
                 _, clear = leakage.spill(
                     look.levels, look.floors, look.criteria.leak, peaks, marked
                 )
                 leaking[clear] = False
         if not tapered:
-            least = np.maximum(_LOUD * look.floors, look.levels.max(axis=1) / _LOUD_RANGE)
+            least = np.maximum(_FLOODING * look.floors, look.levels.max(axis=1) / _FLOODING_RANGE)
             leaking |= peaks & (look.levels > least[:, None])
         return leaking
 

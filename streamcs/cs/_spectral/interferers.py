@@ -8,14 +8,15 @@ import numpy as np
 from streamcs.cs._arrays import TINY, Array
 from streamcs.cs._bbcosamp.exact_fit import Fit
 from streamcs.cs._bbcosamp.rationing import Credit
-from streamcs.cs._bbcosamp.search import Search, most_bands
+from streamcs.cs._bbcosamp.search import SEEN_ROUNDS, Search, most_bands
 from streamcs.cs._bbcosamp.tracking import Trial, trial
 from streamcs.cs._estimator import Task
 
 _GROWTH, _FALL = 30.0, 100.0
-"""How far a band may grow, or the strongest fall, before the weights are worth fitting again."""
+"""How far a band may grow, or the strongest fall, before the weights are worth fitting again.
+With every sample known, a strong band's fit hardly depends on its weights, so these are wide."""
 _PRICE = 4
-"""Times its work that a fit is charged, which leaves most of the ceiling to whole fits."""
+"""Times its work that a fit is charged, so that these add only a quarter to the ceiling."""
 
 
 class InterfererFit:
@@ -38,7 +39,9 @@ class InterfererFit:
         if not affordable:
             return None
         bands, search = np.sort(bands), Search(task.measured, x, None, task.interferer_bands)
-        fit = search.prune(search.settle(tuple(bands.tolist()), levels[bands] / floor, rounds=2))
+        fit = search.prune(
+            search.settle(tuple(bands.tolist()), levels[bands] / floor, rounds=SEEN_ROUNDS)
+        )
         self.credit.spend(_PRICE * search.work)
         self._fit = fit if isinstance(fit, Fit) else None
         self._made_for = np.zeros(len(levels))

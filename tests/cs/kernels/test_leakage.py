@@ -1,6 +1,6 @@
 import numpy as np
 
-from streamcs.cs._detection import WEAK
+from streamcs.cs._detection import LEAKING
 from streamcs.cs._kernels import leakage
 
 WINDOWS, BANDS, LIMIT = 200, 31, 3.0
@@ -27,7 +27,7 @@ def test_peaks_stand_over_the_floor_and_the_others_leakage():
     peaks, found = leakage.peaks_of(levels, floors, LIMIT, LEAK)
     np.testing.assert_array_equal(peaks, levels > LIMIT * floors[:, None] + leaked(levels, floors))
     over = levels / floors[:, None]
-    weak, beside = peaks & (over < WEAK), np.roll(peaks, 1, axis=1) | np.roll(peaks, -1, axis=1)
+    weak, beside = peaks & (over < LEAKING), np.roll(peaks, 1, axis=1) | np.roll(peaks, -1, axis=1)
     np.testing.assert_array_equal(found["count"], peaks.sum(axis=1))
     np.testing.assert_array_equal(found["weak"], weak.sum(axis=1))
     np.testing.assert_array_equal(found["skirts"], (weak & beside).sum(axis=1))

@@ -42,7 +42,7 @@ def settled(snr, formed, rounds):
 @each_route
 def test_one_round_is_the_least_mean_square_estimate_with_its_evidence(formed):
     fit, y = settled(SNR, formed, 1), Y[0]
-    z, (_, wanted, dof, used, gains) = estimator(SNR) @ y, fit.bands
+    z, (_, wanted, dof, used, gains) = estimator(SNR) @ y, fit.table
     np.testing.assert_allclose(fit.z, z, atol=1e-11)
     assert fit.left == pytest.approx(np.linalg.norm(y - B @ z) ** 2)
     assert fit.logdet == pytest.approx(np.linalg.slogdet(covariance(SNR))[1])
@@ -66,7 +66,7 @@ def test_settled_weights_apply_to_other_windows(formed):
     assert settled(start, formed, 1).status == 0
     fit = settled(start, formed, 20)
     assert fit.status == 1
-    expected = Y @ estimator(fit.bands[0]).T
+    expected = Y @ estimator(fit.table[0]).T
     np.testing.assert_allclose(fit.z, expected[0], atol=1e-11)
 
     z, residual = np.zeros_like(expected) if formed else Y @ B.conj(), np.zeros_like(Y)

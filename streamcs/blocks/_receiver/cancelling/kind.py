@@ -13,7 +13,7 @@ if TYPE_CHECKING:  # it loads the compiler, which a range that is refused must n
 
 
 class Watcher(Protocol):
-    """Sees the estimates of an unbroken stream, a window at a time, and may hold windows back."""
+    """Sees the estimates of one tuning, a window at a time, and may hold windows back."""
 
     def push(
         self, item: Any, found: "Estimates", kept: tuple[int, int]

@@ -70,7 +70,7 @@ class _Watched(NamedTuple):
 
 
 class Watch(Generic[T]):
-    """Passes one unbroken stream through each watcher in turn. Windows go in one at a time, in
+    """Passes the stream of one tuning through each watcher in turn. Windows go in one at a time, in
     order, and come out cancelled, perhaps later, with the item that they went in with."""
 
     def __init__(self, job: Job) -> None:

@@ -161,8 +161,8 @@ def _for_measurements(front_end: FrontEnd, rate: float, settings: Settings) -> P
     bands = settings.bands or (front_end.bands if window == front_end.window else None)
     usual = _default_window(rate, ratio, front_end.dense, settings)
     chosen = settings.window or settings.bands or settings.measurements
-    if not chosen and window == _short_window(rate, ratio, cancelling=False) < usual:
-        # Release 1.0's default. In twice that, the iterative fit keeps more messages.
+    if window and window < usual and not chosen and _has_first_defaults(front_end, rate):
+        # In twice that window, the iterative fit keeps more messages.
         window, bands = 2 * window, bands and 2 * bands
     window, bands = _shape(window, bands, usual)
     if settings.measurements not in (None, round(window / front_end.ratio)):
@@ -170,6 +170,13 @@ def _for_measurements(front_end: FrontEnd, rate: float, settings: Settings) -> P
             f"the input has {window / front_end.ratio:g} measurements a window; drop --measurements"
         )
     return _fit_to(front_end, window, bands, settings)
+
+
+def _has_first_defaults(front_end: FrontEnd, rate: float) -> bool:
+    """Release 1.0 by default took the short window, and an operator that repeats four times in it.
+    A window that the user chose, then or since, is kept."""
+    short = _short_window(rate, front_end.ratio, cancelling=False)
+    return front_end.window == short == 4 * front_end.period
 
 
 def _fit_to(front_end: FrontEnd, window: int, bands: int, settings: Settings) -> Plan:

@@ -45,3 +45,9 @@ def test_only_a_recording_made_for_the_short_default_gets_longer_windows(stored,
     )
     plan = choose(StreamInfo(sample_rate=250e3, front_end=front_end), Settings(**settings))
     assert (plan.window, plan.bands) == (window, window // 16)
+
+
+@pytest.mark.parametrize("overlap", [None, 0, 0.5])
+def test_a_short_window_that_the_user_chose_for_a_recording_is_kept(overlap):
+    made = choose(StreamInfo(sample_rate=250e3), Settings(ratio=4, window=512, overlap=overlap))
+    assert choose(StreamInfo(sample_rate=250e3, front_end=made.front_end), Settings()).window == 512

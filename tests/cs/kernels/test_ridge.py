@@ -27,15 +27,15 @@ def estimator(snr):
 
 
 def settled(snr, formed, rounds):
-    n, bands = B.shape[1], np.tile(snr, (5, 1))
+    n, table = B.shape[1], np.tile(snr, (5, 1))
     columns, gram = B.conj()[: ROWS * formed], np.triu(B.T @ B.conj())
     correlation = np.full((1, n), np.nan, DOUBLE) if formed else Y[:1] @ B.conj()
     work, z, residual = (np.full(s, np.nan, DOUBLE) for s in [(n, width(n)), (1, n), (1, ROWS)])
     status, left, logdet = ridge.settle(
-        gram, columns, Y[:1], correlation, bands, K - 3, 1e6, 1e9, rounds, work, z, residual
+        gram, columns, Y[:1], correlation, table, K - 3, 1e6, 1e9, rounds, work, z, residual
     )
     return SimpleNamespace(
-        status=status, left=left, logdet=logdet, bands=bands, columns=columns, work=work, z=z[0]
+        status=status, left=left, logdet=logdet, table=table, columns=columns, work=work, z=z[0]
     )
 
 

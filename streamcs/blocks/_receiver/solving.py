@@ -80,7 +80,7 @@ class Solver:
     def _measurements(self, job: Job, frames: Frames, task_for: _TaskFor) -> Iterator[Solved]:
         precision, kept = frames.data.dtype, frames.kept
         measured, rows, spans = operators.compressive(job.plan, frames.placement, precision)
-        y = frames.data.take(rows, 1)
+        y = _columns(frames.data, rows)
         plain_frames = largest_parts(y, 0, 0)[0] < _LARGEST[real(precision).itemsize]
         for first, stop, plain in _runs(plain_frames):
             part, seen = y[first:stop], measured
@@ -134,6 +134,13 @@ class Solver:
                 each = [(CLIPPED, *flags) if on else flags for on in clipped[first : first + count]]
                 yield Solved(first, found, each)
                 first += count
+
+
+def _columns(data: Array, which: Array) -> Array:
+    """They are ascending, and mostly neighbours, which are quicker to copy as one block."""
+    if len(which) and which[-1] - which[0] + 1 == len(which):
+        return np.ascontiguousarray(data[:, which[0] : which[-1] + 1])
+    return data.take(which, 1)
 
 
 def _runs(plain: Array) -> Iterator[tuple[int, int, bool]]:

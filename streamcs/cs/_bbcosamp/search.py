@@ -58,7 +58,7 @@ _MOSTLY_FOUND = 0.6
 _ECHO = 4
 """Beside a band that stands out this many times as far, a score may be its echo, and can wait."""
 _FEWEST_STEPS, _FEWEST_NEWCOMERS = 3, 2
-"""A step adds at most a third of the bands that a search may hold, but may always add two."""
+"""A step adds at most a third of the bands that any fit can hold, but may always add two."""
 _ITERATIONS, _LEAST_GAIN = 24, 1.0
 """The loop's limit, and the nats that a step must gain."""
 
@@ -199,7 +199,8 @@ class Search:
     def _choose(self, ratios: Array, held: tuple[int, ...]) -> tuple[int, ...]:
         standing = (ratios > max(self._threshold, 1 + (_top(ratios) - 1) / _ECHO)).nonzero()[0]
         if self._active is None:
-            room = min(max(self.most // _FEWEST_STEPS, _FEWEST_NEWCOMERS), self.most - len(held))
+            step = max(most_bands(self._measured) // _FEWEST_STEPS, _FEWEST_NEWCOMERS)
+            room = min(step, self.most - len(held))
             if len(standing) > room:
                 standing = standing[np.argsort(-ratios[standing])[:room]]
             return tuple(standing.tolist())

@@ -11,7 +11,7 @@ from streamcs.cs._bbcosamp.exact_fit import Applied, Fit
 from streamcs.cs._bbcosamp.rationing import MOST_OPERATORS, Credit, Lookahead
 from streamcs.cs._bbcosamp.search import Guess, Search, is_bunched, most_bands
 from streamcs.cs._bbcosamp.sharpness import FEW, STRONG, falls_short
-from streamcs.cs._detection import FALSE_ALARMS, FULL, threshold
+from streamcs.cs._detection import FALSE_ALARMS, FULL, LEAKING, threshold
 from streamcs.cs._estimates import WINDOWS, Estimates, nothing, windows_with
 from streamcs.cs._estimator import Task
 from streamcs.cs._kernels import residuals
@@ -115,7 +115,7 @@ class ExactTracker:
         self._since = 0  # windows since the start, or since a fit was last reused
         self._reused = False  # once true, the scene counts as steady for the rest of the stretch
         self._seen = b""  # the peaks of the last sharp window
-        self._needed: Fit | None = None  # the last window's, if no other fit would have done
+        self._needed: Fit | None = None  # the last window's, if the next may be searched at once
         self._noise: float | None = None
         self.credit = Credit()
 
@@ -136,6 +136,8 @@ class ExactTracker:
                 if self._unproven:
                     self.credit.fail(task, self._unproven)
                 self._unproven = 0
+                if self._reused and _is_as_quiet(tried.windows["noise"].item(held), fit):
+                    self._needed = fit  # it has only drifted, or noise has raised a false alarm
                 return
             done += held
 
@@ -160,6 +162,8 @@ class ExactTracker:
         most = most_bands(measured, task.effort.columns)
         if len(support):
             most = min(most, len(support) + FEW)
+            # A weak peak may be a strong one's alias. If it is not, the search finds it again.
+            support = support[levels[support] > LEAKING * noise]
             guess = Guess(tuple(support.tolist()), levels[support], np.zeros(len(levels)), noise)
         wanted = bool(loud) or falls_short(task)  # even if no other window can reuse it
         search = self._bounded(y, task, most, steady=not wanted)
@@ -183,8 +187,8 @@ class ExactTracker:
         return None
 
     def repeat(self, y: Array, task: Task) -> Estimates | None:
-        """Search one window with no rival, if the one before needed a search and had as much
-        noise. A scene whose sharp bands move in every window so saves the rival's cost."""
+        """Search one window with no rival, if the one before needed an exact fit and had as much
+        noise. A scene whose sharp bands drift, or move in every window, saves the rival's cost."""
         last, self._needed = self._needed, None
         if last is None or self.credit.wait(task):
             return None
@@ -192,12 +196,16 @@ class ExactTracker:
         search, scores = self._bounded(y, task, most), task.measured.scores(y[None])[0]
         fit = search.run(Guess((), np.zeros(0), scores, last.noise_variance)).estimate
         self.credit.spend(search.work)
-        if isinstance(fit, Fit) and fit.noise < _CLEARLY_BETTER * last.noise:
-            self.credit.earn(task, 1)
+        if not (isinstance(fit, Fit) and _is_as_quiet(fit.noise, last)):
+            return None
+        tried = trial(task, fit)
+        if not (falls_short(task) or _count_explained(task, tried, _CERTAIN)):
+            return None
+        self.credit.earn(task, 1)
+        if 2 * len({*fit.support} & {*last.support}) >= len(fit.support):  # most have stayed
             self._hold(task, fit)
-            self._needed = fit
-            return self._described(task, trial(task, fit), search)
-        return None
+        self._needed = fit
+        return self._described(task, tried, search)
 
     def search(self, y: Array, task: Task) -> Estimates:
         """One window from nothing, with or without credit."""
@@ -250,6 +258,10 @@ class ExactTracker:
         return residuals.count_steady(
             tried.used, tried.windows, fit.table, least, fit.noise, fit.noise_variance
         )
+
+
+def _is_as_quiet(noise: float, fit: Fit) -> bool:
+    return noise < _CLEARLY_BETTER * fit.noise_variance
 
 
 def _threshold(task: Task, alarms: float = FALSE_ALARMS) -> float:

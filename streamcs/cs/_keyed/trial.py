@@ -4,6 +4,8 @@ The judge is the evidence: how probable each model makes the measurements, once 
 are subtracted.
 """
 
+import threading
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -72,14 +74,20 @@ class Memory(NamedTuple):
     """The sum of the carriers that won."""
 
 
+@lru_cache(maxsize=8)
+def _scratch_chain(thread: int, size: int) -> Chain:
+    """No trial reads what another left in it, so it is not cleared for each stretch of a stream."""
+    return chain.memory(size)
+
+
 def memory(size: int) -> Memory:
-    """For planar arrays of that size."""
+    """For planar arrays of that size, and for the calling thread alone."""
 
     def planes(*shape: int) -> Array:
         return np.zeros((*shape, 2, size), np.float32)
 
     return Memory(
-        chain=chain.memory(size),
+        chain=_scratch_chain(threading.get_ident(), size),
         carriers=np.zeros(BEST + 1, CARRIERS),
         tracks=np.zeros(MOST_SIGNALS, TRACKS),
         state=np.zeros(1, _STATE),

@@ -76,7 +76,7 @@ def test_output_is_the_same_bit_for_bit_however_the_input_is_chunked(way, sizes)
 @pytest.mark.parametrize("settings", [{}, {"ratio": 8, "window": N}, {"cancel": ("auto",)}])
 def test_output_is_the_same_for_any_number_of_threads(settings):
     rng = np.random.default_rng(0)
-    x = noisy(rng, changing(rng, 300, 100), 30)  # three epochs
+    x = noisy(rng, changing(rng, 600, 200), 30)  # at least three epochs
     one, three = (joined(receive(x, threads=threads, **settings)) for threads in (1, 3))
     np.testing.assert_array_equal(one, three)
 

@@ -15,7 +15,7 @@ _BACKLOG_EPOCHS = 1.5
 """Work in flight for each lane. One epoch keeps it busy, and half of one covers the change."""
 _PACED_BACKLOG_SECONDS = 0.25
 """Signal in flight when a recording is paced, so that a command takes effect about as soon as a
-person can notice. It is more than an epoch up from 2.1 MS/s, where a second lane may be needed."""
+person can notice. Above a few MS/s, where a second lane may be needed, it is over an epoch."""
 
 
 class Lanes(Generic[R]):

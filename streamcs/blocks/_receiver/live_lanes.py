@@ -4,7 +4,7 @@ Jobs wait in one queue, and a lane takes a batch only when it is free. So the ef
 the last moment, and all but the batches in hand can still be shed. One lane does all the work for
 as long as it keeps up, and the output is then that of a recording. Otherwise the lanes take
 batches in turn, and tracking starts afresh in each: whole epochs in turn would let the delay grow
-to an epoch's length, which is 0.2 s at 2.4 MS/s and 2 s at 250 kS/s.
+to an epoch's length, which is at least 0.2 s at 2.4 MS/s and 2 s at 250 kS/s.
 """
 
 import math

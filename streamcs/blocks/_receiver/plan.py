@@ -36,7 +36,9 @@ _LONGEST_DEFAULT = 16384
 _MOST_ACTIVE_BINS = 640
 """40 default bands, whose exact fit has about as many columns as its memory allows."""
 _EPOCH_SAMPLES = 2**19
-"""Long enough that starting afresh costs a few percent, and short enough to hold three of."""
+"""Long enough that starting afresh costs a few percent, and short enough to hold three of.
+Behind a front end a start takes both fits, about 25 steady windows' time, so from the paper's
+window up an epoch is twice this."""
 _FEWEST_IN_EPOCH = 16
 """Windows: the first takes a search, which the others should reuse."""
 _MOST_REPEATS = 8
@@ -71,7 +73,9 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def epoch(self) -> int:
         """Samples between resets of tracking. Epochs are independent, so they run side by side."""
-        return self.hop * max(_FEWEST_IN_EPOCH, _EPOCH_SAMPLES // self.hop)
+        dear = self.front_end is not None and self.window >= _PAPER_WINDOW
+        samples = 2 * _EPOCH_SAMPLES if dear else _EPOCH_SAMPLES
+        return self.hop * max(_FEWEST_IN_EPOCH, samples // self.hop)
 
 
 def choose(info: StreamInfo, settings: Settings) -> Plan:

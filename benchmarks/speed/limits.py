@@ -9,6 +9,7 @@ import numpy as np
 
 from benchmarks.service import first_window
 from benchmarks.speed.bench import Section
+from benchmarks.speed.inputs import Hard
 from benchmarks.speed.link import Failed, deliver, module, replay
 from benchmarks.speed.streams import STEADY, WORK, Work, delivered, samples_in
 
@@ -77,5 +78,8 @@ SECTION = Section(
         "launch": _launch,
         "memory": partial(_memory, Work("ratio 8", STEADY, {"ratio": 8})),
         "memory-nyquist": partial(_memory, Work("Nyquist rate", STEADY, {})),
+        "memory-hard": partial(
+            _memory, Work("five stations at ratio 2", Hard("five-stations"), {"ratio": 2})
+        ),
     },
 )

@@ -23,9 +23,13 @@ _SLOW_RATE = 100e3
 _FAST_RATE = 8e6
 """Above this rate, uncompressed windows are long and by default ``spectral``, to keep up. Under
 it, two cores have time to spare for exact fits."""
-_WINDOW_SECONDS, _FEWEST_MEASUREMENTS, _NARROW_RATE = 0.003, 256, 500e3
-"""A compressive window has at least so many measurements. In a span wider than a sensor or two, it
+_WINDOW_SECONDS, _USUAL_MEASUREMENTS, _NARROW_RATE = 0.003, 256, 500e3
+"""A compressive window has about so many measurements. In a span wider than a sensor or two, it
 also lasts a few of their pulses. Fitted to the ISM recordings, alone and several to a span."""
+_LONG_WINDOW, _LONG_SLOW_WINDOW = 2048, 1024
+"""A longer window spans too many pulses, so it makes do with as few as half those measurements,
+unless an interferer needs them. Of 44 real recordings, over several seeds, 4 more then decode at
+ratio 16, and 1 more at ratio 8, where only the few under `_SLOW_RATE` are affected."""
 _LONGEST_FLAT_WINDOW = 2048
 """Flat chips time the edges of a signal that fills a short window's span. Long windows hold many
 narrow signals, whose aliases plain chips spread better."""
@@ -241,8 +245,11 @@ def _default_window(rate: float, ratio: float, dense: bool, settings: Settings) 
     if dense or settings.active != "auto":  # these cost more for each sample in a longer window
         return _short_window(rate, ratio, cancelling=bool(settings.cancel))
     lasting = _WINDOW_SECONDS * rate if rate > _NARROW_RATE else 0
-    wanted = max(lasting, _FEWEST_MEASUREMENTS * ratio, _SHORTEST_DEFAULT)
-    return min(_power_of_two(wanted), _LONGEST_DEFAULT)
+    wanted = _USUAL_MEASUREMENTS * ratio
+    if not settings.cancel:
+        long = _LONG_SLOW_WINDOW if rate < _SLOW_RATE else _LONG_WINDOW
+        wanted = max(min(wanted, long), wanted / 2)
+    return min(_power_of_two(max(lasting, wanted, _SHORTEST_DEFAULT)), _LONGEST_DEFAULT)
 
 
 def _short_window(rate: float, ratio: float, *, cancelling: bool) -> int:

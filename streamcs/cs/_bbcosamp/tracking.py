@@ -15,6 +15,7 @@ from streamcs.cs._detection import FALSE_ALARMS, FULL, LEAKING, threshold
 from streamcs.cs._estimates import WINDOWS, Estimates, nothing, windows_with
 from streamcs.cs._estimator import Task
 from streamcs.cs._kernels import residuals
+from streamcs.cs._keyed.refinement import WELL_FITTED
 
 NAME = "bbcosamp"
 _COMPLETE_SNR = 1e3
@@ -190,7 +191,7 @@ class ExactTracker:
         """Search one window with no rival, if the one before needed an exact fit and had as much
         noise. A scene whose sharp bands drift, or move in every window, saves the rival's cost."""
         last, self._needed = self._needed, None
-        if last is None or self.credit.wait(task):
+        if last is None or self.credit.wait(task) or _may_lose_to_keying(task, last):
             return None
         most = min(most_bands(task.measured, task.effort.columns), len(last.support) + FEW)
         search, scores = self._bounded(y, task, most), task.measured.scores(y[None])[0]
@@ -262,6 +263,12 @@ class ExactTracker:
 
 def _is_as_quiet(noise: float, fit: Fit) -> bool:
     return noise < _CLEARLY_BETTER * fit.noise_variance
+
+
+def _may_lose_to_keying(task: Task, fit: Fit) -> bool:
+    """If so, the keyed-carrier model must get its turn, which only a rival gives it."""
+    rough = np.vdot(fit.y, fit.y).real < WELL_FITTED * fit.residual_energy
+    return bool(rough) and not falls_short(task)
 
 
 def _threshold(task: Task, alarms: float = FALSE_ALARMS) -> float:

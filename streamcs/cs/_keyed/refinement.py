@@ -16,7 +16,7 @@ from streamcs.cs._keyed.trial import BEST, Memory
 
 _SAVED_WINDOWS, FIRST_WINDOWS = 64, 4
 """How many windows' moves may be saved up for a burst, and how many a stream starts with."""
-_FAINT, _WELL_FITTED = 0.02, 300.0
+_FAINT, WELL_FITTED = 0.02, 300.0
 """An island's energy over the residual's. Under the first no edge can be found; over the second
 the bands already beat the model, whose phases are good to -19 dB."""
 _CROWDING = 0.1
@@ -56,7 +56,7 @@ def refine(
         if not island.open:
             break
         island.open = False
-        if not _FAINT * state.left < island.energy < _WELL_FITTED * state.left:
+        if not _FAINT * state.left < island.energy < WELL_FITTED * state.left:
             continue
         if totals(cells, island.first, island.stop)[0] < _CROWDING * count:
             continue

@@ -3,6 +3,8 @@
 import math
 from typing import Annotated, Literal, get_args
 
+from msgspec.structs import force_setattr
+
 from streamcs._errors import InputError
 from streamcs._options.declare import Option, Options
 from streamcs._options.values import frequency_range, make_plain, whole_number
@@ -10,6 +12,7 @@ from streamcs._options.values import frequency_range, make_plain, whole_number
 MIN_WINDOW, MAX_WINDOW = 64, 65536
 MAX_OVERLAP = 0.75
 MAX_CANCELLED = 64
+CORRECTIONS = "dc", "iq"
 
 FrontEndName = Literal[
     "nyquist", "demodulator", "gaussian", "sampling", "filtering", "convolution", "mwc"
@@ -35,6 +38,16 @@ def parse_cancel(text: str) -> Cancel:
     if ":" not in text:
         raise InputError(f"{text!r} is not a range; write auto, or LOW:HIGH like 433.95M:433.96M")
     return frequency_range(text)
+
+
+def _corrections(given: object) -> tuple[str, ...]:
+    """``"iq,dc"``, or a tuple of such texts, as ``("dc", "iq")``."""
+    texts = given if isinstance(given, tuple) else (given,)
+    names = [name.strip().lower() for text in texts for name in str(text).split(",")]
+    for name in names:
+        if name not in CORRECTIONS:
+            raise InputError(f"--correct {name!r:.60} is unknown; write dc, iq or dc,iq")
+    return tuple(name for name in CORRECTIONS if name in names)
 
 
 class Settings(Options, frozen=True, kw_only=True):
@@ -88,9 +101,14 @@ class Settings(Options, frozen=True, kw_only=True):
         Estimator, Option("BBCoSaMP, or at Nyquist rate a tapered FFT; auto picks for each window.")
     ] = "auto"
     effort: Annotated[Effort, Option("The ceiling on the work for each sample.")] = "normal"
+    correct: Annotated[
+        tuple[str, ...], Option("Remove the radio's DC spike, its I/Q image, or both.", "dc,iq")
+    ] = ()
+    swap_iq: Annotated[bool, Option("Swap I and Q, which mirrors the spectrum.")] = False
 
     def __post_init__(self) -> None:
         make_plain(self, *self.__struct_fields__)
+        force_setattr(self, "correct", _corrections(self.correct))
         self._check_model()
         self._check_front_end()
         _check_choice("precision", self.precision, get_args(Precision))

@@ -73,7 +73,7 @@ class Service:
             self._servers = self._listen(stack)
             outputs.open(opened, plan.window)
             self._receiver: Receiver | Forwarder = (
-                Forwarder(self.source, plan)
+                Forwarder(self.source, plan, settings)
                 if config[PublishOptions].send == "measurements"
                 else Receiver(self.source, settings)
             )

@@ -20,6 +20,7 @@ log = logging.getLogger("streamcs.files")
 
 _MODEL = "window", "bands", "active", "overlap"
 _FRONT_END = "front_end", "ratio", "measurements", "seed", "precision"
+_CORRECTIONS = "correct", "swap_iq"
 
 
 @click.command()
@@ -27,7 +28,7 @@ _FRONT_END = "front_end", "ratio", "measurements", "seed", "precision"
 @click.option("-o", "--output", type=PATH, required=True, metavar="FILE", help="NAME.sigmf-meta")
 @flags(OutputOptions, "force")
 @flags(InputOptions)
-@flags(Settings, *_MODEL, *_FRONT_END)
+@flags(Settings, *_MODEL, *_FRONT_END, *_CORRECTIONS)
 @flags(ServiceOptions, "stats")
 def command(path: Path, output: Path, force: bool, stats: Path | None, **values: Any) -> None:
     """Store what a simulated front end measures of a recording, for replay to rebuild.

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 
+from streamcs._options.settings import Settings
 from streamcs._stream import GAP, Chunk, Counters, Source
 from streamcs.blocks._receiver.continuity import Continuity
 from streamcs.blocks._receiver.front_end import Measured
@@ -48,12 +49,12 @@ class Forwarder(Source):
     delay_seconds = 0.0
     """It queues nothing."""
 
-    def __init__(self, source: Source, plan: Plan) -> None:
+    def __init__(self, source: Source, plan: Plan, settings: Settings | None = None) -> None:
         self.plan, self._tally = plan, Tally(source)
         self._source: Source = _Counted(source, self._tally)
         if source.info.front_end is None:
             assert plan.front_end is not None
-            self._source = Measured(self._source, plan.front_end)
+            self._source = Measured(self._source, plan.front_end, settings)
         self.info, self.length, self.live = self._source.info, source.length, source.live
 
     @property

@@ -1,6 +1,6 @@
 """The simulated front end: Nyquist-rate chunks in, measurements out.
 
-with Measured(open_recording(path), plan.front_end) as source: ...
+with Measured(open_recording(path), plan.front_end, settings) as source: ...
 """
 
 from collections.abc import Iterator
@@ -8,8 +8,10 @@ from collections.abc import Iterator
 import msgspec
 import numpy as np
 
+from streamcs._options.settings import Settings
 from streamcs._stream import Chunk, Source, StreamInfo
 from streamcs.blocks._receiver.continuity import Continuity
+from streamcs.blocks._receiver.correcting import Correction
 from streamcs.cs._arrays import Array
 from streamcs.cs._sensing.front_end import FrontEnd
 
@@ -50,9 +52,14 @@ class Measurer:
 
 
 class Measured(Source):
-    """A Nyquist-rate source as a compressive front end would deliver it."""
+    """A Nyquist-rate source as a compressive front end would deliver it, after the corrections
+    that the settings ask for."""
 
-    def __init__(self, source: Source, front_end: FrontEnd) -> None:
+    def __init__(
+        self, source: Source, front_end: FrontEnd, settings: Settings | None = None
+    ) -> None:
+        self._correction = Correction(settings or Settings())
+        self._correction.warm_up()
         self._source, self._front_end = source, front_end
         self.info = self._describe(source.info)
         self.length, self.live = source.length, source.live
@@ -61,7 +68,7 @@ class Measured(Source):
         return msgspec.structs.replace(info, front_end=self._front_end, full_scale=None)
 
     def __iter__(self) -> Iterator[Chunk]:
-        continuity = Continuity()
+        continuity, correction = Continuity(), self._correction
         measurer: Measurer | None = None
         info, gap, dropped = self.info, False, 0
 
@@ -72,17 +79,22 @@ class Measured(Source):
                 yield Chunk(data=data, index=index, info=info, span=span, gap=gap, dropped=dropped)
                 gap, dropped = False, 0
 
+        def finish() -> Iterator[Chunk]:
+            if measurer is not None:
+                if len(rest := correction.flush()):
+                    yield from emit(*measurer.push(rest))
+                yield from emit(*measurer.finish())
+
         for chunk in self._source:
             if not chunk.length:
                 continue
             if continuity.advance(chunk) or measurer is None:
-                if measurer is not None:
-                    yield from emit(*measurer.finish())
+                yield from finish()
+                correction.begin(chunk.info, chunk.index)
                 measurer = Measurer(self._front_end, chunk.index)
                 info, gap, dropped = self._describe(chunk.info), chunk.gap, chunk.dropped
-            yield from emit(*measurer.push(chunk.data))
-        if measurer is not None:
-            yield from emit(*measurer.finish())
+            yield from emit(*measurer.push(correction.push(chunk.data)))
+        yield from finish()
 
     def stop(self) -> None:
         self._source.stop()

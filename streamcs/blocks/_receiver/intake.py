@@ -10,6 +10,7 @@ from streamcs._errors import InputError
 from streamcs._options.settings import Settings
 from streamcs._stream import GAP, RETUNED, Chunk, StreamInfo, Window
 from streamcs.blocks._receiver.continuity import Continuity
+from streamcs.blocks._receiver.correcting import Correction
 from streamcs.blocks._receiver.framing import Framer, Frames
 from streamcs.blocks._receiver.front_end import Measurer
 from streamcs.blocks._receiver.plan import Plan
@@ -61,9 +62,15 @@ class _Stretch:
     """An unbroken run of the stream: its plan, its simulated front end and its framer."""
 
     def __init__(
-        self, chunk: Chunk, plan: Plan, settings: Settings, flags: tuple[str, ...]
+        self,
+        chunk: Chunk,
+        plan: Plan,
+        settings: Settings,
+        flags: tuple[str, ...],
+        correction: Correction,
     ) -> None:
-        self.plan = plan
+        self.plan, self._correction = plan, correction
+        correction.begin(chunk.info, chunk.index)
         self.info = msgspec.structs.replace(chunk.info, front_end=self.plan.front_end)
         self._simulated = self.plan.front_end if chunk.info.front_end is None else None
         self.flags = flags
@@ -81,11 +88,15 @@ class _Stretch:
             yield from self._framer.push(data, span)
             return
         for start in range(0, span, _SLICE):
-            piece = data[start : start + _SLICE]
+            yield from self._frame(self._correction.push(data[start : start + _SLICE]))
+
+    def _frame(self, piece: Array) -> Iterator[Frames]:
+        if len(piece):
             taken = (piece, len(piece)) if self._measurer is None else self._measurer.push(piece)
             yield from self._framer.push(*taken)
 
     def finish(self) -> Iterator[Frames]:
+        yield from self._frame(self._correction.flush())
         if self._measurer is not None:
             yield from self._framer.push(*self._measurer.finish())
         yield from self._framer.finish()
@@ -97,6 +108,7 @@ class Intake:
     def __init__(self, tally: Tally, tuning: Tuning, settings: Callable[[], Settings]) -> None:
         self._tally, self._tuning, self._settings = tally, tuning, settings
         self._continuity = Continuity()
+        self._correction = Correction(settings())
         self._stretch: _Stretch | None = None
         self._shed = 0  # dropped samples told of by empty chunks
         self._lost = False
@@ -123,7 +135,7 @@ class Intake:
             yield from self.finish()
             settings = self._settings()
             plan = self._tuning.follow(chunk.info, settings)
-            self._stretch = _Stretch(chunk, plan, settings, flags)
+            self._stretch = _Stretch(chunk, plan, settings, flags, self._correction)
         if chunk.solved is not None and _asks_nothing(self._settings()):
             yield from self._pass_on(chunk.solved)
         else:

@@ -158,6 +158,12 @@ def _period(window: int, hop: int, measurements: int, dense: bool, settings: Set
 
 
 def _for_measurements(front_end: FrontEnd, rate: float, settings: Settings) -> Plan:
+    for flag, given in ("--correct", settings.correct), ("--swap-iq", settings.swap_iq):
+        if given:
+            raise InputError(
+                f"{flag} needs Nyquist-rate samples, and the input is already compressive; "
+                "drop it, or give it where the samples are measured, as to compress"
+            )
     ratio = settings.ratio or front_end.ratio
     other_ratio = abs(ratio / front_end.ratio - 1) > _SAME_RATIO
     if settings.front_end not in (None, front_end.kind) or other_ratio:

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from streamcs._options.settings import Settings
 from streamcs._stream import StreamInfo, Window
+from streamcs.blocks._receiver.correcting import Correction
 from streamcs.blocks._receiver.framing import Framer
 from streamcs.blocks._receiver.front_end import Measurer
 from streamcs.blocks._receiver.intake import Job
@@ -20,6 +21,7 @@ from streamcs.cs._estimates import Estimates, windows_with
 
 def warm_up(plan: Plan, settings: Settings) -> None:
     _warm_up(plan, Settings(precision=settings.precision, repair=settings.repair))
+    Correction(settings).warm_up()
 
 
 @lru_cache(maxsize=4)

@@ -43,7 +43,7 @@ class Repairer:
         struck = _impulses(x) & ~missing
         lost = missing | struck
         pairs = x.view(real(x.dtype)).reshape(-1, 2)
-        railed, capped = _clipped(np.where(lost, 0, x), full_scale)
+        railed, capped = clipped(np.where(lost, 0, x), full_scale)
         unknown = lost | railed.any(axis=1) | capped
         if unknown.mean() > MOST_MISSING:
             railed, capped, unknown = railed & False, capped & False, lost
@@ -84,7 +84,7 @@ class Repairer:
         return measured.dictionary.synthesize(fit.support, values)
 
 
-def _clipped(x: Array, full_scale: float | None) -> tuple[Array, Array]:
+def clipped(x: Array, full_scale: float | None) -> tuple[Array, Array]:
     """Which of I and Q are at a rail, (N, 2), and which samples are at a limit of magnitude.
 
     Where the converter's limit is unknown, a peak that is met exactly, thrice, is taken for it.

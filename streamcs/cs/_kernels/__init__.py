@@ -5,4 +5,5 @@ The exact fit: `tables`, `proxy`, `products`, `cholesky`, `ridge`, `residuals`.
 The iterative fit: `measuring`, `bins`, `levels`, `islands`.
 Keyed carriers: `chain`, `forward_backward`, `rendering`.
 Estimates and samples: `extremes`, `spectra`, `leakage`, `rows`, `folding`, `narrow`.
+A radio's offset and imbalance: `correcting`.
 """

@@ -107,7 +107,7 @@ def compress(
     counters, continuity, writer = Counters(), Continuity(), None
     report = progress or (lambda _: None)
     with ExitStack() as stack, np.errstate(all="ignore"):  # NaN and Inf are counted below
-        for chunk in Measured(_InPrecision(source, double), front_end):
+        for chunk in Measured(_InPrecision(source, double), front_end, settings):
             if writer is None:
                 format = FORMATS["cf64" if double else "cf32"]
                 writer = _Writer(path, force, format, front_end, chunk.info.sample_rate)

@@ -58,7 +58,7 @@ class Correction:
     def push(self, x: Array) -> Array:
         """The samples that are ready, which at first may be fewer than went in."""
         if self._settings.swap_iq:
-            given, x = x, np.empty(len(x), x.dtype)
+            given, x = x, np.empty(len(x), np.result_type(x, SINGLE))
             x.real, x.imag = given.imag, given.real
         return x if self._corrector is None else self._corrector.push(x)
 

@@ -184,6 +184,17 @@ def test_a_repaired_gap_among_shed_samples_is_not_counted_as_dropped(solver):
     assert counters.samples_dropped == 100_000 - sum(window.length for window in windows) > 0
 
 
+def test_corrected_samples_are_accounted_for_when_some_are_shed(solver):
+    source = Hurried()
+    with receiving(source, solver, correct="dc,iq") as (receiver, windows):
+        fall_behind(source, solver, 0)
+        solver.now += 1.01
+        source.feed()
+        source.feed()
+    assert receiver.counters.samples_dropped > 0
+    assert_ledger_agrees(windows, receiver.counters)
+
+
 def test_a_finished_window_that_follows_shed_ones_is_flagged(solver):
     source = Hurried()
 

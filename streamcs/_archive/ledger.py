@@ -101,8 +101,9 @@ class Ledger:
                 what = "streamcs" if key == "version" else f"--{key.replace('_', '-')}"
                 was = before.get(key)
                 was = "not given" if was in (None, []) or was is False else was
+                why = f"{what} was {was}" if key in before else "an earlier streamcs made them"
                 raise InputError(
-                    f"{self.folder} holds results of other settings ({what} was {was}); "
+                    f"{self.folder} holds results of other settings ({why}); "
                     "use those, choose another folder, or start afresh with --force"
                 )
             for input in list(self._entries):

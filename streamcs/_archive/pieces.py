@@ -1,7 +1,8 @@
 """Cuts a recording into pieces whose windows, joined, are those of the whole.
 
 The receiver resets its tracking on a fixed grid of sample indices, its epochs. Cuts are moved
-back to that grid, so a piece needs only a short lead-in, and keeps the windows that begin in it.
+back to that grid, so a piece solves only a short lead-in, and keeps the windows that begin in it.
+The noise floor and the corrections need a longer one, which is read but not solved.
 """
 
 import math
@@ -11,7 +12,7 @@ from itertools import pairwise
 from streamcs._archive.job import Piece
 from streamcs._options.settings import Settings
 from streamcs._stream import Chunk, Source, Window
-from streamcs.blocks._receiver.receiver import Receiver
+from streamcs.blocks._receiver.receiver import Receiver, only_learn
 from streamcs.hw._files.recording import Recording
 
 MAX_EPOCHS = 32
@@ -59,14 +60,15 @@ class _Later(Source):
 def windows(
     recording: Recording, piece: Piece, settings: Settings, *, wants_samples: bool
 ) -> Iterator[Window]:
-    """A piece's share of the windows. Only its own bytes and a short margin are read."""
+    """A piece's share of the windows. Only its own bytes and its lead-in are read."""
     from streamcs.blocks._receiver.reconstruction import context  # which loads the solver
 
     source = _Later(recording)
     with Receiver(source, settings) as receiver:
         receiver.wants_samples = wants_samples
         plan = receiver.plan
-        margin = context(plan, source.info, settings) - plan.epoch + 2 * plan.window
+        solved, learned = context(plan, source.info, settings)
+        margin = solved - plan.epoch + 2 * plan.window
 
         def boundary(position: int) -> tuple[float, int]:
             """The index at which a cut falls, and how far that is before `position`."""
@@ -76,7 +78,9 @@ def windows(
             return index - index % plan.epoch + plan.guard, index % plan.epoch
 
         (first, back), (stop, _) = boundary(piece[0]), boundary(piece[1])
-        source.part = recording.part(max(0, piece[0] - back - margin), piece[1] + margin)
+        start = max(0, piece[0] - back - margin)
+        source.part = recording.part(max(0, start - learned), piece[1] + margin)
+        only_learn(receiver, max(0, min(start, learned) - plan.window))
         for window in receiver:
             if window.sample_index >= stop:
                 return

@@ -25,8 +25,8 @@ from streamcs._options.unused import warn_of_keep_all, warn_of_seed, warn_unused
 from streamcs._service.config import Config
 from streamcs._service.failures import explain
 from streamcs._service.sections import ARCHIVE
-from streamcs.blocks._receiver.cancelling.ranges import check_ranges
 from streamcs.blocks._receiver.plan import choose
+from streamcs.blocks._receiver.ranges import check_settings
 from streamcs.blocks._sinks.files.output import Name
 from streamcs.hw._files import open_recording
 
@@ -150,7 +150,7 @@ def _look_at(
         raise InputError(f"{path} is not a file, or cannot be read; name recordings on a disk")
     with open_recording(path, **asdict(options)) as source:
         plan = choose(source.info, settings)
-        check_ranges(settings.cancel, source.info)
+        check_settings(settings, source.info)
         stamps = stamp(getattr(source, "files", [path]))
         length = source.length or stamps[-1][1]
         return stamps, length, plan.epoch if pieces.can_split(source) else None

@@ -83,3 +83,9 @@ def declared(group: type[Options]) -> Iterator[Declared]:
     """The options of a group, in order."""
     for field in msgspec.structs.fields(group):
         yield Declared(field.name, field.type.__origin__, field.default, field.type.__metadata__[0])
+
+
+def given_flags(options: Options, *names: str) -> list[str]:
+    """The flags of those of these fields that are not at their defaults."""
+    fields = [field for field in declared(type(options)) if field.name in names]
+    return [f"--{field.key}" for field in fields if getattr(options, field.name) != field.default]

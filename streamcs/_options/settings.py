@@ -12,6 +12,7 @@ from streamcs._options.values import frequency_range, make_plain, whole_number
 MIN_WINDOW, MAX_WINDOW = 64, 65536
 MAX_OVERLAP = 0.75
 MAX_CANCELLED = 64
+"""And as many ranges may be kept."""
 CORRECTIONS = "dc", "iq"
 
 FrontEndName = Literal[
@@ -105,6 +106,20 @@ class Settings(Options, frozen=True, kw_only=True):
         tuple[str, ...], Option("Remove the radio's DC spike, its I/Q image, or both.", "dc,iq")
     ] = ()
     swap_iq: Annotated[bool, Option("Swap I and Q, which mirrors the spectrum.")] = False
+    threshold: Annotated[
+        float | None,
+        Option(
+            "How far over its own noise a signal must be. [default: just clear of chance]", "DB"
+        ),
+    ] = None
+    keep_range: Annotated[
+        tuple[tuple[float, float], ...],
+        Option(
+            "Always output and record a range in absolute hertz. Repeatable.",
+            "LOW:HIGH",
+            parse=frequency_range,
+        ),
+    ] = ()
 
     def __post_init__(self) -> None:
         make_plain(self, *self.__struct_fields__)
@@ -116,6 +131,9 @@ class Settings(Options, frozen=True, kw_only=True):
         _check_choice("estimator", self.estimator, get_args(Estimator))
         _check_choice("effort", self.effort, get_args(Effort))
         _check_cancel(self.cancel)
+        _check_kept(self.keep_range)
+        if self.threshold is not None and not -30 <= self.threshold <= 200:
+            raise InputError(f"--threshold {self.threshold:g} is outside -30 to 200 dB")
         if self.threads is not None and not 1 <= self.threads <= 64:
             raise InputError(f"--threads {self.threads} is outside 1 to 64")
 
@@ -158,8 +176,21 @@ def _check_cancel(cancel: tuple[Cancel, ...]) -> None:
     if len(cancel) > MAX_CANCELLED:
         raise InputError(f"--cancel takes at most {MAX_CANCELLED} ranges; merge some")
     for item in cancel:
-        if item == "auto":
-            continue
-        pair = isinstance(item, tuple | list) and len(item) == 2
-        if not (pair and -math.inf < item[0] < item[1] < math.inf):
+        if item != "auto" and not _is_range(item):
             raise InputError(f"--cancel takes 'auto' and (low, high) pairs in hertz, not {item!r}")
+
+
+def _check_kept(ranges: tuple[tuple[float, float], ...]) -> None:
+    if not isinstance(ranges, tuple) or not all(map(_is_range, ranges)):
+        raise InputError("keep_range takes (low, high) pairs in hertz, like ((433.9e6, 434e6),)")
+    if len(ranges) > MAX_CANCELLED:
+        raise InputError(f"--keep-range takes at most {MAX_CANCELLED} ranges; merge some")
+
+
+def _is_range(item: object) -> bool:
+    if not (isinstance(item, tuple | list) and len(item) == 2):
+        return False
+    return (
+        all(isinstance(edge, int | float) for edge in item)
+        and -math.inf < item[0] < item[1] < math.inf
+    )

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from streamcs._errors import InputError
 from streamcs._options.address import host_and_port, shown
+from streamcs._options.declare import given_flags
 from streamcs._options.output import OutputOptions
 from streamcs._options.publish import PublishOptions
 from streamcs._options.radio import RadioOptions
@@ -16,8 +17,8 @@ from streamcs._service.outputs import Outputs
 from streamcs._service.unused import warn_of_unused
 from streamcs._stream import Sink, Source, StreamInfo
 from streamcs._zmq.endpoints import normalize
-from streamcs.blocks._receiver.cancelling.ranges import check_ranges
 from streamcs.blocks._receiver.plan import Plan, choose
+from streamcs.blocks._receiver.ranges import check_settings
 from streamcs.blocks._sinks.kinds import Kind
 
 
@@ -70,12 +71,12 @@ def _radio_plan(config: Config) -> Plan | None:
 def checked_plan(info: StreamInfo, config: Config) -> Plan:
     """All that a receiver would refuse, without the time that it takes to make one."""
     plan = choose(info, config[Settings])
-    check_ranges(config[Settings].cancel, info)
+    check_settings(config[Settings], info)
     if config[PublishOptions].send == "measurements":
         if plan.front_end is None:
             raise InputError("--send measurements needs a compressive stream; give --ratio")
-        if config[Settings].cancel:
-            raise InputError("--send measurements solves nothing; give --cancel at the other end")
+        for flag in given_flags(config[Settings], "cancel", "threshold"):
+            raise InputError(f"--send measurements solves nothing; give {flag} at the other end")
     return plan
 
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcs.cs._arrays import Array, Precision
+from streamcs.cs._arrays import TINY, Array, Precision
 from streamcs.cs._dictionary import Dictionary
 from streamcs.cs._kernels import rows as kernels
+from streamcs.cs._powers import overlap_factors
 from streamcs.cs._taper import tones
 
 NO_BANDS = np.zeros(0, np.int64)
@@ -42,9 +43,28 @@ class Estimates(NamedTuple):
     in_bins: bool = False
     samples: Sequence[Array | None] = ()
     """For each window, the kept part of the synthesis of `values`, if that is at hand."""
+    floors: Array | None = None
+    """The noise in each row's band over its window's, or None if the noise was taken as white."""
+
+    def relative_floors(self) -> Array:
+        return np.ones(len(self.support)) if self.floors is None else self.floors
+
+    def snrs(self, bins: int) -> Array:
+        """Each row's energy over that of the noise that its band, of so many bins, sees."""
+        noises = self.windows["noise"][self.owners()] * self.relative_floors()
+        snrs: Array = self.energies() / (bins * noises + TINY)
+        return snrs
 
     def energies(self) -> Array:
         return kernels.energies(self.values, self.scales)
+
+    def listed_energies(self, dictionary: Dictionary) -> Array:
+        """The same, made to add up to the energy of their sum. Bins' already do."""
+        if self.in_bins or len(self.support) < 2:
+            return self.energies()
+        factors = overlap_factors(dictionary, self.starts, self.support, self.values)
+        energies: Array = self.energies() * factors
+        return energies
 
     def owners(self) -> Array:
         """Each row's window."""
@@ -69,6 +89,7 @@ class Estimates(NamedTuple):
             self.estimator,
             self.in_bins,
             self.samples[first:stop],
+            None if self.floors is None else self.floors[rows],
         )
 
     def only(self, keep: Array) -> "Estimates":
@@ -83,7 +104,25 @@ class Estimates(NamedTuple):
             self.windows,
             self.estimator,
             self.in_bins,
+            floors=None if self.floors is None else self.floors[rows],
         )
+
+    def runs(self) -> Array:
+        """The first row of each run of neighbouring bands, which is taken for one signal."""
+        apart = np.diff(self.support, prepend=-2) != 1
+        apart[self.starts[self.starts < len(apart)]] = True
+        return apart.nonzero()[0]
+
+    def over(self, least_snr: float, bins: int, exempt: Sequence[int]) -> "Estimates":
+        """The runs whose best band has that SNR, and the `exempt` bands."""
+        if not len(self.support):
+            return self
+        runs = self.runs()
+        passed = np.maximum.reduceat(self.snrs(bins), runs) >= least_snr
+        keep = passed.repeat(np.diff(runs, append=len(self.support))) | np.isin(
+            self.support, exempt
+        )
+        return self if keep.all() else self.only(keep)
 
     def plus(self, rest: "Estimates", dictionary: Dictionary) -> "Estimates":
         """These bands together with the `rest`, which was found in their residuals."""
@@ -105,7 +144,12 @@ class Estimates(NamedTuple):
             scales[places] = part.scales
         starts = keys.searchsorted(np.arange(len(self.windows) + 1) * dictionary.bands)
         support = keys % dictionary.bands
-        return Estimates(starts, support, values, errors, scales, rest.windows, rest.estimator)
+        both = Estimates(starts, support, values, errors, scales, rest.windows, rest.estimator)
+        if rest.floors is None:
+            return both
+        floors = np.ones(len(keys))
+        floors[keys.searchsorted(parts[0][1])] = rest.floors
+        return both._replace(floors=floors)
 
     def fade(self) -> bool:
         """Turn down, in place, each run of bands that barely stands out. True if any was."""
@@ -127,6 +171,7 @@ def join(parts: Sequence[Estimates]) -> Estimates:
         starts += [rows + start for start in part.starts.tolist()[1:]]
         rows = starts[-1]
     busy = [part for part in parts if len(part.support)] or parts[:1]
+    white = all(part.floors is None for part in busy)
     return Estimates(
         np.array(starts),
         np.concatenate([part.support for part in busy]),
@@ -138,6 +183,7 @@ def join(parts: Sequence[Estimates]) -> Estimates:
         busy[0].estimator,
         busy[0].in_bins,
         [row for part in parts for row in part.samples or [None] * len(part.windows)],
+        None if white else np.concatenate([part.relative_floors() for part in busy]),
     )
 
 

@@ -1,9 +1,10 @@
 """The interface of an estimator: windows of samples or measurements in, `Estimates` out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 from streamcs.cs._arrays import Array
+from streamcs.cs._background import Background
 from streamcs.cs._estimates import Estimates
 from streamcs.cs._measured.measured_dictionary import MeasuredDictionary
 
@@ -30,6 +31,10 @@ class Task(NamedTuple):
     interferer_bands: frozenset[int]
     """These will be cancelled, so they are expected, and must be told from their neighbours."""
     effort: Effort
+    backgrounds: Sequence[Background] = ()
+    """One for each window, if they have been learned."""
+    kept_bands: tuple[int, ...] = ()
+    """These are wanted whole, whatever they hold."""
 
 
 class Estimator(Protocol):

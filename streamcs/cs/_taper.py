@@ -39,7 +39,7 @@ class Taper(NamedTuple):
 def taper(dictionary: Dictionary, precision: Precision, start: int, stop: int) -> Taper:
     window, bands = dictionary.window, dictionary.bands
     bins = window // bands
-    shape = np.concatenate([_ramp(start), np.ones(stop - start), _ramp(window - stop)[::-1]])
+    shape = tapering(window, start, stop)
     power = shape**2
     spectrum = np.abs(np.fft.fft(shape, 2 * window)[:window]) ** 2 / (2 * window * power.sum())
     beyond = np.cumsum(spectrum[::-1])[::-1][:: 2 * bins]
@@ -51,6 +51,11 @@ def taper(dictionary: Dictionary, precision: Precision, start: int, stop: int) -
         loss=float(power.mean()),
         leak=np.concatenate([[0.0, _NEIGHBOUR_LEAK], 2 * beyond[1:]])[: bands // 2 + 1],
     )
+
+
+def tapering(length: int, start: int, stop: int) -> Array:
+    """1 from `start` to `stop`, and falling smoothly to 0 outside."""
+    return np.concatenate([_ramp(start), np.ones(stop - start), _ramp(length - stop)[::-1]])
 
 
 def _ramp(length: int) -> Array:

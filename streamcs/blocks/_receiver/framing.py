@@ -6,7 +6,7 @@ and last frames of a stretch move inside it where they can, and keep their outer
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from streamcs.blocks._receiver.plan import Plan
 from streamcs.cs._arrays import Array
+from streamcs.cs._background import Background
 
 _BATCH_SAMPLES = 2**18
 """In one job: a few megabytes, and long enough that its Python does not count."""
@@ -42,10 +43,19 @@ class Frames(NamedTuple):
     """A row a frame: its N samples, or the measurements of every period that it touches. It is
     a copy, which the solver may change."""
     epoch: int
+    backgrounds: Sequence[Background] = ()
+    """One for each frame, if the estimator uses them."""
 
     @property
     def kept(self) -> tuple[int, int]:
         return self.offset, self.offset + self.length
+
+    def between(self, first: int, stop: int, hop: int) -> "Frames":
+        return self._replace(
+            start=self.start + first * hop,
+            data=self.data[first:stop],
+            backgrounds=self.backgrounds[first:stop],
+        )
 
 
 class Framer:

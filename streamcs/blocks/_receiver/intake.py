@@ -13,6 +13,7 @@ from streamcs.blocks._receiver.continuity import Continuity
 from streamcs.blocks._receiver.correcting import Correction
 from streamcs.blocks._receiver.framing import Framer, Frames
 from streamcs.blocks._receiver.front_end import Measurer
+from streamcs.blocks._receiver.learning import Learning
 from streamcs.blocks._receiver.plan import Plan
 from streamcs.blocks._receiver.tally import Tally
 from streamcs.blocks._receiver.tuning import Tuning
@@ -110,6 +111,7 @@ class Intake:
         self._continuity = Continuity()
         self._correction = Correction(settings())
         self._stretch: _Stretch | None = None
+        self._learning = Learning()
         self._shed = 0  # dropped samples told of by empty chunks
         self._lost = False
 
@@ -133,6 +135,7 @@ class Intake:
             yield from self._push(np.full(jump, np.nan, np.complex64), jump)
         elif flags or self._stretch is None:
             yield from self.finish()
+            self._learning.begin(flags)
             settings = self._settings()
             plan = self._tuning.follow(chunk.info, settings)
             self._stretch = _Stretch(chunk, plan, settings, flags, self._correction)
@@ -160,6 +163,8 @@ class Intake:
     def _job(self, work: Frames | Window) -> Job:
         stretch = self._stretch
         assert stretch is not None
+        if isinstance(work, Frames):
+            work = self._learning.add_to(work, stretch.plan)
         job = Job(work, stretch.plan, stretch.info, self._settings(), stretch.flags)
         stretch.flags = ()
         return job

@@ -43,7 +43,7 @@ class BandRows:
 
     @cached_property
     def energies(self) -> Array:
-        return self._found.energies()
+        return self._found.listed_energies(self._dictionary)
 
     @cached_property
     def _values(self) -> Array:

@@ -103,11 +103,13 @@ def _estimator(plan: Plan, rate: float, settings: Settings) -> Estimator:
         raise InputError(
             "--estimator spectral needs Nyquist-rate samples; use --estimator bbcosamp"
         )
+    if settings.keep_range and (asked == "bbcosamp" or settings.active != "auto"):
+        raise InputError("BBCoSaMP cannot keep to --keep-range; drop --active and --estimator")
     if asked != "auto":
         return asked
     if plan.front_end is not None or settings.active != "auto":
         return "bbcosamp"
-    return "spectral" if rate > _FAST_RATE else "auto"
+    return "spectral" if rate > _FAST_RATE or settings.keep_range else "auto"
 
 
 def _for_samples(rate: float, settings: Settings) -> Plan:
@@ -286,6 +288,11 @@ def _check(plan: Plan, settings: Settings) -> None:
         raise InputError(
             "--keep all needs Nyquist-rate samples, since measurements give only the active "
             "bands; use --keep active"
+        )
+    if settings.keep_range:
+        raise InputError(
+            "--keep-range needs Nyquist-rate samples, since measurements give only the active "
+            "bands; drop it, or the front end"
         )
     if settings.repair:
         raise InputError("--repair needs Nyquist-rate samples; drop it, or the front end")

@@ -18,10 +18,10 @@ from streamcs._errors import StreamcsError
 from streamcs._heap import keep_freed_memory
 from streamcs._options.settings import Cancel, Settings
 from streamcs._stream import Closing, Counters, Source, Window
-from streamcs.blocks._receiver.cancelling.ranges import check_ranges
 from streamcs.blocks._receiver.intake import Intake, Job
 from streamcs.blocks._receiver.lanes import Lanes, RecordingLanes
 from streamcs.blocks._receiver.live_lanes import LiveLanes
+from streamcs.blocks._receiver.ranges import check_ranges, check_settings
 from streamcs.blocks._receiver.tally import Tally
 from streamcs.blocks._receiver.tuning import Tuning
 from streamcs.cs._kernels.threads import cores, one_blas_thread
@@ -39,6 +39,11 @@ DRAIN_SECONDS = 0.8
 """What a stop allows for the samples in hand, so that a program exits within about a second."""
 
 
+def only_learn(receiver: "Receiver", samples: int) -> None:
+    """Before it is iterated: up to so many first samples are learned from, and then dropped."""
+    receiver._unwanted = samples
+
+
 class Receiver(Closing):
     """An iterator of `Window` objects over a source. Closing it closes the source.
 
@@ -53,7 +58,7 @@ class Receiver(Closing):
         self._tuning = Tuning(source, self._settings)
         #: The plan of the windows that are coming out. Only a retune changes it.
         self.plan = self._tuning.plan
-        check_ranges(self._settings.cancel, source.info)
+        check_settings(self._settings, source.info)
 
         # These take most of a second to load, so bad settings are refused first.
         from streamcs.blocks._receiver.reconstruction import Reconstruction
@@ -72,7 +77,7 @@ class Receiver(Closing):
             if source.live and source.longest_wait_seconds < math.inf
             else RecordingLanes(threads, self._solve, paced=source.live)
         )
-        self._deadline = math.inf
+        self._deadline, self._unwanted = math.inf, 0
         self._closed = False
         self._reader = threading.Thread(target=self._read, name="streamcs-reader", daemon=True)
         self._windows = self._collect()
@@ -146,7 +151,11 @@ class Receiver(Closing):
         for job in jobs:
             if self._closed:
                 return
-            self._lanes.put(job)
+            self._unwanted -= job.samples
+            if self._unwanted >= 0:
+                self._tally.shed(job.sample_index, job.samples)
+            else:
+                self._lanes.put(job)
 
     def _solve(self, lane: int, job: Job) -> "Result":
         return self._reconstruction.solve(lane, job, self.wants_samples)

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 
 from streamcs._options.settings import Settings
 from streamcs._stream import OVERFULL, RETUNED, StreamInfo, Window
-from streamcs.blocks._receiver import correcting
+from streamcs.blocks._receiver import correcting, learning
 from streamcs.blocks._receiver.cancelling import stage as cancelling
 from streamcs.blocks._receiver.framing import Frames
 from streamcs.blocks._receiver.intake import Job
@@ -28,12 +28,13 @@ _OVERFULL_WINDOWS = 8
 at a burst's edges do not."""
 
 
-def context(plan: Plan, info: StreamInfo, settings: Settings) -> int:
-    """How far the input can be from an output sample and still affect it."""
+def context(plan: Plan, info: StreamInfo, settings: Settings) -> tuple[int, int]:
+    """How far back the input can be from an output sample and still affect it: through solving,
+    and beyond that through what is learned on the way in."""
     watched = cancelling.remembered_samples(plan, info, settings)
-    corrected = correcting.remembered_samples(info, settings)
+    learned = learning.remembered_samples(plan) + correcting.remembered_samples(info, settings)
     # What is watched was itself tracked from the start of its epoch.
-    return plan.epoch + 2 * plan.window + (watched + plan.epoch if watched else 0) + corrected
+    return plan.epoch + 2 * plan.window + (watched + plan.epoch if watched else 0), learned
 
 
 class Reconstruction:

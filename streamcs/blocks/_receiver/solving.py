@@ -10,6 +10,7 @@ from streamcs._stream import CLIPPED, INVALID, REPAIRED
 from streamcs.blocks._receiver import operators
 from streamcs.blocks._receiver.framing import Frames
 from streamcs.blocks._receiver.intake import Job
+from streamcs.blocks._receiver.ranges import bands_in
 from streamcs.cs import _select
 from streamcs.cs._arrays import Array, Precision, real
 from streamcs.cs._estimates import Estimates, join, nothing, windows_with
@@ -73,9 +74,25 @@ class Solver:
     def solve(self, job: Job, frames: Frames, interferer_bands: frozenset[int]) -> Iterator[Solved]:
         """At Nyquist rate the frames are repaired in place, and those rejected become zeros."""
         effort = _select.effort("low" if job.degraded else job.plan.effort, frames.data.dtype)
-        task = partial(Task, kept=frames.kept, interferer_bands=interferer_bands, effort=effort)
+        wanted, threshold = (
+            bands_in(job.settings.keep_range, job.info, job.plan),
+            job.settings.threshold,
+        )
+        task = partial(
+            Task,
+            kept=frames.kept,
+            interferer_bands=interferer_bands,
+            effort=effort,
+            kept_bands=wanted,
+        )
         route = self._samples if job.plan.front_end is None else self._measurements
-        return route(job, frames, task)
+        for solved in route(job, frames, task):
+            if threshold is not None:
+                bins, named = job.plan.window // job.plan.bands, [*wanted, *interferer_bands]
+                solved = solved._replace(
+                    found=solved.found.over(10 ** (threshold / 10), bins, named)
+                )
+            yield solved
 
     def _measurements(self, job: Job, frames: Frames, task_for: _TaskFor) -> Iterator[Solved]:
         precision, kept = frames.data.dtype, frames.kept
@@ -129,7 +146,8 @@ class Solver:
                     flags = (REPAIRED,) if changed[kept[0] : kept[1]].any() else ()
                 else:
                     x[first] = self._repairer.fill(x[first], bad)
-            for found in self._estimator.run(x[first:stop], task):
+            known = frames.backgrounds[first:stop]
+            for found in self._estimator.run(x[first:stop], task._replace(backgrounds=known)):
                 count = len(found.windows)
                 each = [(CLIPPED, *flags) if on else flags for on in clipped[first : first + count]]
                 yield Solved(first, found, each)

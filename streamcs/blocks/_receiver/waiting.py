@@ -56,10 +56,9 @@ class Waiting:
         arrived, job = self._jobs.popleft()
         frames, count = job.work, max(1, int(samples // job.work.length))
         if not isinstance(frames, Window) and count < len(frames.data):
-            start = frames.start + count * job.plan.hop
-            rest = frames._replace(start=start, data=frames.data[count:])
+            rest = frames.between(count, len(frames.data), job.plan.hop)
             self._jobs.appendleft((arrived, job._replace(work=rest, flags=())))
-            job = job._replace(work=frames._replace(data=frames.data[:count]))
+            job = job._replace(work=frames.between(0, count, job.plan.hop))
         self.size -= _size(job)
         return job
 
@@ -95,8 +94,8 @@ def joined(batch: list[Job]) -> Iterator[Job]:
     for start, stop in pairwise([*starts, len(batch)]):
         job = batch[start]
         if stop - start > 1 and not isinstance(job.work, Window):
-            rows = [
-                part.work.data for part in batch[start:stop] if not isinstance(part.work, Window)
-            ]
-            job = job._replace(work=job.work._replace(data=np.concatenate(rows)))
+            parts = [part.work for part in batch[start:stop] if not isinstance(part.work, Window)]
+            data = np.concatenate([part.data for part in parts])
+            backgrounds = [one for part in parts for one in part.backgrounds]
+            job = job._replace(work=job.work._replace(data=data, backgrounds=backgrounds))
         yield job

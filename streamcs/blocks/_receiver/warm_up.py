@@ -11,6 +11,7 @@ from streamcs.blocks._receiver.correcting import Correction
 from streamcs.blocks._receiver.framing import Framer
 from streamcs.blocks._receiver.front_end import Measurer
 from streamcs.blocks._receiver.intake import Job
+from streamcs.blocks._receiver.learning import Learning, warm_up_lines
 from streamcs.blocks._receiver.plan import Plan
 from streamcs.blocks._receiver.reconstruction import Reconstruction
 from streamcs.cs import _synthesis
@@ -48,6 +49,7 @@ def _warm_up(plan: Plan, settings: Settings) -> None:
     _solve(struck, plan, cancelling)
 
     precision = _precision(settings)
+    warm_up_lines(plan, precision)
     dictionary = shared_dictionary(plan.window, plan.bands)
     dictionary.synthesize(range(plan.bands), np.zeros((plan.bands, 1), precision))
     for support in ([0], [0, plan.bands - 1]):
@@ -63,7 +65,9 @@ def _solve(x: Array, plan: Plan, settings: Settings) -> None:
     frames = [frames for piece in pieces for frames in framer.push(*piece)]
     frames = frames or list(framer.finish())
     info = StreamInfo(sample_rate=1.0, front_end=plan.front_end)
+    learning = Learning()
     for some in frames:
+        some = learning.add_to(some, plan)
         for window in stage.solve(0, Job(some, plan, info, settings, ()), True):
             assert isinstance(window, Window)
             window.replace()  # which asks for its bands and coefficients

@@ -110,10 +110,11 @@ def _hills(found: Estimates, dictionary: Dictionary, kept: tuple[int, int]) -> I
     bands = dictionary.bands
     power = np.zeros(bands)
     power[found.support] = found.energies()
-    strong = _INTERFERING * found.windows["noise"].item() * dictionary.window / bands
+    strong = np.zeros(bands, bool)
+    strong[found.support] = found.snrs(dictionary.window // bands) > _INTERFERING
     for _ in range(_MOST_HILLS):
-        peak = int(np.argmax(power))
-        if not power[peak] > strong:
+        peak = int(np.argmax(power * strong))
+        if not (strong[peak] and power[peak]):
             return
         levels = power.tolist()
         (low, lowest), (high, highest) = (_reach(levels, peak, step) for step in (-1, 1))

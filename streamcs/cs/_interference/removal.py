@@ -14,14 +14,18 @@ def split(
     dictionary: Dictionary, found: Estimates, kept: tuple[int, int], cancel: Array
 ) -> tuple[Estimates, Estimates]:
     """What stays and what goes. `cancel` marks the J bands. A taper spreads a strong band over
-    its neighbours, so those that hold nothing else go with it."""
-    going = cancel[found.support]
+    its neighbours, so those that hold nothing else go with it. What goes has `missed` the
+    leakage in those that stay."""
+    going, windows = cancel[found.support], found.windows.copy()
+    windows["missed"] = 0
     if found.in_bins and going.any():
         shape, owners = taper(dictionary, found.values.dtype, *kept), found.owners()
-        floors = np.ascontiguousarray(found.windows["noise"])
-        levels = floors[:, None].repeat(dictionary.bands, 1)
-        levels[owners, found.support] += found.energies() / found.values.shape[1]
+        bins, floors = found.values.shape[1], np.ones(len(windows))
+        levels = np.ones((len(windows), dictionary.bands))
+        levels[owners, found.support] += found.snrs(bins) * found.relative_floors()
         limit = threshold(shape.dof, dictionary.bands, FALSE_ALARMS)
         peaks, _ = leakage.peaks_of(levels, floors, limit, shape.leak)
-        going |= leakage.spill(levels, floors, shape.leak, peaks, cancel)[0][owners, found.support]
-    return found.only(~going), found.only(going)
+        spilt, _, among_others = leakage.spill(levels, floors, shape.leak, peaks, cancel)
+        going |= spilt[owners, found.support]
+        windows["missed"] = among_others * bins * windows["noise"]
+    return found.only(~going), found.only(going)._replace(windows=windows)

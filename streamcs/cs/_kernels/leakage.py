@@ -66,11 +66,11 @@ def peaks_of(levels: Array, floors: Array, limit: float, leak: Array) -> tuple[A
 @brief
 def spill(
     levels: Array, floors: Array, leak: Array, peaks: Array, sources: Array
-) -> tuple[Array, Array]:
-    """Which bands hold only the leakage of those marked in `sources`, (B, J), and in which windows
-    that leakage keeps clear of the other signals, (B,)."""
+) -> tuple[Array, Array, Array]:
+    """Which bands hold only the leakage of those marked in `sources`, (B, J); in which windows
+    that leakage keeps clear of the other signals, (B,); and its sum over those signals' bands."""
     spilt, clear = np.zeros_like(peaks), np.ones(len(levels), np.bool_)
-    both = np.empty((2, levels.shape[1]))
+    both, among = np.empty((2, levels.shape[1])), np.zeros(len(levels))
     ours, theirs = both[0], both[1]
     for b in range(len(levels)):
         floor, both[:] = floors[b], 0.0
@@ -80,6 +80,7 @@ def spill(
         for band in range(len(sources)):
             if ours[band] > floor and not sources[band]:
                 spilt[b, band] = not peaks[b, band]
+                among[b] += ours[band] * peaks[b, band]
                 # A band that stays keeps our leakage; one that goes takes the others' along.
                 clear[b] &= not peaks[b, band] and theirs[band] <= floor
-    return spilt, clear
+    return spilt, clear, among

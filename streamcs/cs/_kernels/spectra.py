@@ -1,44 +1,104 @@
 """Between whole spectra and the rows of `_estimates.Estimates` that are in bins."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from streamcs.cs._arrays import Array
+from streamcs.cs._arrays import TINY, Array
 from streamcs.cs._kernels.jit import brief, kernel
 from streamcs.cs._kernels.products import clear
+from streamcs.cs._kernels.ridge import energy
 from streamcs.cs._kernels.simd import fma, load, pairs, span, store
 
-_CROWDED = 12
-"""The median band's level over the lowest tenth's, past which signals fill most of the span. In
-white noise it is 1.5, and the rest is room for a passband that rolls off by 9 dB."""
+_LEAST_SNR = 0.05
+"""What a kept band is said to hold when chance has put it under the floor."""
+
+
+class Rows(NamedTuple):
+    starts: Array
+    support: Array
+    bins: Array
+    errors: Array
+    floors: Array
+    """As in `Estimates`."""
+    energies: Array
+    """Of the signal in each band."""
+    noise: Array
+    """The variance of the noise in a bin, after the gain."""
+    whole: Array
+    """True if the band was to be kept whole."""
+
+
+@brief
+def over_floor(
+    levels: Array, shapes: Array, which: Array, noises: Array, ceiling: float, lowest: float
+) -> tuple[Array, Array]:
+    """The `noises`, and the (B, J) levels over the floors that they and the `shapes` make. Neither
+    is taken to be under `lowest`, or the rounding of the window's highest level."""
+    raised, out = np.empty(len(levels)), np.empty(levels.shape)
+    for b in range(len(levels)):
+        level, shape, top = levels[b], shapes[which[b]], 0.0
+        for value in level:
+            top = max(top, value)
+        least = max(top / ceiling, lowest)
+        raised[b] = max(noises[b], least)
+        for band in range(len(level)):
+            out[b, band] = level[band] / max(noises[b] * shape[band], least)
+    return raised, out
 
 
 @kernel
 def take(
-    spectra: Array, levels: Array, above: Array, noise: Array, loss: float
-) -> tuple[Array, Array, Array, Array, Array]:
-    """The first five fields, for the bands over each window's level in `above`, with the Wiener
-    gains for its `noise`. `spectra` is (B, J, N/J), after a taper that leaves `loss`."""
+    spectra: Array,
+    levels: Array,
+    gains: Array,
+    whole: Array,
+    which: Array,
+    noises: Array,
+    loss: float,
+) -> Rows:
+    """The bands that have a gain, in as many windows as there are `noises`. `spectra` is
+    (B, J, N/J), after a taper that leaves `loss`, and `levels` are over the floor."""
     _, bands, width = spectra.shape
-    starts = np.zeros(len(above) + 1, np.int64)
-    rows = 0
-    for b in range(len(above)):
-        for level in levels[b]:
-            rows += level > above[b]
-        starts[b + 1] = rows
-    support, bins = np.empty(rows, np.int64), np.empty((rows, width), spectra.dtype)
-    errors, scales = np.empty(rows), np.empty(rows)
-    row = 0
-    for b in range(len(above)):
+    starts, count = np.zeros(len(noises) + 1, np.int64), 0
+    for b in range(len(noises)):
+        for gain in gains[b]:
+            count += gain > 0
+        starts[b + 1] = count
+    support, bins = np.empty(count, np.int64), np.empty((count, width), spectra.dtype)
+    errors, floors, energies, noise = (
+        np.empty(count),
+        np.empty(count),
+        np.empty(count),
+        np.empty(count),
+    )
+    row, kept_whole = 0, np.empty(count, np.bool_)
+    for b in range(len(noises)):
         for band in range(bands):
-            if levels[b, band] > above[b]:
-                gain = 1 - noise[b] / levels[b, band]
-                weight = gain / np.sqrt(bands * width)
+            gain = gains[b, band]
+            if gain > 0:
+                weight, total = gain / np.sqrt(bands * width), 0.0
                 for i in range(width):
                     value = spectra[b, band, i]
                     bins[row, i] = complex(value.real * weight, value.imag * weight)
-                support[row], scales[row], errors[row] = band, 1 / (gain * loss), gain * width
+                    total += np.float64(value.real) ** 2 + np.float64(value.imag) ** 2
+                floor = total / (bands * width**2 * loss * levels[b, band]) if total else noises[b]
+                snr = max(levels[b, band] - 1, _LEAST_SNR)
+                support[row], kept_whole[row] = band, whole[which[b], band]
+                floors[row], noise[row] = floor / noises[b], gain**2 * floor
+                errors[row] = width * floors[row] * (gain**2 + (1 - gain) ** 2 * snr)
+                energies[row] = width * floor * snr
                 row += 1
-    return starts, support, bins, errors, scales
+    return Rows(starts, support, bins, errors, floors, energies, noise, kept_whole)
+
+
+@brief
+def scales(bins: Array, energies: Array) -> Array:
+    """What turns each row's own energy into that one."""
+    out = np.empty(len(bins))
+    for row in range(len(bins)):
+        out[row] = energies[row] / max(energy(bins[row]), energies[row] * 1e-30 + TINY)
+    return out
 
 
 @kernel
@@ -60,16 +120,3 @@ def subtract(made: Array, windows: Array, start: int, x: Array) -> None:
         for n in range(0, made.shape[1], span(made)):
             where = windows[i], start + n
             store(x, where, fma(minus, load(made, (i, n)), load(x, where)))
-
-
-@brief
-def floors(ordered: Array, dof: float, ceiling: float, lowest: float) -> Array:
-    """Each window's noise, from its bands' levels in order: the median, unless a tenth of them are
-    so much lower that signals must fill most of the span. Never under the rounding of the top."""
-    out, bands = np.empty(len(ordered)), ordered.shape[1]
-    for b in range(len(ordered)):
-        median = (ordered[b, (bands - 1) // 2] + ordered[b, bands // 2]) / (2 - 2 / (3 * dof))
-        out[b] = max(
-            min(median, _CROWDED * ordered[b, bands // 10]), ordered[b, -1] / ceiling, lowest
-        )
-    return out

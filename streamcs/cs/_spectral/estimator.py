@@ -4,11 +4,13 @@ Every band of the tapered spectrum that is over the noise is taken, leakage incl
 lost stays under the noise. The cost does not depend on what is on the air.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from streamcs.cs import _synthesis
 from streamcs.cs._arrays import TINY, Array
+from streamcs.cs._background import Background, unknown
 from streamcs.cs._bbcosamp.rationing import Lookahead
 from streamcs.cs._bbcosamp.sharpness import is_sharp
 from streamcs.cs._bbcosamp.tracking import ExactTracker, Rival, describe
@@ -17,11 +19,8 @@ from streamcs.cs._estimates import Estimates
 from streamcs.cs._estimator import Task
 from streamcs.cs._kernels import leakage
 from streamcs.cs._spectral.interferers import InterfererFit
-from streamcs.cs._spectral.survey import Survey
+from streamcs.cs._spectral.survey import Survey, flat_part, have_pulses
 
-_LEAST_RAMP = 8
-"""The noise floor is read through ramps of at least this part of the window: one in 8, which is
-what the default overlap gives."""
 _FLOODING, _FLOODING_RANGE = 3e6, 1e3
 """Where there is no taper, a band this far over the noise leaks over it in the whole span. It is
 fitted exactly, with those down to this far under the strongest."""
@@ -36,29 +35,33 @@ class Spectral:
         self._whole, self._interferers, self._ahead = ExactTracker(), InterfererFit(), Lookahead()
 
     def run(self, y: Array, task: Task) -> Iterator[Estimates]:
+        known = task.backgrounds or [unknown(task.measured.dictionary.bands)] * len(y)
         done = 0
         while done < len(y):
-            for found in self._whole.follow(y[done:], task):
+            stop = next((b for b in range(done, len(y)) if known[b].faint), len(y))
+            for found in self._whole.follow(y[done:stop], task):
                 self._interferers.credit.earn(task, len(found.windows))
-                yield found
+                yield from _with_pulses(task, y[done:], known[done:], found)
                 done += len(found.windows)
             if done == len(y):
                 return
-            for found in self._until_exact(y[done:], task):
+            if known[done].faint:
+                self._whole.forget()
+            for found in self._until_exact(y[done:], known[done:], task):
                 yield found
                 done += len(found.windows)
 
-    def _until_exact(self, y: Array, task: Task) -> list[Estimates]:
+    def _until_exact(self, y: Array, known: Sequence[Background], task: Task) -> list[Estimates]:
         """Some first rows of y, of which only the last may have had an exact fit."""
-        window, wait = task.measured.dictionary.window, self._whole.credit.wait(task)
-        ramp = window // _LEAST_RAMP
-        flat = max(task.kept[0], ramp), min(task.kept[1], window - ramp)
-        flat = flat if flat[0] < flat[1] else (ramp, window - ramp)
-        tapered = flat == task.kept
+        flat, wait = (
+            flat_part(task.measured.dictionary.window, task.kept),
+            self._whole.credit.wait(task),
+        )
+        tapered, or_exact = flat == task.kept, self._or_exact
         plain = tapered and not task.interferer_bands
-        wait = len(y) if plain and not self._or_exact else wait
+        wait = len(y) if plain and not or_exact else wait
         y = y[: self._ahead.windows(task, wait if plain else 0)]
-        look, b, admitted = Survey(task, y, flat), len(y), False
+        look, b, admitted = Survey(task, y, known[: len(y)], flat), len(y), False
         if wait < len(y) or not plain:
             peaks, counts = look.peaks()
             leaking = self._leaking(task, look, peaks, tapered)
@@ -66,20 +69,22 @@ class Spectral:
                 look.criteria, *(counts[k] for k in ("count", "weak", "skirts", "top"))
             )
             needed: Array = np.any(leaking, axis=1)
-            b, admitted = self._first_exact(task, peaks, sharp & (self._or_exact | needed), needed)
+            sharp &= ~look.faint & (or_exact | needed) & (not task.kept_bands)
+            b, admitted = self._first_exact(task, peaks, sharp, needed)
         else:
             self._whole.passed(task, len(y))
         self._ahead.note(b == len(y))
         parts = []
         if b:
-            parts.append(
-                (look if tapered else Survey(task, y[:b], task.kept)).take(look.floors[:b])
-            )
+            parts.append((look if tapered else look.with_taper(task.kept, b)).take(b))
         self._interferers.credit.earn(task, min(b + 1, len(y)))
         if b < len(y):
-            rival = Rival(peaks[b], look.levels[b], look.floors.item(b), sharp=True)
-            found = self._whole.challenge(y[b], task, rival) if admitted else None
-            parts.append(found or self._beside(y[b], task, leaking[b].nonzero()[0], rival))
+            noise = look.noises.item(b)
+            rival = Rival(peaks[b], look.levels[b] * noise, noise, sharp=True)
+            if admitted and (found := self._whole.challenge(y[b], task, rival)):
+                parts += _with_pulses(task, y[b:], known[b:], found)
+            else:
+                parts.append(self._beside(y[b], known[b], task, leaking[b].nonzero()[0], rival))
             if not (tapered or self._or_exact):
                 self._whole.forget()
         return parts
@@ -106,25 +111,43 @@ class Spectral:
         if task.interferer_bands:
             marked = np.zeros(peaks.shape[1], bool)
             marked[list(task.interferer_bands)] = True
-            leaking = peaks & marked & (look.levels > LEAKING * look.floors[:, None])
+            leaking = peaks & marked & (look.levels > LEAKING)
             if tapered and not self._or_exact:
-                _, clear = leakage.spill(
-                    look.levels, look.floors, look.criteria.leak, peaks, marked
-                )
-                leaking[clear] = False
+                ones = np.ones(len(peaks))
+                leaking[leakage.spill(look.levels, ones, look.criteria.leak, peaks, marked)[1]] = 0
         if not tapered:
-            least = np.maximum(_FLOODING * look.floors, look.levels.max(axis=1) / _FLOODING_RANGE)
+            least = np.maximum(_FLOODING, look.levels.max(axis=1) / _FLOODING_RANGE)
             leaking |= peaks & (look.levels > least[:, None])
+        # A fit of only some of a wide signal's bands would take the others for its noise.
+        leaking[leaking.sum(axis=1) > look.criteria.most] = False
         return leaking
 
-    def _beside(self, x: Array, task: Task, bands: Array, seen: Rival) -> Estimates:
+    def _beside(
+        self, x: Array, known: Background, task: Task, bands: Array, seen: Rival
+    ) -> Estimates:
         """One window: those bands by the exact fit, and the rest from what that leaves."""
-        levels, floor = seen.levels, seen.noise
-        tried = self._interferers.apply(x, task, bands, levels, floor) if len(bands) else None
+        levels, noise = seen.levels, seen.noise
+        tried = self._interferers.apply(x, task, bands, levels, noise) if len(bands) else None
         if tried is None:
-            found = Survey(task, x[None], task.kept).take(np.array([floor]))
+            found = Survey(task, x[None], [known], task.kept, np.array([noise])).take(1)
             found.windows["limited"] = len(bands) > 0
             return found
         exact, lowest = describe(task, tried, 1, fade=True), levels.max() / task.measured.ceiling
-        rest = Survey(task, tried.applied.residual.astype(x.dtype), task.kept, lowest + TINY)
-        return exact.plus(rest.take(np.minimum(rest.floors, floor)), task.measured.dictionary)
+        left = tried.applied.residual.astype(x.dtype)
+        rest = Survey(task, left, [known], task.kept, lowest=lowest + TINY, highest=noise)
+        return exact.plus(rest.take(1), task.measured.dictionary)
+
+
+def _with_pulses(
+    task: Task, y: Array, known: Sequence[Background], exact: Estimates
+) -> Iterator[Estimates]:
+    """Exact fits of the first rows of y, with what they leave wherever that has pulses."""
+    dictionary, done = task.measured.dictionary, 0
+    for b in have_pulses(y, known, exact, dictionary.bands).nonzero()[0].tolist():
+        if b > done:
+            yield exact.between(done, b)
+        one, left, done = exact.between(b, b + 1), y[b : b + 1].copy(), b + 1
+        _synthesis.subtract(dictionary, one, 0, dictionary.window, left)
+        yield one.plus(Survey(task, left, known[b:done], task.kept).take(1), dictionary)
+    if done < len(exact.windows):
+        yield exact.between(done, len(exact.windows)) if done else exact

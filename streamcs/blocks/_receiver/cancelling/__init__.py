@@ -1,6 +1,6 @@
 """Where interferers are removed. `stage` is the way in.
 
-Each `kind` of interferer says which bands to cancel: `ranges` those that the user named,
+Each `kind` of interferer says which bands to cancel: `named` those that the user named,
 and `persistent` whatever is strong and never stops. The stage takes those bands out of the
 estimates, and `depth` reports them. The mathematics is in `cs._interference`.
 """

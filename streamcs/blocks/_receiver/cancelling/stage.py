@@ -12,7 +12,7 @@ import numpy as np
 
 from streamcs._options.settings import Settings
 from streamcs._stream import Cancelled, StreamInfo
-from streamcs.blocks._receiver.cancelling import depth, persistent, ranges
+from streamcs.blocks._receiver.cancelling import depth, named, persistent
 from streamcs.blocks._receiver.cancelling.kind import Kind, Watcher
 from streamcs.blocks._receiver.intake import Job
 from streamcs.blocks._receiver.plan import Plan
@@ -22,7 +22,7 @@ from streamcs.cs._estimates import Estimates
 from streamcs.cs._interference.removal import split
 
 KINDS: list[Kind] = [
-    ranges.Ranges(),
+    named.Named(),
     persistent.Persistent(),
 ]
 
@@ -58,7 +58,7 @@ def remove(job: Job, found: Estimates, kept: tuple[int, int], bands: frozenset[i
         return Parted(found, None, [()] * len(found.windows))
     plan, cancel = job.plan, _mask(bands, job.plan.bands)
     wanted, removed = split(shared_dictionary(plan.window, plan.bands), found, kept, cancel)
-    return Parted(wanted, removed, depth.report(removed, cancel, plan, job.info))
+    return Parted(wanted, removed, depth.report(removed, cancel, job))
 
 
 class _Watched(NamedTuple):

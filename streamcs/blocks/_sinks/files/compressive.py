@@ -10,6 +10,7 @@ import numpy as np
 from streamcs._errors import InputError
 from streamcs._formats import sigmf
 from streamcs._formats.samples import FORMATS, SampleFormat
+from streamcs._options.declare import given_flags
 from streamcs._options.settings import Settings
 from streamcs._options.unused import warn_unused
 from streamcs._stream import GAP, Chunk, Counters, Source
@@ -99,9 +100,8 @@ def compress(
     if front_end is None:
         raise InputError("--front-end nyquist compresses nothing; use --front-end demodulator")
     check_output(path, inputs=getattr(source, "files", ()), force=force)
-    for flag, given in ("--active", settings.active != "auto"), ("--cancel", settings.cancel):
-        if given:
-            warn_unused(flag, "on measurements, and is not stored", "give it to replay")
+    for flag in given_flags(settings, "active", "cancel", "threshold"):
+        warn_unused(flag, "on measurements, and is not stored", "give it to replay")
 
     double = settings.precision == "double"
     counters, continuity, writer = Counters(), Continuity(), None

@@ -1,18 +1,12 @@
-"""``--cancel LOW:HIGH``: ranges that the user names."""
+"""Ranges that the user names in hertz, to cancel or to keep, as bands."""
 
 from streamcs._errors import InputError
 from streamcs._options.settings import Cancel, Settings
 from streamcs._stream import StreamInfo
-from streamcs.blocks._receiver.cancelling.kind import Kind
 from streamcs.blocks._receiver.plan import Plan
 
 _EDGE = 1e-6
 """In bands: a range that ends on a band's edge, to rounding, does not take in the next band."""
-
-
-class Ranges(Kind):
-    def known_bands(self, plan: Plan, info: StreamInfo, settings: Settings) -> tuple[int, ...]:
-        return _bands_in(tuple(item for item in settings.cancel if item != "auto"), info, plan)
 
 
 def _span(info: StreamInfo) -> tuple[float, float]:
@@ -20,19 +14,24 @@ def _span(info: StreamInfo) -> tuple[float, float]:
     return low, low + info.sample_rate
 
 
-def check_ranges(cancel: tuple[Cancel, ...], info: StreamInfo) -> None:
+def check_settings(settings: Settings, info: StreamInfo) -> None:
+    check_ranges(settings.cancel, info)
+    check_ranges(settings.keep_range, info, "--keep-range")
+
+
+def check_ranges(ranges: tuple[Cancel, ...], info: StreamInfo, flag: str = "--cancel") -> None:
     """Refuse a range that misses the span, which is nearly always an offset given for absolute."""
     low, high = _span(info)
-    for item in cancel:
+    for item in ranges:
         if item != "auto" and (item[1] <= low or item[0] >= high):
             remedy = "give absolute hertz" if info.center_frequency else "give the centre with -f"
             raise InputError(
-                f"--cancel {item[0]:.12g}:{item[1]:.12g} is outside the span, "
+                f"{flag} {item[0]:.12g}:{item[1]:.12g} is outside the span, "
                 f"{low:.12g} to {high:.12g} Hz; {remedy}"
             )
 
 
-def _bands_in(
+def bands_in(
     ranges: tuple[tuple[float, float], ...], info: StreamInfo, plan: Plan
 ) -> tuple[int, ...]:
     """The bands that the ranges touch.

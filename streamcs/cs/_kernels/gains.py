@@ -1,0 +1,122 @@
+"""Which bands of a tapered spectrum to keep, and how much of each.
+
+A signal must be beyond chance somewhere, in one band or in the mean of several. From there it is
+followed outwards for as long as the bands are merely unlikely to be noise, since decoders need
+skirts that prove nothing by themselves. The span's ends are neighbours.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcs.cs._arrays import Array
+from streamcs.cs._kernels.jit import kernel, part
+
+WIDTHS = (3, 9, 27, 81)
+"""Bands in a mean."""
+_BOOST = 0.8
+"""The gain is Wiener's for this many times the SNR, which costs at most 0.5 dB of accuracy and
+smears a pulse's edges less. Fitted to the sensors at their decoders' limits."""
+_TAIL, _NEAR = 0.1, 4
+_SKIRT_RANGE = 100.0
+"""No decoder needs a skirt this far under its peak, so there a band must prove itself."""
+_OWN_LEVEL = 2.0
+"""Over this, a band's gain follows its own level, and under it the mean around it."""
+
+
+class Limits(NamedTuple):
+    """By n: the sum of n bands' levels over the floor from which they are a signal."""
+
+    certain: Array
+    likely: Array
+
+
+@part
+def _add_up(levels: Array, doubt: Array, strong: float, sums: Array) -> None:
+    """Running sums of the bands that are not strong, which would lend their level to empty
+    neighbours: their number, their levels, and those over their `doubt`. They start half a span
+    early."""
+    bands = len(levels)
+    count = total = doubted = sums[0, 0] = sums[1, 0] = sums[2, 0] = 0.0
+    for i in range(1, sums.shape[1]):
+        band = i - 1 - bands // 2
+        band -= bands if band >= bands else 0
+        level = levels[band] / doubt[band]
+        if level <= strong:
+            count, total, doubted = count + 1, total + levels[band], doubted + level
+        sums[0, i], sums[1, i], sums[2, i] = count, total, doubted
+
+
+@part
+def _spread(seeds: Array, expected: Array) -> None:
+    """Mark the whole of each run of expected bands that has a mark."""
+    bands = len(seeds)
+    for direction in range(2):
+        on = False
+        for i in range(2 * bands):
+            band = i - bands if direction else bands - 1 - i
+            on = (on & (expected[band] > 1)) | seeds[band]
+            seeds[band] = on
+            if i >= bands and not on:
+                break
+
+
+@part
+def _trim_skirts(levels: Array, strong: float, expected: Array) -> None:
+    """Of one run's bands, expect nothing of those that are weak, and far from its main part."""
+    total = peak = passed = 0.0
+    for level in levels:
+        total, peak = total + level - 1, max(peak, level)
+    low = high = 0
+    for level in levels:
+        passed += level - 1
+        low, high = low + (passed < _TAIL * total), high + (passed < (1 - _TAIL) * total)
+    reach = _NEAR + high - low
+    for band in range(len(levels)):
+        beyond = max(low - band, band - high) / reach - 1
+        if beyond > 0 and levels[band] < strong:
+            expected[band] = max(expected[band] - min(beyond, 1.0) * peak / _SKIRT_RANGE, 1.0)
+
+
+@kernel
+def find(
+    levels: Array, doubts: Array, whole: Array, which: Array, limits: Limits
+) -> tuple[Array, Array]:
+    """The gains, (B, J), for levels over the floor; and for each window, whether it has a signal
+    that no one band shows. `which` gives each its row of `doubts`, and of the bands to be kept
+    `whole`."""
+    bands, half = levels.shape[1], levels.shape[1] // 2
+    gains, broad = np.zeros(levels.shape), np.zeros(len(levels), np.bool_)
+    sums, seeds = np.empty((3, 2 * bands + 1)), np.empty(bands, np.bool_)
+    certain, likely = limits
+    for b in range(len(levels)):
+        level, doubt, expected, any_seed = levels[b], doubts[which[b]], gains[b], False
+        _add_up(level, doubt, certain[1], sums)
+        for band in range(bands):
+            seeds[band] = level[band] > certain[1] * doubt[band]
+            own = level[band] > max(_OWN_LEVEL, likely[1])
+            expected[band] = level[band] if own else 1.0
+        for width in WIDTHS:
+            if width > half:
+                break
+            low, high = sums[:, half - width // 2 :], sums[:, half + width // 2 + 1 :]
+            for band in range(bands):
+                count, total = high[0, band] - low[0, band], high[1, band] - low[1, band]
+                if total > likely[np.uint32(count)]:
+                    expected[band] = max(expected[band], total / count)
+                    if high[2, band] - low[2, band] > certain[np.uint32(count)]:
+                        seeds[band] = broad[b] = True
+        for band in range(bands):
+            any_seed |= seeds[band]
+        if any_seed:
+            _spread(seeds, expected)
+            first = 0
+            for band in range(bands + 1):
+                if band == bands or not seeds[band]:
+                    if band > first + _NEAR:
+                        _trim_skirts(level[first:band], certain[1], expected[first:band])
+                    first = band + 1
+        for band in range(bands):
+            snr = _BOOST * (expected[band] - 1) if seeds[band] else 0.0
+            gains[b, band] = 1.0 if whole[which[b], band] else min(snr, 1.0)
+    return gains, broad

@@ -51,10 +51,10 @@ class Reporter:
         index = frames.start + frames.offset + solved.first * plan.hop
         sparse, ratio, starts = job.settings.keep == "active", plan.ratio, rows.starts
         each = zip(found.windows.tolist(), levels.tolist(), strict=True)
-        for b, ((_, missed, full, limited), (snr, noise, error, share)) in enumerate(each):
+        for b, ((variance, missed, full, limited), (snr, noise, error, share)) in enumerate(each):
             given = job.flags + solved.flags[b] if solved.first + b == 0 else solved.flags[b]
             active, valid = starts[b] < starts[b + 1], INVALID not in given
-            overfull = flags.is_overfull(job, snr, full=full, missed=missed)
+            overfull = flags.is_overfull(job, snr, full=full, missed=missed, noise=variance)
             if active and share < _OFF_CENTRE * frames.length / plan.window:
                 x = samples[b] if sparse else None
                 kept = energy(rows.coefficients(b).synthesize() if x is None else x) / frames.length
@@ -63,7 +63,9 @@ class Reporter:
             window = Reported(rows, taken, b, samples[b])
             window.info, window.sample_index = job.info, index + b * plan.hop
             window.sparse, window.ratio = sparse, ratio
-            window.flags = given + flags.of_quality(job, snr, overfull=overfull, limited=limited)
+            window.flags = given + flags.of_quality(
+                job, snr, error, variance, overfull=overfull, limited=limited
+            )
             window.cancelled = ranges[b] if valid else ()
             window.snr_db = snr
             window.noise_db = noise - self._folding_db if valid else None

@@ -5,5 +5,6 @@ does not grow with the bands, and `batch` takes many windows through it in one c
 bands are those to which `_kernels.levels` gives a gain, and that `_kernels.islands` does not prune.
 `exact_fit` is the DPSS fit, which `search` puts in the paper's `loop` and `tracking` reuses from
 window to window, and which takes the `loud` bands away before an iterative fit. `sharpness` says
-which windows are worth it, and `rationing` what it may cost.
+which windows are worth it, and `rationing` what it may cost. `hidden_errors` completes the
+iterative fit's reckoning of its own error.
 """

@@ -5,17 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcs.cs._arrays import Array
+from streamcs.cs._bbcosamp.hidden_errors import add_crowding, add_keying
 from streamcs.cs._bbcosamp.iterative_fit import Outcome, Work, fit
 from streamcs.cs._bbcosamp.sharpness import Criteria, find_loud, is_sharp
-from streamcs.cs._detection import FULL
+from streamcs.cs._detection import CONVINCING, FULL
 from streamcs.cs._estimator import Effort
 from streamcs.cs._kernels import bins, dft
 from streamcs.cs._kernels.bins import CELL, Aliasing
+from streamcs.cs._kernels.islands import net_evidence
 from streamcs.cs._kernels.jit import boolean, integer, kernel, part
 from streamcs.cs._kernels.leakage import find_peaks
 from streamcs.cs._kernels.levels import CELL_ROW
 from streamcs.cs._kernels.measuring import Rows, measure
-from streamcs.cs._kernels.residuals import missed_share
+from streamcs.cs._kernels.missed import bunched_share, uneven_share, wide_share
 from streamcs.cs._kernels.rows import fade_one
 from streamcs.cs._keyed.refinement import earn, refine
 from streamcs.cs._keyed.trial import Memory
@@ -31,6 +33,9 @@ The estimates of both mean nothing near 0, so these bound their corrections to 1
 _GOOD_SNR = 10.0
 """Over this SNR, the 10 dB that counts as good signal, a fit with more bins than measurements is
 mostly skirts, and is not overfull."""
+_LEAST_USED = 0.5
+"""Nor is one whose bins have so little gain that they use under this share of the measurements, as
+the humps of a radio's own noise do."""
 
 
 class Found(NamedTuple):
@@ -47,12 +52,16 @@ class Found(NamedTuple):
     """(J,): those of them that are no other's leakage. None is marked unless it is sharp."""
     loud: Array
     """(J,): those that are far louder than the rest."""
+    shape: Array
+    """One `missed.SHAPE`: that of the last few windows' residuals."""
+    evidence: Array
+    """(1,): what the unbroken run of windows with bands has gathered, up to `CONVINCING`."""
 
 
 class Fitted(NamedTuple):
     noise: float
-    missed: float
-    """The energy of what is left in the residual, over the noise."""
+    used: float
+    """The bands' degrees of freedom, as a share of the measurements."""
     keyed_dof: float
 
 
@@ -78,6 +87,8 @@ def solve(
     many it solved, which of the two it stopped for, and whether the last holds a keyed carrier."""
     for b in range(len(y)):
         outcome = fit(rows, aliasing, y[b], work, effort.iterations, boolean(False))
+        if len(rows.starts) < rows.window and _is_chance(work.cells, found.evidence):
+            outcome = _fit_nothing(rows, aliasing, y[b], work)
         fitted = _summarise(rows, work, outcome, 0.0, found)
         steady = first_exact <= b < expected and _is_sharp(criteria, fitted.noise, found)
         keyed.state[0].scale, keyed.state[0].limited = sizes[b], outcome.limited
@@ -88,6 +99,8 @@ def solve(
                 outcome = _fit_beside_carriers(rows, aliasing, y[b], work, keyed)
                 fitted = _summarise(rows, work, outcome, dof, found)
         _report(rows, work, fitted, b, sizes[b], found, windows)
+        power = outcome.power * sizes[b] ** 2 / rows.loss
+        windows[b].missed = _missed(rows, work, fitted, power, windows[b].noise, found.shape)
         windows[b].limited = keyed.state[0].limited
         promising = b >= first_exact and (
             _is_sharp(criteria, fitted.noise, found) or criteria.always
@@ -99,14 +112,32 @@ def solve(
 
 
 @part
+def _is_chance(cells: Array, gathered: Array) -> bool:
+    """True if there are bands, but noise could have made them. A weak signal that lasts gathers
+    its evidence over a few windows, and then keeps its bands for as long as it has any."""
+    evidence, active = net_evidence(cells)
+    gathered[0] = min(gathered[0] + max(evidence, 0.0), CONVINCING) if active else 0.0
+    return bool(active and gathered[0] < CONVINCING)
+
+
+@part
+def _fit_nothing(rows: Rows, aliasing: Aliasing, y: Array, work: Work) -> Outcome:
+    """Go back to the first step, whose residual and proxy no band has touched."""
+    power = fit(rows, aliasing, y, work, integer(1), boolean(False)).power
+    bins.clear_cells(work.estimate, work.cells, integer(0), len(work.cells))
+    return Outcome(power, 0.0, False)
+
+
+@part
 def _summarise(rows: Rows, work: Work, outcome: Outcome, keyed_dof: float, found: Found) -> Fitted:
     """Fills `found.levels` too."""
     count = len(rows.starts)
+    used = outcome.slope * rows.window / count
     # The bands' error is in the residual's power too, while keyed carriers have taken noise out.
-    noise = outcome.power * max(1 - outcome.slope * rows.window / count, _LEAST_NOISE) / rows.loss
+    noise = outcome.power * max(1 - used, _LEAST_NOISE) / rows.loss
     noise /= max(1 - keyed_dof / count, _LEAST_FREE)
     _find_levels(rows, work, noise, found.levels[0])
-    return Fitted(noise, 0.0 if keyed_dof else noise * count * _missed_share(rows, work), keyed_dof)
+    return Fitted(noise, used, keyed_dof)
 
 
 @part
@@ -148,12 +179,22 @@ def _fit_beside_carriers(
 
 
 @part
-def _missed_share(rows: Rows, work: Work) -> float:
-    """From the last proxy's level in the cells that were left out."""
+def _missed(
+    rows: Rows, work: Work, fitted: Fitted, power: float, noise: float, shape: Array
+) -> float:
+    """The energy of the signal in a residual of that power, of which the fit took `noise` for
+    noise. Its spectrum is the last proxy's level in the cells that were left out."""
+    count, each = len(rows.starts), CELL * rows.loss
+    compressive = count < rows.window
+    share = bunched_share(work.residual, rows.row_taper) if compressive else 0.0
+    if fitted.keyed_dof:  # the few steps beside carriers leave a proxy that is far from even
+        return count * power * share
     scores = work.levels.sums[CELL_ROW, : rows.window // CELL]
     for index in range(len(scores)):
         scores[index] = CELL if work.cells[index].dof else scores[index]
-    return missed_share(scores, CELL * rows.loss, float(len(rows.starts)))[1]
+    mean, narrow = uneven_share(scores, each, float(count))
+    wide = wide_share(scores, mean, each, rows.window / count, power, shape) if compressive else 0.0
+    return count * max(power * share, noise * max(narrow, wide))
 
 
 @part
@@ -162,11 +203,18 @@ def _report(
 ) -> None:
     first = found.starts[b]
     stop = found.starts[b + 1] = _list_bands(rows, work, fitted, first, found)
-    windows[b].noise, windows[b].missed = fitted.noise * scale**2, fitted.missed * scale**2
-    windows[b].full = not fitted.keyed_dof and _is_full(rows, fitted.noise, first, stop, found)
+    windows[b].noise = fitted.noise * scale**2
+    windows[b].full = not fitted.keyed_dof and _is_full(rows, fitted, first, stop, found)
     new = slice(first, stop)
-    support, values = found.support[new], found.values[new]
-    fade_one(support, values, found.errors[new], found.scales[new], fitted.noise)
+    support, values, errors = found.support[new], found.values[new], found.errors[new]
+    fade_one(support, values, errors, found.scales[new], fitted.noise)
+    energies = found.levels[1, : len(support)]
+    for row, band in enumerate(support):
+        energies[row] = (found.levels[0, band] / fitted.noise - 1) * values.shape[1]
+    if fitted.keyed_dof:
+        add_keying(energies, errors)
+    else:
+        add_crowding(energies, errors, fitted.used, rows.window / len(rows.starts))
 
 
 @part
@@ -198,9 +246,10 @@ def _list_bands(rows: Rows, work: Work, fitted: Fitted, first: int, found: Found
 
 
 @part
-def _is_full(rows: Rows, noise: float, first: int, stop: int, found: Found) -> bool:
-    width, energy, error = found.values.shape[1], 0.0, 0.0
+def _is_full(rows: Rows, fitted: Fitted, first: int, stop: int, found: Found) -> bool:
+    width, noise, energy, error = found.values.shape[1], fitted.noise, 0.0, 0.0
     for row in range(first, stop):
         energy += (found.levels[0, found.support[row]] - noise) * width
         error += found.errors[row] * noise
-    return bool((stop - first) * width > FULL * len(rows.starts) and energy < _GOOD_SNR * error)
+    crowded = (stop - first) * width > FULL * len(rows.starts) and fitted.used > _LEAST_USED
+    return bool(crowded and energy < _GOOD_SNR * error)

@@ -13,7 +13,7 @@ from streamcs.cs._bbcosamp.sharpness import criteria
 from streamcs.cs._bbcosamp.tracking import NAME, ExactTracker, Rival, describe
 from streamcs.cs._estimates import WINDOWS, Estimates
 from streamcs.cs._estimator import Task
-from streamcs.cs._kernels import dft, measuring
+from streamcs.cs._kernels import dft, measuring, missed
 from streamcs.cs._kernels.rows import rescaled
 from streamcs.cs._keyed import trial
 from streamcs.cs._keyed.refinement import FIRST_WINDOWS
@@ -26,8 +26,12 @@ class Bbcosamp:
     def __init__(self) -> None:
         self._exact, self._loud = ExactTracker(), LoudFit()
         self._iterative: _Iterative | None = None
+        self._floor = np.zeros(1, missed.FLOOR)
 
     def run(self, y: Array, task: Task) -> Iterator[Estimates]:
+        return _with_rises(self._fits(y, task), y, task, self._floor)
+
+    def _fits(self, y: Array, task: Task) -> Iterator[Estimates]:
         exact, done = self._exact, 0
         iterative = self._iterative = self._iterative or _Iterative(task)
         while done < len(y):
@@ -80,8 +84,12 @@ class FixedCount:
 
     def __init__(self, active: int) -> None:
         self._exact = ExactTracker(active)
+        self._floor = np.zeros(1, missed.FLOOR)
 
     def run(self, y: Array, task: Task) -> Iterator[Estimates]:
+        return _with_rises(self._fits(y, task), y, task, self._floor)
+
+    def _fits(self, y: Array, task: Task) -> Iterator[Estimates]:
         done = 0
         while done < len(y):
             for found in self._exact.follow(y[done:], task):
@@ -90,6 +98,19 @@ class FixedCount:
             if done < len(y):
                 yield self._exact.search(y[done], task)
                 done += 1
+
+
+def _with_rises(
+    fits: Iterator[Estimates], y: Array, task: Task, floor: Array
+) -> Iterator[Estimates]:
+    """Behind a front end, a wide burst may show only as a rise of the noise."""
+    measured, done = task.measured, 0
+    watched = measured.measurements < measured.dictionary.window and not measured.partial
+    for found in fits:
+        if watched:
+            missed.count_rises(y[done:], found.windows, floor)
+            done += len(found.windows)
+        yield found
 
 
 class _Iterative:
@@ -110,6 +131,8 @@ class _Iterative:
             levels=np.empty((2, bands)),
             peaks=np.empty(bands, np.bool_),
             loud=np.empty(bands, np.bool_),
+            shape=np.zeros(1, missed.SHAPE),
+            evidence=np.zeros(1),
         )
 
     def run(

@@ -72,6 +72,7 @@ class Work(NamedTuple):
     scratch: Array
     samples: Array
     residual: Array
+    """The last e."""
     noise: Array
     """(2, Q): τ in each region of the aliasing table, and scratch."""
     estimate: Array
@@ -158,6 +159,7 @@ def fit(
 def _find_proxy(rows: Rows, y: Array, work: Work, afresh: bool) -> float:
     """Project e back, and return its power."""
     if afresh:
+        bins.assign(y, work.residual, len(rows.starts))
         return back_project(rows, y, work.samples, work.proxy)
     bins.assign(work.extrinsic, work.scratch, rows.window)
     measure(rows, work.scratch, work.samples, work.residual)

@@ -109,7 +109,8 @@ class Search:
 
     `interferer_bands` are expected, so they need less evidence and are not counted in `active`.
     It holds at most `most` bands, and looks for no more once its `work` has passed `allowance`, or
-    with `steady` once its residual `is_bunched`.
+    with `steady` once its residual `is_bunched`. It finds nothing unless its bands together have
+    `least_evidence`, in nats.
     """
 
     def __init__(
@@ -121,10 +122,11 @@ class Search:
         most: int | None = None,
         allowance: float = math.inf,
         steady: bool = False,
+        least_evidence: float = 0.0,
     ) -> None:
         self._measured, self._y, self._active = measured, y, active
         self._interferer_bands, self._allowance = interferer_bands, allowance
-        self.work, self._steady = 0, steady
+        self.work, self._steady, self._least_evidence = 0, steady, least_evidence
         #: True once the allowance has stopped it.
         self.cut_short = False
         bands, self._energy = measured.dictionary.bands, energy(y)
@@ -149,10 +151,14 @@ class Search:
         )
         if self._active is None or isinstance(found, Guess):
             empty = self._empty()
-            found = empty if isinstance(found, Guess) or empty.cost <= found.cost else found
+            if not (isinstance(found, Fit) and self._beats(found, empty)):
+                found = empty
         elif isinstance(found, Fit) and self._by_chance(found):
             found = self.settle(found.support, np.minimum(found.snr, _DOUBTFUL_SNR), rounds=1)
         return Outcome(found, reason, iterations)
+
+    def _beats(self, fit: Fit, empty: Empty) -> bool:
+        return max(fit.cost, fit.neg_log_evidence + self._least_evidence) < empty.cost
 
     def _by_chance(self, fit: Fit) -> bool:
         """True if the best of so many sets of bands would explain as much of any measurements.

@@ -11,7 +11,7 @@ from streamcs.cs._bbcosamp.exact_fit import Applied, Fit
 from streamcs.cs._bbcosamp.rationing import MOST_OPERATORS, Credit, Lookahead
 from streamcs.cs._bbcosamp.search import Guess, Search, is_bunched, most_bands
 from streamcs.cs._bbcosamp.sharpness import FEW, STRONG, falls_short
-from streamcs.cs._detection import FALSE_ALARMS, FULL, LEAKING, threshold
+from streamcs.cs._detection import CONVINCING, FALSE_ALARMS, FULL, LEAKING, threshold
 from streamcs.cs._estimates import WINDOWS, Estimates, nothing, windows_with
 from streamcs.cs._estimator import Task
 from streamcs.cs._kernels import residuals
@@ -231,8 +231,9 @@ class ExactTracker:
         self._fits.clear()
 
     def _bounded(self, y: Array, task: Task, most: int, steady: bool = False) -> Search:
-        allowance = _ALLOWED_SHARE * self.credit.saved(task)
-        return Search(task.measured, y, None, task.interferer_bands, most, allowance, steady)
+        measured, allowance = task.measured, _ALLOWED_SHARE * self.credit.saved(task)
+        least = CONVINCING if measured.measurements < measured.dictionary.window else 0.0
+        return Search(measured, y, None, task.interferer_bands, most, allowance, steady, least)
 
     def _described(self, task: Task, tried: Trial, search: Search) -> Estimates:
         """The window that was searched. It is limited if more effort would have let it go on."""

@@ -3,6 +3,7 @@
 Tools: `jit`, `simd` and `lanes` (vectors), `fftw` and `dft` (transforms), `threads`.
 The exact fit: `tables`, `proxy`, `products`, `cholesky`, `ridge`, `residuals`.
 The iterative fit: `measuring`, `bins`, `levels`, `islands`.
+What either fit leaves: `missed`.
 Keyed carriers: `chain`, `forward_backward`, `rendering`.
 Estimates and samples: `extremes`, `spectra`, `leakage`, `rows`, `folding`, `narrow`.
 """

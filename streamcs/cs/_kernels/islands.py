@@ -26,6 +26,9 @@ Island = Any
 """A record of `ISLANDS`."""
 _ACTIVE_DOF = 0.3
 """A cell with less has a gain under 2%."""
+_CHANCE_NATS = 0.5
+"""For each degree of freedom: what islands of white noise gain by having their levels fitted to
+it. Measured on 580,000 windows, at ratios 2 to 16."""
 _LOBE = 2
 """Bins: a tapered tone's main lobe reaches this far, so its top may lie just outside a cell."""
 
@@ -63,6 +66,15 @@ def prune(estimate: Array, cells: Array, islands: Array, least_evidence: float) 
     for index in range(len(cells)):
         if 0 < cells[index].dof <= _ACTIVE_DOF:
             clear_cells(estimate, cells, index, index + 1)
+
+
+@part
+def net_evidence(cells: Array) -> tuple[float, bool]:
+    """That of all the cells, less what chance gives as many; and whether any is active."""
+    evidence = dof = 0.0
+    for cell in cells:
+        evidence, dof = evidence + cell.evidence, dof + cell.dof
+    return evidence - _CHANCE_NATS * dof, dof > 0
 
 
 @part

@@ -2,31 +2,14 @@
 
 import numpy as np
 
-from streamcs.cs._arrays import TINY, Array
-from streamcs.cs._kernels.jit import brief, part
+from streamcs.cs._arrays import Array
+from streamcs.cs._kernels.jit import brief
+from streamcs.cs._kernels.missed import uneven_share
 from streamcs.cs._kernels.ridge import energy
 
 _POWER_DRIFT, _NOISE_DRIFT = 4.0, 2.0
 """How far a band's power, or the noise, may move before the weights are fitted again. Weights that
 are wrong by so much cost under 0.5 dB."""
-_UNEVEN, _UNEVEN_MARGIN = 0.6, 5
-"""For noise, the sum of the scores' squared excesses is about 0.57·J/bins, give or take
-1.1·√J/bins. So these allow for its mean, and for over four standard deviations."""
-
-
-@part
-def missed_share(scores: Array, bins: float, residual_dof: float) -> tuple[float, float]:
-    """The scores' mean, and the share of the residual that is signal: many bands too weak to find
-    still make the scores more uneven than noise would."""
-    bands = len(scores)
-    mean = uneven = 0.0
-    for band in range(bands):
-        mean += scores[band] / bands
-    for band in range(bands):
-        uneven += max(scores[band] / (mean + TINY) - 1, 0.0) ** 2
-    excess = uneven - (_UNEVEN * bands + _UNEVEN_MARGIN * np.sqrt(bands)) / bins
-    # Only the scores over the mean were counted, which are about half.
-    return mean, min(1.0, max(0.0, 2 * excess * bins / residual_dof))
 
 
 @brief
@@ -39,7 +22,7 @@ def assess(
         for i in range(len(snr)):
             k = z.shape[1] // len(snr)
             used[b, i] = energy(z[b, i * k : (i + 1) * k]) / snr[i]
-        mean, share = missed_share(scores[b], float(bins), residual_dof)
+        mean, share = uneven_share(scores[b], float(bins), residual_dof)
         windows[b].noise, windows[b].missed = mean * rows / residual_dof, mean * rows * share
     return used
 

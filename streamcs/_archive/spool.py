@@ -37,8 +37,8 @@ class _Entry(msgspec.Struct, array_like=True):
     dtype: str
     data: bytes
     """The samples, or nothing if they are zeros; with a `model`, the coefficients."""
-    model: tuple[int, int, int, int, list[int]] | None
-    """Window, bands, offset, k and support."""
+    model: tuple[int, int, int, int, list[int], float | None] | None
+    """Window, bands, offset, k, support and noise."""
     estimator: str | None = None
 
 
@@ -68,7 +68,8 @@ def _batches(windows: Iterable[Window], sparse: bool) -> Iterator[list[_Entry]]:
 def _entry(w: Window, sparse: bool, *, described: bool) -> _Entry:
     model = None
     if sparse and (c := w.coefficients) is not None:
-        values, model = c.values, (c.window, c.bands, c.offset, c.values.shape[1], list(c.support))
+        values = c.values
+        model = c.window, c.bands, c.offset, values.shape[1], list(c.support), c.noise
     else:
         values = w.samples if w.samples.any() else w.samples[:0]
     return _Entry(
@@ -112,7 +113,7 @@ def _window(entry: _Entry, info: StreamInfo) -> Window:
     if entry.model is None:
         content = {"samples": values if len(values) else np.zeros(entry.length, entry.dtype)}
     else:
-        window, bands, offset, k, support = entry.model
+        window, bands, offset, k, support, noise = entry.model
         coefficients = Coefficients(
             window=window,
             bands=bands,
@@ -120,6 +121,7 @@ def _window(entry: _Entry, info: StreamInfo) -> Window:
             values=values.reshape(len(support), k),
             offset=offset,
             length=entry.length,
+            noise=noise,
         )
         content = {"coefficients": coefficients}
     return Window(

@@ -33,6 +33,11 @@ def step_exponents(noise_db: Array, peaks: Array) -> Array:
     return exponents.astype(np.int64)
 
 
+def noise_for(exponent: int) -> float:
+    """A variance for which `step_exponents` chooses that step."""
+    return float(2 ** ((exponent + 0.5) / 2) / 6 * 10 ** (MARGIN_DB / 10))
+
+
 def pack(values: Array, exponents: Array) -> Iterator[bytes]:
     """Rows of complex64 values as sections of bytes, each with statistics of its own."""
     limit = 2 ** (MAX_WIDTH - 1) - 1

@@ -18,7 +18,8 @@ from streamcs._formats.messages import Hertz, Malformed, Rate, Ratio, with_gap
 from streamcs._options.settings import MAX_WINDOW
 from streamcs._stream import GAP, Band, Cancelled, Chunk, StreamInfo, Window
 from streamcs.cs._arrays import Array
-from streamcs.cs._dictionary import Coefficients, check_shape, longest_k
+from streamcs.cs._dictionary import Coefficients, check_shape, longest_k, shared_dictionary
+from streamcs.cs._powers import overlap_factors
 
 MAX_WINDOWS = 2**14
 MAX_BYTES = 2**23
@@ -154,6 +155,12 @@ class BlockWriter:
             parts += second.compress(section), second.flush(zlib.Z_BLOCK)  # a new Huffman table
         return b"".join(parts) + second.flush()
 
+    def _noise_db(self, entry: Entry, c: Coefficients) -> float:
+        """In one coefficient."""
+        if c.noise:
+            return 10 * math.log10(c.noise)
+        return math.nan if entry.noise is None else entry.noise / 2 + 10 * math.log10(self._ratio)
+
     def _sections(self) -> Iterator[bytes]:
         values = np.zeros((self._rows, self._columns), np.complex64)
         rows = np.array([entry.rows for entry, _ in self._active])
@@ -161,8 +168,8 @@ class BlockWriter:
         for start, (entry, c) in zip(starts.tolist(), self._active, strict=True):
             values[start : start + entry.rows, : c.values.shape[1]] = c.values
         peaks = np.maximum.reduceat(np.abs(values.view(np.float32)).max(axis=1), starts)
-        noise = np.array([entry.noise for entry, _ in self._active], float) / 2
-        steps = quantiser.step_exponents(noise + 10 * math.log10(self._ratio), peaks.astype(float))
+        noise_db = np.array([self._noise_db(entry, c) for entry, c in self._active])
+        steps = quantiser.step_exponents(noise_db, peaks.astype(float))
         for step, (entry, _) in zip(steps.tolist(), self._active, strict=True):
             entry.step = step
         support = np.concatenate([c.support for _, c in self._active])
@@ -202,6 +209,7 @@ def decode_block(
             values=values[rows],
             offset=entry.offset,
             length=entry.length,
+            noise=quantiser.noise_for(entry.step),
         )
         cancelled = tuple(
             Cancelled(low, high, (power or 0) / 2, (depth or 0) / 2)
@@ -262,6 +270,8 @@ def _rows(
     longest = min(layout.window, longest_k(layout.window // layout.bands))
     values = quantiser.unpack(reader, steps, longest)
     energy = np.square(values.view(np.float32), dtype=float).sum(axis=1)
+    dictionary = shared_dictionary(layout.window, layout.bands)
+    energy *= overlap_factors(dictionary, np.append(0, np.cumsum(rows)), support, values)
     power = 10 * np.log10(np.maximum(energy, quantiser.step_size(steps) ** 2 / 6) / layout.window)
     low, high = (
         (info.center_frequency or 0) + info.sample_rate * (edge / layout.bands - 0.5)

@@ -141,6 +141,8 @@ class Coefficients(msgspec.Struct, frozen=True, kw_only=True):
     """(K, k) complex64 or complex128. Each band's vectors are orthonormal."""
     offset: int
     length: int
+    noise: float | None = None
+    """The variance that storing them must keep well under, if not that of the window's noise."""
 
     def synthesize(self) -> Array:
         if not len(self.support):

@@ -20,6 +20,7 @@ WINDOWS = np.dtype(
         ("missed", np.float64),  # the energy of signal that is in the residual, and in no band
         ("full", np.bool_),  # the bands use nearly all that the measurements can determine
         ("limited", np.bool_),  # the effort's ceiling was reached
+        ("whole", np.bool_),  # all is kept as it came, for a signal as wide as the span
     ],
     align=True,
 )
@@ -112,6 +113,15 @@ class Estimates(NamedTuple):
         apart = np.diff(self.support, prepend=-2) != 1
         apart[self.starts[self.starts < len(apart)]] = True
         return apart.nonzero()[0]
+
+    def lowest_floors(self) -> Array:
+        """(B,): the lowest of the `floors` under each window's signals, or 1 if that is lower."""
+        lowest = np.ones(len(self.windows))
+        if self.floors is not None and len(self.support):
+            runs, energies = self.runs(), self.energies() + TINY
+            under = np.add.reduceat(energies * self.floors, runs) / np.add.reduceat(energies, runs)
+            np.minimum.at(lowest, self.owners()[runs], under)
+        return lowest
 
     def over(self, least_snr: float, bins: int, exempt: Sequence[int]) -> "Estimates":
         """The runs whose best band has that SNR, and the `exempt` bands."""

@@ -15,6 +15,12 @@ from streamcs.cs._estimates import Estimates
 
 _FLOOR = 1e-30
 """Levels stop at -300 dB, so that they are always finite."""
+_SLACK = 2.0
+"""One step serves a whole window, so it is made finer only for a signal whose floor is this far
+under the mean. Otherwise each spur at the edge of a passband would cost all bands a bit."""
+_FAITHFUL = 1e-3
+"""Of its noise, for storing a window that is kept whole. Its decoder gains nothing from us, and the
+weakest recorded ADS-B messages are lost to a noise 18 dB under their own."""
 
 
 class BandRows:
@@ -39,11 +45,20 @@ class BandRows:
             values=self._values[rows],
             offset=self._offset,
             length=self.length,
+            noise=self._noises[b],
         )
 
     @cached_property
     def energies(self) -> Array:
         return self._found.listed_energies(self._dictionary)
+
+    @cached_property
+    def _noises(self) -> list[float]:
+        windows = self._found.windows
+        shares = np.minimum(_SLACK * self._found.lowest_floors(), 1)
+        shares[windows["whole"]] *= _FAITHFUL
+        noises: list[float] = (windows["noise"] * shares).tolist()
+        return noises
 
     @cached_property
     def _values(self) -> Array:

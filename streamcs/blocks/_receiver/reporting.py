@@ -51,7 +51,9 @@ class Reporter:
         index = frames.start + frames.offset + solved.first * plan.hop
         sparse, ratio, starts = job.settings.keep == "active", plan.ratio, rows.starts
         each = zip(found.windows.tolist(), levels.tolist(), strict=True)
-        for b, ((variance, missed, full, limited), (snr, noise, error, share)) in enumerate(each):
+        for b, ((variance, missed, full, limited, _), (snr, noise, error, share)) in enumerate(
+            each
+        ):
             given = job.flags + solved.flags[b] if solved.first + b == 0 else solved.flags[b]
             active, valid = starts[b] < starts[b + 1], INVALID not in given
             overfull = flags.is_overfull(job, snr, full=full, missed=missed, noise=variance)

@@ -7,7 +7,7 @@ from streamcs.cs._kernels.jit import brief, part
 
 _AGREEING = 0.35
 """The share of the span that must agree on a gain. Signals may fill the rest."""
-_SKIRTS = 0.1
+_SKIRTS = 0.15
 """Of the mean level. Whatever fills the span but is under this is only a signal's far skirts, or
 its transmitter's noise."""
 _SUPPRESSED = 8.0
@@ -113,3 +113,30 @@ def noises(
             noise = max(noise, before)
         out[b] = max(noise, TINY)
     return out
+
+
+@brief
+def over_floor(
+    levels: Array,
+    shapes: Array,
+    learned: Array,
+    which: Array,
+    noises: Array,
+    ceiling: float,
+    lowest: float,
+) -> tuple[Array, Array]:
+    """The `noises`, and the (B, J) levels over the floors that they and the `shapes` make. Neither
+    is taken to be under `lowest`, or the rounding of the window's highest level. The noise that a
+    loud signal adds is white, since much of it arises after the radio's filter."""
+    raised, out = np.empty(len(levels)), np.empty(levels.shape)
+    for b in range(len(levels)):
+        level, shape, before, top = levels[b], shapes[which[b]], learned[which[b]], 0.0
+        for value in level:
+            top = max(top, value)
+        least = max(top / ceiling, lowest)
+        raised[b] = max(noises[b], least)
+        if before and noises[b] <= _SKIRTS * level.mean():
+            least = max(least, noises[b] - before)
+        for band in range(len(level)):
+            out[b, band] = level[band] / max(noises[b] * shape[band], least)
+    return raised, out

@@ -62,20 +62,38 @@ def _spread(seeds: Array, expected: Array) -> None:
 
 
 @part
-def _trim_skirts(levels: Array, strong: float, expected: Array) -> None:
-    """Of one run's bands, expect nothing of those that are weak, and far from its main part."""
+def _trim_run(levels: Array, strong: float, first: int, stop: int, expected: Array) -> None:
     total = peak = passed = 0.0
-    for level in levels:
-        total, peak = total + level - 1, max(peak, level)
-    low = high = 0
-    for level in levels:
-        passed += level - 1
+    for band in range(first, stop):
+        total, peak = total + levels[band] - 1, max(peak, levels[band])
+    low = high = first
+    for band in range(first, stop):
+        passed += levels[band] - 1
         low, high = low + (passed < _TAIL * total), high + (passed < (1 - _TAIL) * total)
     reach = _NEAR + high - low
-    for band in range(len(levels)):
+    for band in range(first, stop):
         beyond = max(low - band, band - high) / reach - 1
         if beyond > 0 and levels[band] < strong:
             expected[band] = max(expected[band] - min(beyond, 1.0) * peak / _SKIRT_RANGE, 1.0)
+
+
+@part
+def _trim_skirts(kept: Array, levels: Array, strong: float, expected: Array) -> None:
+    """In each run of kept bands, expect less of those that are weak and far from its main part."""
+    first = 0
+    while first > -len(kept) and kept[first - 1]:
+        first -= 1
+    if first == -len(kept):  # the run has no ends, so it is cut opposite its peak
+        peak = 0
+        for band in range(len(kept)):
+            peak = band if levels[band] > levels[peak] else peak
+        first = (peak + len(kept) // 2) % len(kept) - len(kept)
+    stop = first + len(kept)
+    for band in range(first, stop + 1):
+        if band == stop or not kept[band]:
+            if band > first + _NEAR:
+                _trim_run(levels, strong, first, band, expected)
+            first = band + 1
 
 
 @kernel
@@ -110,12 +128,7 @@ def find(
             any_seed |= seeds[band]
         if any_seed:
             _spread(seeds, expected)
-            first = 0
-            for band in range(bands + 1):
-                if band == bands or not seeds[band]:
-                    if band > first + _NEAR:
-                        _trim_skirts(level[first:band], certain[1], expected[first:band])
-                    first = band + 1
+            _trim_skirts(seeds, level, certain[1], expected)
         for band in range(bands):
             snr = _BOOST * (expected[band] - 1) if seeds[band] else 0.0
             gains[b, band] = 1.0 if whole[which[b], band] else min(snr, 1.0)

@@ -21,6 +21,8 @@ _QUICKEST = 48
 pulses."""
 _KEYED = 2.5
 """Times the variance that chance gives a steady signal's envelope, from which it is keyed."""
+_HARMLESS = 3000.0
+_UNDER_PEAK, _MOST_CLOSED = 8.0, 3.0
 _EDGE = 4.0
 _AJAR = 0.15
 _FEWEST_CELLS = 8
@@ -60,15 +62,17 @@ def _close(
     x: Array, cell: int, taper: Array, cells: int, noise: float, dof: float, envelope: Array
 ) -> float:
     """Leave in x only what the gate stops. Returns that share of steady noise's energy."""
-    to_open, stopped, step = (
-        _F(1 / (noise * (_OPEN - _CLOSED) / np.sqrt(dof) + 1e-30)),
-        _F(0),
-        len(taper) // cells,
-    )
+    stopped, step, peak = _F(0), len(taper) // cells, _F(0)
     for i in range(cells):
-        envelope[i] = min(
-            max((_F(noise * (1 + _OPEN / np.sqrt(dof))) - envelope[i]) * to_open, _F(0)), _F(1)
-        ) * _F(1 - _AJAR)
+        peak = max(peak, envelope[i] * taper[i * step + step // 2])
+    if peak > _HARMLESS * noise:
+        return 0.0
+    closed = noise * (1 + _CLOSED / np.sqrt(dof))
+    closed = max(closed, min(peak / _UNDER_PEAK, _MOST_CLOSED * noise))
+    ramp = noise * (_OPEN - _CLOSED) / np.sqrt(dof) + 1e-30
+    for i in range(cells):
+        opening = min(max((envelope[i] - _F(closed)) * _F(1 / ramp), _F(0)), _F(1))
+        envelope[i] = (_F(1) - opening) * _F(1 - _AJAR)
         stopped += envelope[i] ** 2 * taper[i * step + step // 2]
     if not stopped:
         return 0.0

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from streamcs.cs._arrays import Array
+from streamcs.cs._arrays import TINY, Array
 from streamcs.cs._detection import LEAKING
 from streamcs.cs._kernels.jit import brief, inline, part
 
@@ -77,10 +77,14 @@ def spill(
         for band in range(len(sources)):
             if sources[band] or peaks[b, band]:
                 _add_leakage(levels[b, band], band, floor, leak, ours if sources[band] else theirs)
+        seen = foreseen = TINY
         for band in range(len(sources)):
             if ours[band] > floor and not sources[band]:
                 spilt[b, band] = not peaks[b, band]
                 among[b] += ours[band] * peaks[b, band]
+                seen += min(levels[b, band], ours[band]) * spilt[b, band]
+                foreseen += ours[band] * spilt[b, band]
                 # A band that stays keeps our leakage; one that goes takes the others' along.
                 clear[b] &= not peaks[b, band] and theirs[band] <= floor
+        among[b] *= seen / foreseen  # `leak` is the worst case
     return spilt, clear, among

@@ -22,7 +22,7 @@ _LOUDER = 0.7
 _OVER, _MOST_BINS = 1.3, 0.47
 """So many times the floor, in that share of the bins. In noise the share is 0.27, and this is
 seven standard deviations higher."""
-_OWN_SHARE = 0.04
+_OWN_SHARE = 0.1
 """Of a moment's added power, how much a narrow burst spreads over the span: the splatter of its
 edges, and its transmitter's noise. Fitted to the ISM recordings."""
 _LEAK, _FAR_LEAK = 0.2, 2e-5
@@ -98,7 +98,7 @@ def _find_references(levels: Array, shape: Array, noise: float, out: Array) -> N
 
 @part
 def _is_broad(
-    moments: Moments, x: Array, weight: float, references: Array, added: float, work: Array
+    moments: Moments, x: Array, weight: float, references: Array, quiet: float, work: Array
 ) -> bool:
     real, imag, total, kept = work[0, 0], work[0, 1], _F(0), _F(0)
     for n in range(MOMENT):
@@ -112,9 +112,9 @@ def _is_broad(
         return False
     dft.forward(moments.plan, MOMENT, work[0], work[1])
     real, imag, count = work[1, 0], work[1, 1], 0
-    times = max(_OVER, _OWN_SHARE * added)
+    spread = _OWN_SHARE * (total - quiet) + _FAR_LEAK * total
     for k in range(MOMENT):
-        count += real[k] * real[k] + imag[k] * imag[k] > times * references[k] + _FAR_LEAK * total
+        count += real[k] * real[k] + imag[k] * imag[k] > max(_OVER * references[k], spread)
     return count > _MOST_BINS * MOMENT
 
 
@@ -156,7 +156,7 @@ def find(
             if not moment:
                 _find_references(levels[b], shapes[which[b]], noise, references)
             start = min(max(loudest - 1, 0), len(powers) - 4)
-            if _is_broad(moments, x[b, start * _CELL :], weight, references, added / noise, work):
+            if _is_broad(moments, x[b, start * _CELL :], weight, references, quiet, work):
                 found[b] = True
                 break
             for i in range(start, start + 4):

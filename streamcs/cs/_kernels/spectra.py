@@ -29,24 +29,6 @@ class Rows(NamedTuple):
     """True if the band was to be kept whole."""
 
 
-@brief
-def over_floor(
-    levels: Array, shapes: Array, which: Array, noises: Array, ceiling: float, lowest: float
-) -> tuple[Array, Array]:
-    """The `noises`, and the (B, J) levels over the floors that they and the `shapes` make. Neither
-    is taken to be under `lowest`, or the rounding of the window's highest level."""
-    raised, out = np.empty(len(levels)), np.empty(levels.shape)
-    for b in range(len(levels)):
-        level, shape, top = levels[b], shapes[which[b]], 0.0
-        for value in level:
-            top = max(top, value)
-        least = max(top / ceiling, lowest)
-        raised[b] = max(noises[b], least)
-        for band in range(len(level)):
-            out[b, band] = level[band] / max(noises[b] * shape[band], least)
-    return raised, out
-
-
 @kernel
 def take(
     spectra: Array,

@@ -25,6 +25,9 @@ _PARTS = 4
 _TAKING_TURNS = 0.55
 """The mean product of two hills' powers, over the product of their means. It is 1 for unrelated
 signals, and 0.1 to 0.5 for the recorded FSK sensors."""
+_ALIKE = 5.0
+"""Two tones of one carrier are within this ratio while on. A spur that a clipping burst suppresses
+takes turns with it too, but is far weaker."""
 _GAIN = 0.7
 """For the bands between. Fitted to those sensors at their decoders' limits."""
 
@@ -67,17 +70,22 @@ def _scale(bins: Array) -> float:
 @part
 def _take_turns(tables: Transforms, one: Array, other: Array, work: Array) -> bool:
     plan = plan_for(tables, max(one.size, other.size))
-    to_time(plan, one, _scale(one), work[0], work[1])
-    to_time(plan, other, _scale(other), work[0], work[2])
+    weight = _scale(one)
+    to_time(plan, one, weight, work[0], work[1])
+    to_time(plan, other, weight, work[0], work[2])
     size, together, apart = dft.size_of(plan) // _PARTS, 0.0, 0.0
+    all_first = all_second = first_squares = second_squares = np.float32(0)
     for start in range(0, _PARTS * size, size):
         first = second = both = np.float32(0)
         for n in range(np.uint64(start), np.uint64(start + size)):
             u = work[1, 0, n] ** 2 + work[1, 1, n] ** 2
             v = work[2, 0, n] ** 2 + work[2, 1, n] ** 2
             first, second, both = first + u, second + v, both + u * v
+            first_squares, second_squares = first_squares + u * u, second_squares + v * v
         together, apart = together + both, apart + first * second / size
-    return together < _TAKING_TURNS * apart
+        all_first, all_second = all_first + first, all_second + second
+    while_on = (first_squares / all_first) / (second_squares / all_second)
+    return bool(together < _TAKING_TURNS * apart and 1 / _ALIKE < while_on < _ALIKE)
 
 
 @kernel

@@ -36,7 +36,7 @@ _NEAR_DB = 1.5
 _HUMP_DB, _STEP_DB = 6.0, 2.5
 """A steady hump is signal if it rises this far over the response; or if it has a sharp edge, this
 far. The humps in the noise of the recorded RTL-SDRs reach 5 dB."""
-_CLIFF_DB, _SHELF_DB = 10.0, 3.0
+_CLIFF_DB, _SHELF_DB = 6.0, 3.0
 """A fall of this much within two bands, onto a shelf as level as this, is a signal's edge even
 outside the passband."""
 _DEVIATIONS = 3.0
@@ -99,7 +99,8 @@ def _without_signals(levels_db: Array, error: float) -> Array:
         if excess[first:stop].max() > (_STEP_DB if sharp else _HUMP_DB) + chance:
             feet = [levels_db[band] for band in (first - 1, stop) if 0 <= band < len(floor)]
             under = np.maximum(response[first:stop], min(feet, default=-np.inf) - _NEAR_DB)
-            floor[first:stop] = np.minimum(floor[first:stop], under)
+            level = np.linspace(feet[0], feet[-1], stop - first) if feet else under
+            floor[first:stop] = np.minimum(floor[first:stop], np.minimum(under, level))
     return floor
 
 
@@ -117,16 +118,15 @@ def _response(levels_db: Array) -> Array:
 
 
 def _shelf(levels_db: Array) -> float:
-    """The level of the noise beside a signal that covers the whole passband, or infinity."""
-    bands, found = len(levels_db), np.inf
-    outer, least = int(bands * (0.5 - _PASSBAND)) + 3, max(3, bands // 32)
-    for side in levels_db[:outer], levels_db[: -outer - 1 : -1]:
+    """The level of the noise on both sides of a signal that covers most of the span, or infinity."""
+    bands, shelves = len(levels_db), []
+    for side in levels_db[: bands // 4], levels_db[::-1][: bands // 4]:
         foot = int(np.argmax(side[2:] - side[:-2]))
-        if foot >= least and side[foot + 2] - side[foot] > _CLIFF_DB:
-            shelf = side[1:foot]
-            if np.ptp(shelf) < _SHELF_DB:
-                found = min(found, float(np.median(shelf)))
-    return found
+        if foot >= max(3, bands // 32) and side[foot + 2] - side[foot] > _CLIFF_DB:
+            shelves.append(side[1:foot].tolist())
+    if len(shelves) < 2 or max(map(np.ptp, shelves)) > _SHELF_DB:
+        return np.inf
+    return float(np.median(shelves[0] + shelves[1]))
 
 
 @lru_cache(maxsize=4)

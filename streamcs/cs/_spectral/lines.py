@@ -4,6 +4,8 @@ A long spectrum gathers such a signal into a bin or two. Each cell of a few bins
 the bands around it, which needs no floor, and the scores of the last spectra are added up.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from streamcs.cs._arrays import Array, Precision, real
@@ -70,13 +72,19 @@ class Lines:
             return False
         around = floors.running_median(levels[0], _AROUND)
         around = around if bands > 4 * _AROUND else np.full(bands, np.median(levels))
-        kernels.score(spectrum[0], np.maximum(_widened(around), top / _RANGE), self._loss, scores)
-        loud: Array = _widened(levels[0]) > LEAKING * around
+        kernels.score(
+            spectrum[0], np.maximum(_widened(around, _AROUND - 1), top / _RANGE), self._loss, scores
+        )
+        loud: Array = _widened(levels[0], 1) > LEAKING * around
         return loud
 
 
-def _widened(levels: Array) -> Array:
-    """The highest of each band and its neighbours, so that a slope or an edge is no line."""
-    round_trip = np.concatenate([levels[-1:], levels, levels[:1]])
-    highest: Array = np.maximum(np.maximum(round_trip[:-2], round_trip[2:]), levels)
+def _widened(levels: Array, reach: int) -> Array:
+    """The highest of each band and those within reach, so that a slope or an edge is no line."""
+    highest: Array = levels[_neighbours(len(levels), reach)].max(axis=0)
     return highest
+
+
+@lru_cache(maxsize=4)
+def _neighbours(bands: int, reach: int) -> Array:
+    return (np.arange(-reach, reach + 1)[:, None] + np.arange(bands)) % bands

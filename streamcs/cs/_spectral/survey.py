@@ -9,7 +9,7 @@ import numpy as np
 
 from streamcs.cs._arrays import SINGLE, TINY, Array, Precision, real
 from streamcs.cs._background import Background
-from streamcs.cs._bbcosamp.sharpness import criteria
+from streamcs.cs._bbcosamp.sharpness import criteria, falls_short
 from streamcs.cs._detection import threshold
 from streamcs.cs._dictionary import Dictionary
 from streamcs.cs._estimates import Estimates, windows_with
@@ -42,6 +42,9 @@ _LEAST_SIGNAL, _LEAST_SKIRT = 1.6, 1.25
 _EVEN, _UNEVEN, _RAISED = 1.7, 2.5, 1.5
 """A window that looks like noise in frequency is a modulated carrier if its kurtosis is under the
 first. It is dense pulses if that is over the second, and its level has risen by the third."""
+_COARSE = 3
+"""With no more values than this, a window is noise of under one step of the converter, which may
+look like either."""
 _FEWEST_SAMPLES = 1024
 """With fewer, the kurtosis of noise can be as low as that."""
 
@@ -99,8 +102,8 @@ class Survey:
             noises = floors.noises(levels, known.shape, learned, which, shape.dof, lesser)
             noises = np.minimum(noises, highest)
         #: (B,): the noise's variance, and (B, J): each band's level over its own floor.
-        self.noises, self.levels = spectra.over_floor(
-            levels, known.shape, which, noises, measured.ceiling, lowest
+        self.noises, self.levels = floors.over_floor(
+            levels, known.shape, learned, which, noises, measured.ceiling, lowest
         )
         self._gains, broad = gains.find(
             self.levels, known.doubt, self._whole, which, _limits(shape.dof, bands)
@@ -109,7 +112,7 @@ class Survey:
         self._whole = np.vstack([self._whole, np.ones(bands, bool)])
         self._gains[wide], self._which = 1, np.where(wide, len(self._whole) - 1, which)
         #: (B,): true if the window holds a signal that no one band of it shows.
-        self.faint = broad | wide | known.faint[which]
+        self.faint = (broad & (not falls_short(task))) | wide | known.faint[which]
 
     def peaks(self) -> tuple[Array, Array]:
         """The active bands that are no other's leakage, (B, J), and each window's `PEAKS`."""
@@ -137,13 +140,15 @@ class Survey:
         gating.gate(
             tables, squares, window, rows.starts, rows.support, rows.bins, rows.noise, rows.whole
         )
+        windows = windows_with(noises)
+        windows["whole"] = self._which[:count] == len(self._whole) - 1
         return Estimates(
             starts=rows.starts,
             support=rows.support,
             values=rows.bins,
             errors=rows.errors,
             scales=spectra.scales(rows.bins, rows.energies),
-            windows=windows_with(noises),
+            windows=windows,
             estimator=NAME,
             in_bins=True,
             floors=rows.floors,
@@ -187,9 +192,9 @@ def _fill_the_span(x: Array, levels: Array, noises: Array, known: _Stacked) -> A
     before = known.noise[known.which]
     dense = (kurtosis > _UNEVEN) & (before > 0) & (noises > _RAISED * before)
     even = (kurtosis < _EVEN) & (x.shape[1] >= _FEWEST_SAMPLES)
-    for b in np.flatnonzero((even | dense) & (levels.mean(axis=1) < _RAISED)).tolist():
-        # Noise of under one step of the converter has an even envelope too, and repeats itself.
-        found[b] |= 4 * np.count_nonzero(x[b, 1:].real == x[b, :-1].real) < x.shape[1]
+    found |= (even | dense) & (levels.mean(axis=1) < _RAISED)
+    for b in found.nonzero()[0].tolist():
+        found[b] = len(np.unique(x[b].real)) > _COARSE
     return found
 
 

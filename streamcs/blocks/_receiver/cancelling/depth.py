@@ -44,7 +44,7 @@ def _partings(job: Job, edges: Array) -> list[float]:
         reached = max(reached, high)
         if reached <= low:
             partings.append(((reached + low) / 2 - edges[0]) / (edges[1] - edges[0]))
-    return [round(float(parting), 6) for parting in partings]
+    return [round(float(parting), 9) for parting in partings]
 
 
 def _parts(cancel: Array, partings: list[float]) -> Iterator[tuple[float, float]]:

@@ -36,17 +36,22 @@ def quiet_means(ordered: Array, start: int, cut: float) -> tuple[Array, Array]:
 @brief
 def running_median(values: Array, reach: int) -> Array:
     """Over `reach` on each side, or as many as there are on both."""
-    out = np.empty(len(values))
+    out, ordered = np.empty(len(values)), np.empty(2 * reach + 3)
+    first = stop = 0
     for i in range(len(values)):
         side = min(reach, i, len(values) - 1 - i)
-        near = values[i - side : i + side + 1]
-        out[i] = near.max()
-        for value in near:
-            if value < out[i]:
-                under = 0
-                for other in near:
-                    under += other <= value
-                out[i] = value if under > side else out[i]
+        while stop <= i + side:
+            at = stop - first
+            while at and ordered[at - 1] > values[stop]:
+                ordered[at], at = ordered[at - 1], at - 1
+            ordered[at], stop = values[stop], stop + 1
+        while first < i - side:
+            at = stop - first - 1
+            moved = ordered[at]
+            while at and moved != values[first]:
+                ordered[at - 1], moved, at = moved, ordered[at - 1], at - 1
+            first += 1
+        out[i] = ordered[side]
     return out
 
 

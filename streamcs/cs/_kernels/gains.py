@@ -32,19 +32,43 @@ class Limits(NamedTuple):
 
 
 @part
+def _reach(bands: int) -> int:
+    return min(WIDTHS[-1] // 2, bands // 2)
+
+
+@part
 def _add_up(levels: Array, doubt: Array, strong: float, sums: Array) -> None:
     """Running sums of the bands that are not strong, which would lend their level to empty
-    neighbours: their number, their levels, and those over their `doubt`. They start half a span
+    neighbours: their number, their levels, and those over their `doubt`. They start `_reach` bands
     early."""
     bands = len(levels)
+    early = _reach(bands)
     count = total = doubted = sums[0, 0] = sums[1, 0] = sums[2, 0] = 0.0
     for i in range(1, sums.shape[1]):
-        band = i - 1 - bands // 2
+        band = i - 1 - early
         band -= bands if band >= bands else 0
         level = levels[band] / doubt[band]
         if level <= strong:
             count, total, doubted = count + 1, total + levels[band], doubted + level
         sums[0, i], sums[1, i], sums[2, i] = count, total, doubted
+
+
+@part
+def _try_means(
+    sums: Array, first: int, stop: int, limits: Limits, expected: Array, seeds: Array
+) -> bool:
+    """Raise what is `expected` to the mean around each band, where that is likely to be a signal,
+    and mark it where that is certain. True if it is anywhere."""
+    counts, totals, doubted = sums[0, first:], sums[1, first:], sums[2, first:]
+    later_counts, later_totals = sums[0, stop:], sums[1, stop:]
+    least, found = limits.likely[stop - first] / (stop - first), False
+    for band in range(len(seeds)):
+        count, total = later_counts[band] - counts[band], later_totals[band] - totals[band]
+        if total > least * count and total > limits.likely[np.uint32(count)]:
+            expected[band] = max(expected[band], total / count)
+            if sums[2, stop + band] - doubted[band] > limits.certain[np.uint32(count)]:
+                seeds[band] = found = True
+    return found
 
 
 @part
@@ -103,9 +127,9 @@ def find(
     """The gains, (B, J), for levels over the floor; and for each window, whether it has a signal
     that no one band shows. `which` gives each its row of `doubts`, and of the bands to be kept
     `whole`."""
-    bands, half = levels.shape[1], levels.shape[1] // 2
+    bands, early = levels.shape[1], _reach(levels.shape[1])
     gains, broad = np.zeros(levels.shape), np.zeros(len(levels), np.bool_)
-    sums, seeds = np.empty((3, 2 * bands + 1)), np.empty(bands, np.bool_)
+    sums, seeds = np.empty((3, bands + 2 * early + 1)), np.empty(bands, np.bool_)
     certain, likely = limits
     for b in range(len(levels)):
         level, doubt, expected, any_seed = levels[b], doubts[which[b]], gains[b], False
@@ -115,15 +139,9 @@ def find(
             own = level[band] > max(_OWN_LEVEL, likely[1])
             expected[band] = level[band] if own else 1.0
         for width in WIDTHS:
-            if width > half:
-                break
-            low, high = sums[:, half - width // 2 :], sums[:, half + width // 2 + 1 :]
-            for band in range(bands):
-                count, total = high[0, band] - low[0, band], high[1, band] - low[1, band]
-                if total > likely[np.uint32(count)]:
-                    expected[band] = max(expected[band], total / count)
-                    if high[2, band] - low[2, band] > certain[np.uint32(count)]:
-                        seeds[band] = broad[b] = True
+            if 2 * width <= bands:
+                first = early - width // 2
+                broad[b] |= _try_means(sums, first, first + width, limits, expected, seeds)
         for band in range(bands):
             any_seed |= seeds[band]
         if any_seed:

@@ -49,9 +49,10 @@ class Moments(NamedTuple):
 def _find_powers(x: Array, weight: float, powers: Array, squares: Array) -> None:
     """Each cell's mean of its samples' powers, and of their squares."""
     for i in range(len(powers)):
-        first = second = _F(0)
-        for n in range(np.uint64(i * _CELL), np.uint64((i + 1) * _CELL)):
-            power = _F(x[n].real * weight) ** 2 + _F(x[n].imag * weight) ** 2
+        first, second, cell = _F(0), _F(0), x[2 * i * _CELL :]
+        for n in range(_CELL):
+            real, imag = _F(cell[2 * n] * weight), _F(cell[2 * n + 1] * weight)
+            power = real * real + imag * imag
             first, second = first + power, second + power * power
         powers[i], squares[i] = first / _CELL, second / _CELL
 
@@ -102,7 +103,7 @@ def _is_broad(
 ) -> bool:
     real, imag, total, kept = work[0, 0], work[0, 1], _F(0), _F(0)
     for n in range(MOMENT):
-        real[n], imag[n] = x[n].real * weight, x[n].imag * weight
+        real[n], imag[n] = x[2 * n] * weight, x[2 * n + 1] * weight
     dft.multiply(real, imag, moments.weights, MOMENT, real, imag)
     for n in range(MOMENT):
         total += real[n] * real[n] + imag[n] * imag[n]
@@ -128,17 +129,17 @@ def find(
     learned: Array,
     which: Array,
 ) -> tuple[Array, Array]:
-    """For each row of x: whether it has such pulses, and its kurtosis, which is 2 for noise.
+    """For each row of x, which has I and Q side by side: whether it has such pulses, and its kurtosis, which is 2 for noise.
 
     `levels` are its bands' over their floors, and `noises` its noise. `which` gives it its floor's
     shape and the noise that was `learned`.
     """
     found, kurtosis = np.zeros(len(noises), np.bool_), np.full(len(noises), 2.0)
-    powers, references = np.empty(x.shape[1] // _CELL), np.empty(MOMENT)
+    powers, references = np.empty(x.shape[1] // (2 * _CELL)), np.empty(MOMENT)
     squares = np.empty(len(powers))
     work = np.empty((2, 2, dft.room(MOMENT)), np.float32)
     for b in range(len(noises) if len(powers) >= 8 else 0):
-        weight = x.real.dtype.type(min(1 / np.sqrt(noises[b]), 1e30))
+        weight = x.dtype.type(min(1 / np.sqrt(noises[b]), 1e30))
         _find_powers(x[b], weight, powers, squares)
         if not 0 < squares.mean() < np.inf:
             continue
@@ -156,7 +157,7 @@ def find(
             if not moment:
                 _find_references(levels[b], shapes[which[b]], noise, references)
             start = min(max(loudest - 1, 0), len(powers) - 4)
-            if _is_broad(moments, x[b, start * _CELL :], weight, references, quiet, work):
+            if _is_broad(moments, x[b, 2 * start * _CELL :], weight, references, quiet, work):
                 found[b] = True
                 break
             for i in range(start, start + 4):

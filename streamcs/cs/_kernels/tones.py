@@ -11,6 +11,7 @@ from streamcs.cs._arrays import TINY, Array
 from streamcs.cs._kernels import dft
 from streamcs.cs._kernels.baseband import Transforms, longest, plan_for, to_time
 from streamcs.cs._kernels.jit import kernel, part
+from streamcs.cs._kernels.ridge import energy
 
 _LOWEST = 6.0
 """A level over the floor. Under it, noise hides whether a hill is on or off."""
@@ -35,42 +36,41 @@ _GAIN = 0.7
 @part
 def _find_hills(levels: Array, left: Array, hills: Array) -> int:
     """Each one's peak, first band and end, strongest first. `left` is scratch."""
+    count = 0
     for band in range(len(levels)):
-        left[band] = levels[band]
-    for count in range(len(hills)):
-        top = 0.0
-        for level in left:
-            top = max(top, level)
-        if top < _LOWEST:
-            return count
-        peak, least = 0, max(_LOWEST, top / _RANGE)
-        while left[peak] < top:
-            peak += 1
-        low = high = peak
-        for band in range(peak - 1, max(peak - _WIDEST, -1), -1):
-            low = band if left[band] > least and low - band <= 2 * _FOOT + 1 else low
-        for band in range(peak + 1, min(peak + _WIDEST, len(left))):
-            high = band if left[band] > least and band - high <= 2 * _FOOT + 1 else high
-        low, high = max(low - _FOOT, 0), min(high + _FOOT + 1, len(left))
-        hills[count, 0], hills[count, 1], hills[count, 2] = peak, low, high
-        for band in range(low, high):
-            left[band] = 0
+        left[count] = band
+        count += levels[band] > _LOWEST
+    for found in range(len(hills)):
+        if not count:
+            return found
+        top = 0
+        for i in range(count):
+            top = i if levels[left[i]] > levels[left[top]] else top
+        peak = low = high = left[top]
+        for i in range(top - 1, -1, -1):
+            if peak - left[i] >= _WIDEST or low - left[i] > 2 * _FOOT + 1:
+                break
+            low = left[i] if _RANGE * levels[left[i]] > levels[peak] else low
+        for i in range(top + 1, count):
+            if left[i] - peak >= _WIDEST or left[i] - high > 2 * _FOOT + 1:
+                break
+            high = left[i] if _RANGE * levels[left[i]] > levels[peak] else high
+        low, high = max(low - _FOOT, 0), min(high + _FOOT + 1, len(levels))
+        hills[found, 0], hills[found, 1], hills[found, 2] = peak, low, high
+        before, count = count, 0
+        for i in range(before):
+            left[count] = left[i]
+            count += not low <= left[i] < high
     return len(hills)
-
-
-@part
-def _scale(bins: Array) -> float:
-    total = TINY
-    for row in bins:
-        for value in row:
-            total += np.float64(value.real) ** 2 + np.float64(value.imag) ** 2
-    return float(1 / np.sqrt(total))
 
 
 @part
 def _take_turns(tables: Transforms, one: Array, other: Array, work: Array) -> bool:
     plan = plan_for(tables, max(one.size, other.size))
-    weight = _scale(one)
+    total = TINY
+    for row in one:
+        total += energy(row)
+    weight = 1 / np.sqrt(total)
     to_time(plan, one, weight, work[0], work[1])
     to_time(plan, other, weight, work[0], work[2])
     size, together, apart = dft.size_of(plan) // _PARTS, 0.0, 0.0
@@ -92,7 +92,7 @@ def _take_turns(tables: Transforms, one: Array, other: Array, work: Array) -> bo
 def bridge(tables: Transforms, spectra: Array, levels: Array, gains: Array) -> None:
     """Raise the `gains` between each two tones. `spectra` is (B, J, N/J), and `levels` are over
     the floor."""
-    hills, left = np.empty((_MOST_HILLS, 3), np.int64), np.empty(levels.shape[1])
+    hills, left = np.empty((_MOST_HILLS, 3), np.int64), np.empty(levels.shape[1], np.int64)
     work = np.empty((3, 2, dft.room(longest(tables))), np.float32)
     for b in range(len(levels)):
         count, tried, gain = _find_hills(levels[b], left, hills), 0, gains[b]

@@ -16,22 +16,23 @@ from streamcs.cs._dictionary import Dictionary
 from streamcs.cs._spectral import floor, lines
 from streamcs.cs._spectral.survey import band_levels, surveying_taper
 
-_FLOOR_EVERY, _FLOOR_READ, _RELEARN_EVERY = 8, 64, 64
+_FLOOR_EVERY, _FLOOR_READ, _RELEARN_EVERY = 8, 64, 128
 """One window in so many is read for the floor, which is made from the last so many of those, and
 made anew after so many windows. That costs under a tenth of solving them."""
 _FIRST_WINDOWS = 16
-"""All of these are read, and the floor is made anew whenever their number has doubled."""
+"""All of these are read. Until the first regular time, the floor is made anew whenever the number of
+windows has doubled."""
 _LOOK_SAMPLES = (4096, 32768)
 """Lines are sought in a look of N²/512 samples, within these bounds. With the default windows its
 bins are 2 to 30 Hz wide under 100 kS/s, and 10 Hz at 250 kS/s."""
 _LOOKED_AT_ALL, _MOST_SPACING = 1024, 8
-"""Windows of over so many samples are for fast streams, so looks are spaced out in proportion."""
+"""Windows of over so many samples are for fast streams, so looks are spaced out, by the square of the excess."""
 
 
 def _looks(window: int) -> tuple[int, int]:
     """The windows in a look, and from one look to the next."""
     count = max(1, min(max(window**2 // 512, _LOOK_SAMPLES[0]), _LOOK_SAMPLES[1]) // window)
-    return count, count * min(max(1, window // _LOOKED_AT_ALL), _MOST_SPACING)
+    return count, count * min(max(1, window // _LOOKED_AT_ALL) ** 2, _MOST_SPACING)
 
 
 def memory(window: int) -> int:
@@ -73,16 +74,15 @@ class Learner:
             if earlier + b < _FIRST_WINDOWS or not (first + b) % _FLOOR_EVERY
         ]
         levels = dict(zip(read, band_levels(x[read], self._taper)[1], strict=True)) if read else {}
-        known = []
-        for b in range(len(x)):
+        known, looks = [], self._lines if on_grid else None
+        for b, number in enumerate(range(first, first + len(x))):
             if b in levels:
                 self._levels.append(levels[b] if 0 < levels[b].sum() < math.inf else None)
             count = earlier + b + 1
-            doubled = count <= _FIRST_WINDOWS and count.bit_count() == 1
-            if doubled or not (first + b) % _RELEARN_EVERY:
+            if not number % _RELEARN_EVERY or (count < _RELEARN_EVERY and count.bit_count() == 1):
                 self._relearn()
-            if on_grid and self._lines:
-                self._look_for_lines(self._lines, x[b], first + b)
+            if looks and (number % self._look_every < self._in_look or count <= 2):
+                self._look_for_lines(looks, x[b], number)
             known.append(self._known)
         return known
 

@@ -137,9 +137,7 @@ class Survey:
             self._spectra, self.levels, self._gains, self._whole, self._which, noises, shape.loss
         )
         squares = _squares(dictionary, self._spectra.dtype, self._flat)
-        gating.gate(
-            tables, squares, window, rows.starts, rows.support, rows.bins, rows.noise, rows.whole
-        )
+        gating.gate(tables, squares, window, rows)
         windows = windows_with(noises)
         windows["whole"] = self._which[:count] == len(self._whole) - 1
         return Estimates(
@@ -181,13 +179,15 @@ def have_pulses(
     noises, known = fitted.windows["noise"] + TINY, _stacked(backgrounds[: len(fitted.windows)])
     levels = np.ones((len(noises), bands))
     levels[fitted.owners(), fitted.support] += fitted.snrs(x.shape[1] // bands)
-    return pulses.find(_moments(), x, levels, noises, known.shape, known.noise, known.which)[0]
+    return pulses.find(
+        _moments(), x.view(real(x.dtype)), levels, noises, known.shape, known.noise, known.which
+    )[0]
 
 
 def _fill_the_span(x: Array, levels: Array, noises: Array, known: _Stacked) -> Array:
     """The windows in which a signal is as wide as the span, and so looks like the floor."""
     found, kurtosis = pulses.find(
-        _moments(), x, levels, noises, known.shape, known.noise, known.which
+        _moments(), x.view(real(x.dtype)), levels, noises, known.shape, known.noise, known.which
     )
     before = known.noise[known.which]
     dense = (kurtosis > _UNEVEN) & (before > 0) & (noises > _RAISED * before)

@@ -5,6 +5,7 @@ from itertools import cycle
 import numpy as np
 
 from streamcs import Chunk, Receiver, Settings, Source, StreamInfo, open_recording
+from streamcs.blocks._sinks.sparse import SparseSink
 
 N, J = 4096, 256
 
@@ -84,3 +85,16 @@ def noise(rng, length, power=1.0):
 
 def noisy(rng, x, snr_db):
     return x + noise(rng, len(x), np.mean(np.abs(x) ** 2) / 10 ** (snr_db / 10))
+
+
+def busy(windows):
+    """The numbers of those that have bands."""
+    return [n for n, w in enumerate(windows) if w.bands]
+
+
+def recorded(windows, path):
+    """Their samples, by way of a sparse recording."""
+    with SparseSink(path) as sink:
+        for window in windows:
+            sink.write(window)
+    return read(path)

@@ -7,7 +7,11 @@ from streamcs.cs._detection import FALSE_ALARMS, threshold
 from streamcs.cs._dictionary import Dictionary
 from streamcs.cs._estimates import Estimates
 from streamcs.cs._kernels import leakage
+from streamcs.cs._kernels.floors import running_median
 from streamcs.cs._taper import taper
+
+_SMOOTH = 8
+"""Bands on each side, so that a signal up to as wide stands out from their median."""
 
 
 def split(
@@ -25,6 +29,9 @@ def split(
         levels[owners, found.support] += found.snrs(bins) * found.relative_floors()
         limit = threshold(shape.dof, dictionary.bands, FALSE_ALARMS)
         peaks, _ = leakage.peaks_of(levels, floors, limit, shape.leak)
+        if kept[0] == 0 or kept[1] == dictionary.window:
+            # The worst that an untapered end may leak hides all else, but real leakage is smooth.
+            peaks |= levels > limit * np.array([running_median(row, _SMOOTH) for row in levels])
         spilt, _, among_others = leakage.spill(levels, floors, shape.leak, peaks, cancel)
         going |= spilt[owners, found.support]
         windows["missed"] = among_others * bins * windows["noise"]

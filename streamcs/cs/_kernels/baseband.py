@@ -43,7 +43,8 @@ def longest(tables: Transforms) -> int:
 
 @part
 def plan_for(tables: Transforms, bins: int) -> dft.Dft:
-    """The shortest that leaves a fifth of `bins` to spare, or else the longest."""
+    """The shortest that leaves a fifth of `bins` to spare, or else the longest. Only a `part` may
+    call it, since the arrays that it returns are not counted."""
     i = 0
     while 5 * (_SHORTEST << i) < 6 * bins and i + 1 < len(tables.rows):
         i += 1

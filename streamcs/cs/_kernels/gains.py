@@ -3,6 +3,9 @@
 A signal must be beyond chance somewhere, in one band or in the mean of several. From there it is
 followed outwards for as long as the bands are merely unlikely to be noise, since decoders need
 skirts that prove nothing by themselves. The span's ends are neighbours.
+
+A band's gain is its SNR, up to 1. Wiener's gains would be a little more accurate, but they shape a
+signal's spectrum, which smears its symbols.
 """
 
 from typing import NamedTuple
@@ -14,14 +17,14 @@ from streamcs.cs._kernels.jit import kernel, part
 
 WIDTHS = (3, 9, 27, 81)
 """Bands in a mean."""
-_BOOST = 0.8
-"""The gain is Wiener's for this many times the SNR, which costs at most 0.5 dB of accuracy and
-smears a pulse's edges less. Fitted to the sensors at their decoders' limits."""
-_TAIL, _NEAR = 0.1, 4
-_SKIRT_RANGE = 100.0
-"""No decoder needs a skirt this far under its peak, so there a band must prove itself."""
 _OWN_LEVEL = 2.0
 """Over this, a band's gain follows its own level, and under it the mean around it."""
+_TAIL, _NEAR = 0.1, 4
+"""A signal's main part leaves that share of its energy on each side. Its skirts are kept in full
+for as far again as it is wide, and so many bands more."""
+_SKIRT_RANGE = 100.0
+"""Beyond twice as far, they are lowered by its peak over this. These numbers are fitted to the
+recorded sensors, for the smallest recordings that lose no message."""
 
 
 class Limits(NamedTuple):
@@ -37,20 +40,17 @@ def _reach(bands: int) -> int:
 
 
 @part
-def _add_up(levels: Array, doubt: Array, strong: float, sums: Array) -> None:
+def _add_up(levels: Array, strong: float, sums: Array) -> None:
     """Running sums of the bands that are not strong, which would lend their level to empty
-    neighbours: their number, their levels, and those over their `doubt`. They start `_reach` bands
-    early."""
-    bands = len(levels)
-    early = _reach(bands)
-    count = total = doubted = sums[0, 0] = sums[1, 0] = sums[2, 0] = 0.0
+    neighbours: their number, and their levels. They start `_reach` bands early."""
+    bands, early = len(levels), _reach(len(levels))
+    count = total = sums[0, 0] = sums[1, 0] = 0.0
     for i in range(1, sums.shape[1]):
         band = i - 1 - early
         band -= bands if band >= bands else 0
-        level = levels[band] / doubt[band]
-        if level <= strong:
-            count, total, doubted = count + 1, total + levels[band], doubted + level
-        sums[0, i], sums[1, i], sums[2, i] = count, total, doubted
+        if levels[band] <= strong:
+            count, total = count + 1, total + levels[band]
+        sums[0, i], sums[1, i] = count, total
 
 
 @part
@@ -59,14 +59,14 @@ def _try_means(
 ) -> bool:
     """Raise what is `expected` to the mean around each band, where that is likely to be a signal,
     and mark it where that is certain. True if it is anywhere."""
-    counts, totals, doubted = sums[0, first:], sums[1, first:], sums[2, first:]
+    counts, totals = sums[0, first:], sums[1, first:]
     later_counts, later_totals = sums[0, stop:], sums[1, stop:]
     least, found = limits.likely[stop - first] / (stop - first), False
     for band in range(len(seeds)):
         count, total = later_counts[band] - counts[band], later_totals[band] - totals[band]
         if total > least * count and total > limits.likely[np.uint32(count)]:
             expected[band] = max(expected[band], total / count)
-            if sums[2, stop + band] - doubted[band] > limits.certain[np.uint32(count)]:
+            if total > limits.certain[np.uint32(count)]:
                 seeds[band] = found = True
     return found
 
@@ -129,15 +129,15 @@ def find(
     `whole`."""
     bands, early = levels.shape[1], _reach(levels.shape[1])
     gains, broad = np.zeros(levels.shape), np.zeros(len(levels), np.bool_)
-    sums, seeds = np.empty((3, bands + 2 * early + 1)), np.empty(bands, np.bool_)
-    certain, likely = limits
+    sums, seeds = np.empty((2, bands + 2 * early + 1)), np.empty(bands, np.bool_)
+    level, strong, own = np.empty(bands), limits.certain[1], max(_OWN_LEVEL, limits.likely[1])
     for b in range(len(levels)):
-        level, doubt, expected, any_seed = levels[b], doubts[which[b]], gains[b], False
-        _add_up(level, doubt, certain[1], sums)
+        given, doubt, expected, any_seed = levels[b], doubts[which[b]], gains[b], False
         for band in range(bands):
-            seeds[band] = level[band] > certain[1] * doubt[band]
-            own = level[band] > max(_OWN_LEVEL, likely[1])
-            expected[band] = level[band] if own else 1.0
+            level[band] = given[band] / doubt[band]
+            seeds[band] = level[band] > strong
+            expected[band] = level[band] if level[band] > own else 1.0
+        _add_up(level, strong, sums)
         for width in WIDTHS:
             if 2 * width <= bands:
                 first = early - width // 2
@@ -146,8 +146,8 @@ def find(
             any_seed |= seeds[band]
         if any_seed:
             _spread(seeds, expected)
-            _trim_skirts(seeds, level, certain[1], expected)
+            _trim_skirts(seeds, level, strong, expected)
         for band in range(bands):
-            snr = _BOOST * (expected[band] - 1) if seeds[band] else 0.0
+            snr = expected[band] - 1 if seeds[band] else 0.0
             gains[b, band] = 1.0 if whole[which[b], band] else min(snr, 1.0)
     return gains, broad

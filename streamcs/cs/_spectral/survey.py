@@ -37,7 +37,7 @@ default overlap gives."""
 _CERTAIN, _LIKELY = 1e-10, 0.01
 """How often noise passes one test for a signal, and for a signal's skirt. A window has some 500
 tests of the first kind, so an empty band at 2.4 MS/s gives a false alarm every few hours."""
-_LEAST_SIGNAL, _LEAST_SKIRT = 1.6, 1.25
+_LEAST_SIGNAL, _LEAST_SKIRT = 1.6, 1.15
 """Levels over the floor. Parts of a real radio's noise wander by as much, however wide they are."""
 _EVEN, _UNEVEN, _RAISED = 1.7, 2.5, 1.5
 """A window that looks like noise in frequency is a modulated carrier if its kurtosis is under the
@@ -106,7 +106,7 @@ class Survey:
             levels, known.shape, learned, which, noises, measured.ceiling, lowest
         )
         self._gains, broad = gains.find(
-            self.levels, known.doubt, self._whole, which, _limits(shape.dof, bands)
+            self.levels, known.doubt, self._whole, which, limits_for(shape.dof, bands)
         )
         wide = _fill_the_span(x, self.levels, self.noises, known)
         self._whole = np.vstack([self._whole, np.ones(bands, bool)])
@@ -206,7 +206,7 @@ def _moments() -> pulses.Moments:
 
 
 @lru_cache(maxsize=8)
-def _limits(dof: float, bands: int) -> gains.Limits:
+def limits_for(dof: float, bands: int) -> gains.Limits:
     def sums(alarms: float, least: float) -> Array:
         counts = range(1, min(gains.WIDTHS[-1], bands) + 1)
         return np.array([np.inf, *(n * max(threshold(n * dof, 1, alarms), least) for n in counts)])

@@ -38,9 +38,13 @@ def test_peaks_stand_over_the_floor_and_the_others_leakage():
 def test_a_spill_is_clear_unless_it_meets_another_signal_or_its_leakage():
     (levels, floors), sources = scenes(), np.isin(np.arange(BANDS), [0, 1, 17])
     peaks = levels > LIMIT * floors[:, None] + leaked(levels, floors)
-    spilt, clear = leakage.spill(levels, floors, LEAK, peaks, sources)
+    spilt, clear, among = leakage.spill(levels, floors, LEAK, peaks, sources)
     reached = (leaked(levels * sources, floors) > floors[:, None]) & ~sources
     others = peaks | (leaked(levels * (peaks & ~sources), floors) > floors[:, None])
     np.testing.assert_array_equal(spilt, reached & ~peaks)
     np.testing.assert_array_equal(clear, ~(reached & others).any(axis=1))
     assert set(clear[spilt.any(axis=1)]) == {False, True}
+    ours = leaked(levels * sources, floors)
+    seen = (np.minimum(levels, ours) * spilt).sum(axis=1) + 1e-300
+    shown = seen / ((ours * spilt).sum(axis=1) + 1e-300)
+    np.testing.assert_allclose(among, (ours * (reached & peaks)).sum(axis=1) * shown)

@@ -12,18 +12,29 @@ def values_of(seed, *shape):
     return noise(np.random.default_rng(seed), np.prod(shape)).reshape(shape).astype(SINGLE)
 
 
-def test_bands_over_their_window_s_level_are_taken_with_their_wiener_gains():
-    whole, loss = values_of(0, WINDOWS, BANDS, WIDTH), 0.8
-    levels = np.random.default_rng(1).uniform(1, 9, (WINDOWS, BANDS))
-    above, floors = np.array([3.0, 9, 5]), np.array([1.0, 2, 4])
-    starts, support, bins, errors, scales = spectra.take(whole, levels, above, floors, loss)
-    taken = levels > above[:, None]
-    gains = (1 - floors[:, None] / levels)[taken]
-    np.testing.assert_array_equal(starts, [0, *taken.sum(axis=1).cumsum()])
-    np.testing.assert_array_equal(support, taken.nonzero()[1])
-    np.testing.assert_allclose(bins, whole[taken] * gains[:, None] / np.sqrt(BANDS * WIDTH), 1e-6)
-    np.testing.assert_allclose(errors, gains * WIDTH)
-    np.testing.assert_allclose(scales, 1 / (gains * loss))
+def test_bands_are_taken_with_their_gains_and_their_own_floors():
+    given, loss, rng = values_of(0, WINDOWS, BANDS, WIDTH), 0.8, np.random.default_rng(1)
+    noises, floors = np.array([1.0, 2, 4]) / 900, rng.uniform(0.1, 2, BANDS)
+    levels = np.mean(np.abs(given) ** 2, axis=2) / (BANDS * WIDTH * loss * np.outer(noises, floors))
+    gains, whole = rng.choice([0, 0.5, 1], levels.shape), rng.random((2, BANDS)) < 0.5
+    which = np.array([1, 0, 1])
+    rows = spectra.take(given, levels.astype(float), gains, whole, which, noises, loss)
+    window, band = taken = gains.nonzero()
+    gain, snr = gains[taken], np.maximum(levels[taken] - 1, 0.05)
+    np.testing.assert_array_equal(rows.starts, window.searchsorted(range(WINDOWS + 1)))
+    np.testing.assert_array_equal(rows.support, band)
+    np.testing.assert_array_equal(rows.whole, whole[which][taken])
+    expected = {
+        "bins": given[taken] * gain[:, None] / np.sqrt(BANDS * WIDTH),
+        "floors": floors[band],
+        "noise": gain**2 * floors[band] * noises[window],
+        "errors": WIDTH * floors[band] * (gain**2 + (1 - gain) ** 2 * snr),
+        "energies": WIDTH * floors[band] * noises[window] * snr,
+    }
+    for name, values in expected.items():
+        np.testing.assert_allclose(getattr(rows, name), values, 1e-5)
+    scaled = spectra.scales(rows.bins, rows.energies) * np.sum(np.abs(rows.bins) ** 2, axis=1)
+    np.testing.assert_allclose(scaled, rows.energies, 1e-5)
 
 
 def test_placed_rows_are_inverted_by_a_forward_transform():
@@ -43,14 +54,3 @@ def test_subtraction_touches_only_the_named_samples(start, length):
     expected[windows, start : start + length] -= made
     spectra.subtract(made, windows, start, x)
     np.testing.assert_array_equal(x, expected)
-
-
-@pytest.mark.parametrize("bands", [40, 41])
-def test_the_floor_is_the_median_unless_signals_fill_the_span_or_rounding_is_higher(bands):
-    dof, ceiling, lowest = 12.0, 1e9, 1e-20
-    quiet = np.sort(np.random.default_rng(0).gamma(dof, 1 / dof, bands))
-    crowded, loud = quiet * np.where(np.arange(bands) < 6, 1, 100), np.append(quiet[1:], 1e12)
-    found = spectra.floors(np.array([quiet, crowded, loud, 0 * quiet]), dof, ceiling, lowest)
-    # The median of a mean of n exponentials is about 1 - 1/(3n).
-    expected = np.median(quiet) / (1 - 1 / (3 * dof)), 12 * quiet[4], 1e12 / ceiling, lowest
-    np.testing.assert_allclose(found, expected)

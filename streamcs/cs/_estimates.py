@@ -112,7 +112,7 @@ class Estimates(NamedTuple):
         """The first row of each run of neighbouring bands, which is taken for one signal."""
         apart = np.diff(self.support, prepend=-2) != 1
         apart[self.starts[self.starts < len(apart)]] = True
-        return apart.nonzero()[0]
+        return np.flatnonzero(apart)
 
     def lowest_floors(self) -> Array:
         """(B,): the lowest of the `floors` under each window's signals, or 1 if that is lower."""

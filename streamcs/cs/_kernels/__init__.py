@@ -5,6 +5,7 @@ The exact fit: `tables`, `proxy`, `products`, `cholesky`, `ridge`, `residuals`.
 The iterative fit: `measuring`, `bins`, `levels`, `islands`.
 What either fit leaves: `missed`.
 Keyed carriers: `chain`, `forward_backward`, `rendering`.
+The tapered FFT: `floors`, `lines`, `gains`, `pulses`, `baseband`, `tones`, `gating`.
 Estimates and samples: `extremes`, `spectra`, `leakage`, `rows`, `folding`, `narrow`.
 A radio's offset and imbalance: `correcting`.
 """

@@ -33,7 +33,8 @@ def transforms(window: int) -> Transforms:
             row[tuple(map(slice, table.shape))] = table
         return out
 
-    return Transforms(*(stacked([plan[i] for plan in plans]) for i in range(3)), plans[0].chirp)
+    rows, roots, joins = (stacked([plan[i] for plan in plans]) for i in range(3))
+    return Transforms(rows, roots, joins, plans[0].chirp)
 
 
 @part

@@ -96,8 +96,8 @@ def noises(
     """Each window's noise, for the floor's shape and its `learned` noise that `which` gives it.
 
     A change of gain moves the whole floor and a signal only a part, so this is the lowest level on
-    which enough groups of bands agree, or else no more than was learned. `lesser` is the mean of the
-    lesser of two levels of noise.
+    which enough groups of bands agree, or else no more than was learned. `lesser` is the mean of
+    the lesser of two levels of noise.
     """
     bands = levels.shape[1]
     size = min(8, max(1, bands // 8))

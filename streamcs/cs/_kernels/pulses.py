@@ -21,7 +21,7 @@ _LOUDER = 0.7
 """Times the noise, by which a moment's power must pass the quiet moments' to be looked at."""
 _OVER, _MOST_BINS = 1.3, 0.47
 """So many times the floor, in that share of the bins. In noise the share is 0.27, and this is
-seven standard deviations higher."""
+five standard deviations higher, in a moment that is itself beyond chance."""
 _OWN_SHARE = 0.1
 """Of a moment's added power, how much a narrow burst spreads over the span: the splatter of its
 edges, and its transmitter's noise. Fitted to the ISM recordings."""
@@ -129,10 +129,10 @@ def find(
     learned: Array,
     which: Array,
 ) -> tuple[Array, Array]:
-    """For each row of x, which has I and Q side by side: whether it has such pulses, and its kurtosis, which is 2 for noise.
+    """For each row of x: whether it has such pulses, and its kurtosis, which is 2 for noise.
 
-    `levels` are its bands' over their floors, and `noises` its noise. `which` gives it its floor's
-    shape and the noise that was `learned`.
+    x has I and Q side by side. `levels` are its bands' over their floors, and `noises` its noise.
+    `which` gives it its floor's shape and the noise that was `learned`.
     """
     found, kurtosis = np.zeros(len(noises), np.bool_), np.full(len(noises), 2.0)
     powers, references = np.empty(x.shape[1] // (2 * _CELL)), np.empty(MOMENT)

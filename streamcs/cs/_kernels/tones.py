@@ -73,7 +73,7 @@ def _take_turns(tables: Transforms, one: Array, other: Array, work: Array) -> bo
     weight = 1 / np.sqrt(total)
     to_time(plan, one, weight, work[0], work[1])
     to_time(plan, other, weight, work[0], work[2])
-    size, together, apart = dft.size_of(plan) // _PARTS, 0.0, 0.0
+    size, together, apart = dft.size_of(plan) // _PARTS, np.float32(0), np.float32(0)
     all_first = all_second = first_squares = second_squares = np.float32(0)
     for start in range(0, _PARTS * size, size):
         first = second = both = np.float32(0)
@@ -82,7 +82,7 @@ def _take_turns(tables: Transforms, one: Array, other: Array, work: Array) -> bo
             v = work[2, 0, n] ** 2 + work[2, 1, n] ** 2
             first, second, both = first + u, second + v, both + u * v
             first_squares, second_squares = first_squares + u * u, second_squares + v * v
-        together, apart = together + both, apart + first * second / size
+        together, apart = together + both, apart + first * second / np.float32(size)
         all_first, all_second = all_first + first, all_second + second
     while_on = (first_squares / all_first) / (second_squares / all_second)
     return bool(together < _TAKING_TURNS * apart and 1 / _ALIKE < while_on < _ALIKE)

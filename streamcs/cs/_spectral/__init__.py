@@ -1,5 +1,6 @@
 """Bands from Nyquist-rate samples, by a tapered FFT.
 
-`survey` finds each window's levels, noise floor and bands. `estimator` runs a stream through it,
-and hands over to the exact fit: of a whole window, or of only its `interferers`.
+A `learner` reads the stream in order for its noise `floor` and its weak, steady `lines`. Against
+those, `survey` finds what to keep of each window. `estimator` runs a stream through that, and hands
+over to the exact fit: of a whole window, or of only its `interferers`.
 """

@@ -1,7 +1,7 @@
 """Bands taken from Nyquist-rate samples with no equations to solve.
 
-Every band of the tapered spectrum that is over the noise is taken, leakage included, so what is
-lost stays under the noise. The cost does not depend on what is on the air.
+Every band of the tapered spectrum that is over its noise is taken, leakage included, so what is
+lost stays under the noise. The cost hardly depends on what is on the air.
 """
 
 from collections.abc import Iterator, Sequence

@@ -118,7 +118,7 @@ def _response(levels_db: Array) -> Array:
 
 
 def _shelf(levels_db: Array) -> float:
-    """The level of the noise on both sides of a signal that covers most of the span, or infinity."""
+    """The noise's level on both sides of a signal that covers most of the span, or infinity."""
     bands, shelves = len(levels_db), []
     for side in levels_db[: bands // 4], levels_db[::-1][: bands // 4]:
         foot = int(np.argmax(side[2:] - side[:-2]))

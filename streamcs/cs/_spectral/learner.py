@@ -20,13 +20,14 @@ _FLOOR_EVERY, _FLOOR_READ, _RELEARN_EVERY = 8, 64, 128
 """One window in so many is read for the floor, which is made from the last so many of those, and
 made anew after so many windows. That costs under a tenth of solving them."""
 _FIRST_WINDOWS = 16
-"""All of these are read. Until the first regular time, the floor is made anew whenever the number of
-windows has doubled."""
+"""All of these are read. Until the first regular time, the floor is made anew whenever the number
+of windows has doubled."""
 _LOOK_SAMPLES = (4096, 32768)
 """Lines are sought in a look of N²/512 samples, within these bounds. With the default windows its
 bins are 2 to 30 Hz wide under 100 kS/s, and 10 Hz at 250 kS/s."""
 _LOOKED_AT_ALL, _MOST_SPACING = 1024, 8
-"""Windows of over so many samples are for fast streams, so looks are spaced out, by the square of the excess."""
+"""Windows of over so many samples are for fast streams, so looks are spaced out, by the square of
+the excess."""
 
 
 def _looks(window: int) -> tuple[int, int]:

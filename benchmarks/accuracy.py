@@ -3,6 +3,7 @@
 python -m benchmarks.accuracy [SECTION...]
 """
 
+import csv
 import logging
 import sys
 import tempfile
@@ -12,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import firwin, kaiserord, oaconvolve
 
+from benchmarks.hard_scenes import hard_scene, with_noise
 from streamcs import Emitter, Scene
 from tests.signals import (
     J,
@@ -170,15 +172,18 @@ def quality_scenes():
                 yield name, scene.clean(0, 4096), scene.render(0, 4096), settings
 
 
+def is_good(window):
+    return bool(window.bands) and not {"weak", "overfull"} & set(window.flags)
+
+
 def quality():
     """True SNR against the estimate; each counts as 0 dB where it has no signal."""
     rows = []
     for _, truth, x, settings in quality_scenes():
         for window in receive(x, **settings):
-            good = bool(window.bands) and not {"weak", "overfull"} & set(window.flags)
             present = part(truth, window).any()
             true = snr_db(part(truth, window), window.samples) if present else 0
-            rows.append((true, window.snr_db or 0, good))
+            rows.append((true, window.snr_db or 0, is_good(window)))
     true, estimate, good = np.array(rows).T
     return {
         "windows": len(true),
@@ -186,6 +191,55 @@ def quality():
         "under 3 dB": np.count_nonzero(true < 3),
         "of those, passed as good": good[true < 3].mean(),
         "over 10 dB, passed as good": good[true > 10].mean(),
+    }
+
+
+HARD = ("one-station", "five-stations", "wide-block", "hopper", "chirp", "clipped-tones")
+
+
+def overstatement(name, ratio, seed=0, rate=2.4e6):
+    """For each window of a hard scene, `snr_db` less the truth; with no band it counts as 0 dB."""
+    truth = hard_scene(name, 2**17, seed)
+    windows = receive(Samples(with_noise(truth, seed), rate), ratio=ratio)
+    return np.array([(w.snr_db or 0) - snr_db(part(truth, w), w.samples) for w in windows])
+
+
+def empty_band(length, cheap, seed=0):
+    """White noise. A `cheap` radio's falls by 5 and 7 dB to its edges, and has a DC spike that is a
+    third stronger than it."""
+    x = noise(np.random.default_rng(seed), length, 1e-4)
+    if not cheap:
+        return x
+    f = np.fft.fftfreq(length)
+    return np.fft.ifft(np.fft.fft(x) * 10 ** ((2 * f - 6 * (2 * f) ** 4) / 20)) + 0.0116
+
+
+def flagged_when_empty(windows, rate, ratio, cheap):
+    """How many of that many windows of an empty band are weak, overfull, and have bands."""
+    hop = receive(Samples(np.zeros(3 * 16384), rate), ratio=ratio)[1].length
+    found = receive(Samples(empty_band(windows * hop, cheap), rate), ratio=ratio)
+    counts = {flag: sum(flag in w.flags for w in found) for flag in ("weak", "overfull")}
+    return counts | {"bands": sum(bool(w.bands) for w in found)}
+
+
+def weak_by_outcome():
+    """Of the windows with bands, the share that is weak: pooled, and as a mean over runs. A run is
+    one of the corpus's sensors at ratio 2, 4 or 8, and decodes if it keeps every message."""
+    folder, runs = recordings("corpus"), {"decodes": [], "fails": []}
+    with (folder / "manifest.tsv").open() as manifest:
+        rows = [r for r in csv.DictReader(manifest, delimiter="\t") if r["judge"] == "rtl_433"]
+    for row in rows:
+        rate = round(float(row["rate"]))
+        x = read(folder / row["file"], sample_rate=rate, format=row["format"])
+        expected = decode(x, rate)
+        for ratio in (2, 4, 8):
+            windows = receive(Samples(x, rate), ratio=ratio)
+            messages = decode(joined(windows), rate)
+            outcome = "decodes" if all(m in messages for m in expected) else "fails"
+            runs[outcome] += [["weak" in w.flags for w in windows if w.bands]]
+    return {
+        outcome: (np.mean(np.concatenate(each)), np.mean([np.mean(run) for run in each if run]))
+        for outcome, each in runs.items()
     }
 
 
@@ -247,11 +301,31 @@ def print_scenes():
     print(quality())
 
 
+def print_flags():
+    for rate in (2.4e6, ISM_RATE):
+        close = {
+            (name, ratio): np.mean(
+                [abs(overstatement(name, ratio, s, rate)) <= 6 for s in range(3)]
+            )
+            for name in HARD
+            for ratio in (2, 4, 8)
+        }
+        worst = min(close, key=close.get)
+        print(f"{rate:g} S/s, snr_db within 6 dB: {np.mean([*close.values()]):.1%};", end=" ")
+        print(f"at worst {close[worst]:.0%}, on", worst)
+    for rate, windows in ((2.4e6, 1500), (ISM_RATE, 6000)):
+        for ratio in (2, 4, 8, 16):
+            counts = (flagged_when_empty(windows, rate, ratio, cheap) for cheap in (False, True))
+            print(f"{windows} windows, {rate:g} S/s, ratio {ratio}, white and cheap:", *counts)
+    print("weak, pooled and as a mean over runs:", weak_by_outcome())
+
+
 SECTIONS = {
     "recordings": print_recordings,
     "cancellation": print_cancellation,
     "notch": print_notch,
     "scenes": print_scenes,
+    "flags": print_flags,
 }
 
 if __name__ == "__main__":

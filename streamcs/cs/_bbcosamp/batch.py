@@ -16,7 +16,7 @@ from streamcs.cs._kernels.islands import net_evidence
 from streamcs.cs._kernels.jit import boolean, integer, kernel, part
 from streamcs.cs._kernels.leakage import find_peaks
 from streamcs.cs._kernels.levels import CELL_ROW
-from streamcs.cs._kernels.measuring import Rows, measure
+from streamcs.cs._kernels.measuring import Rows, has_short_rows, measure
 from streamcs.cs._kernels.missed import bunched_share, uneven_share, wide_share
 from streamcs.cs._kernels.rows import fade_one
 from streamcs.cs._keyed.refinement import earn, refine
@@ -185,15 +185,16 @@ def _missed(
     """The energy of the signal in a residual of that power, of which the fit took `noise` for
     noise. Its spectrum is the last proxy's level in the cells that were left out."""
     count, each = len(rows.starts), CELL * rows.loss
-    compressive = count < rows.window
-    share = bunched_share(work.residual, rows.row_taper) if compressive else 0.0
+    # Long rows spread a pulse over all of them, and may give noise a shape of their own.
+    short = has_short_rows(rows)
+    share = bunched_share(work.residual, rows.row_taper) if short else 0.0
     if fitted.keyed_dof:  # the few steps beside carriers leave a proxy that is far from even
         return count * power * share
     scores = work.levels.sums[CELL_ROW, : rows.window // CELL]
     for index in range(len(scores)):
         scores[index] = CELL if work.cells[index].dof else scores[index]
-    mean, narrow = uneven_share(scores, each, float(count))
-    wide = wide_share(scores, mean, each, rows.window / count, power, shape) if compressive else 0.0
+    narrow = uneven_share(scores, each, float(count))[1]
+    wide = wide_share(scores, each, count, power, shape) if short else 0.0
     return count * max(power * share, noise * max(narrow, wide))
 
 

@@ -145,7 +145,7 @@ class _Iterative:
         shape = taper(measured.dictionary, measured.precision, *task.kept)
         rows, aliasing = measured.tapered(task.kept)
         effort = (
-            task.effort if measuring.suits_keying(rows) else task.effort._replace(keyed_moves=0)
+            task.effort if measuring.has_short_rows(rows) else task.effort._replace(keyed_moves=0)
         )
         planes = np.zeros((len(y), 2, dft.room(y.shape[1])), np.float32)
         sizes, windows = np.empty(len(y)), np.zeros(len(y), WINDOWS)

@@ -11,7 +11,7 @@ import numpy as np
 from streamcs.cs._arrays import Array
 from streamcs.cs._kernels import dft
 from streamcs.cs._kernels.dft import Dft, multiply, room
-from streamcs.cs._kernels.jit import kernel, part
+from streamcs.cs._kernels.jit import kernel, part, shared
 from streamcs.cs._kernels.lanes import LANES, double, get, halve, put
 
 
@@ -42,9 +42,10 @@ class Rows(NamedTuple):
     """The share of a steady signal's energy that the taper leaves."""
 
 
-def suits_keying(rows: Rows) -> bool:
+@shared
+def has_short_rows(rows: Rows) -> bool:
     """True if the rows follow one another in time, and are fewer than the samples."""
-    return len(rows.starts) < rows.window and rows.offsets.item(-1) <= 2 * rows.window
+    return bool(len(rows.starts) < rows.window and rows.offsets[-1] <= 2 * rows.window)
 
 
 @part

@@ -8,6 +8,7 @@ shows none of these signs cannot be told from noise.
 import numpy as np
 
 from streamcs.cs._arrays import TINY, Array
+from streamcs.cs._kernels.bins import CELL
 from streamcs.cs._kernels.jit import brief, part
 from streamcs.cs._kernels.ridge import energy
 
@@ -15,11 +16,14 @@ _UNEVEN, _UNEVEN_MARGIN = 0.6, 5
 """For noise, the sum of the scores' squared excesses is about 0.57·J/bins, give or take
 1.1·√J/bins. So these allow for its mean, and for over four standard deviations."""
 
-REGIONS = 32
-"""The most parts into which a `SHAPE` cuts the span."""
+_EDGE = 1 / 8
+"""Of the span at each end, where a radio's filter rolls off. A `SHAPE` leaves it out."""
+_REGIONS, _ROWS_IN_REGION = 24, 4
+"""The most parts into which it cuts the rest, each 1/32 of the span; and the measurements that
+each needs for its level to vary about normally."""
 SHAPE = np.dtype(
     [
-        ("levels", np.float64, REGIONS),  # each region's mean level over the span's, less 1
+        ("levels", np.float64, _REGIONS),  # each region's mean level over that of all, less 1
         ("windows", np.int64),  # in that mean
         ("variance", np.float64),  # of that mean, over one window's
         ("power", np.float64),  # of the last residual
@@ -30,11 +34,12 @@ _SHAPE_WINDOWS = 8
 """The memory of that mean: enough to find a wide signal at ratio 4 in 256 measurements."""
 _SAME_SCENE = 2.0
 """A residual whose power changes by this much, far more than by chance, starts a new mean."""
-_SHAPE_MARGIN = 6
-"""Standard deviations of the regions' mean square. Noise passes it in under one window of 10^4."""
-_PASSBAND = 0.6
+_SHAPE_MARGIN, _SHAPE_DOUBT = 7, 3.5
+"""Standard deviations of the regions' mean square: that it must stand over noise's, and that are
+then taken off it. Fitted to noise at ratio 16, which passes the first in one window of 10^4."""
+_PASSBAND = 0.5
 """The relative deviation of a spectrum that is still taken for a radio's own noise. A passband
-that falls by 7 dB to its edges shows 0.3 to 0.5, and a signal that fills half the span 1."""
+that falls by 7 dB to its edges shows up to 0.35, and a signal that fills half the span 1."""
 
 _BUNCHED_MARGIN, _UNEQUAL_ROWS = 1.5, 0.05
 """For M measurements of noise the bunched share is 0, give or take 0.3/√M, so the first is five
@@ -58,10 +63,7 @@ log: 3 dB in all for 512 measurements."""
 def uneven_share(scores: Array, bins: float, residual_dof: float) -> tuple[float, float]:
     """The scores' mean, and the share of the residual that is narrow signals: many bands too weak
     to find still make the scores more uneven than noise would."""
-    bands = len(scores)
-    mean = uneven = 0.0
-    for band in range(bands):
-        mean += scores[band] / bands
+    bands, mean, uneven = len(scores), _mean(scores), 0.0
     for band in range(bands):
         uneven += max(scores[band] / (mean + TINY) - 1, 0.0) ** 2
     excess = uneven - (_UNEVEN * bands + _UNEVEN_MARGIN * np.sqrt(bands)) / bins
@@ -70,32 +72,42 @@ def uneven_share(scores: Array, bins: float, residual_dof: float) -> tuple[float
 
 
 @part
-def wide_share(
-    scores: Array, mean: float, bins: float, ratio: float, power: float, memory: Array
-) -> float:
-    """The share that is wide signals, from the scores' `SHAPE` over the last few windows.
+def wide_share(scores: Array, bins: float, rows: int, power: float, memory: Array) -> float:
+    """The share that is wide signals, from the `SHAPE` of the last few windows' scores, which are
+    one for each cell. `power` is that of the residual's `rows` measurements.
 
-    A front end shows the spectrum's relative deviation 1/`ratio` times as large. A flat signal
+    A front end at ratio R shows the spectrum's relative deviation 1/R times as large. A flat signal
     that fills half the span, and has the share s of the power, gives a deviation of s.
     """
-    shape, regions = memory[0], min(REGIONS, len(scores))
+    shape, edge = memory[0], int(_EDGE * len(scores))
+    middle = scores[edge : len(scores) - edge]
+    regions = min(_REGIONS, len(middle))
+    if rows < _ROWS_IN_REGION * regions:
+        return 0.0
     if not shape.power / _SAME_SCENE < power < shape.power * _SAME_SCENE:
         shape.windows = 0
     shape.windows, shape.power = min(shape.windows + 1, _SHAPE_WINDOWS), power
-    weight, square = 1 / shape.windows, 0.0
+    weight, mean, square = 1 / shape.windows, _mean(middle) + TINY, 0.0
     shape.variance = (1 - weight) ** 2 * shape.variance + weight**2
     for region in range(regions):
-        first, stop = region * len(scores) // regions, (region + 1) * len(scores) // regions
-        total = 0.0
-        for index in range(first, stop):
-            total += scores[index]
-        level = total / ((stop - first) * mean + TINY) - 1
+        first, stop = region * len(middle) // regions, (region + 1) * len(middle) // regions
+        level = _mean(middle[first:stop]) / mean - 1
         shape.levels[region] += weight * (level - shape.levels[region])
         square += shape.levels[region] ** 2 / regions
-    chance = shape.variance * regions / (len(scores) * bins)
-    square -= chance * (1 + _SHAPE_MARGIN * np.sqrt(2 / regions))
-    deviation = ratio * np.sqrt(max(square, 0.0))
+    chance = shape.variance * regions / (len(middle) * bins)
+    spread = chance * np.sqrt(2 / regions)
+    if square < chance + _SHAPE_MARGIN * spread:
+        return 0.0
+    deviation = CELL * len(scores) / rows * np.sqrt(square - chance - _SHAPE_DOUBT * spread)
     return float(min(1.0, max(0.0, (deviation - _PASSBAND) / (1 - _PASSBAND))))
+
+
+@part
+def _mean(scores: Array) -> float:
+    total = 0.0
+    for score in scores:
+        total += score
+    return total / len(scores)
 
 
 @part

@@ -56,6 +56,13 @@ def test_pruning_leaves_only_the_islands_with_enough_evidence(picture, least):
     np.testing.assert_array_equal(estimate, planar(x * kept.repeat(CELL)))
 
 
+@each_picture
+def test_the_net_evidence_is_that_of_all_cells_less_half_a_nat_for_each_freedom(picture):
+    cells = cells_of(picture)
+    expected = cells["evidence"].sum() - cells["dof"].sum() / 2
+    assert call(islands.net_evidence, cells) == (pytest.approx(expected), bool(RUNS[picture]))
+
+
 @pytest.mark.parametrize(
     ("picture", "low", "high", "expected"),
     [

@@ -17,7 +17,7 @@ from streamcs.cs._kernels.jit import boolean, integer, kernel, part
 from streamcs.cs._kernels.leakage import find_peaks
 from streamcs.cs._kernels.levels import CELL_ROW
 from streamcs.cs._kernels.measuring import Rows, has_short_rows, measure
-from streamcs.cs._kernels.missed import bunched_share, uneven_share, wide_share
+from streamcs.cs._kernels.missed import bunched_share, folded_share, uneven_share, wide_share
 from streamcs.cs._kernels.rows import fade_one
 from streamcs.cs._keyed.refinement import earn, refine
 from streamcs.cs._keyed.trial import Memory
@@ -194,8 +194,13 @@ def _missed(
     for index in range(len(scores)):
         scores[index] = CELL if work.cells[index].dof else scores[index]
     narrow = uneven_share(scores, each, float(count))[1]
-    wide = wide_share(scores, each, count, power, shape) if short else 0.0
-    return count * max(power * share, noise * max(narrow, wide))
+    folded = 0.0
+    if short:
+        # `narrow` takes the bands to be barely under the threshold. Folded, they may be far under.
+        ratio = rows.window / count
+        folded = folded_share(narrow / ratio, ratio)
+        folded = max(folded, wide_share(scores, each, count, power, shape))
+    return count * max(power * share, noise * max(narrow, folded))
 
 
 @part

@@ -74,11 +74,7 @@ def uneven_share(scores: Array, bins: float, residual_dof: float) -> tuple[float
 @part
 def wide_share(scores: Array, bins: float, rows: int, power: float, memory: Array) -> float:
     """The share that is wide signals, from the `SHAPE` of the last few windows' scores, which are
-    one for each cell. `power` is that of the residual's `rows` measurements.
-
-    A front end at ratio R shows the spectrum's relative deviation 1/R times as large. A flat signal
-    that fills half the span, and has the share s of the power, gives a deviation of s.
-    """
+    one for each cell. `power` is that of the residual's `rows` measurements."""
     shape, edge = memory[0], int(_EDGE * len(scores))
     middle = scores[edge : len(scores) - edge]
     regions = min(_REGIONS, len(middle))
@@ -98,7 +94,17 @@ def wide_share(scores: Array, bins: float, rows: int, power: float, memory: Arra
     spread = chance * np.sqrt(2 / regions)
     if square < chance + _SHAPE_MARGIN * spread:
         return 0.0
-    deviation = CELL * len(scores) / rows * np.sqrt(square - chance - _SHAPE_DOUBT * spread)
+    return folded_share(square - chance - _SHAPE_DOUBT * spread, CELL * len(scores) / rows)
+
+
+@part
+def folded_share(square: float, ratio: float) -> float:
+    """The share that is signal, if the scores' relative variance is `square` more than noise's.
+
+    A front end shows the spectrum's relative deviation 1/`ratio` times as large. Flat signals that
+    fill half the span, and have the share s of the power, give a deviation of s.
+    """
+    deviation = ratio * np.sqrt(square)
     return float(min(1.0, max(0.0, (deviation - _PASSBAND) / (1 - _PASSBAND))))
 
 

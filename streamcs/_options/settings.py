@@ -11,8 +11,7 @@ from streamcs._options.values import frequency_range, make_plain, whole_number
 
 MIN_WINDOW, MAX_WINDOW = 64, 65536
 MAX_OVERLAP = 0.75
-MAX_CANCELLED = 64
-"""And as many ranges may be kept."""
+MAX_RANGES = 64
 CORRECTIONS = "dc", "iq"
 
 FrontEndName = Literal[
@@ -30,6 +29,13 @@ def _count_or_auto(text: str) -> int | str:
         return "auto" if text.strip().lower() == "auto" else whole_number(text)
     except InputError:
         raise InputError(f"{text!r} is not a count; write auto, or a number like 4") from None
+
+
+def _decibels(text: str) -> float:
+    try:
+        return float(text.strip().lower().removesuffix("db"))
+    except ValueError:
+        raise InputError(f"{text!r} is not a number of decibels; write it like 10") from None
 
 
 def parse_cancel(text: str) -> Cancel:
@@ -109,7 +115,9 @@ class Settings(Options, frozen=True, kw_only=True):
     threshold: Annotated[
         float | None,
         Option(
-            "How far over its own noise a signal must be. [default: just clear of chance]", "DB"
+            "How far over its own noise a signal must be. [default: just clear of chance]",
+            "DB",
+            parse=_decibels,
         ),
     ] = None
     keep_range: Annotated[
@@ -132,8 +140,9 @@ class Settings(Options, frozen=True, kw_only=True):
         _check_choice("effort", self.effort, get_args(Effort))
         _check_cancel(self.cancel)
         _check_kept(self.keep_range)
-        if self.threshold is not None and not -30 <= self.threshold <= 200:
-            raise InputError(f"--threshold {self.threshold:g} is outside -30 to 200 dB")
+        level = 0 if self.threshold is None else self.threshold
+        if not (isinstance(level, int | float) and -30 <= level <= 200):
+            raise InputError(f"--threshold {level!r:.60} must be a number of dB, from -30 to 200")
         if self.threads is not None and not 1 <= self.threads <= 64:
             raise InputError(f"--threads {self.threads} is outside 1 to 64")
 
@@ -173,8 +182,8 @@ def _check_choice(flag: str, value: str, choices: tuple[str, ...]) -> None:
 def _check_cancel(cancel: tuple[Cancel, ...]) -> None:
     if isinstance(cancel, str):
         raise InputError('cancel takes a tuple, like ("auto",) or ((433.95e6, 433.96e6),)')
-    if len(cancel) > MAX_CANCELLED:
-        raise InputError(f"--cancel takes at most {MAX_CANCELLED} ranges; merge some")
+    if len(cancel) > MAX_RANGES:
+        raise InputError(f"--cancel takes at most {MAX_RANGES} ranges; merge some")
     for item in cancel:
         if item != "auto" and not _is_range(item):
             raise InputError(f"--cancel takes 'auto' and (low, high) pairs in hertz, not {item!r}")
@@ -183,8 +192,8 @@ def _check_cancel(cancel: tuple[Cancel, ...]) -> None:
 def _check_kept(ranges: tuple[tuple[float, float], ...]) -> None:
     if not isinstance(ranges, tuple) or not all(map(_is_range, ranges)):
         raise InputError("keep_range takes (low, high) pairs in hertz, like ((433.9e6, 434e6),)")
-    if len(ranges) > MAX_CANCELLED:
-        raise InputError(f"--keep-range takes at most {MAX_CANCELLED} ranges; merge some")
+    if len(ranges) > MAX_RANGES:
+        raise InputError(f"--keep-range takes at most {MAX_RANGES} ranges; merge some")
 
 
 def _is_range(item: object) -> bool:

@@ -123,17 +123,6 @@ class Estimates(NamedTuple):
             np.minimum.at(lowest, self.owners()[runs], under)
         return lowest
 
-    def over(self, least_snr: float, bins: int, exempt: Sequence[int]) -> "Estimates":
-        """The runs whose best band has that SNR, and the `exempt` bands."""
-        if not len(self.support):
-            return self
-        runs = self.runs()
-        passed = np.maximum.reduceat(self.snrs(bins), runs) >= least_snr
-        keep = passed.repeat(np.diff(runs, append=len(self.support))) | np.isin(
-            self.support, exempt
-        )
-        return self if keep.all() else self.only(keep)
-
     def plus(self, rest: "Estimates", dictionary: Dictionary) -> "Estimates":
         """These bands together with the `rest`, which was found in their residuals."""
         if not len(self.support):

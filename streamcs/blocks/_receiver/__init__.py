@@ -6,6 +6,6 @@ the radio's faults it measures with a simulated `front_end`, and cuts frames by 
 their noise floor from `learning`. `lanes` are the solver threads, and for a radio `live_lanes` hold
 the jobs that are `waiting` and meet `overload`, which is falling behind. There `reconstruction`
 does the `solving` with the frames' `operators`, which also flags bad input. `cancelling` removes
-the interferers. `reporting` makes the windows, with their `flags`, and leaves some of their fields
-`on_demand`. `ranges` turns hertz into bands. A `forwarder` solves nothing.
+the interferers. `reporting` makes the windows, with their `threshold` and `flags`, and leaves some
+of their fields `on_demand`. `ranges` turns hertz into bands. A `forwarder` solves nothing.
 """

@@ -25,7 +25,14 @@ default band's envelope takes to change."""
 _SLICE = 2**18
 """A longer chunk is taken in pieces, so that its size never sets the memory used."""
 _DEFAULTS = Settings()
-_ASKING = set(Settings.__struct_fields__) - {"precision", "threads", "keep", "seed"}
+_ASKING = set(Settings.__struct_fields__) - {
+    "precision",
+    "threads",
+    "keep",
+    "seed",
+    "threshold",
+    "keep_range",
+}
 
 
 class Job(NamedTuple):

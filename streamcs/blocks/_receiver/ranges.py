@@ -3,7 +3,6 @@
 from streamcs._errors import InputError
 from streamcs._options.settings import Cancel, Settings
 from streamcs._stream import StreamInfo
-from streamcs.blocks._receiver.plan import Plan
 
 _EDGE = 1e-6
 """In bands: a range that ends on a band's edge, to rounding, does not take in the next band."""
@@ -32,7 +31,7 @@ def check_ranges(ranges: tuple[Cancel, ...], info: StreamInfo, flag: str = "--ca
 
 
 def bands_in(
-    ranges: tuple[tuple[float, float], ...], info: StreamInfo, plan: Plan
+    ranges: tuple[tuple[float, float], ...], info: StreamInfo, window: int, bands: int
 ) -> tuple[int, ...]:
     """The bands that the ranges touch.
 
@@ -40,11 +39,10 @@ def bands_in(
     range counts as at least four bins wide. The span's two ends are one such edge, and no range
     can cover both sides of it, so a range that reaches one end takes the band at the other too.
     """
-    bands = plan.bands
     start, width = _span(info)[0], info.sample_rate / bands
     touched: set[int] = set()
     for low, high in ranges:
-        margin = max(0.0, min(2 * info.sample_rate / plan.window, width / 2) - (high - low) / 2)
+        margin = max(0.0, min(2 * info.sample_rate / window, width / 2) - (high - low) / 2)
         first, last = (
             (low - margin - start) / width + _EDGE,
             (high + margin - start) / width - _EDGE,

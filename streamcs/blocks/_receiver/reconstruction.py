@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 
 from streamcs._options.settings import Settings
 from streamcs._stream import OVERFULL, RETUNED, StreamInfo, Window
-from streamcs.blocks._receiver import correcting, learning
+from streamcs.blocks._receiver import correcting, learning, threshold
 from streamcs.blocks._receiver.cancelling import stage as cancelling
 from streamcs.blocks._receiver.framing import Frames
 from streamcs.blocks._receiver.intake import Job
@@ -48,7 +48,7 @@ class Reconstruction:
     def solve(self, lane: int, job: Job, synthesize: bool) -> Result:
         """Jobs of one lane must come in order, and all of an epoch to one lane."""
         if not isinstance(job.work, Frames):
-            return [job.work]
+            return [threshold.of_stored(job, job.work)]
         solver = self._solvers[lane]
         if solver is None or not solver.continues_with(job):
             solver = self._solvers[lane] = Solver(job)

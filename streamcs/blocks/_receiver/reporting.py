@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from streamcs._stream import INVALID, Window
-from streamcs.blocks._receiver import flags
+from streamcs.blocks._receiver import flags, threshold
 from streamcs.blocks._receiver.cancelling.stage import Parted
 from streamcs.blocks._receiver.framing import Frames
 from streamcs.blocks._receiver.intake import Job
@@ -40,6 +40,7 @@ class Reporter:
         """`parted` is what cancelling made of the `solved` frames."""
         job, frames, dictionary, plan = self._job, self._frames, self._dictionary, self._job.plan
         found, removed, ranges = parted
+        found = threshold.of_estimates(job, found, plan.window, plan.bands)
         taken = removed and BandRows(dictionary, removed, frames.kept, self._edges)
         rows = BandRows(dictionary, found, frames.kept, self._edges)
         products = _inner_products(dictionary, *frames.kept, found.in_bins)

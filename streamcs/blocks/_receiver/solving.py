@@ -74,10 +74,7 @@ class Solver:
     def solve(self, job: Job, frames: Frames, interferer_bands: frozenset[int]) -> Iterator[Solved]:
         """At Nyquist rate the frames are repaired in place, and those rejected become zeros."""
         effort = _select.effort("low" if job.degraded else job.plan.effort, frames.data.dtype)
-        wanted, threshold = (
-            bands_in(job.settings.keep_range, job.info, job.plan),
-            job.settings.threshold,
-        )
+        wanted = bands_in(job.settings.keep_range, job.info, job.plan.window, job.plan.bands)
         task = partial(
             Task,
             kept=frames.kept,
@@ -86,13 +83,7 @@ class Solver:
             kept_bands=wanted,
         )
         route = self._samples if job.plan.front_end is None else self._measurements
-        for solved in route(job, frames, task):
-            if threshold is not None:
-                bins, named = job.plan.window // job.plan.bands, [*wanted, *interferer_bands]
-                solved = solved._replace(
-                    found=solved.found.over(10 ** (threshold / 10), bins, named)
-                )
-            yield solved
+        return route(job, frames, task)
 
     def _measurements(self, job: Job, frames: Frames, task_for: _TaskFor) -> Iterator[Solved]:
         precision, kept = frames.data.dtype, frames.kept

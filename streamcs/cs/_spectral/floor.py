@@ -22,6 +22,8 @@ _TRIMMED = 0.005
 """The share of noise's own levels that is left out with the bursts. It lowers the mean by 0.5%."""
 _SMOOTHING = 12
 """Bands on each side of a running median, which follows any slope or edge and ignores a line."""
+_VALLEY = 2
+"""The same for finding the response, which must see the valleys between crowded stations."""
 _FEWEST_BANDS = 32
 """With fewer, a signal of a band or two is as wide as a passband's features, so the floor is
 flat."""
@@ -33,12 +35,12 @@ _DIPS = 0.06
 """The share of the passband that may lie under the response, in a notch or an early roll-off."""
 _NEAR_DB = 1.5
 """A band this near the response is noise."""
-_HUMP_DB, _STEP_DB = 6.0, 2.5
+_HUMP_DB, _STEP_DB = 3.5, 2.5
 """A steady hump is signal if it rises this far over the response; or if it has a sharp edge, this
-far. The humps in the noise of the recorded RTL-SDRs reach 5 dB."""
-_CLIFF_DB, _SHELF_DB = 6.0, 3.0
-"""A fall of this much within two bands, onto a shelf as level as this, is a signal's edge even
-outside the passband."""
+far. The first is over the ripple in the noise of most recorded RTL-SDRs."""
+_CLIFF_DB, _SHELF_DB = 6.0, 60.0
+"""A fall of this much within two bands, onto a shelf that falls by less than that in a span, is
+a signal's edge even outside the passband."""
 _DEVIATIONS = 3.0
 """Of the floor's own chance error, which a signal must clear besides that of its window."""
 _LEAST_DOUBT = 1.06
@@ -76,7 +78,8 @@ def learn(history: Array, dof: float) -> Floor:
 
     reach = min(_SMOOTHING, bands // 16)
     smooth = floors.running_median(steady, reach) / (1 - error**2 / 3)
-    floor = 10 ** (_without_signals(10 * np.log10(smooth), float(np.median(error))) / 10)
+    response = _response(10 * np.log10(floors.running_median(steady, min(reach, _VALLEY))))
+    floor = 10 ** (_without_signals(10 * np.log10(smooth), response, float(np.median(error))) / 10)
 
     places = np.arange(bands)
     rise = floor.take(places + 2, mode="clip") / floor.take(places - 2, mode="clip")
@@ -87,9 +90,8 @@ def learn(history: Array, dof: float) -> Floor:
     return Floor(float(floor.mean()), floor / floor.mean(), doubt)
 
 
-def _without_signals(levels_db: Array, error: float) -> Array:
+def _without_signals(levels_db: Array, response: Array, error: float) -> Array:
     """The levels, but the response under each steady signal. `error` is that of one band."""
-    response = _response(levels_db)
     excess, floor = levels_db - response, levels_db.copy()
     chance = 10 * np.log10(1 + error)
     steps = np.abs(excess[2:] - excess[:-2]) > _STEP_DB * 0.8 + chance
@@ -122,11 +124,12 @@ def _shelf(levels_db: Array) -> float:
     bands, shelves = len(levels_db), []
     for side in levels_db[: bands // 4], levels_db[::-1][: bands // 4]:
         foot = int(np.argmax(side[2:] - side[:-2]))
-        if foot >= max(3, bands // 32) and side[foot + 2] - side[foot] > _CLIFF_DB:
-            shelves.append(side[1:foot].tolist())
-    if len(shelves) < 2 or max(map(np.ptp, shelves)) > _SHELF_DB:
-        return np.inf
-    return float(np.median(shelves[0] + shelves[1]))
+        if foot < max(3, bands // 32) or side[foot + 2] - side[foot] < _CLIFF_DB:
+            return np.inf
+        if np.ptp(side[1:foot]) > _NEAR_DB + _SHELF_DB * foot / bands:
+            return np.inf
+        shelves.append(np.median(side[max(1, foot - 8) : foot]))
+    return float(max(shelves))
 
 
 @lru_cache(maxsize=4)

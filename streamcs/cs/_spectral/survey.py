@@ -42,9 +42,8 @@ _LEAST_SIGNAL, _LEAST_SKIRT = 1.6, 1.15
 _EVEN, _UNEVEN, _RAISED = 1.7, 2.5, 1.5
 """A window that looks like noise in frequency is a modulated carrier if its kurtosis is under the
 first. It is dense pulses if that is over the second, and its level has risen by the third."""
-_COARSE = 3
-"""With no more values than this, a window is noise of under one step of the converter, which may
-look like either."""
+_CHANGING, _STEPS = 0.65, 4.3
+"""Coarse noise changes at under that share of its samples, and ranges over so few steps."""
 _FEWEST_SAMPLES = 1024
 """With fewer, the kurtosis of noise can be as low as that."""
 
@@ -194,8 +193,16 @@ def _fill_the_span(x: Array, levels: Array, noises: Array, known: _Stacked) -> A
     even = (kurtosis < _EVEN) & (x.shape[1] >= _FEWEST_SAMPLES)
     found |= (even | dense) & (levels.mean(axis=1) < _RAISED)
     for b in found.nonzero()[0].tolist():
-        found[b] = len(np.unique(x[b].real)) > _COARSE
+        found[b] = not _is_coarse(x[b].real)
     return found
+
+
+def _is_coarse(values: Array) -> bool:
+    """True for noise of under one step of the converter, which may look like either."""
+    changes = np.abs(np.diff(values))
+    steps = changes[changes > min(changes.max() / 10, changes.mean())]
+    few = len(steps) < _CHANGING * len(values)
+    return bool(few and np.ptp(values) * len(steps) <= _STEPS * steps.sum())
 
 
 @cache

@@ -11,6 +11,7 @@ from tests.radio_noise import (
     block,
     carrier,
     db,
+    filtered,
     loss_db,
     placed,
     radio_noise,
@@ -59,10 +60,12 @@ def test_a_gain_that_drifts_is_no_signal():
     assert not busy(receive(radio_noise("stick", LENGTH) * np.logspace(0, 1.5, LENGTH)))
 
 
+@pytest.mark.parametrize("correct", [(), "dc,iq"])
+@pytest.mark.parametrize("power", [0.1, 0.3])
 @pytest.mark.parametrize("offset", [0, 0.5])
-def test_noise_of_under_one_step_of_the_converter_is_no_signal(offset):
-    x = noise(np.random.default_rng(0), LENGTH, 0.1).view(float)
-    assert not busy(receive((np.rint(x + offset) - offset).view(complex)))
+def test_noise_of_under_one_step_of_the_converter_is_no_signal(offset, power, correct):
+    x = noise(np.random.default_rng(0), LENGTH, power).view(float)
+    assert not busy(receive((np.rint(x + offset) - offset).view(complex), correct=correct))
 
 
 @pytest.mark.parametrize("snr", [10, 30])
@@ -150,3 +153,25 @@ def test_nothing_is_remembered_from_further_back_than_stated():
     same = [np.array_equal(w.samples, first[w.sample_index].samples) for w in later[1:]]
     assert not same[0] and all(same[memory // 768 :])
     assert db(part(x, whole[-9])) > db(whole[-9].samples) > -10
+
+
+@pytest.mark.parametrize("response", ["white", "stick"])
+@pytest.mark.parametrize(("width", "snr"), [(0.5, 7), (0.25, 3), (0.125, 3)])
+def test_a_weak_steady_signal_with_soft_edges_is_kept(response, width, snr):
+    def raised_cosine(f):
+        return np.cos(np.pi / 2 * np.clip((abs(f) / width - 0.325) / 0.35, 0, 1))
+
+    truth = through(response, filtered(block(LENGTH, -1, 1, snr), raised_cosine))
+    assert loss_db(truth, joined(receive(truth + radio_noise(response, LENGTH)))) < 1.5
+
+
+@pytest.mark.parametrize("edge", [0.33, 0.375, 0.39, 0.42])
+@pytest.mark.parametrize("snr", [12, 30])
+def test_a_signal_over_most_of_a_sloping_passband_is_kept(edge, snr):
+    truth = through("stick", block(LENGTH, -edge, edge, snr))
+    assert loss_db(truth, joined(receive(truth + radio_noise("stick", LENGTH)))) < 0.5
+
+
+def test_stations_that_leave_only_narrow_valleys_are_kept():
+    truth = filtered(block(LENGTH, -1, 1, 20), lambda f: f * 10 % 1 < 0.8)
+    assert loss_db(truth, joined(receive(truth + radio_noise("white", LENGTH)))) < 0.2

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamcs import InputError, Settings
-from tests.radio_noise import block, carrier, db, loss_db, placed, radio_noise, symbols
+from tests.radio_noise import block, carrier, db, filtered, loss_db, placed, radio_noise, symbols
 from tests.signals import Samples, band_numbers, band_range, busy, joined, read, receive, recorded
 from tests.support import recordings, run, snr_db
 
@@ -151,7 +151,8 @@ def test_a_kept_range_comes_out_and_is_recorded_whatever_it_holds(tmp_path):
         ({"keep_range": (0, 1e3)}, "pairs in hertz"),
         ({"keep_range": ((2, 1),)}, "pairs in hertz"),
         ({"keep_range": ((0, 1),) * 65}, "at most 64"),
-        ({"threshold": float("nan")}, "--threshold nan is outside"),
+        ({"threshold": float("nan")}, "--threshold nan must be a number"),
+        ({"threshold": "3"}, "must be a number"),
     ],
 )
 def test_what_cannot_be_kept_is_refused(settings, cause):
@@ -161,3 +162,24 @@ def test_what_cannot_be_kept_is_refused(settings, cause):
 
 def test_ranges_may_be_lists_or_arrays():
     assert Settings(keep_range=np.array([[1.0, 2.0]])) == Settings(keep_range=[(1, 2)])
+
+
+def test_the_threshold_does_not_hide_an_interferer_from_auto():
+    x = Samples(4 * carrier(0.1, LENGTH) + radio_noise("white", LENGTH), 250e3)
+    assert db(joined(receive(x, cancel=("auto",), keep="all", threshold=40))) < 0.1
+
+
+def test_the_threshold_thins_a_sparse_recording_by_its_stored_noise(tmp_path):
+    x = block(LENGTH, -0.3, -0.28, 18) + block(LENGTH, 0.1, 0.12, 35) + radio_noise("white", LENGTH)
+    whole, thin = tmp_path / "whole.scs", tmp_path / "thin.scs"
+    before = recorded(receive(x), whole)
+    run("replay", whole, "--threshold", "25dB", "--record", thin)
+    strong, inside = filtered(before, lambda f: f > 0), slice(4096, -8192)
+    assert snr_db(strong[inside], read(thin)[inside]) > 35
+    assert thin.stat().st_size < 0.7 * whole.stat().st_size
+
+
+def test_such_pulses_are_kept_in_the_coarse_noise_of_a_low_gain():
+    x = placed(squitter(8), START, LENGTH) + 0.5 * radio_noise("white", LENGTH)
+    x, there = np.rint(x.view(float)).view(complex), slice(START, START + 224)
+    assert snr_db(x[there], joined(receive(x))[there]) > 60

@@ -13,4 +13,4 @@ def named_ranges(settings: Settings) -> tuple[tuple[float, float], ...]:
 
 class Named(Kind):
     def known_bands(self, plan: Plan, info: StreamInfo, settings: Settings) -> tuple[int, ...]:
-        return bands_in(named_ranges(settings), info, plan)
+        return bands_in(named_ranges(settings), info, plan.window, plan.bands)

@@ -190,10 +190,13 @@ class Encoder:
         self.saturated = 0
         if format.kind == "f":
             gain_db = 0.0
+        self._as_they_are = format == FORMATS["cf32"]
         self._auto = AutoGain() if gain_db == "auto" else None
         self._gain = 1.0 if gain_db == "auto" else 10 ** (gain_db / 20)
 
     def encode(self, window: Window) -> bytes:
+        if self._as_they_are and window.samples.dtype == "<c8":
+            return window.samples.tobytes()
         gain = self._auto(window) if self._auto else self._gain
         data, saturated = self.format.encode_counting(window.samples, gain)
         self.saturated += saturated

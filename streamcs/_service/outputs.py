@@ -129,6 +129,7 @@ class Outputs:
         others = self.publishing or self._bridged or self._config[RecordOptions].rotating
         for recording in self.recordings:
             recording.dispensable = live and others
+            recording.repeatable = not live and opened.origin.length is not None
 
     def _open_kind(self, kind: Kind, info: StreamInfo) -> Sink:
         run = Run(info, self._live, self._config[OutputOptions], self._tuner)

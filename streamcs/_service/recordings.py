@@ -16,6 +16,7 @@ from streamcs._options.service import RecordOptions
 from streamcs._service.failures import explain
 from streamcs._stream import Sink, StreamInfo, Window
 from streamcs.blocks._sinks.files import FileSink, check_output
+from streamcs.blocks._sinks.files.sink import GatheringFileSink
 from streamcs.blocks._sinks.rotation import Budget, RotatingSink, Series
 
 if TYPE_CHECKING:
@@ -38,10 +39,12 @@ class FileOutput(Sink):
         self.path, self._make = path, make
         self._sink = Sink()
         self.dispensable = False
+        #: True if the input can be read again, so that nothing need survive a kill.
+        self.repeatable = False
         #: Why it is not being written, or None while it is.
         self.failure: str | None = None
         self._refused = 0
-        self._piece: SparseSink | None = None
+        self._piece: SparseSink | GatheringFileSink | None = None
         self._retry_at = 0.0
 
     def create(self, info: StreamInfo) -> None:
@@ -74,7 +77,7 @@ class FileOutput(Sink):
     def samples_lost(self) -> int:
         return self._refused + (self._piece.samples_lost if self._piece else 0)
 
-    def follow(self, piece: "SparseSink") -> Sink:
+    def follow(self, piece: "SparseSink | GatheringFileSink") -> Sink:
         """Count what this sink holds back and then loses. The one before it must be closed."""
         self._refused, self._piece = self.samples_lost, piece
         return piece
@@ -117,9 +120,11 @@ def prepare(
         budget = Budget(record.disk_budget, size, list(series.values()), spared)
 
     def samples(path: Path, info: StreamInfo | None = None) -> Sink:
-        return FileSink(
+        gathers = info and written and written.repeatable and not (series or is_pipe(path))
+        sink = (GatheringFileSink if gathers else FileSink)(
             path, output_format=output.output_format, gain_out=output.gain_out, force=output.force
         )
+        return written.follow(sink) if written and isinstance(sink, GatheringFileSink) else sink
 
     def sparse(path: Path, info: StreamInfo) -> Sink:
         from streamcs.blocks._sinks.sparse import SparseSink
@@ -143,6 +148,7 @@ def prepare(
         )
         return FileOutput(path, lambda _: sink)
 
+    written = recorded = None
     written, recorded = recording(output.output, samples), recording(record.record, sparse)
     return written, recorded
 

@@ -5,10 +5,12 @@ The limits on time here are generous; benchmarks/service.py measures the real on
 
 import fcntl
 import os
+import resource
 import signal
 import subprocess
 import termios
 from contextlib import suppress
+from functools import partial
 
 import psutil
 import pytest
@@ -18,7 +20,8 @@ from streamcs import Publisher, Subscriber, open_recording
 from streamcs._formats.messages import WINDOWS
 from tests.link import ANY_PORT, window
 from tests.running import command, get, hear, launched, read_stats, recording, tones
-from tests.support import STREAMCS
+from tests.signals import noise
+from tests.support import STREAMCS, run
 from tests.virtual_radio import virtual_radio  # noqa: F401
 from tests.waiting import wait_until
 
@@ -140,6 +143,21 @@ def test_a_full_disk_ends_a_replay_with_one_line(tmp_path, capsys):
     (tmp_path / "a.cf32").symlink_to("/dev/full")
     code, _, err = command(capsys, "replay", recording(tmp_path), "-o", tmp_path / "a.cf32")
     assert code == 1 and "No space left on device" in err.splitlines()[-1]
+
+
+@pytest.mark.parametrize("room", [100_000, 700_000, 1_590_000])
+def test_a_replay_that_fills_the_disk_keeps_what_fits_and_counts_the_rest(tmp_path, room):
+    x = noise(np.random.default_rng(0), 200_000).astype(np.complex64)
+    source, out, stats = tmp_path / "x.cf32", tmp_path / "out.cf32", tmp_path / "s.json"
+    x.tofile(source)
+    options = "-s", "1M", "--keep", "all", "-o", out
+    run("replay", source, *options)  # so that the limit meets no compiling
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (room, room))
+    failed = run("replay", source, *options, "--force", "--stats", stats, code=1, preexec_fn=limit)
+    written, counted = np.fromfile(out, np.complex64), read_stats(stats)
+    assert "cannot write" in failed.stderr and room - 8 * 4096 < written.nbytes <= room
+    np.testing.assert_array_equal(written, x[: len(written)])
+    assert counted["samples_processed"] - counted["samples_unrecorded"] == len(written)
 
 
 def test_a_daemon_keeps_publishing_when_its_disk_is_full(virtual_radio, tmp_path):  # noqa: F811

@@ -56,18 +56,18 @@ def _earning(task: Task) -> int:
 
 
 class Lookahead:
-    """Twice as many windows each time that all were used. It changes no result, only how much
-    work is thrown away when a batch ends early."""
+    """`growth` times as many windows each time that all were used. It changes no result, only
+    how much work is thrown away when a batch ends early."""
 
-    def __init__(self) -> None:
-        self._windows = 1
+    def __init__(self, growth: int = 2) -> None:
+        self._windows, self._growth = 1, growth
 
     def windows(self, task: Task, certain: int = 0) -> int:
         """`certain` of them are sure to be used."""
         return min(certain + self._windows, most_windows(task.measured.dictionary.window))
 
     def note(self, all_used: bool) -> None:
-        self._windows = min(2 * self._windows, _AHEAD_SAMPLES) if all_used else 1
+        self._windows = min(self._growth * self._windows, _AHEAD_SAMPLES) if all_used else 1
 
 
 def most_windows(window: int) -> int:

@@ -15,7 +15,7 @@ from streamcs.cs._kernels.jit import kernel, part
 MOMENT = 256
 """Samples under a Hann taper, which leaves about the shortest ADS-B message."""
 _CELL = MOMENT // 4
-_MOST_MOMENTS = 6
+_MOST_MOMENTS = 3
 """In a window, which bounds the work."""
 _LOUDER = 0.7
 """Times the noise, by which a moment's power must pass the quiet moments' to be looked at."""

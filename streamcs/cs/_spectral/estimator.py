@@ -21,6 +21,8 @@ from streamcs.cs._kernels import leakage
 from streamcs.cs._spectral.interferers import InterfererFit
 from streamcs.cs._spectral.survey import Survey, flat_part, have_pulses
 
+_GROWTH = 8
+"""Of a batch. Starting one costs as much as ten windows do."""
 _FLOODING, _FLOODING_RANGE = 3e6, 1e3
 """Where there is no taper, a band this far over the noise leaks over it in the whole span. It is
 fitted exactly, with those down to this far under the strongest."""
@@ -32,7 +34,11 @@ class Spectral:
 
     def __init__(self, *, or_exact: bool) -> None:
         self._or_exact = or_exact
-        self._whole, self._interferers, self._ahead = ExactTracker(), InterfererFit(), Lookahead()
+        self._whole, self._interferers, self._ahead = (
+            ExactTracker(),
+            InterfererFit(),
+            Lookahead(_GROWTH),
+        )
 
     def run(self, y: Array, task: Task) -> Iterator[Estimates]:
         known = task.backgrounds or [unknown(task.measured.dictionary.bands)] * len(y)

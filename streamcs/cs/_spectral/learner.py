@@ -54,15 +54,15 @@ class Learner:
         self._since_break = 0
 
         self._in_look, self._look_every = _looks(window)
-        self._look = np.zeros((self._in_look, hop), precision)
-        self._looked, self._last_look = 0, -1
+        self._look: list[Array] = []
+        self._last_look = -1
         step = math.lcm(bands, 16)
-        self._length = self._look.size // step * step
+        self._length = self._in_look * hop // step * step
         self._lines = lines.Lines(self._length, window, bands, precision) if self._length else None
 
     def interrupt(self) -> None:
         """The next window does not follow on from the last."""
-        self._since_break = self._looked = 0
+        self._since_break, self._look = 0, []
 
     def push(self, x: Array, start: int) -> list[Background]:
         """For each of the consecutive windows that are the rows of x, the first of which starts at
@@ -85,6 +85,8 @@ class Learner:
             if looks and (number % self._look_every < self._in_look or count <= 2):
                 self._look_for_lines(looks, x[b], number)
             known.append(self._known)
+        # The solver may change x.
+        self._look = [part if part.base is None else part.copy() for part in self._look]
         return known
 
     def _relearn(self) -> None:
@@ -100,10 +102,9 @@ class Learner:
         """A look that a gap cuts short, or skips, counts as one that showed nothing."""
         place, look = number % self._look_every, None
         if place < self._in_look:
-            self._look[place] = x[self._guard : self._guard + self._hop]
-            self._looked = self._looked + 1 if place else 1
-            if self._looked == place + 1 == self._in_look:
-                look = self._look.reshape(-1)[: self._length]
+            self._look = [*(self._look if place else ()), x[self._guard : self._guard + self._hop]]
+            if len(self._look) == place + 1 == self._in_look:
+                look, self._look = np.concatenate(self._look)[: self._length], []
         due = (number + 1 - self._in_look) // self._look_every
         if due != self._last_look:
             finder.skip(due - self._last_look - 1)

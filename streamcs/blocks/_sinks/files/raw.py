@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 
+from streamcs._errors import StreamcsError
 from streamcs._formats.samples import SampleFormat
 from streamcs._stream import GAP, StreamInfo, Window
 from streamcs.blocks._sinks.files.output import Output
@@ -12,6 +13,7 @@ log = logging.getLogger("streamcs.files")
 
 MAX_FILL_SECONDS, MAX_FILL_SAMPLES = 60, 1 << 28
 _FILL_STEP = 1 << 16
+_GATHERED_BYTES = 1 << 19
 
 
 class RawWriter:
@@ -29,8 +31,12 @@ class RawWriter:
         missing = window.sample_index - self._next
         if missing or (GAP in window.flags and self._started):
             self._bridge(missing)
-        self._output.write(data)
+        self._put(data, window.length)
         self._next, self._started = window.sample_index + window.length, True
+
+    def _put(self, data: bytes, samples: int) -> None:
+        """`samples` is how many of the stream's it holds."""
+        self._output.write(data)
 
     def _note_tuning(self, info: StreamInfo) -> None:
         old, self._info = self._info, info
@@ -52,7 +58,7 @@ class RawWriter:
         self._zeros += missing
         zeros = self._format.encode(np.zeros(min(missing, _FILL_STEP), np.complex64))
         for left in range(missing, 0, -_FILL_STEP):
-            self._output.write(zeros[: left * self._format.width])
+            self._put(zeros[: left * self._format.width], 0)
 
     def close(self) -> None:
         self._output.close()
@@ -65,3 +71,37 @@ class RawWriter:
                 self._zeros,
                 self._closed_up,
             )
+
+
+class GatheringWriter(RawWriter):
+    """For an input that can be read again: many windows go in one write. Each write hands the
+    interpreter to another thread and back, which costs a fast replay a fifth of its speed."""
+
+    def __init__(self, output: Output, format: SampleFormat, first: Window) -> None:
+        super().__init__(output, format, first)
+        self._held: list[tuple[bytes, int]] = []
+        self._size = 0
+        #: Samples that `write` accepted, and that then could not be stored.
+        self.samples_lost = 0
+
+    def _put(self, data: bytes, samples: int) -> None:
+        if self._size >= _GATHERED_BYTES:
+            self._flush()
+        self._held.append((data, samples))
+        self._size += len(data)
+
+    def _flush(self) -> None:
+        held, self._held, self._size = self._held, [], 0
+        try:
+            self._output.write(b"".join(data for data, _ in held))
+        except StreamcsError:  # then as many as there is room for
+            self.samples_lost += sum(samples for _, samples in held)
+            for data, samples in held:
+                self._output.write(data)
+                self.samples_lost -= samples
+
+    def close(self) -> None:
+        try:
+            self._flush()
+        finally:
+            super().close()

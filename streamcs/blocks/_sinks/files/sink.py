@@ -13,7 +13,7 @@ from streamcs._options.keywords import from_keywords
 from streamcs._options.output import OutputOptions
 from streamcs._stream import Sink, Window
 from streamcs.blocks._sinks.files.output import Name, Output, check_output
-from streamcs.blocks._sinks.files.raw import RawWriter
+from streamcs.blocks._sinks.files.raw import GatheringWriter, RawWriter
 from streamcs.blocks._sinks.files.sigmf import SigmfWriter
 from streamcs.blocks._sinks.files.wav import WavWriter
 
@@ -30,6 +30,8 @@ class FileSink(Sink):
     created or replaced until the first window comes, and an existing file is replaced only with
     `force`.
     """
+
+    _raw_writer = RawWriter
 
     def __init__(
         self,
@@ -66,7 +68,7 @@ class FileSink(Sink):
         encoder = Encoder(format, self._gain_db)
         if self._container == "sigmf":
             return encoder, SigmfWriter(self.path, self._force, format, first)
-        kind = WavWriter if self._container == "wav" else RawWriter
+        kind = WavWriter if self._container == "wav" else self._raw_writer
         return encoder, kind(Output(self.path, self._force), format, first)
 
     def close(self) -> None:
@@ -81,6 +83,21 @@ class FileSink(Sink):
                     encoder.saturated,
                     encoder.format.name,
                 )
+
+
+class GatheringFileSink(FileSink):
+    """One that holds raw samples back, for a regular file whose input can be read again."""
+
+    _raw_writer = GatheringWriter
+    _writer: RawWriter | SigmfWriter | None = None
+
+    def _start(self, first: Window) -> tuple[Encoder, RawWriter | SigmfWriter]:
+        encoder, self._writer = super()._start(first)
+        return encoder, self._writer
+
+    @property
+    def samples_lost(self) -> int:
+        return self._writer.samples_lost if isinstance(self._writer, GatheringWriter) else 0
 
 
 def _choose(path: Path, format: str | None) -> tuple[str, str | None]:

@@ -67,7 +67,7 @@ def run_command(
         stopper = stack.enter_context(Stopper())
         shown = stack.enter_context(ExitStack())
         # A bar would be torn up by what this run, or the program that it feeds, prints.
-        piping = "-" in (str(config.values.get(name)) for name in ("output", "stats"))
+        piping = "-" in (str(config.values.get(name)) for name in ("output", "stats", "signals"))
         if progress and not (piping and console.is_terminal):
             bar = Progress("starting", unit="samples", refresh=lambda bar: _follow(bar, stopper))
             shown.enter_context(bar)

@@ -18,6 +18,7 @@ import msgspec
 from streamcs._archive import table
 from streamcs._archive.job import Job, Recipe, Stamps, replacing
 from streamcs._errors import InputError
+from streamcs._formats.transmissions import CSV_HEADER
 from streamcs._formats.sigmf import files_of
 from streamcs._options.input import InputOptions
 
@@ -190,10 +191,10 @@ class Ledger:
         """Of every finished input in the folder, whichever run made it. Returns its length."""
         finished = [(i, e) for i, e in sorted(self._entries.items()) if self._is_intact(e)]
         with replacing(self.folder / table.NAME) as file:
-            file.write(table.HEADER)
+            file.write(CSV_HEADER)
             for input, _ in finished:
                 with self._path(input, ".rows").open("rb") as rows:
-                    shutil.copyfileobj(rows, file)
+                    file.writelines(table.lines(rows))
         return sum(entry.signals for _, entry in finished)
 
     def close(self) -> None:

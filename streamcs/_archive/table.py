@@ -1,38 +1,16 @@
-"""The table of detected signals: CSV, a row for each signal."""
+"""The table of transmissions, which is the rows of every input under one header."""
 
-import csv
-import io
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterable, Iterator
 
-from streamcs._formats.sigmf import time_text
-from streamcs.blocks._signals.joining import Signal
+from streamcs._formats.transmissions import COLUMNS
 
 NAME = "signals.csv"
-HEADER = (
-    b"input,sample_index,samples,start_s,duration_s,start_utc,"
-    b"low_hz,high_hz,center_hz,width_hz,power_dbfs,peak_dbfs\r\n"
-)
+_COLUMNS_OF_1_0 = 12
+_ADDED = b"," * (len(COLUMNS) - _COLUMNS_OF_1_0 - 2) + b',"signal",0\r\n'
 
 
-def rows(input: Path, signals: Iterable[Signal]) -> bytes:
-    """The path is absolute and quoted, so that no spreadsheet takes a name for a formula."""
-    text = io.StringIO()
-    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(_row(input, s) for s in signals)
-    return text.getvalue().encode(errors="backslashreplace")
-
-
-def _row(input: Path, signal: Signal) -> list[object]:
-    time_ns = signal.info.time_ns(signal.start)
-    hertz = signal.low, signal.high, signal.center, signal.width
-    return [
-        str(input),
-        signal.start,
-        signal.stop - signal.start,
-        round(signal.start / signal.info.sample_rate, 6),
-        round(signal.duration, 6),
-        "" if time_ns is None else time_text(time_ns) or "",
-        *(round(value, 1) for value in hertz),
-        round(signal.power_db, 1),
-        round(signal.peak_db, 1),
-    ]
+def lines(kept: Iterable[bytes]) -> Iterator[bytes]:
+    """An input's stored rows, with the columns that release 1.0 did not write."""
+    for line in kept:
+        ends_in_level = b"." in line.rpartition(b",")[2] and line.endswith(b"\r\n")
+        yield line.removesuffix(b"\r\n") + _ADDED if ends_in_level else line

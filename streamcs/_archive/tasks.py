@@ -12,13 +12,14 @@ from typing import Literal
 import msgspec
 
 import streamcs
-from streamcs._archive import pieces, spool, table
+from streamcs._archive import pieces, spool
 from streamcs._archive.job import Job, Piece, publish, replacing, stamp
 from streamcs._errors import InputError, StreamcsError
+from streamcs._formats.transmissions import as_csv
 from streamcs._service.failures import explain
 from streamcs._stream import INVALID, Sink, Source, Window
 from streamcs.blocks._receiver.receiver import Receiver
-from streamcs.blocks._signals.joining import SignalMerger
+from streamcs.blocks._signals.detector import Detector
 from streamcs.blocks._sinks.files import FileSink
 from streamcs.blocks._sinks.sparse import SparseSink
 from streamcs.hw._files import open_recording
@@ -134,7 +135,7 @@ def _join(task: Task, outcome: Outcome) -> None:
 
 def _write(job: Job, windows: Iterable[Window], outcome: Outcome) -> None:
     """Through the sinks that `replay` uses, to a draft that then takes the output's place."""
-    merger, rejected = SignalMerger(), 0
+    detector, rejected = Detector(), 0
     with (
         tempfile.TemporaryDirectory(".draft", dir=job.scratch) as drafts,
         replacing(job.rows) as rows,
@@ -143,11 +144,11 @@ def _write(job: Job, windows: Iterable[Window], outcome: Outcome) -> None:
             for window in windows:
                 sink.write(window)
                 rejected += window.length if INVALID in window.flags else 0
-                if ended := merger.add_window(window):
+                if ended := detector.add_window(window):
                     outcome.signals += len(ended)
-                    rows.write(table.rows(job.input, ended))
-        outcome.signals += len(ended := merger.flush())
-        rows.write(table.rows(job.input, ended))
+                    rows.write(as_csv(str(job.input), ended))
+        outcome.signals += len(ended := detector.flush())
+        rows.write(as_csv(str(job.input), ended))
         _check_unchanged(job)
         for draft in sorted(Path(drafts).iterdir()):  # SigMF's data comes before its metadata
             publish(draft, job.output.with_name(draft.name))

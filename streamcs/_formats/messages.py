@@ -16,7 +16,8 @@ COEFFICIENTS = b"streamcs/coefficients/v1/"
 MEASUREMENTS = b"streamcs/measurements/v1/"
 MONITOR = b"streamcs/monitor/v1/"
 HEALTH = b"streamcs/health/v1/"
-TOPICS = (WINDOWS, COEFFICIENTS, MEASUREMENTS, MONITOR, HEALTH)
+SIGNALS = b"streamcs/signals/v1/"
+TOPICS = (WINDOWS, COEFFICIENTS, MEASUREMENTS, MONITOR, HEALTH, SIGNALS)
 TOPIC_OF = {"samples": WINDOWS, "coefficients": COEFFICIENTS, "measurements": MEASUREMENTS}
 
 MAX_PART_BYTES = 8 * 2**20

@@ -183,7 +183,7 @@ def decode_block(
     data: bytes, sample_index: int, *, name: str = ""
 ) -> tuple[StreamInfo, list[Window]]:
     """A block's stream info and windows. Raises one of `BAD_DATA` if it breaks the format."""
-    reader = quantiser.Reader(_inflate(data))
+    reader = quantiser.Reader(inflate(data))
     size = int.from_bytes(reader.take(4), "little")
     if size > MAX_LAYOUT_BYTES:
         raise Malformed(f"a layout of {size} bytes passes the limit of {MAX_LAYOUT_BYTES}")
@@ -280,7 +280,7 @@ def _rows(
     return support, values, list(map(Band, low.tolist(), high.tolist(), power.round(2).tolist()))
 
 
-def _inflate(data: bytes) -> bytes:
+def inflate(data: bytes) -> bytes:
     inflater = zlib.decompressobj(wbits=-15)
     try:
         plain = inflater.decompress(data, MAX_BYTES)

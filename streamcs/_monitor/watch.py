@@ -4,23 +4,27 @@ import threading
 import time
 from collections import deque
 from contextlib import suppress
-from itertools import chain, islice
+from collections.abc import Iterator
+from itertools import chain, islice, pairwise
 from typing import Any, Generic, TypeVar
 
 import msgspec
 
-from streamcs._formats.frames import Frame
+from streamcs._formats.frames import Frame, FrameHeader
+from streamcs._formats.transmissions import Transmission
 from streamcs._formats.messages import Notice
 from streamcs._monitor.intervals import Integrator, Interval
 from streamcs._monitor.logs import Logs
 from streamcs._monitor.remote import Remote
 from streamcs._monitor.rows import Break, Row, break_between, make_row, moment
 from streamcs._stream import GAP
-from streamcs.blocks._signals.joining import Activity, Signal, SignalMerger
+from streamcs.blocks._signals.detector import Detector, noise_of
+from streamcs.blocks._signals.hills import Slice
 
 KEPT_ROWS, KEPT_INTERVALS, KEPT_SIGNALS = 600, 600, 10_000
 SILENT_SECONDS = 2.0
 _SHOWN_SIGNALS, _SHOWN_MARKS = 60, 20
+_MOST_SLICES, _MOST_RUNS = 64, 8192
 
 Item = TypeVar("Item")
 
@@ -48,14 +52,15 @@ class _Health(msgspec.Struct):
     counters: dict[str, int] = {}
 
 
-def describe(signal: Signal) -> dict[str, Any]:
+def describe(signal: Transmission) -> dict[str, Any]:
     """A signal as the page, its CSV and the events give it."""
     return {
-        "sample_index": signal.start,
+        "sample_index": signal.sample_index,
         "duration": signal.duration,
         "center": signal.center,
         "width": signal.width,
         "power_db": round(signal.power_db, 2),
+        "kind": signal.kind,
     }
 
 
@@ -75,10 +80,10 @@ class Watch:
         self._heard = time.monotonic()
         self._health = (-SILENT_SECONDS, _Health())
         self._gaps = 0
-        self._merger, self._integrator = SignalMerger(), Integrator(interval)
+        self._detector, self._integrator = Detector(), Integrator(interval)
         self._rows: _Recent[Row] = _Recent(KEPT_ROWS)
         self._occupancy: _Recent[msgspec.Raw] = _Recent(KEPT_INTERVALS)
-        self._signals: deque[Signal] = deque(maxlen=KEPT_SIGNALS)
+        self._signals: deque[Transmission] = deque(maxlen=KEPT_SIGNALS)
         self._marks: deque[dict[str, Any]] = deque(maxlen=_SHOWN_MARKS)
 
     def take(self, item: Frame | Notice | None) -> None:
@@ -100,7 +105,7 @@ class Watch:
     def finish(self) -> None:
         """End the signals and the interval that are under way."""
         with self._lock:
-            ended = self._merger.flush()
+            ended = self._detector.flush()
         self._keep(ended, self._integrator.flush())
 
     def since(self, row: int, interval: int) -> tuple[list[Row], list[msgspec.Raw]]:
@@ -108,10 +113,10 @@ class Watch:
         with self._lock:
             return self._rows.since(row), self._occupancy.since(interval)
 
-    def signals(self, limit: int | None = None) -> list[tuple[Signal, bool]]:
+    def signals(self, limit: int | None = None) -> list[tuple[Transmission, bool]]:
         """The newest first, each with whether it is still going on."""
         with self._lock:
-            ongoing = [(signal, True) for signal in self._merger.ongoing[::-1]]
+            ongoing = [(signal, True) for signal in self._detector.ongoing()[::-1]]
             ended = ((signal, False) for signal in reversed(self._signals))
             return list(islice(chain(ongoing, ended), limit))
 
@@ -120,6 +125,7 @@ class Watch:
         heard, health = self._health
         with self._lock:
             marks = list(reversed(self._marks))
+        shown = self.signals(_SHOWN_SIGNALS)
         return {
             "endpoint": self.endpoint,
             "name": self.name,
@@ -132,10 +138,10 @@ class Watch:
             "dropped": health.counters.get("samples_dropped"),
             "marks": marks,
             "signals": [
-                moment(signal.info, signal.start)._asdict()
+                moment(signal.info, signal.sample_index)._asdict()
                 | describe(signal)
-                | {"number": signal.number, "ongoing": ongoing}
-                for signal, ongoing in self.signals(_SHOWN_SIGNALS)
+                | {"number": len(shown) - place, "ongoing": ongoing}
+                for place, (signal, ongoing) in enumerate(shown)
             ],
             "control": self.remote and self.remote.state,
         }
@@ -144,24 +150,9 @@ class Watch:
         header, last = frame.header, self._last
         mark = last and break_between(last.header, header)
         row = make_row(self._rows.count, frame, mark)
-        activity = [
-            Activity(
-                run.sample_index, run.sample_index + run.length, run.low, run.high, run.power_db
-            )
-            for run in header.activity
-            if run.low + 1e-9 < run.high and abs(run.power_db) < 1000
-        ]
-        start, stop = header.sample_index, header.sample_index + header.length
+        start = header.sample_index
         with self._lock:
-            ended = self._merger.add(
-                frame.info,
-                start,
-                stop,
-                activity,
-                gap=GAP in header.flags,
-                noise_db=header.noise_db,
-                ratio=header.ratio,
-            )
+            ended = [t for at in _slices(header) for t in self._detector.add(frame.info, at)]
             self._rows.add(row)
         self._keep(ended, self._integrator.add(frame))
         self._last, self._heard = frame, time.monotonic()
@@ -180,12 +171,12 @@ class Watch:
         more = _tuning(frame) if mark.kind == "retune" else {"cause": mark.cause}
         self._log(mark.kind, index, {**more, "samples_missing": mark.samples})
 
-    def _keep(self, ended: list[Signal], interval: Interval | None) -> None:
+    def _keep(self, ended: list[Transmission], interval: Interval | None) -> None:
         with self._lock:
             self._signals += ended
         for signal in ended:
-            time = moment(signal.info, signal.start).utc
-            self._log("signal", signal.start, {"time": time, **describe(signal)}, signal.info.name)
+            fields = {"time": moment(signal.info, signal.sample_index).utc, **describe(signal)}
+            self._log("signal", signal.sample_index, fields, signal.info.name)
         if interval is None:
             return
         shown = {
@@ -206,6 +197,21 @@ class Watch:
             "sample_index": index,
         }
         self._logs.event(event, common | fields)
+
+
+def _slices(header: FrameHeader) -> Iterator[Slice]:
+    """A frame, divided wherever a band turns on or off."""
+    start, stop = header.sample_index, header.sample_index + header.length
+    runs = [
+        (run.sample_index, run.sample_index + run.length, run)
+        for run in header.activity[:_MOST_RUNS]
+        if run.low + 1e-9 < run.high
+    ]
+    changes = sorted({index for run in runs for index in run[:2] if start < index < stop})
+    noise, gap = noise_of(header.noise_db, header.ratio), GAP in header.flags
+    for first, last in pairwise([start, *changes[:: 1 + len(changes) // _MOST_SLICES], stop]):
+        active = [run for on, off, run in runs if on < last and first < off]
+        yield Slice(first, last, gap and first == start, active, noise)
 
 
 def _tuning(frame: Frame) -> dict[str, Any]:

@@ -30,7 +30,7 @@ class OutputOptions(Options, frozen=True, kw_only=True):
         ),
     ] = None
     output_format: Annotated[
-        Format | None, Option("Format of a pipe, or of the samples in a WAV or SigMF file.")
+        Format | None, Option("Format of a pipe, of split files, or of a WAV or SigMF file's samples.")
     ] = None
     gain_out: Annotated[
         float | Literal["auto"] | None,
@@ -42,8 +42,6 @@ class OutputOptions(Options, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         check_format("--output-format", self.output_format)
-        if self.output is None and self.output_format is not None:
-            raise InputError("--output-format describes an output; give -o too")
         gain = self.gain_out
         if gain not in (None, "auto") and (isinstance(gain, str) or not abs(gain) <= MAX_GAIN_DB):
             raise InputError(f"--gain-out {gain} must be auto or within ±{MAX_GAIN_DB} dB")

@@ -18,7 +18,7 @@ class RecordOptions(Options, frozen=True, kw_only=True):
     record: Annotated[
         Path | None, Option("A sparse recording: only the active bands' coefficients.", "FILE.scs")
     ] = None
-    append: Annotated[bool, Option("Continue the --record file if it exists.")] = False
+    append: Annotated[bool, Option("Continue the --record and --signals files if they exist.")] = False
     rotate_size: Annotated[
         int | None,
         Option("Start a new file for -o and --record at this size.", "BYTES", parse=byte_count),
@@ -35,8 +35,6 @@ class RecordOptions(Options, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.record is not None and Path(self.record).suffix.lower() != ".scs":
             raise InputError(f"--record {self.record} must end in .scs; for samples use -o")
-        if self.append and (self.record is None or self.rotating):
-            raise InputError("--append continues one file; give --record, and no rotation")
         if self.rotate_size is not None and not self.rotate_size >= MIN_PIECE_BYTES:
             raise InputError(f"--rotate-size {self.rotate_size} is below 100k; write it like 500M")
         if self.rotate_time is not None and not self.rotate_time >= MIN_PIECE_SECONDS:

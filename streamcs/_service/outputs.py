@@ -11,12 +11,13 @@ from streamcs._options.bridges import BridgeOptions
 from streamcs._options.output import OutputOptions
 from streamcs._options.publish import DEFAULT_ENDPOINT, PublishOptions
 from streamcs._options.service import RecordOptions
+from streamcs._options.signals import SignalOptions
 from streamcs._service import recordings
 from streamcs._service.config import Config
 from streamcs._service.inputs import Opened
 from streamcs._stream import Chunk, Counters, Sink, StreamInfo, Window
 from streamcs._zmq.endpoints import normalize
-from streamcs.blocks._sinks.files import check_output
+from streamcs.blocks._sinks.files.output import check_folder, check_output
 from streamcs.blocks._sinks.kinds import KINDS, Kind, Run, Server
 
 if TYPE_CHECKING:
@@ -37,6 +38,8 @@ class Outputs:
     def __init__(self, config: Config, inputs: Sequence[str], extra: Sequence[Sink] = ()) -> None:
         self._config, self._extra = config, list(extra)
         self._publish, self._bridges = config[PublishOptions], config[BridgeOptions]
+        self._inputs = inputs
+        self._check_files()
         self._samples, self._sparse = recordings.prepare(
             config[OutputOptions], config[RecordOptions], inputs
         )
@@ -47,10 +50,14 @@ class Outputs:
             if (value := getattr(config[kind.group], kind.option)) is None:
                 continue
             if kind.value == "file":
-                check_output(value, inputs=inputs, force=config[OutputOptions].force)
-                self._files.append(recordings.FileOutput(value, partial(self._open_kind, kind)))
+                may_exist = config[OutputOptions].force or config[RecordOptions].append
+                check_output(value, inputs=inputs, force=may_exist)
+            elif kind.value == "folder":
+                check_folder(value)
             else:
                 self.served[kind] = value
+                continue
+            self._files.append(recordings.FileOutput(value, partial(self._open_kind, kind)))
         self.recordings = [file for file in (self._samples, *self._files) if file is not None]
         self.publisher: Publisher | None = None
         #: Samples processed, samples rejected and windows, as of the last write that began.
@@ -59,6 +66,8 @@ class Outputs:
         self.joined_at = 0.0
         #: By the name of each one's option.
         self.servers: dict[str, Server] = {}
+        #: The recording that is read, for the list of transmissions.
+        self.input = ""
         self._live, self._tuner = False, None
         self._sinks: list[Sink] = []
         self._busy: Sink | None = None
@@ -67,6 +76,16 @@ class Outputs:
         self._bridged = bool(self.served)
         self.publishing = self._check()
         self.endpoint = self._publish.publish or DEFAULT_ENDPOINT
+
+    def _check_files(self) -> None:
+        output, record = self._config[OutputOptions], self._config[RecordOptions]
+        signals = self._config[SignalOptions]
+        if output.output_format is not None and not (output.output or signals.split):
+            raise InputError("--output-format describes an output; give -o too")
+        if record.append and not signals.signals and (record.record is None or record.rotating):
+            raise InputError("--append continues one file; give --record, and no rotation")
+        if signals.signals is not None and signals.signals == output.output:
+            raise InputError(f"-o and --signals both write to {output.output}; move one")
 
     def _check(self) -> bool:
         """Whether to publish; refuses outputs that contradict each other."""
@@ -100,6 +119,10 @@ class Outputs:
         tuner = opened.origin if bridges.rtl_tcp_tuning == "first" else None
         if tuner is not None and not hasattr(tuner, "set_gain"):
             raise InputError("--rtl-tcp-tuning needs a radio; this input cannot be tuned")
+        if (signals := self._config[SignalOptions]).split is not None:
+            from streamcs.blocks._signals.cutting import Cutter
+
+            Cutter(signals.split_rate).check(opened.stream.info)
         return channel, tuner
 
     def open(self, opened: Opened, window: int) -> None:
@@ -132,8 +155,10 @@ class Outputs:
             recording.repeatable = not live and opened.origin.length is not None
 
     def _open_kind(self, kind: Kind, info: StreamInfo) -> Sink:
-        run = Run(info, self._live, self._config[OutputOptions], self._tuner)
-        return kind.open(self._config[kind.group], run)
+        config, read = self._config, recordings.files_of_inputs(self._inputs)
+        run = Run(info, self._live, config[OutputOptions], self._tuner)
+        run = run._replace(input=self.input, spared=read, append=config[RecordOptions].append)
+        return kind.open(config[kind.group], run)
 
     def create_files(self, info: StreamInfo) -> None:
         for recording in self.recordings:

@@ -44,7 +44,7 @@ class FileOutput(Sink):
         #: Why it is not being written, or None while it is.
         self.failure: str | None = None
         self._refused = 0
-        self._piece: SparseSink | GatheringFileSink | None = None
+        self.piece: SparseSink | GatheringFileSink | None = None
         self._retry_at = 0.0
 
     def create(self, info: StreamInfo) -> None:
@@ -75,11 +75,11 @@ class FileOutput(Sink):
 
     @property
     def samples_lost(self) -> int:
-        return self._refused + (self._piece.samples_lost if self._piece else 0)
+        return self._refused + (self.piece.samples_lost if self.piece else 0)
 
     def follow(self, piece: "SparseSink | GatheringFileSink") -> Sink:
         """Count what this sink holds back and then loses. The one before it must be closed."""
-        self._refused, self._piece = self.samples_lost, piece
+        self._refused, self.piece = self.samples_lost, piece
         return piece
 
     def close(self) -> None:
@@ -116,8 +116,7 @@ def prepare(
     size, budget = record.rotate_size, None
     if record.disk_budget is not None:
         size = size or record.disk_budget // _PIECES_IN_A_BUDGET
-        spared = [file.resolve() for name in inputs for file in input_files(Path(name))]
-        budget = Budget(record.disk_budget, size, list(series.values()), spared)
+        budget = Budget(record.disk_budget, size, list(series.values()), files_of_inputs(inputs))
 
     def samples(path: Path, info: StreamInfo | None = None) -> Sink:
         gathers = info and written and written.repeatable and not (series or is_pipe(path))
@@ -127,12 +126,13 @@ def prepare(
         return written.follow(sink) if written and isinstance(sink, GatheringFileSink) else sink
 
     def sparse(path: Path, info: StreamInfo) -> Sink:
-        from streamcs.blocks._sinks.sparse import SparseSink
+        from streamcs.blocks._sinks.sparse import SparseSink, carry_on
 
         assert recorded is not None
-        return recorded.follow(
-            SparseSink(path, force=output.force, append=record.append, info=info)
-        )
+        sink = SparseSink(path, force=output.force, append=record.append, info=info)
+        if isinstance(recorded.piece, SparseSink):
+            carry_on(sink, recorded.piece)
+        return recorded.follow(sink)
 
     def recording(path: Path | None, make: Callable[[Path, StreamInfo], Sink]) -> FileOutput | None:
         if path is None:
@@ -151,6 +151,10 @@ def prepare(
     written = recorded = None
     written, recorded = recording(output.output, samples), recording(record.record, sparse)
     return written, recorded
+
+
+def files_of_inputs(inputs: Sequence[str]) -> list[Path]:
+    return [file.resolve() for name in inputs for file in input_files(Path(name))]
 
 
 def is_pipe(path: Path) -> bool:

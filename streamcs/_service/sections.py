@@ -11,6 +11,7 @@ from streamcs._options.publish import PublishOptions, SubscribeOptions
 from streamcs._options.radio import RadioOptions
 from streamcs._options.service import RecordOptions, ServiceOptions
 from streamcs._options.settings import Settings
+from streamcs._options.signals import SearchOptions, SignalOptions
 
 
 class Section(NamedTuple):
@@ -26,6 +27,7 @@ _CHAIN = (
     Section("Receiver", Settings),
     Section("Files", OutputOptions),
     Section("Files", RecordOptions),
+    Section("Transmissions", SignalOptions),
     Section("ZeroMQ", PublishOptions),
     Section("Other programs", BridgeOptions),
 )
@@ -41,6 +43,13 @@ CAPTURE = (
     *_CHAIN,
     Section("Running", InputOptions, ("count", "duration")),
     Section("Running", ServiceOptions, ("stats", "metrics", "control")),
+)
+SIGNALS = (
+    Section("Search", SearchOptions),
+    Section("Outputs", SignalOptions),
+    Section("Outputs", OutputOptions, ("output_format", "gain_out", "force")),
+    Section("Input", InputOptions, ("sample_rate", "center_frequency", "format")),
+    Section("Receiver", Settings),
 )
 ARCHIVE = (
     Section("Archive", ArchiveOptions),

@@ -5,6 +5,7 @@ from streamcs._options.output import OutputOptions
 from streamcs._options.publish import PublishOptions
 from streamcs._options.service import ServiceOptions
 from streamcs._options.settings import Settings
+from streamcs._options.signals import SignalOptions
 from streamcs._options.unused import warn_of_keep_all, warn_of_seed, warn_unused
 from streamcs._service.config import Config
 from streamcs._service.outputs import Outputs
@@ -20,8 +21,11 @@ def warn_of_unused(config: Config, outputs: Outputs, plan: Plan | None) -> None:
             if name in config.values:
                 warn_unused(f"--{name.replace('_', '-')}", when, remedy)
 
-    if config[OutputOptions].output is None and config[BridgeOptions].rtl_tcp is None:
+    split = config[SignalOptions].split
+    if not (config[OutputOptions].output or split or config[BridgeOptions].rtl_tcp):
         warn("gain_out", "without -o or --rtl-tcp")
+    if split is None:
+        warn("split_rate split_budget", "without --split")
     if not outputs.publishing:
         named = service.control is not None or service.metrics is not None
         warn("queue key" if named else "name queue key", "without a publisher", "give --publish")

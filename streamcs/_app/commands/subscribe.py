@@ -10,6 +10,7 @@ import msgspec
 
 from streamcs._app.flags import collect, flags
 from streamcs._app.main import endings, terminate
+from streamcs._errors import InputError
 from streamcs._options.output import OutputOptions
 from streamcs._options.publish import DEFAULT_ENDPOINT, SubscribeOptions
 from streamcs._options.unused import warn_unused
@@ -31,6 +32,8 @@ def command(endpoint: str, quiet: bool, **values: Any) -> None:
     sends coefficients or measurements, the windows are rebuilt here.
     """
     output, options = collect(OutputOptions, values), collect(SubscribeOptions, values)
+    if output.output_format is not None and output.output is None:
+        raise InputError("--output-format describes an output; give -o too")
     if output.gain_out is not None and output.output is None:
         warn_unused("--gain-out", "without -o")
 

@@ -1,4 +1,8 @@
-"""From bands to transmissions.
+"""From bands to transmissions, for lists, split files, annotations, the monitor and ``archive``.
 
-`joining` merges the bands that touch in frequency and time, for the monitor and for ``archive``.
+The `detector` divides each window's bands into `hills`, and follows those through time as `tracks`.
+When a track has ended, `relations` says whether it is a part or a product of a stronger one, and
+`rows` describes it. Both look at its `waveform`, for what is finer than a window or a band.
+
+`cutting` takes a transmission's samples out of the stream, through `resampling`.
 """

@@ -5,11 +5,14 @@ To add one, declare its option, write a module of the option's name in this fold
 """
 
 import importlib
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from streamcs._options.bridges import BridgeOptions
 from streamcs._options.declare import Options
 from streamcs._options.output import OutputOptions
+from streamcs._options.signals import SignalOptions
 from streamcs._stream import Sink, StreamInfo
 
 
@@ -21,6 +24,11 @@ class Run(NamedTuple):
     output: OutputOptions
     tuner: Any
     """The input, if clients may tune it; otherwise None."""
+    input: str = ""
+    """The absolute path of the input, if it is a recording."""
+    spared: Sequence[Path] = ()
+    """Files that are being read, and must not be deleted."""
+    append: bool = False
 
 
 class Server(Sink):
@@ -38,10 +46,10 @@ class Kind(NamedTuple):
     option: str
     group: type[Options]
     """Where the option is declared. `open_sink` gets the whole group."""
-    value: Literal["file", "endpoint", "address"]
-    """A file is checked, created and allowed to fail as ``--record`` is, and turns the default
-    publisher off. The sink of a ZeroMQ endpoint or a HOST:PORT address is a `Server`: it gets
-    the range of ``--extract``, and ``--wait-for`` counts its clients."""
+    value: Literal["file", "folder", "endpoint", "address"]
+    """A file or folder is checked, created and allowed to fail as ``--record`` is, and turns the
+    default publisher off. The sink of a ZeroMQ endpoint or a HOST:PORT address is a `Server`:
+    it gets the range of ``--extract``, and ``--wait-for`` counts its clients."""
 
     @property
     def flag(self) -> str:
@@ -53,6 +61,8 @@ class Kind(NamedTuple):
 
 
 KINDS = [
+    Kind("signals", SignalOptions, "file"),
+    Kind("split", SignalOptions, "folder"),
     Kind("gnuradio", BridgeOptions, "endpoint"),
     Kind("rtl_tcp", BridgeOptions, "address"),
 ]

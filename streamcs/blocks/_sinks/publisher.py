@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from streamcs._errors import InputError, StreamcsError
-from streamcs._formats import messages
+from streamcs._formats import messages, transmissions
 from streamcs._formats.frames import FrameWriter
 from streamcs._formats.messages import (
     COEFFICIENTS,
@@ -24,17 +24,20 @@ from streamcs._formats.messages import (
     MEASUREMENTS,
     MONITOR,
     SAMPLE,
+    SIGNALS,
     WINDOWS,
     Notice,
     Reason,
     to_json,
 )
 from streamcs._formats.sparse import BlockWriter, is_encodable
+from streamcs._formats.transmissions import Transmission
 from streamcs._options.keywords import from_keywords
 from streamcs._options.publish import DEFAULT_ENDPOINT, PublishOptions
 from streamcs._stream import Chunk, Sink, Window
 from streamcs._zmq.outlet import Outlet
 from streamcs._zmq.ticker import Ticker
+from streamcs.blocks._signals.detector import Detector
 
 _TICK_SECONDS = 0.01
 #: The longest that a frame, or a block of quiet windows, waits to fill.
@@ -72,6 +75,7 @@ class Publisher(Sink):
         self._awaited = self._options.wait_for
         self._block: tuple[BlockWriter, dict[str, Any], float] | None = None
         self._frame: tuple[FrameWriter, dict[str, Any], float] | None = None
+        self._detector: Detector | None = None
         self._health: dict[str, Any] | None = None
         self._gap = self._closed = False
         self._chores_due = 0.0
@@ -119,6 +123,11 @@ class Publisher(Sink):
                     self._add_to_block(window)
                 if MONITOR in wanted:
                     self._add_to_frame(window)
+                if SIGNALS in wanted:
+                    self._detector = self._detector or Detector()
+                    self._send_rows(self._detector.add_window(window))
+                else:
+                    self._detector = None
             finally:  # even after Ctrl-C, the end's totals must cover all that may have gone out
                 position.advance(window.sample_index, window.length)
             if time.monotonic() >= self._chores_due:
@@ -168,6 +177,7 @@ class Publisher(Sink):
             try:
                 self._send_block()
                 self._send_frame()
+                self._send_rows(self._detector.flush() if self._detector else [])
                 self._chores()
             except BaseException:
                 reason = "failed"
@@ -234,6 +244,11 @@ class Publisher(Sink):
         self._frame[0].add(window)
         if self._frame[0].full:
             self._send_frame()
+
+    def _send_rows(self, ended: list[Transmission]) -> None:
+        for found in ended:
+            header = self._position.envelope() | {"signal": transmissions.row(found.info.name, found)}
+            self._outlet.send(SIGNALS, to_json(header))
 
     def _send_block(self) -> None:
         if self._block and self._block[0].windows:

@@ -11,15 +11,19 @@ from pathlib import Path
 import msgspec
 
 from streamcs._errors import InputError, StreamcsError
-from streamcs._formats import scs
+from streamcs._formats import scs, sparse_list
 from streamcs._formats.sparse import BlockWriter
+from streamcs._formats.transmissions import Transmission
 from streamcs._stream import Sink, StreamInfo, Window
 from streamcs._zmq.ticker import Ticker
+from streamcs.blocks._signals.detector import Detector, slice_of
+from streamcs.blocks._signals.hills import Slice
 from streamcs.blocks._sinks.files.output import Name, check_output, write_error
 
 #: The most that a kill can cost, in stream time and by the clock, and so the most in one block.
 _BLOCK_SECONDS = 0.6
 _TICK_SECONDS = 0.1
+_ROWS_IN_A_BLOCK = 256
 
 
 class SparseSink(Sink):
@@ -45,6 +49,12 @@ class SparseSink(Sink):
         self._due = 0.0
         self._size = self._stored = self._end = self._shift = 0
         self._resuming = False
+        self._detector, self._info = Detector(), info
+        self._slices: list[Slice] = []
+        self._ended: list[Transmission] = []
+        #: The offset of the list's last block, or 0; None if the file can have no whole list.
+        self._listed: int | None = 0
+        self._follows: int | None = None
         self._descriptor = self._open(force or append)
         try:
             if append:
@@ -78,6 +88,7 @@ class SparseSink(Sink):
                 self._block = BlockWriter(window.info, window.sample_index)
                 self._due = time.monotonic() + _BLOCK_SECONDS
             self._block.add(window)
+            self._slices.append(slice_of(window))
             if self._block.full or self._block.length >= _BLOCK_SECONDS * window.sample_rate:
                 self._flush()
             else:
@@ -92,6 +103,8 @@ class SparseSink(Sink):
             try:
                 self._raise_from_ticker()
                 self._flush()
+                with suppress(StreamcsError):  # a search can do without the list
+                    self._store_list(self._detector.ongoing())
             finally:
                 self.samples_lost = self._accepted - self._stored
                 descriptor, self._descriptor = self._descriptor, -1
@@ -117,10 +130,13 @@ class SparseSink(Sink):
 
     def _resume(self) -> None:
         """Carry on after the last whole block; what a kill left of another is cut off."""
-        if last := scs.Container(self._descriptor, self.path, strict=True).last():
+        container = scs.Container(self._descriptor, self.path, strict=True)
+        if last := container.last():
             self._size, self._resuming = last.end, last.samples_before + last.length > 0
             self._stored = last.samples_before + last.length
             self._end = last.sample_index + last.length
+            if self._resuming:
+                self._listed = last.offset if sparse_list.find(container) else None
 
     def _raise_from_ticker(self) -> None:
         error, self._ticker.error = self._ticker.error, None
@@ -132,21 +148,39 @@ class SparseSink(Sink):
             self._flush()
 
     def _flush(self) -> None:
-        block, self._block = self._block, None
+        (block, slices), self._block, self._slices = (self._block, self._slices), None, []
         if block is None or not block.windows:
             return
         # Indices in a file only go up. Moved windows keep their true times.
         if self._resuming or block.sample_index + self._shift < self._end:
             self._shift = max(0, self._end - block.sample_index)
             block.mark_gap()
+            slices[0] = slices[0]._replace(gap=True)
         if self._shift:
             start = block.info.time_ns(-self._shift)
             block.info = msgspec.structs.replace(block.info, start_time_ns=start)
             block.sample_index += self._shift
+            shift = self._shift
+            slices = [at._replace(start=at.start + shift, stop=at.stop + shift) for at in slices]
         self._append(self._framed(block))
         self._resuming = False
         self._stored += block.length
-        self._end = block.sample_index + block.length
+        self._end, self._info = block.sample_index + block.length, block.info
+        for at in slices if self._listed is not None else ():
+            self._ended += self._detector.add(block.info, at)
+        if len(self._ended) >= _ROWS_IN_A_BLOCK:
+            with suppress(StreamcsError):  # the next windows will meet the full disk too
+                self._store_list(None)
+
+    def _store_list(self, unfinished: list[Transmission] | None) -> None:
+        """With `unfinished`, close it."""
+        ended, previous, self._ended, self._listed = self._ended, self._listed, [], None
+        if previous is None or self._info is None or not self._stored:
+            return
+        offset = self._size
+        body = sparse_list.encode(self._info, previous, ended, unfinished, self._follows)
+        self._append(scs.frame(body, sample_index=self._end, samples_before=self._stored, length=0))
+        self._listed = offset
 
     def _framed(self, block: BlockWriter) -> bytes:
         return scs.frame(
@@ -170,3 +204,9 @@ class SparseSink(Sink):
     def _cut(self) -> None:
         if stat.S_ISREG(os.fstat(self._descriptor).st_mode):
             os.ftruncate(self._descriptor, self._size)
+
+
+def carry_on(piece: SparseSink, closed: SparseSink) -> None:
+    """Have a new piece of a series list the transmissions that were on when the last one ended."""
+    if closed._listed and not closed._shift and not piece._stored:
+        piece._detector, piece._follows = closed._detector, closed._end

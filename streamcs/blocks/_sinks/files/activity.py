@@ -1,94 +1,77 @@
-"""Turns each window's active bands into SigMF annotations, one for each burst."""
+"""SigMF annotations: one for each transmission, and for gaps and invalid stretches."""
 
-from collections import deque
-from collections.abc import Iterator
-from dataclasses import dataclass
+import heapq
+from collections.abc import Iterable, Iterator
+from itertools import count
 from typing import Any
 
-from streamcs._stream import Band
+from streamcs._formats.transmissions import Transmission
+from streamcs._stream import Window
+from streamcs.blocks._signals.detector import Detector
 
-_MAX_WAITING = 1000
-
-
-@dataclass(slots=True)
-class _Mark:
-    label: str
-    start: int
-    stop: int | None = None
-    low: float = 0.0
-    high: float = 0.0
-    comment: str | None = None
-
-    def fields(self, now: int) -> dict[str, Any]:
-        edges = {"core:freq_lower_edge": self.low, "core:freq_upper_edge": self.high}
-        return {
-            "core:sample_start": self.start,
-            "core:sample_count": (now if self.stop is None else self.stop) - self.start,
-            **(edges if self.low < self.high else {}),
-            "core:label": self.label,
-            "core:comment": self.comment,
-        }
+Fields = dict[str, Any]
+_START, _COUNT = "core:sample_start", "core:sample_count"
+_COMMENTS = {"dc": "the radio's DC spike", "image": "an I/Q image", "spur": "a spur"}
 
 
-def _ranges(bands: tuple[Band, ...]) -> list[tuple[float, float]]:
-    """The bands, with neighbours joined."""
-    ranges: list[tuple[float, float]] = []
-    for low, high in sorted([(band.low, band.high) for band in bands]):
-        if ranges and low - ranges[-1][1] < 0.01 * (high - low):
-            ranges[-1] = ranges[-1][0], high
-        else:
-            ranges.append((low, high))
-    return ranges
+def annotation(found: Transmission, start: int, length: int, zero: float = 0.0) -> Fields:
+    """At these positions in the file, with frequencies counted from `zero`."""
+    return {
+        _START: start,
+        _COUNT: length,
+        "core:freq_lower_edge": found.low - zero,
+        "core:freq_upper_edge": found.high - zero,
+        "core:label": "activity",
+        "core:comment": _COMMENTS.get(found.kind),
+    }
 
 
 class Activity:
     """SigMF wants annotations in order of their start, so those that have ended wait for earlier
-    ones. When too many wait, the bursts that hold them up are split. Positions count samples."""
+    ones: a minute at the most. Positions count the file's samples."""
 
     def __init__(self) -> None:
-        self._waiting: deque[_Mark] = deque()
-        self._open: list[tuple[float, float, _Mark]] = []
-        self._ranges: list[tuple[float, float]] = []
-        self._events: dict[str, _Mark] = {}
+        self._detector = Detector()
+        self._waiting: list[tuple[int, int, Fields]] = []
+        self._numbers = count()
+        self._events: dict[str, Fields] = {}
+        self._to_position = 0
 
-    def event(self, label: str, start: int, stop: int, comment: str | None = None) -> None:
+    def restart(self, window: Window, position: int) -> None:
+        """A capture starts with this window."""
+        self._wait(self._annotations(self._detector.flush()))
+        self._to_position = position - window.sample_index
+
+    def add(self, window: Window) -> None:
+        if ended := self._detector.add_window(window):
+            self._wait(self._annotations(ended))
+
+    def event(self, label: str, start: int, stop: int, comment: str) -> None:
         """Mark a stretch of the whole span; one that continues the last of its label extends it."""
         last = self._events.get(label)
-        if last and last.stop == start < stop:
-            last.stop = stop
-        else:
-            self._events[label] = _Mark(label, start, stop, comment=comment)
-            self._waiting.append(self._events[label])
-
-    def update(self, position: int, bands: tuple[Band, ...]) -> None:
-        """From `position` on, these bands are active."""
-        ranges = _ranges(bands)
-        if ranges and len(self._waiting) > _MAX_WAITING + len(ranges):
-            self.update(position, ())
-        if ranges == self._ranges:
+        if last and last[_START] + last[_COUNT] == start < stop:
+            last[_COUNT] = stop - last[_START]
             return
-        before, self._open, self._ranges = deque(self._open), [], ranges
-        for low, high in ranges:
-            while before and before[0][1] <= low:
-                before.popleft()[2].stop = position
-            if before and before[0][0] < high:
-                mark = before.popleft()[2]
-                mark.low, mark.high = min(mark.low, low), max(mark.high, high)
-            else:
-                mark = _Mark("activity", position, None, low, high)
-                self._waiting.append(mark)
-            self._open.append((low, high, mark))
-        for *_, mark in before:
-            mark.stop = position
+        fields = {_START: start, _COUNT: stop - start, "core:label": label, "core:comment": comment}
+        self._events[label] = fields
+        self._wait([fields])
 
-    def finished(self, now: int) -> Iterator[dict[str, Any]]:
+    def finished(self, now: int) -> Iterator[Fields]:
         """Take out the annotations that can no longer change or be preceded."""
         waiting = self._waiting
-        while waiting and (stop := waiting[0].stop) is not None and stop < now:
-            yield waiting.popleft().fields(now)
-        if len(waiting) > 2 * _MAX_WAITING:
-            self._events.clear()
+        horizon = self._detector.horizon + self._to_position if waiting else 0
+        while waiting and waiting[0][0] <= horizon and waiting[0][0] + waiting[0][2][_COUNT] < now:
+            yield heapq.heappop(waiting)[2]
 
-    def unfinished(self, now: int) -> list[dict[str, Any]]:
+    def unfinished(self, now: int) -> list[Fields]:
         """The rest, as they would be if the recording ended `now`."""
-        return [mark.fields(now) for mark in self._waiting if mark.start < now]
+        rest = [fields for *_, fields in sorted(self._waiting)]
+        rest += self._annotations(self._detector.ongoing())
+        return sorted((fields for fields in rest if fields[_START] < now), key=lambda f: f[_START])
+
+    def _annotations(self, ended: Iterable[Transmission]) -> list[Fields]:
+        return [annotation(t, t.sample_index + self._to_position, t.length) for t in ended]
+
+    def _wait(self, annotations: Iterable[Fields]) -> None:
+        for fields in annotations:
+            heapq.heappush(self._waiting, (fields[_START], next(self._numbers), fields))

@@ -30,6 +30,15 @@ def check_output(path: Name, *, inputs: Iterable[Name] = (), force: bool = False
         raise InputError(f"cannot write {path}: {error.strerror}; choose another name") from None
 
 
+def check_folder(path: Path) -> None:
+    """Refuse a place where the folder cannot be made or written."""
+    there = next(each for each in (path, *path.absolute().parents) if os.path.lexists(each))
+    if not there.is_dir():
+        raise InputError(f"--split {path}: {there} is not a folder; give another name")
+    if not os.access(there, os.R_OK | os.W_OK | os.X_OK):
+        raise InputError(f"cannot write {path}: permission denied; choose another place")
+
+
 def _identity(path: Path, standard: int) -> tuple[int, int] | None:
     try:
         status = os.fstat(standard) if str(path) == "-" else path.stat()
@@ -59,7 +68,7 @@ def write_error(path: Name, error: OSError) -> StreamcsError:
 class Output:
     """A file or pipe with no buffer of ours: what `write` returned from survives a kill."""
 
-    def __init__(self, path: Path, force: bool) -> None:
+    def __init__(self, path: Path, force: bool, *, append: bool = False) -> None:
         piped = str(path) == "-"
         self.name = "standard output" if piped else str(path)
         self.size = 0
@@ -68,11 +77,14 @@ class Output:
                 self._fd = os.dup(1)
             else:
                 replacing = force or (path.exists() and not path.is_file())
-                flags = os.O_WRONLY | os.O_CREAT | (os.O_TRUNC if replacing else os.O_EXCL)
+                existing = 0 if append else os.O_TRUNC if replacing else os.O_EXCL
+                flags = os.O_WRONLY | os.O_CREAT | existing
                 self._fd = os.open(path, flags, 0o666)
         except OSError as error:
             raise StreamcsError(f"cannot create {self.name}: {error.strerror}") from None
         self.seekable = not piped and stat.S_ISREG(os.fstat(self._fd).st_mode)
+        if append and self.seekable:
+            self.size = os.lseek(self._fd, 0, os.SEEK_END)
 
     def write(self, data: bytes) -> None:
         """Append all of `data`, or to a file none of it. A closed pipe is a BrokenPipeError."""

@@ -39,7 +39,7 @@ class SigmfWriter:
 
     def _start_capture(self, window: Window, gap: bool) -> None:
         position, missing = self._pair.count, window.sample_index - self._next
-        self._activity.update(position, ())
+        self._activity.restart(window, position)
         if gap and self._annotating:
             amount = missing if missing > 0 else "an unknown number of"
             self._activity.event("gap", position, position, f"{amount} samples are missing here")
@@ -63,14 +63,14 @@ class SigmfWriter:
 
     def _annotate(self, window: Window, position: int) -> None:
         activity, end = self._activity, position + window.length
-        activity.update(position, window.bands)
+        activity.add(window)
         if INVALID in window.flags:
             activity.event("invalid", position, end, "the input held NaN or Inf; these are zeros")
         for fields in activity.finished(end):
             self._pair.annotate(fields)
             if self._annotating and self._pair.size > MAX_METADATA_BYTES // 2:
                 log.warning("%s is full of annotations; no more are added", self._path)
-                activity.update(end, ())
+                activity.restart(window, position)
                 self._annotating = False
 
     def close(self) -> None:

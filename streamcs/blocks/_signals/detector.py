@@ -1,0 +1,256 @@
+"""Finds the transmissions of a stream as it goes, in bounded memory.
+
+detector = Detector()
+for window in receiver:
+    ended = detector.add_window(window)
+ended = detector.flush()
+"""
+
+import copy
+import math
+from operator import attrgetter
+
+from streamcs._formats.transmissions import Kind, Transmission
+from streamcs._stream import GAP, StreamInfo, Window
+from streamcs.blocks._signals import hills, rows
+from streamcs.blocks._signals.hills import Grid, Hill, Slice
+from streamcs.blocks._signals.relations import Judge
+from streamcs.blocks._signals.tracks import Track
+from streamcs.blocks._signals.waveform import Recent
+
+LONGEST_SECONDS = 60.0
+PAUSE_SECONDS = 0.02
+"""The pulses of one message are closer than this: of rtl_433's sensors, few pause for over 12 ms."""
+_PAUSE_SHARE, LONGEST_PAUSE_SECONDS = 0.1, 0.5
+"""What has lasted long may pause for this share of its time so far, as speech and fading do."""
+_LEAST_EVIDENCE = 50.0
+"""A track's energy over the noise density. Noise that passes for a band reaches about 10."""
+_STEADY_SECONDS = 1.0
+_BATCH_SLICES, _BATCH_SECONDS = 64, 0.05
+_MOST_TRACKS = 256
+_MOST_LEADERS = 6
+"""A track is compared with the strongest so many at its time."""
+_SLICES_FOR_A_LOOK, _MOST_LOOKS = 8, 256
+"""A look at a track's waveform costs as much as so many slices, and so many can be saved up. A
+hopper's tracks are too many, and keep the edges of their windows."""
+
+
+def noise_of(noise_db: float | None, ratio: float) -> float:
+    """For a `Slice`."""
+    known = noise_db is not None and abs(noise_db) < 1000
+    return ratio * 10 ** (noise_db / 10) if noise_db is not None and known else 0.0
+
+
+def slice_of(window: Window) -> Slice:
+    start, bands, gap = window.sample_index, window.bands, GAP in window.flags
+    if not bands:
+        return Slice(start, start + window.length, gap, bands, 0.0)
+    noise = noise_of(window.noise_db, window.ratio)
+    return Slice(start, start + window.length, gap, bands, noise, window.coefficients)
+
+
+class Detector:
+    """Takes a stream in order, and hands back each transmission soon after it has ended.
+
+    One that goes on is handed back every `longest_seconds`. A gap or a retune ends them all.
+    """
+
+    def __init__(self, longest_seconds: float = LONGEST_SECONDS) -> None:
+        self._longest_seconds = longest_seconds
+        self._stretch: _Stretch | None = None
+        self._info: StreamInfo | None = None
+        self._waiting: list[Slice] = []
+        self._first = self._end = self._due = 0
+
+    def add_window(self, window: Window) -> list[Transmission]:
+        return self.add(window.info, slice_of(window))
+
+    def add(self, info: StreamInfo, at: Slice) -> list[Transmission]:
+        ended = []
+        if at.gap or at.start != self._end or (info is not self._info and info != self._info):
+            ended = self.flush()
+            self._first = self._due = at.start
+        self._info, self._end = info, at.stop
+        if at.bands and not (self._stretch and self._stretch.fits(at)):
+            ended += self.flush()
+            self._stretch = _Stretch(info, at, self._first, self._longest_seconds)
+        if self._stretch and (at.bands or self._waiting or self._stretch.busy):
+            self._waiting.append(at)
+            if len(self._waiting) >= _BATCH_SLICES or at.stop >= self._due:
+                self._due = at.stop + round(_BATCH_SECONDS * info.sample_rate)
+                waiting, self._waiting = self._waiting, []
+                ended += self._stretch.take(waiting)
+        return ended
+
+    def flush(self) -> list[Transmission]:
+        """End every transmission, as at the end of the stream."""
+        stretch, waiting = self._stretch, self._waiting
+        self._stretch, self._waiting = None, []
+        return stretch.take(waiting) + stretch.finish(self._end) if stretch else []
+
+    def ongoing(self) -> list[Transmission]:
+        """What `flush` would give now."""
+        twin = copy.copy(self)
+        twin._stretch = self._stretch and self._stretch.copy()
+        return twin.flush()
+
+    @property
+    def horizon(self) -> int:
+        """No transmission that is still to come starts before this sample."""
+        starts = [track.start for track in self._stretch.unlisted] if self._stretch else []
+        return min([*starts, self._waiting[0].start if self._waiting else self._end])
+
+
+class _Stretch:
+    """The tracks of an unbroken part of the stream, which began at sample `first`."""
+
+    def __init__(self, info: StreamInfo, at: Slice, first: int, longest_seconds: float) -> None:
+        self._info, self._first = info, first
+        self._grid = Grid.of(info, max(at.bands, key=lambda band: band.high - band.low))
+        self._longest = longest_seconds * info.sample_rate
+        self._pause = PAUSE_SECONDS * info.sample_rate
+        if at.coefficients is not None:  # a slow stream's pause of one window is the least there is
+            self._pause = max(self._pause, at.coefficients.length)
+        self._open: list[Track] = []
+        self._ended: list[Track] = []
+        self._listed: list[Track] = []
+        self._recent = Recent()
+        self._looks = float(_MOST_LOOKS)
+        self._count = 0
+        self._spike = 0.0
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._open or self._ended)
+
+    @property
+    def unlisted(self) -> list[Track]:
+        return self._open + self._ended
+
+    def fits(self, at: Slice) -> bool:
+        """False if the bands have changed, or those seen so far were cut short by ``--extract``."""
+        band, width = at.bands[len(at.bands) // 2], self._grid.width
+        whole = at.coefficients is not None and at.coefficients.bands == self._grid.count
+        return whole or (at.coefficients is None and band.high - band.low < 1.01 * width)
+
+    def copy(self) -> "_Stretch":
+        twin = copy.copy(self)
+        twin._open, twin._ended, twin._listed = (
+            [track.copy() for track in tracks] for tracks in (self._open, self._ended, self._listed)
+        )
+        twin._recent = self._recent.copy()
+        return twin
+
+    def take(self, slices: list[Slice]) -> list[Transmission]:
+        found = []
+        for at, its_hills in zip(slices, hills.find(slices, self._grid), strict=True):
+            if its_hills:
+                self._recent.add(at)
+                self._follow(at, its_hills)
+            self._looks = min(self._looks + 1 / _SLICES_FOR_A_LOOK, _MOST_LOOKS)
+            self._end_tracks(at.stop)
+            if self._ended and self._ended[0].alive_until < at.stop:
+                found += self._list(at.stop)
+        return found
+
+    def finish(self, end: int) -> list[Transmission]:
+        for track in self._open:
+            track.open_end = track.stop == end
+        self._ended, self._open = self.unlisted, []
+        return self._list(math.inf)
+
+    def _follow(self, at: Slice, found: list[Hill]) -> None:
+        leaders: dict[int, Track] = {}
+        for hill in found:
+            track, least = None, math.inf
+            for other in self._open:
+                if hill.low <= other.high + 1 and (mismatch := other.mismatch(hill)) < least:
+                    track, least = other, mismatch
+            if track is None:
+                if len(self._open) >= _MOST_TRACKS:
+                    continue
+                track = self._begin(Track(at.start, self._grid.count))
+                track.open_start = at.start == self._first
+            elif at.start - track.start >= self._longest:
+                track.continuing = track.open_end = True
+                self._end(track, at.start)
+                track.stop = at.start
+                track = self._begin(track.sequel(at.start))
+            track.add(hill, at)
+            if (leader := leaders.setdefault(hill.joined, track)) is not track:
+                track.joined[leader.number] = track.joined.get(leader.number, 0) + 1
+        for track in self._open:
+            if track.stop < at.stop and at.start - track.start < self._longest:
+                track.alive_until = at.stop if track.is_hidden(found) else track.alive_until
+
+    def _begin(self, track: Track) -> Track:
+        self._count += 1
+        track.number = self._count
+        self._open.append(track)
+        return track
+
+    def _end(self, track: Track, now: int) -> None:
+        """It waits for one more pause, in which those that it belongs with end too."""
+        self._open.remove(track)
+        track.alive_until = now + math.ceil(self._pause)
+        self._ended.append(track)
+
+    def _end_tracks(self, now: int) -> None:
+        longest = LONGEST_PAUSE_SECONDS * self._info.sample_rate
+        for track in [each for each in self._open if now - each.alive_until > self._pause]:
+            if now - track.alive_until > min(_PAUSE_SHARE * track.seen, longest):
+                self._end(track, now)
+
+    def _list(self, now: float) -> list[Transmission]:
+        """The rows of the tracks that have waited long enough, once each has been given its
+        parts. The weakest go first, so that a part brings its own parts with it."""
+        due = [track for track in self._ended if track.alive_until < now]
+        self._ended = self._ended[len(due) :]
+        others = sorted(self.unlisted + self._listed + due, key=attrgetter("strength"))
+        found = []
+        for track in sorted(due, key=attrgetter("strength")):
+            recent = self._look()
+            kind = self._kind(track, others[others.index(track) + 1 :], recent)
+            if kind is not None:
+                found.append(rows.describe(track, kind, self._info, self._grid, recent))
+        oldest = min((track.start for track in self.unlisted), default=now) - self._pause
+        kept = [track for track in self._listed + due if track.stop >= oldest]
+        self._listed = kept[-_MOST_TRACKS // 4 :]
+        return sorted(found, key=lambda each: (each.sample_index, each.low))
+
+    def _look(self) -> Recent | None:
+        if self._looks < 1:
+            return None
+        self._looks -= 1
+        return self._recent
+
+    def _kind(self, track: Track, stronger: list[Track], recent: Recent | None) -> Kind | None:
+        """None if it gets no row of its own."""
+        judge = Judge(self._info, self._grid, self._pause, recent)
+        if self._is_spike(track, judge.middle):
+            self._spike = max(self._spike, track.level)
+            return "dc"
+        near = [
+            other
+            for other in reversed(stronger)
+            if other.start - self._pause < track.stop and track.start < other.stop + self._pause
+        ]
+        for other in near[:_MOST_LEADERS]:
+            if self._is_spike(other, judge.middle):
+                continue
+            relation = judge.relation(track, other)
+            if relation in ("image", "spur"):
+                return relation
+            if relation is not None:
+                other.absorb(track, with_edges=relation == "part")
+                return None
+        density = track.noise / track.seen * self._grid.count
+        return "signal" if track.energies.sum() >= _LEAST_EVIDENCE * density else None
+
+    def _is_spike(self, track: Track, middle: float) -> bool:
+        """True if it is narrow, at 0 Hz, and no burst. It may be too weak to be seen always."""
+        if track.low < middle - 2 or track.high >= middle + 2 or abs(track.summit + 0.5 - middle) > 1:
+            return False
+        lasting = track.open_start or track.seen > _STEADY_SECONDS * self._info.sample_rate
+        faint = track.strength < hills.VALLEY * track.noise / track.seen
+        return lasting or faint or track.level < 2 * self._spike

@@ -1,0 +1,87 @@
+"""A few bands of the latest windows as a short series in time, straight from their coefficients."""
+
+import copy
+from collections import deque
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcs.blocks._signals.hills import Slice
+from streamcs.cs._arrays import Array
+from streamcs.cs._dictionary import Coefficients, carriers, shared_dictionary
+
+STEPS = 4
+"""Instants for each change that one band can make, so that three bands do not alias."""
+_MOST_WINDOWS, _MOST_ROWS = 1024, 1 << 15
+
+
+class Waveform(NamedTuple):
+    times: Array
+    """Sample indices, ascending. Windows with no active band are left out."""
+    values: Array
+    step: int
+
+
+class Recent:
+    """The coefficients of the latest active windows, in bounded memory."""
+
+    def __init__(self) -> None:
+        self._windows: deque[tuple[int, Coefficients]] = deque()
+        self._rows = 0
+        #: What came before this sample is not known.
+        self._since = 0
+
+    def add(self, at: Slice) -> None:
+        if at.coefficients is None:
+            self._windows.clear()
+            self._rows, self._since = 0, at.stop
+            return
+        self._windows.append((at.start, at.coefficients))
+        self._rows += len(at.coefficients.support)
+        while len(self._windows) > _MOST_WINDOWS or self._rows > _MOST_ROWS:
+            start, old = self._windows.popleft()
+            self._rows, self._since = self._rows - len(old.support), start + old.length
+
+    def between(self, start: int, stop: int, most: int) -> list[tuple[int, Coefficients]]:
+        """The last `most` windows that overlap these samples, each with its first sample."""
+        found = []
+        for item in reversed(self._windows):
+            if item[0] + item[1].length <= start or len(found) == most:
+                break
+            if item[0] < stop:
+                found.append(item)
+        return found[::-1]
+
+    def copy(self) -> "Recent":
+        twin = copy.copy(self)
+        twin._windows = self._windows.copy()
+        return twin
+
+    def knows(self, index: int) -> bool:
+        return bool(self._windows) and index >= self._since
+
+
+def waveform(windows: list[tuple[int, Coefficients]], low: int, high: int) -> Waveform:
+    """What bands `low` to `high` add up to in these windows, of which there is at least one."""
+    times, values, step = [], [], 1
+    for _, group in groupby(windows, lambda item: _shape(item[1])):
+        starts, parts = zip(*group, strict=True)
+        first = parts[0]
+        dictionary = shared_dictionary(first.window, first.bands)
+        step = max(1, first.bands // STEPS)
+        within = np.arange(0, first.length, step)
+        bands = np.arange(max(low, 0), min(high + 1, first.bands))
+        table = np.zeros((len(parts), len(bands), first.values.shape[1]), np.complex64)
+        for rows, part in zip(table, parts, strict=True):
+            a, b = part.support.searchsorted((bands[0], bands[-1] + 1))
+            rows[part.support[a:b] - bands[0]] = part.values[a:b]
+        vectors = dictionary.vectors[: table.shape[2], first.offset + within].astype(np.complex64)
+        turns = carriers(dictionary, bands, first.offset + within).astype(np.complex64)
+        values.append(((table @ vectors) * turns).sum(axis=1).ravel())
+        times.append(np.add.outer(starts, within).ravel())
+    return Waveform(np.concatenate(times), np.concatenate(values), step)
+
+
+def _shape(c: Coefficients) -> tuple[int, ...]:
+    return c.window, c.bands, c.offset, c.length, c.values.shape[1]

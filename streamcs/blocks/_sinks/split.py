@@ -1,0 +1,185 @@
+"""The sink behind ``--split``: a file for each transmission, in a folder of limited size."""
+
+import fcntl
+import os
+import re
+import shutil
+import time
+from collections.abc import Iterable, Sequence
+from contextlib import closing, suppress
+from pathlib import Path
+
+import numpy as np
+
+from streamcs._errors import InputError, StreamcsError
+from streamcs._formats import sigmf
+from streamcs._formats.samples import FORMATS, AutoGain
+from streamcs._formats.transmissions import Transmission
+from streamcs._options.output import OutputOptions
+from streamcs._options.signals import SignalOptions
+from streamcs._stream import Closing, Sink, StreamInfo, Window
+from streamcs.blocks._signals.cutting import Cutter, Splitter, margin, piece_seconds
+from streamcs.blocks._sinks.files import FileSink
+from streamcs.blocks._sinks.files.activity import annotation
+from streamcs.blocks._sinks.files.output import write_error
+from streamcs.blocks._sinks.files.sigmf_pair import SigmfPair, tuning
+from streamcs.blocks._sinks.kinds import Run
+from streamcs.blocks._sinks.rotation import Budget
+
+_NAME = re.compile(
+    rf"(g(\d{{6,}})_(?:\d{{8}}T[\d.]+Z|t[\d.]+)_(?:[\d.]+M|at[-+]\d+)_[\d.]+k)"
+    rf"\.(sigmf-meta|sigmf-data|wav|{'|'.join(FORMATS)})",
+    re.ASCII,
+)
+_DRAFTS = ".streamcs-draft"
+_PIECES_IN_A_BUDGET = 4
+
+
+def stem(number: int, found: Transmission) -> str:
+    """Only numbers, in the form that rtl_433 reads its centre and rate from."""
+    assert found.cutout is not None
+    seconds, fraction = divmod(found.time_ns or 0, 10**9)
+    when = f"t{found.start:.3f}"
+    if found.time_ns is not None and 0 <= seconds < 10**11:
+        when = f"{time.strftime('%Y%m%dT%H%M%S', time.gmtime(seconds))}.{fraction // 10**6:03}Z"
+    where = f"at{found.center:+.0f}"
+    if found.info.center_frequency is not None and found.center > 0:
+        where = f"{_decimal(found.center / 1e6, 6)}M"
+    return f"g{number:06}_{when}_{where}_{_decimal(found.cutout.sample_rate / 1e3, 9)}k"
+
+
+def _decimal(value: float, places: int) -> str:
+    return f"{value:.{places}f}".rstrip("0").rstrip(".")
+
+
+class Folder(Closing):
+    """Files are numbered on from those that are there, and appear only when whole. Only files
+    with such names count towards the budget, and none of `spared` is deleted."""
+
+    def __init__(
+        self, options: SignalOptions, output: OutputOptions, spared: Sequence[Path] = ()
+    ) -> None:
+        assert options.split is not None
+        self.path, self._limit, self._output = options.split, options.split_budget, output
+        self.cutter = Cutter(options.split_rate)
+        self._rate = options.split_rate
+        #: Files written so far.
+        self.count = 0
+        self._lock = self._claim()
+        self._drafts = self.path / _DRAFTS
+        shutil.rmtree(self._drafts, ignore_errors=True)
+        earlier = sorted(
+            {
+                (int(match[2]), f"{match[1]}.{match[3].replace('-data', '-meta')}")
+                for file in os.scandir(self.path)
+                if (match := _NAME.fullmatch(file.name)) and file.is_file(follow_symlinks=False)
+            }
+        )
+        self._number = earlier[-1][0] if earlier else 0
+        self._budget = None
+        if self._limit is not None:
+            self._budget = Budget(self._limit, 0, [], spared)
+            for _, name in earlier:
+                self._budget.count(self.path / name)
+
+    def piece_seconds(self, info: StreamInfo) -> float:
+        """How long a file may last, so that several fit the budget."""
+        if self._limit is None:
+            return piece_seconds(info)
+        width = FORMATS.get(self._output.output_format or "cf32", FORMATS["cs16"]).width
+        seconds = self._limit / _PIECES_IN_A_BUDGET / width / (self._rate or info.sample_rate)
+        return min(piece_seconds(info), max(seconds, 2 * margin(info) / info.sample_rate))
+
+    def add(self, found: Transmission) -> None:
+        """One that has its `cutout`."""
+        assert found.cutout is not None
+        format = self._output.output_format
+        name = stem(self._number + 1, found) + (f".{format}" if format else sigmf.META)
+        try:
+            self._drafts.mkdir(exist_ok=True)
+            (self._write_samples if format else _write_sigmf)(self._drafts / name, found)
+            drafts = sorted(self._drafts.iterdir())  # SigMF's data comes before its metadata
+            if self._budget:
+                self._budget.make_room(sum(draft.stat().st_size for draft in drafts))
+            for draft in drafts:
+                draft.replace(self.path / draft.name)
+        except (OSError, StreamcsError) as error:
+            shutil.rmtree(self._drafts, ignore_errors=True)
+            cause = error if isinstance(error, OSError) else error.__context__
+            if isinstance(cause, OSError):
+                raise write_error(self.path, cause) from None
+            raise
+        self._number, self.count = self._number + 1, self.count + 1
+        if self._budget:
+            self._budget.count(self.path / name)
+
+    def close(self) -> None:
+        lock, self._lock = self._lock, -1
+        if lock >= 0:
+            with suppress(OSError):
+                self._drafts.rmdir()
+            os.close(lock)
+
+    def _claim(self) -> int:
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            descriptor = os.open(self.path, os.O_RDONLY)
+        except OSError as error:
+            raise InputError(f"cannot create {self.path}: {error.strerror}") from None
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(descriptor)
+            raise InputError(
+                f"another program is writing to {self.path}; give --split another folder"
+            ) from None
+        except OSError:  # a file system without locks
+            pass
+        return descriptor
+
+    def _write_samples(self, path: Path, found: Transmission) -> None:
+        assert found.cutout is not None
+        gain_db = self._output.gain_out
+        if gain_db in (None, "auto"):
+            peak = float(np.abs(found.cutout.samples).max())
+            gain_db = float(np.clip(20 * np.log10(AutoGain.PEAK / (peak or 1)), -200, 200))
+        whole_numbers = not str(self._output.output_format).startswith("cf")
+        with FileSink(path, gain_out=gain_db if whole_numbers else None) as sink:
+            sink.write(found.cutout)
+
+
+def _write_sigmf(path: Path, found: Transmission) -> None:
+    cutout, format = found.cutout, FORMATS["cf32"]
+    assert cutout is not None
+    fields = {"core:sample_rate": cutout.sample_rate}
+    with closing(SigmfPair(path, False, format, fields, optional=True)) as pair:
+        index = cutout.sample_index
+        pair.start_capture({"core:global_index": index, **tuning(cutout.info, index)})
+        pair.write(format.encode(cutout.samples))
+        scale = cutout.sample_rate / found.info.sample_rate
+        start = min(max(round(found.sample_index * scale) - index, 0), cutout.length - 1)
+        count = max(1, min(round(found.length * scale), cutout.length - start))
+        zero = found.center if cutout.center_frequency is None else 0.0
+        pair.annotate(annotation(found, start, count, zero))
+
+
+class SplitSink(Sink):
+    def __init__(self, folder: Folder, info: StreamInfo) -> None:
+        self._folder = folder
+        self._splitter = Splitter(folder.cutter, folder.piece_seconds(info))
+
+    def write(self, window: Window) -> None:
+        self._store(self._splitter.add_window(window))
+
+    def close(self) -> None:
+        with self._folder:
+            self._store(self._splitter.flush())
+
+    def _store(self, ended: Iterable[Transmission]) -> None:
+        for found in ended:
+            if found.kind == "signal":
+                self._folder.add(self._splitter.cut(found))
+
+
+def open_sink(options: SignalOptions, run: Run) -> Sink:
+    return SplitSink(Folder(options, run.output, run.spared), run.info)

@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterator, Mapping
 from itertools import count
 from pathlib import Path
 
-from streamcs._archive.companions import is_companion
 from streamcs._formats import sigmf
+from streamcs.hw._files.companions import is_companion
 from streamcs.hw._files.names import stem_of
 
 log = logging.getLogger("streamcs.archive")

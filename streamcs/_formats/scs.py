@@ -6,12 +6,15 @@ docs/sparse-format.md defines it.
 import os
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import msgspec
+
 from streamcs._errors import InputError
-from streamcs._formats.sparse import MAX_BYTES
+from streamcs._formats.messages import BAD_DATA
+from streamcs._formats.sparse import MAX_BYTES, MAX_LAYOUT_BYTES, Layout
 
 VERSION = 1
 MAGIC = b"\x89SCS\r\n\x1a\n"
@@ -22,6 +25,7 @@ _FIELDS = struct.Struct("<4sIQQII")
 HEADER_SIZE = _FIELDS.size + 4
 _MAX_INDEX = 2**62
 _STRIDE = 2**14
+_LAYOUT = msgspec.msgpack.Decoder(Layout)
 
 
 class Block(NamedTuple):
@@ -77,6 +81,20 @@ class Container:
         data = os.pread(self._descriptor, block.size, block.offset + HEADER_SIZE)
         return data if zlib.crc32(data) == block.checksum else None
 
+    def layout(self, block: Block) -> Layout | None:
+        """A body's layout alone, which is quick to read however many rows follow it. None if the
+        block is damaged."""
+        if (body := self.body(block)) is None:
+            return None
+        try:
+            size = int.from_bytes(zlib.decompressobj(wbits=-15).decompress(body, 4), "little")
+            start = zlib.decompressobj(wbits=-15).decompress(body, 4 + min(size, MAX_LAYOUT_BYTES))
+            layout = _LAYOUT.decode(start[4:])
+        except (zlib.error, *BAD_DATA):
+            return None
+        held = sum(entry.repeat * entry.length for entry in layout.entries)
+        return layout if held == block.length else None
+
     def last(self) -> Block | None:
         stop, reach = self.size, _STRIDE
         while stop > 0:
@@ -88,13 +106,16 @@ class Container:
             stop, reach = stop - reach, 2 * reach
         return None
 
-    def locate(self, sample: int) -> int:
-        """By bisection, the offset of the last block that starts at or before a stored sample."""
+    def locate(self, is_early: Callable[[Block], bool]) -> int:
+        """By bisection, the offset of the last block that `is_early`, or 0 if none is.
+
+        All the early blocks must come before all the others.
+        """
         found, low, high = 0, 0, self.size
         while low < high:
             middle = (low + high) // 2
             block = self._find(middle, high)
-            if block and block.samples_before <= sample:
+            if block and is_early(block):
                 found, low = block.offset, block.end
             else:
                 high = middle

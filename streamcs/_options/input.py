@@ -1,10 +1,13 @@
 """What a recording does not say itself, and which part of it to read."""
 
+from datetime import date, datetime
 from typing import Annotated, Literal, get_args
+
+from msgspec.structs import force_setattr
 
 from streamcs._errors import InputError
 from streamcs._options.declare import Option, Options
-from streamcs._options.values import number, seconds, whole_number
+from streamcs._options.values import in_utc, number, seconds, seconds_or_utc_time, whole_number
 
 Format = Literal["cu8", "cs8", "cu16", "cs16", "cf32", "cf64", "wav"]
 MIN_RATE, MAX_HERTZ = 1e-3, 1e15
@@ -29,7 +32,13 @@ class InputOptions(Options, frozen=True, kw_only=True):
         int | None, Option("Stop after this many input samples.", "COUNT", "-n", whole_number)
     ] = None
     start: Annotated[
-        float | None, Option("Skip this much, such as 1.5, 200ms or 1:30.", "TIME", parse=seconds)
+        float | datetime | None,
+        Option(
+            "Skip this much, such as 1.5, 200ms or 1:30, or start at a date and time, such as "
+            "2026-01-31T12:00:00Z.",
+            "TIME",
+            parse=seconds_or_utc_time,
+        ),
     ] = None
     duration: Annotated[
         float | None, Option("Stop after this much input.", "TIME", parse=seconds)
@@ -49,7 +58,9 @@ class InputOptions(Options, frozen=True, kw_only=True):
         check_format("--format", self.format)
         if self.count is not None and not (self.count >= 1 and self.count % 1 == 0):
             raise InputError(f"-n/--count {self.count} must be a whole number of 1 or more")
-        if self.start is not None and not 0 <= self.start < 1e12:
+        if isinstance(self.start, date):
+            force_setattr(self, "start", in_utc(self.start))
+        elif self.start is not None and not 0 <= self.start < 1e12:
             raise InputError(f"--start {self.start:g} is outside 0 to 1e12 seconds")
         if self.duration is not None and not 0 < self.duration < 1e12:
             raise InputError(f"--duration {self.duration:g} must be above 0 and below 1e12 seconds")

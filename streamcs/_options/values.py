@@ -1,6 +1,7 @@
 """Numbers, ranges, times and sizes as radio people type them."""
 
 import re
+from datetime import UTC, date, datetime
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -85,6 +86,37 @@ def seconds(text: str) -> float:
     if not match or match[2] not in _UNITS:
         raise InputError(f"{text!r} is not a time; write it like 1.5, 200ms, 2min or 1:30:00")
     return float(match[1]) * _UNITS[match[2]]
+
+
+def utc_time(text: str) -> datetime:
+    """``2026-01-31T12:00:00Z``, or any other ISO 8601 date and time, in UTC. No zone means UTC."""
+    try:
+        moment = datetime.fromisoformat(text.strip().upper().removesuffix("UTC").rstrip())
+    except ValueError:
+        raise InputError(
+            f"{text!r} is not a date and time; write it like 2026-01-31T12:00:00Z"
+        ) from None
+    return in_utc(moment)
+
+
+def in_utc(moment: date) -> datetime:
+    """The same moment in UTC, which is assumed if it has no zone. A date is its midnight."""
+    if not isinstance(moment, datetime):
+        return datetime(moment.year, moment.month, moment.day, tzinfo=UTC)
+    try:
+        return moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)
+    except OverflowError:
+        raise InputError(f"{moment.isoformat()} is outside the calendar; check its year") from None
+
+
+def seconds_or_utc_time(text: str) -> float | datetime:
+    """What starts like a date is one. Digits alone, such as ``20260131``, are seconds."""
+    if re.match(r"\s*(\d+[-/]\d|\d{8}[Tt ]\d)", text):
+        return utc_time(text)
+    try:
+        return seconds(text)
+    except InputError as error:
+        raise InputError(f"{error}, or like 2026-01-31T12:00:00Z") from None
 
 
 def byte_count(text: str) -> int:

@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from streamcs._errors import InputError
 from streamcs._options.declare import Declared, Options
 from streamcs._options.keywords import Group, find, values_of
 from streamcs._options.text import UNREADABLE, read_text
+from streamcs._options.values import in_utc
 from streamcs._service.sections import ARCHIVE, CAPTURE, REPLAY, Section
 
 VERSION = 1
@@ -145,6 +147,8 @@ def _stored(field: Declared, value: Any) -> Any:
 def _item(field: Declared, value: Any) -> Any:
     if isinstance(value, int) and abs(value) >= 2**63:
         raise InputError("the number is beyond TOML's 64 bits")
+    if isinstance(value, date) and field.takes(datetime):
+        return in_utc(value)
     if not isinstance(value, str):
         return value
     if field.option.parse:

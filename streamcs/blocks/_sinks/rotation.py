@@ -3,8 +3,6 @@
 import heapq
 import logging
 import os
-import re
-import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -12,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamcs._errors import InputError
+from streamcs._formats.series import piece_name, piece_path
 from streamcs._formats.sigmf import files_of
 from streamcs._stream import Sink, StreamInfo, Window
 
@@ -36,18 +35,18 @@ class _Piece(NamedTuple):
 
 def _pieces_of(path: Path) -> list[_Piece]:
     """Oldest first, by number, since the clock of a small computer may start anywhere."""
-    suffixes = "|".join(re.escape(file.suffix) for file in files_of(path))
-    pattern = re.compile(
-        rf"({re.escape(path.stem)}_(\d{{6,}})_(\d{{8}}T\d{{6}}Z))(?:{suffixes})", re.ASCII
-    )
+    stem, suffixes = path.stem, {file.suffix for file in files_of(path)}
     if not os.path.isdir(path.parent):  # noqa: PTH112 (it never raises)
         return []  # checking the output says what is wrong
     try:
         with os.scandir(path.parent) as files:
             found = {
-                _Piece(int(match[2]), match[3], path.with_name(match[1] + path.suffix))
+                _Piece(name.number, name.stamp, path.with_name(file.name).with_suffix(path.suffix))
                 for file in files
-                if (match := pattern.fullmatch(file.name)) and file.is_file(follow_symlinks=False)
+                if (name := piece_name(file.name))
+                and name.stem == stem
+                and name.suffix in suffixes
+                and file.is_file(follow_symlinks=False)
             }
     except OSError as error:
         raise InputError(
@@ -75,9 +74,7 @@ class Series:
         return self.name(self._last, time_ns)
 
     def name(self, number: int, time_ns: int | None) -> Path:
-        """Stamped with that time, or the present if the stream has no clock."""
-        stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(time_ns and time_ns // 10**9))
-        return self.path.with_name(f"{self.path.stem}_{number:06}_{stamp}{self.path.suffix}")
+        return piece_path(self.path, number, time_ns)
 
 
 class Budget:
@@ -87,7 +84,7 @@ class Budget:
         self, limit: int, piece_size: int, series: Sequence[Series], spared: Sequence[Path] = ()
     ) -> None:
         self._room = limit - piece_size * len(series)
-        self._spared = spared
+        self._spared = set(spared)
         self._finished: deque[tuple[Path, int]] = deque()
         for piece in heapq.merge(*(each.earlier for each in series), key=lambda piece: piece.time):
             self.count(piece.path)

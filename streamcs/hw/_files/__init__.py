@@ -1,24 +1,23 @@
 """Recordings and pipes as sources.
 
-`description` recognises a `stream` of bytes and settles its `layout`, from its container (`wav`,
-`headers`, or `sigmf` and its `captures`), from `names` and from the flags; `plausible` warns if the
-bytes disagree. `recording` then yields the samples. `sparse` hands a sparse recording to
-`sparse_source`, and `report` is ``streamcs info``.
+`single` opens one file. `description` recognises a `stream` of bytes and settles its `layout`, from
+its container (`wav`, `headers`, or `sigmf` and its `captures`), from `names` and from the flags;
+`plausible` warns if the bytes disagree. `recording` then yields the samples. `sparse` hands a
+sparse recording to `sparse_source`. Either reader gives its `extent`, in which a `span` is found.
+
+`series` reads many files as one: the `folder` lists them without their `companions`, `search` finds
+a time among them, and the `timeline` joins them. `report` is ``streamcs info``.
 """
 
-import logging
 import os
+from datetime import datetime
 from pathlib import Path
 
-from streamcs._errors import InputError
 from streamcs._options.input import InputOptions
 from streamcs._options.keywords import from_keywords
 from streamcs._stream import Source
-from streamcs.hw._files.description import describe
-from streamcs.hw._files.recording import Recording
-from streamcs.hw._files.sparse import is_sparse, open_sparse
-
-log = logging.getLogger("streamcs.files")
+from streamcs.hw._files.series import SeriesSource, recordings_of
+from streamcs.hw._files.single import open_single
 
 
 def open_recording(
@@ -28,14 +27,17 @@ def open_recording(
     center_frequency: float | str | None = None,
     format: str | None = None,
     count: int | str | None = None,
-    start: float | str | None = None,
+    start: float | str | datetime | None = None,
     duration: float | str | None = None,
 ) -> Source:
-    """A source for a Nyquist-rate, compressive or sparse recording; ``-`` is standard input.
+    """A source for a Nyquist-rate, compressive or sparse recording, a rotated series or a folder;
+    ``-`` is standard input.
 
     `sample_rate` and `center_frequency` override what the file or its name says, and `format`
     is that of raw samples, such as ``"cu8"``. `start` and `duration` in seconds and `count` in
-    samples choose a part, whose samples keep their indices. Each may be its flag's text.
+    samples choose a part, whose samples keep their indices. `start` may be a date and time
+    instead, in UTC unless it has a zone; `duration` then counts gaps too. Each may be its flag's
+    text.
     """
     given = {
         "sample_rate": sample_rate,
@@ -46,34 +48,5 @@ def open_recording(
         "duration": duration,
     }
     options = from_keywords(InputOptions, given)
-    file = Path(path)
-    source = open_sparse(file, options) if is_sparse(file) else _open(file, options)
-    rate = source.info.sample_rate
-    first = round((options.start or 0) * rate)
-    if source.length is not None and first >= source.length:
-        source.close()
-        if not source.length:
-            raise InputError(f"{path} holds no samples; record it again")
-        raise InputError(
-            f"--start {options.start or 0:g} is past the end of {path}, "
-            f"which lasts {source.length / rate:.6g} s; give an earlier one"
-        )
-    limit = options.samples_at(rate)
-    return source.part(first, limit and first + limit)
-
-
-def _open(path: Path, options: InputOptions) -> Recording:
-    description = describe(path, options)
-    layout = description.layout
-    name = layout.stream.name if str(path) == "-" else path
-    try:
-        lacks = [description.missing.get(key) for key in ("format", "sample_rate")]
-        if problem := layout.absent or "; and ".join(filter(None, lacks)):
-            raise InputError(f"{name}: {problem}")
-        recording = Recording(path, description)
-    except BaseException:
-        layout.stream.close()
-        raise
-    for warning in layout.warnings:
-        log.warning("%s: %s", name, warning)
-    return recording
+    files = recordings_of(Path(path))
+    return open_single(files[0], options) if files == [Path(path)] else SeriesSource(files, options)

@@ -19,6 +19,7 @@ from streamcs._options.values import as_text
 from streamcs._stream import Chunk, Source, StreamInfo
 from streamcs.hw._files import plausible
 from streamcs.hw._files.description import Description, leftover
+from streamcs.hw._files.extent import Extent, Mark, clock_slack_ns, index_at
 from streamcs.hw._files.layout import TIMES, Stretch
 from streamcs.hw._files.wav import is_wav
 from streamcs.hw._limit import trim
@@ -27,7 +28,6 @@ log = logging.getLogger("streamcs.files")
 
 CHUNK_SAMPLES = 1 << 18
 _ENDLESS = 1 << 62
-_CLOCK_SLACK_NS, _CLOCK_DRIFT = 10**7, 1e-4
 _NO_CLOCK = (
     "its times are unused, since at this rate sample 0 would lie centuries back; "
     "check the rate and core:global_index"
@@ -55,6 +55,8 @@ class Recording(Source):
         self._closed = threading.Event()  # shared with its parts
         #: Every file that is read.
         self.files = self._layout.files or (path,)
+        #: What is odd or damaged, for whoever opened it to tell.
+        self.warnings = self._layout.warnings
         #: True if `part` reaches its start without reading what comes before.
         self.seekable = self._stream.size is not None
         self._runs = list(self._plan(description, as_text(path.name)))
@@ -132,6 +134,27 @@ class Recording(Source):
         stop = self._stop if stop is None else min(self._first + stop, self._stop)
         part._select(self._first + first, stop)
         return part
+
+    def extent(self) -> Extent:
+        """Of the whole recording."""
+        runs = [run for run in self._runs if run.length]
+        first, last = Mark(runs[0].info, runs[0].stretch.index), runs[-1]
+        kind = self._layout.container
+        extent = Extent(first, None, None, indexed="SigMF" in kind, bare=kind == "raw")
+        if self._total >= _ENDLESS:
+            return extent
+        end = Mark(last.info, last.stretch.index + last.length)
+        return extent._replace(end=end, length=self._total)
+
+    def position_at(self, time_ns: int) -> int:
+        """How many of the whole recording's stored samples come before the first that was taken
+        at or after a time."""
+        for run in self._runs:
+            if run.info.start_time_ns is not None:
+                within = max(index_at(run.info, time_ns) - run.stretch.index, 0)
+                if within < run.length:
+                    return run.position + within
+        return self._total
 
     def __iter__(self) -> Iterator[Chunk]:
         if self._closed.is_set():
@@ -238,6 +261,5 @@ def _jumped(info: StreamInfo, anchor: int, stretch: Stretch) -> bool:
     if info.start_time_ns is None or stretch.time_ns is None:
         return False
     expected = info.time_ns(stretch.index) or 0
-    slack = 10**9 if stretch.time_ns % 10**9 == 0 else _CLOCK_SLACK_NS
-    slack += int(_CLOCK_DRIFT * (expected - (info.time_ns(anchor) or 0)))
-    return abs(stretch.time_ns - expected) > slack
+    elapsed = expected - (info.time_ns(anchor) or 0)
+    return abs(stretch.time_ns - expected) > clock_slack_ns(elapsed, stretch.time_ns)

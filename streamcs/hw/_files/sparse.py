@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 from streamcs._errors import InputError
 from streamcs._options.input import InputOptions
-from streamcs._options.unused import warn_unused
 
 if TYPE_CHECKING:
     from streamcs.hw._files.sparse_source import SparseSource
@@ -24,6 +23,4 @@ def open_sparse(path: Path, options: InputOptions) -> "SparseSource":
     if any(flag not in (None, value) for flag, value in zip(given, stored, strict=True)):
         source.close()
         raise InputError(f"{path} stores its own rate and frequencies; drop -s and -f")
-    if options.format is not None:
-        warn_unused("--format", f"on {path}, which is a sparse recording")
     return source

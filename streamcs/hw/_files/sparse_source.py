@@ -10,14 +10,16 @@ from typing import Self
 from streamcs._errors import InputError, StreamcsError
 from streamcs._formats import scs
 from streamcs._formats.messages import BAD_DATA, with_gap
-from streamcs._formats.sparse import decode_block, solved_chunk
+from streamcs._formats.sparse import Layout, decode_block, solved_chunk
 from streamcs._options.values import as_text
 from streamcs._stream import Chunk, Source, StreamInfo, Window
+from streamcs.hw._files.extent import Extent, Mark, index_at
 from streamcs.hw._limit import trim
 
 log = logging.getLogger("streamcs.files")
 
 _MAX_WARNINGS = 5
+_DAMAGED = "are damaged, and were passed over"
 
 
 class SparseSource(Source):
@@ -25,6 +27,7 @@ class SparseSource(Source):
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._path = Path(path)
+        self._name = as_text(self._path.name)
         self.files = (self._path,)
         #: Stretches of the file that were passed over.
         self.damaged = 0
@@ -57,51 +60,119 @@ class SparseSource(Source):
         part.info = part._select(self._first + first, min(ends, default=None)) or self.info
         return part
 
+    def extent(self) -> Extent | None:
+        """Of the whole file; None if no sound block holds a sample."""
+        if (first := self._sound(0)) is None:
+            return None
+        stop = self._total
+        while (last := self._sound(offset := self._offset_of(stop - 1))) is None:
+            stop = min(stop - 1, next(self._container.blocks(offset)).samples_before)
+            if stop <= 0:
+                last = first
+                break
+        end = Mark(last[1], last[0].sample_index + last[0].length)
+        return Extent(Mark(first[1], first[0].sample_index), end, self._total, indexed=True)
+
+    def position_at(self, time_ns: int) -> int:
+        """By bisection, how many of the whole file's stored samples were taken before a time."""
+
+        def is_early(block: scs.Block) -> bool:
+            found = self._sound(block.offset)
+            return found is not None and (found[1].time_ns(found[0].sample_index) or 0) <= time_ns
+
+        if (found := self._sound(self._container.locate(is_early))) is None:
+            return self._total
+        block, info = found
+        within = block.length
+        if info.start_time_ns is not None:
+            within = min(max(index_at(info, time_ns) - block.sample_index, 0), within)
+        return block.samples_before + within
+
+    def windows(self, first: int, stop: int) -> Iterator[Window]:
+        """The whole file's stored windows that overlap the indices from `first` up to `stop`.
+
+        They are found by bisection, and come whole, with nothing synthesised.
+        """
+        self._check_open()
+        offset = self._container.locate(lambda block: block.sample_index <= first)
+        for block in self._container.blocks(offset):
+            if block.sample_index >= stop:
+                return
+            if block.length and block.sample_index + block.length > first:
+                if (windows := self._decode(block)) is None:
+                    self._report(block.offset, block.end, _DAMAGED)
+                for window in windows or ():
+                    if max(window.sample_index, first) < min(
+                        window.sample_index + window.length, stop
+                    ):
+                        yield window
+
     def __iter__(self) -> Iterator[Chunk]:
-        if self._file.closed:  # its descriptor may be another file's by now
-            raise StreamcsError(f"{self._path} is closed; open it again")
+        self._check_open()
         offset = self._offset or len(scs.SIGNATURE)
         stored = None if self._first else 0
         for block in self._container.blocks(self._offset):
             if self._stop is not None and block.samples_before >= self._stop:
                 return
-            decoded = self._decode(block)
-            if decoded is None:
+            if (windows := self._decode(block)) is None:
                 continue
-            windows = decoded[1]
             if block.offset > offset:
-                self._report(offset, block.offset, "are damaged, and were passed over")
-            if windows and stored not in (None, block.samples_before):
-                windows[0].flags = with_gap(windows[0].flags)
-            yield from self._chunks(block, windows)
-            offset, stored = block.end, block.samples_before + block.length
+                self._report(offset, block.offset, _DAMAGED)
+            offset = block.end
+            if windows:
+                if stored not in (None, block.samples_before):
+                    windows[0].flags = with_gap(windows[0].flags)
+                yield from self._chunks(block, windows)
+                stored = block.samples_before + block.length
         if offset < self._container.size:
             self._report(offset, self._container.size, "are cut off or damaged; it ends early")
 
     def close(self) -> None:
         self._file.close()
 
+    def _check_open(self) -> None:
+        if self._file.closed:  # its descriptor may be another file's by now
+            raise StreamcsError(f"{self._path} is closed; open it again")
+
+    def _offset_of(self, position: int) -> int:
+        """Of the block that holds a stored sample."""
+        return self._container.locate(lambda block: block.samples_before <= position)
+
     def _select(self, first: int, stop: int | None) -> StreamInfo | None:
         self._first, self._stop = first, stop
         self.length = max(0, min(self._total, self._total if stop is None else stop) - first)
-        self._offset = self._container.locate(first) if first else 0
-        info = None
-        for block in self._container.blocks(self._offset):
-            if decoded := self._decode(block):
-                info, windows = decoded
-                if windows:
-                    break
-        return info
+        self._offset = self._offset_of(first) if first else 0
+        found = self._sound(self._offset) or self._sound(self._offset, empty=True)
+        return found[1] if found else None
 
-    def _decode(self, block: scs.Block) -> tuple[StreamInfo, list[Window]] | None:
+    def _sound(self, offset: int, *, empty: bool = False) -> tuple[scs.Block, StreamInfo] | None:
+        """The first undamaged block from an offset on that holds samples, or may be `empty`."""
+        for block in self._container.blocks(offset):
+            if (block.length or empty) and (layout := self._container.layout(block)):
+                return block, self._info(layout)
+        return None
+
+    def _info(self, layout: Layout) -> StreamInfo:
+        return StreamInfo(
+            sample_rate=layout.sample_rate,
+            center_frequency=layout.center_frequency,
+            start_time_ns=layout.start_time_ns,
+            full_scale=layout.full_scale,
+            name=self._name,
+        )
+
+    def _decode(self, block: scs.Block) -> list[Window] | None:
+        """None if the block is damaged."""
         body = self._container.body(block)
         if body is None:
             return None
+        if not block.length:
+            return []
         try:
-            info, windows = decode_block(body, block.sample_index, name=as_text(self._path.name))
+            _, windows = decode_block(body, block.sample_index, name=self._name)
         except BAD_DATA:
             return None
-        return (info, windows) if sum(w.length for w in windows) == block.length else None
+        return windows if sum(w.length for w in windows) == block.length else None
 
     def _chunks(self, block: scs.Block, windows: list[Window]) -> Iterator[Chunk]:
         to_index = block.sample_index - block.samples_before

@@ -1,0 +1,104 @@
+"""Opens one recording or pipe, whole or in part."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from streamcs._errors import InputError
+from streamcs._options.input import InputOptions
+from streamcs._options.unused import warn_unused
+from streamcs.hw._files import span as spans
+from streamcs.hw._files.description import describe
+from streamcs.hw._files.extent import Extent, Mark
+from streamcs.hw._files.recording import Recording
+from streamcs.hw._files.sparse import is_sparse, open_sparse
+
+if TYPE_CHECKING:
+    from streamcs.hw._files.sparse_source import SparseSource
+
+log = logging.getLogger("streamcs.files")
+
+Reader: TypeAlias = "Recording | SparseSource"
+
+
+def open_single(path: Path, options: InputOptions) -> Reader:
+    """The part that the options choose."""
+    reader = open_whole(path, options)
+    try:
+        warn_of(reader, path, options, set())
+        if span := spans.span_of(options):
+            return _by_the_clock(reader, path, span, options.count)
+        rate, start = reader.info.sample_rate, spans.seconds_skipped(options)
+        first, limit = round(start * rate), options.samples_at(rate)
+        if reader.length is not None and first >= reader.length:
+            extent_of(reader, path)
+            raise spans.past_the_length(path, start, reader.length / rate)
+        return reader.part(first, limit and first + limit)
+    except BaseException:
+        reader.close()
+        raise
+
+
+def open_whole(path: Path, options: InputOptions) -> Reader:
+    """All of it, with no warning given."""
+    if is_sparse(path):
+        return open_sparse(path, options)
+    description = describe(path, options)
+    layout = description.layout
+    try:
+        lacks = [description.missing.get(key) for key in ("format", "sample_rate")]
+        if problem := layout.absent or "; and ".join(filter(None, lacks)):
+            raise InputError(f"{_shown(path)}: {problem}")
+        return Recording(path, description)
+    except BaseException:
+        layout.stream.close()
+        raise
+
+
+def warn_of(reader: Reader, path: Path, options: InputOptions, told: set[str]) -> None:
+    """Give the warnings that are not among those `told`, and add them."""
+    if isinstance(reader, Recording):
+        for warning in reader.warnings:
+            if warning not in told:
+                log.warning("%s: %s", _shown(path), warning)
+        told.update(reader.warnings)
+    elif options.format is not None and "--format" not in told:
+        warn_unused("--format", f"on {path}, which is a sparse recording")
+        told.add("--format")
+
+
+def extent_of(reader: Reader, path: Path, *, counted: bool = False) -> Extent:
+    """If it must be `counted`, a compressed file is read to its end."""
+    if (extent := reader.extent()) is None:
+        raise InputError(f"{path} holds no samples; record it again")
+    if counted and extent.length is None:
+        end, length = extent.first, 0
+        for chunk in reader:
+            end, length = Mark(chunk.info, chunk.index + chunk.length), length + chunk.length
+        return extent._replace(end=end, length=length)
+    return extent
+
+
+def first_mark(part: Reader) -> Mark | None:
+    """Reads the first chunk."""
+    return next((Mark(chunk.info, chunk.index) for chunk in part), None)
+
+
+def _by_the_clock(reader: Reader, path: Path, span: spans.Span, count: int | None) -> Reader:
+    extent, name = extent_of(reader, path), _shown(path)
+    if extent.first.time_ns is None:
+        raise spans.no_clock(name, extent.length and extent.length / reader.info.sample_rate)
+    first = reader.position_at(span.start)
+    if extent.end is not None and first >= (extent.length or 0):
+        raise spans.past_the_end(name, span, extent.first.time_ns, extent.end.time_ns)
+    stops = [first + int(count)] if count else []
+    if span.stop is not None:
+        stops.append(reader.position_at(span.stop))
+        if stops[-1] <= first:
+            following = first_mark(reader.part(first, first + 1))
+            raise spans.nothing_within(name, span, following and following.time_ns)
+    return reader.part(first, min(stops, default=None))
+
+
+def _shown(path: Path) -> str:
+    return "standard input" if str(path) == "-" else str(path)

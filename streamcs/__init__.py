@@ -5,8 +5,8 @@ used, so that ``import streamcs`` is quick.
 
 A sample comes from `hw`, is solved in `blocks` with the mathematics of `cs`, and is led by
 `_service` to a sink, from which `_zmq` carries it to a `_client`. On the way it is in the types of
-`_stream` or the bytes of `_formats`. `_app` is the command line, with `_monitor`, `_archive` and
-`_experiments` behind it. All may use `_options`, `_errors` and `_heap`.
+`_stream` or the bytes of `_formats`. `_app` is the command line, with `_monitor`, `_search`,
+`_archive` and `_experiments` behind it. All may use `_options`, `_errors` and `_heap`.
 """
 
 import importlib
@@ -18,7 +18,10 @@ if TYPE_CHECKING:
     from streamcs._archive.run import archive
     from streamcs._client import Subscriber
     from streamcs._errors import InputError, StreamcsError
+    from streamcs._formats.transmissions import Transmission
     from streamcs._options.settings import Settings
+    from streamcs._search.finding import transmissions
+    from streamcs._service.arrays import reconstruct
     from streamcs._service.control import Control
     from streamcs._service.runner import run
     from streamcs._stream import Band, Cancelled, Chunk, Counters, Sink, Source, StreamInfo, Window
@@ -51,11 +54,14 @@ _HOMES = {
     "StreamInfo": "_stream",
     "StreamcsError": "_errors",
     "Subscriber": "_client",
+    "Transmission": "_formats.transmissions",
     "Window": "_stream",
     "archive": "_archive.run",
     "compress": "blocks._sinks.files.compressive",
     "open_recording": "hw._files",
+    "reconstruct": "_service.arrays",
     "run": "_service.runner",
+    "transmissions": "_search.finding",
 }
 
 __all__ = [
@@ -78,11 +84,14 @@ __all__ = [
     "StreamInfo",
     "StreamcsError",
     "Subscriber",
+    "Transmission",
     "Window",
     "archive",
     "compress",
     "open_recording",
+    "reconstruct",
     "run",
+    "transmissions",
 ]
 
 

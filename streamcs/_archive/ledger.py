@@ -18,8 +18,8 @@ import msgspec
 from streamcs._archive import table
 from streamcs._archive.job import Job, Recipe, Stamps, replacing
 from streamcs._errors import InputError
-from streamcs._formats.transmissions import CSV_HEADER
 from streamcs._formats.sigmf import files_of
+from streamcs._formats.transmissions import CSV_HEADER
 from streamcs._options.input import InputOptions
 
 HIDDEN = ".streamcs"

@@ -75,20 +75,26 @@ def encode(
 class StoredList(NamedTuple):
     container: scs.Container
     blocks: list[scs.Block]
-    follows: int | None
+    last: _Part
+
+    @property
+    def follows(self) -> int | None:
+        return self.last.follows
 
     @property
     def end(self) -> int:
         """The index at which the file ends."""
         return self.blocks[-1].sample_index
 
-    def rows(self, name: str, *, carried_on: bool) -> Iterator[Transmission]:
-        """If the next piece has `carried_on`, it has the true rows of what was unfinished."""
-        for block in self.blocks:
+    def ended(self, name: str) -> Iterator[Transmission]:
+        for block in self.blocks[:-1]:
             if part := _decode(self.container, block):
-                unwanted = carried_on and block is self.blocks[-1]
-                for group in part.ended + ([] if unwanted else part.unfinished or []):
-                    yield from _transmissions(group, name)
+                yield from _transmissions(part.ended + (part.unfinished or []), name)
+        yield from _transmissions(self.last.ended, name)
+
+    def unfinished(self, name: str) -> list[Transmission]:
+        """As they stood at the file's end. A piece that `follows` it has their true rows."""
+        return list(_transmissions(self.last.unfinished or [], name))
 
 
 def find(container: scs.Container) -> StoredList | None:
@@ -105,7 +111,7 @@ def find(container: scs.Container) -> StoredList | None:
             return None
         blocks.append(block)
         previous = part.previous
-    return StoredList(container, blocks[::-1], last.follows)
+    return StoredList(container, blocks[::-1], last)
 
 
 def _decode(container: scs.Container, block: scs.Block) -> _Part | None:
@@ -137,24 +143,25 @@ def _tenths(db: float) -> int:
     return round(10 * round(db, 1))
 
 
-def _transmissions(group: _Rows, name: str) -> Iterator[Transmission]:
-    info = StreamInfo(
-        sample_rate=group.sample_rate,
-        center_frequency=group.center_frequency,
-        start_time_ns=group.start_time_ns,
-        name=name,
-    )
-    for row in group.rows:
-        yield Transmission(
-            info=info,
-            sample_index=row.sample_index,
-            length=row.length,
-            low=row.low,
-            high=row.high,
-            peak_frequency=row.peak_frequency,
-            power_db=row.power / 10,
-            peak_db=row.peak / 10,
-            snr_db=None if row.snr is None else row.snr / 10,
-            kind=row.kind,
-            continuing=row.continuing,
+def _transmissions(groups: list[_Rows], name: str) -> Iterator[Transmission]:
+    for group in groups:
+        info = StreamInfo(
+            sample_rate=group.sample_rate,
+            center_frequency=group.center_frequency,
+            start_time_ns=group.start_time_ns,
+            name=name,
         )
+        for row in group.rows:
+            yield Transmission(
+                info=info,
+                sample_index=row.sample_index,
+                length=row.length,
+                low=row.low,
+                high=row.high,
+                peak_frequency=row.peak_frequency,
+                power_db=row.power / 10,
+                peak_db=row.peak / 10,
+                snr_db=None if row.snr is None else row.snr / 10,
+                kind=row.kind,
+                continuing=row.continuing,
+            )

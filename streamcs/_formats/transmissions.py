@@ -2,7 +2,9 @@
 
 import csv
 import io
+import os
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, Literal
 
 import msgspec
@@ -64,6 +66,11 @@ class Transmission(msgspec.Struct, frozen=True, kw_only=True):
     def time_ns(self) -> int | None:
         """When it began, if the stream has a clock."""
         return self.info.time_ns(self.sample_index)
+
+
+def input_name(path: Path) -> str:
+    """For the ``input`` column."""
+    return "standard input" if str(path) == "-" else os.path.abspath(path)  # noqa: PTH100
 
 
 def row(input: str, found: Transmission) -> dict[str, Any]:

@@ -3,16 +3,16 @@
 import threading
 import time
 from collections import deque
-from contextlib import suppress
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain, islice, pairwise
 from typing import Any, Generic, TypeVar
 
 import msgspec
 
 from streamcs._formats.frames import Frame, FrameHeader
-from streamcs._formats.transmissions import Transmission
 from streamcs._formats.messages import Notice
+from streamcs._formats.transmissions import Transmission
 from streamcs._monitor.intervals import Integrator, Interval
 from streamcs._monitor.logs import Logs
 from streamcs._monitor.remote import Remote

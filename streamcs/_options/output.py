@@ -30,7 +30,8 @@ class OutputOptions(Options, frozen=True, kw_only=True):
         ),
     ] = None
     output_format: Annotated[
-        Format | None, Option("Format of a pipe, of split files, or of a WAV or SigMF file's samples.")
+        Format | None,
+        Option("Format of a pipe, of split files, or of a WAV or SigMF file's samples."),
     ] = None
     gain_out: Annotated[
         float | Literal["auto"] | None,

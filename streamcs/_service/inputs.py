@@ -2,6 +2,7 @@
 
 import os
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import msgspec
@@ -29,6 +30,8 @@ class Opened(NamedTuple):
     """What the receiver reads."""
     origin: Source
     """The same before it was cut short or paced: what may be tunable."""
+    path: Path | None = None
+    """Of the recording, series or folder, if one was named."""
 
     @property
     def radio(self) -> "Radio | None":
@@ -58,7 +61,7 @@ def open_input(input: Input, config: Config) -> Opened:
         stream = Head(origin, limit) if limit and not files_read(input) else origin
     if config[ServiceOptions].realtime and not stream.live:
         stream = Paced(stream)
-    return Opened(stream, origin)
+    return Opened(stream, origin, next(map(Path, files_read(input)), None))
 
 
 def _open_radio(config: Config) -> Source:

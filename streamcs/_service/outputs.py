@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
 from streamcs._errors import InputError
+from streamcs._formats.transmissions import input_name
 from streamcs._options.bridges import BridgeOptions
 from streamcs._options.output import OutputOptions
 from streamcs._options.publish import DEFAULT_ENDPOINT, PublishOptions
@@ -66,8 +67,7 @@ class Outputs:
         self.joined_at = 0.0
         #: By the name of each one's option.
         self.servers: dict[str, Server] = {}
-        #: The recording that is read, for the list of transmissions.
-        self.input = ""
+        self._input = ""
         self._live, self._tuner = False, None
         self._sinks: list[Sink] = []
         self._busy: Sink | None = None
@@ -129,6 +129,7 @@ class Outputs:
         """Listen wherever the options say. After a failure, `close` releases what was opened."""
         channel, self._tuner = self.fit(opened)
         live = self._live = opened.stream.live
+        self._input = "" if opened.path is None else input_name(opened.path)
         if self.publishing:
             from streamcs.blocks._sinks.publisher import Publisher
 
@@ -157,7 +158,7 @@ class Outputs:
     def _open_kind(self, kind: Kind, info: StreamInfo) -> Sink:
         config, read = self._config, recordings.files_of_inputs(self._inputs)
         run = Run(info, self._live, config[OutputOptions], self._tuner)
-        run = run._replace(input=self.input, spared=read, append=config[RecordOptions].append)
+        run = run._replace(input=self._input, spared=read, append=config[RecordOptions].append)
         return kind.open(config[kind.group], run)
 
     def create_files(self, info: StreamInfo) -> None:

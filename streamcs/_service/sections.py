@@ -44,13 +44,18 @@ CAPTURE = (
     Section("Running", InputOptions, ("count", "duration")),
     Section("Running", ServiceOptions, ("stats", "metrics", "control")),
 )
+_READING = (
+    Section("Input", InputOptions, ("sample_rate", "center_frequency", "format")),
+    Section("Receiver", Settings),
+)
 SIGNALS = (
     Section("Search", SearchOptions),
     Section("Outputs", SignalOptions),
     Section("Outputs", OutputOptions, ("output_format", "gain_out", "force")),
-    Section("Input", InputOptions, ("sample_rate", "center_frequency", "format")),
-    Section("Receiver", Settings),
+    *_READING,
 )
+SEARCH = (SIGNALS[0], Section("Outputs", SignalOptions, ("split_rate",)), *_READING)
+ARRAY = (Section("Input", InputOptions, ("sample_rate", "center_frequency")), _READING[1])
 ARCHIVE = (
     Section("Archive", ArchiveOptions),
     Section("Archive", OutputOptions, ("gain_out", "force")),

@@ -2,7 +2,15 @@
 
 import zmq
 
-from streamcs._formats.messages import COEFFICIENTS, HEALTH, MEASUREMENTS, MONITOR, SIGNALS, TOPICS, WINDOWS
+from streamcs._formats.messages import (
+    COEFFICIENTS,
+    HEALTH,
+    MEASUREMENTS,
+    MONITOR,
+    SIGNALS,
+    TOPICS,
+    WINDOWS,
+)
 from streamcs._zmq.peers import Peer
 
 LIGHT = frozenset({MONITOR, HEALTH})

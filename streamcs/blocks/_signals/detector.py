@@ -249,7 +249,11 @@ class _Stretch:
 
     def _is_spike(self, track: Track, middle: float) -> bool:
         """True if it is narrow, at 0 Hz, and no burst. It may be too weak to be seen always."""
-        if track.low < middle - 2 or track.high >= middle + 2 or abs(track.summit + 0.5 - middle) > 1:
+        if (
+            track.low < middle - 2
+            or track.high >= middle + 2
+            or abs(track.summit + 0.5 - middle) > 1
+        ):
             return False
         lasting = track.open_start or track.seen > _STEADY_SECONDS * self._info.sample_rate
         faint = track.strength < hills.VALLEY * track.noise / track.seen

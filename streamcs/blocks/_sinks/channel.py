@@ -1,9 +1,9 @@
 """Part of the spectrum: one frequency range, shifted to 0 Hz and brought down to a lower rate.
 
-    channel = Channel(source.info, (433.90e6, 433.94e6))
-    with ChannelSink(channel, [FileSink("sensor.cf32")]) as sink:
-        for window in receiver:
-            sink.write(window)
+channel = Channel(source.info, (433.90e6, 433.94e6))
+with ChannelSink(channel, [FileSink("sensor.cf32")]) as sink:
+    for window in receiver:
+        sink.write(window)
 """
 
 import logging

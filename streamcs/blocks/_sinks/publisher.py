@@ -247,7 +247,9 @@ class Publisher(Sink):
 
     def _send_rows(self, ended: list[Transmission]) -> None:
         for found in ended:
-            header = self._position.envelope() | {"signal": transmissions.row(found.info.name, found)}
+            header = self._position.envelope() | {
+                "signal": transmissions.row(found.info.name, found)
+            }
             self._outlet.send(SIGNALS, to_json(header))
 
     def _send_block(self) -> None:

@@ -95,9 +95,10 @@ class Budget:
         self._finished.append((piece, size))
         self._room -= size
 
-    def make_room(self) -> None:
-        """Delete the oldest finished pieces, until each series has room for one being written."""
-        while self._room < 0 and self._finished:
+    def make_room(self, more: int = 0) -> None:
+        """Delete the oldest finished pieces, until each series has room for one being written,
+        and there are `more` bytes besides."""
+        while self._room < more and self._finished:
             piece, size = self._finished[0]
             if not any(file.resolve() in self._spared for file in files_of(piece)):
                 for file in files_of(piece):

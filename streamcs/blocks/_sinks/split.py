@@ -1,6 +1,7 @@
 """The sink behind ``--split``: a file for each transmission, in a folder of limited size."""
 
 import fcntl
+import logging
 import os
 import re
 import shutil
@@ -18,13 +19,16 @@ from streamcs._formats.transmissions import Transmission
 from streamcs._options.output import OutputOptions
 from streamcs._options.signals import SignalOptions
 from streamcs._stream import Closing, Sink, StreamInfo, Window
-from streamcs.blocks._signals.cutting import Cutter, Splitter, margin, piece_seconds
+from streamcs.blocks._signals import cutting
+from streamcs.blocks._signals.cutting import Cutter, Splitter
 from streamcs.blocks._sinks.files import FileSink
 from streamcs.blocks._sinks.files.activity import annotation
 from streamcs.blocks._sinks.files.output import write_error
 from streamcs.blocks._sinks.files.sigmf_pair import SigmfPair, tuning
 from streamcs.blocks._sinks.kinds import Run
 from streamcs.blocks._sinks.rotation import Budget
+
+log = logging.getLogger("streamcs.signals")
 
 _NAME = re.compile(
     rf"(g(\d{{6,}})_(?:\d{{8}}T[\d.]+Z|t[\d.]+)_(?:[\d.]+M|at[-+]\d+)_[\d.]+k)"
@@ -33,6 +37,17 @@ _NAME = re.compile(
 )
 _DRAFTS = ".streamcs-draft"
 _PIECES_IN_A_BUDGET = 4
+_LEAST_SECONDS = 0.1
+
+
+def piece_seconds(info: StreamInfo, options: SignalOptions, output: OutputOptions) -> float:
+    """How long a file may last, so that several fit the budget."""
+    longest = cutting.piece_seconds(info)
+    if options.split_budget is None:
+        return longest
+    width = FORMATS.get(output.output_format or "cf32", FORMATS["cs16"]).width
+    samples = options.split_budget / _PIECES_IN_A_BUDGET / width
+    return min(longest, max(samples / (options.split_rate or info.sample_rate), _LEAST_SECONDS))
 
 
 def stem(number: int, found: Transmission) -> str:
@@ -61,8 +76,6 @@ class Folder(Closing):
     ) -> None:
         assert options.split is not None
         self.path, self._limit, self._output = options.split, options.split_budget, output
-        self.cutter = Cutter(options.split_rate)
-        self._rate = options.split_rate
         #: Files written so far.
         self.count = 0
         self._lock = self._claim()
@@ -82,14 +95,6 @@ class Folder(Closing):
             for _, name in earlier:
                 self._budget.count(self.path / name)
 
-    def piece_seconds(self, info: StreamInfo) -> float:
-        """How long a file may last, so that several fit the budget."""
-        if self._limit is None:
-            return piece_seconds(info)
-        width = FORMATS.get(self._output.output_format or "cf32", FORMATS["cs16"]).width
-        seconds = self._limit / _PIECES_IN_A_BUDGET / width / (self._rate or info.sample_rate)
-        return min(piece_seconds(info), max(seconds, 2 * margin(info) / info.sample_rate))
-
     def add(self, found: Transmission) -> None:
         """One that has its `cutout`."""
         assert found.cutout is not None
@@ -99,8 +104,13 @@ class Folder(Closing):
             self._drafts.mkdir(exist_ok=True)
             (self._write_samples if format else _write_sigmf)(self._drafts / name, found)
             drafts = sorted(self._drafts.iterdir())  # SigMF's data comes before its metadata
+            size = sum(draft.stat().st_size for draft in drafts)
+            if self._limit is not None and size > self._limit:
+                log.warning("%s alone would pass --split-budget, and is left out; raise it", name)
+                shutil.rmtree(self._drafts)
+                return
             if self._budget:
-                self._budget.make_room(sum(draft.stat().st_size for draft in drafts))
+                self._budget.make_room(size)
             for draft in drafts:
                 draft.replace(self.path / draft.name)
         except (OSError, StreamcsError) as error:
@@ -164,9 +174,8 @@ def _write_sigmf(path: Path, found: Transmission) -> None:
 
 
 class SplitSink(Sink):
-    def __init__(self, folder: Folder, info: StreamInfo) -> None:
-        self._folder = folder
-        self._splitter = Splitter(folder.cutter, folder.piece_seconds(info))
+    def __init__(self, folder: Folder, splitter: Splitter) -> None:
+        self._folder, self._splitter = folder, splitter
 
     def write(self, window: Window) -> None:
         self._store(self._splitter.add_window(window))
@@ -182,4 +191,5 @@ class SplitSink(Sink):
 
 
 def open_sink(options: SignalOptions, run: Run) -> Sink:
-    return SplitSink(Folder(options, run.output, run.spared), run.info)
+    splitter = Splitter(Cutter(options.split_rate), piece_seconds(run.info, options, run.output))
+    return SplitSink(Folder(options, run.output, run.spared), splitter)

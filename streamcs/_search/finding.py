@@ -1,0 +1,163 @@
+"""Goes through recordings for the transmissions that are wanted."""
+
+import logging
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from datetime import UTC, datetime
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+from numpy.typing import NDArray
+
+from streamcs._errors import InputError
+from streamcs._formats.transmissions import Transmission
+from streamcs._options.input import InputOptions
+from streamcs._options.settings import Settings
+from streamcs._options.signals import SearchOptions, SignalOptions
+from streamcs._search.stored import Stored
+from streamcs._search.wanted import LEAD_NS, Wanted
+from streamcs._service.config import Config
+from streamcs._service.sections import SEARCH
+from streamcs._stream import Source, StreamInfo
+from streamcs.blocks._signals import cutting
+from streamcs.blocks._signals.cutting import Cutter, Splitter
+from streamcs.blocks._signals.detector import Detector
+from streamcs.hw._array import ArraySource
+from streamcs.hw._files import search
+from streamcs.hw._files.folder import series_name
+from streamcs.hw._files.series import open_series, recordings_of, series_path
+from streamcs.hw._files.single import open_whole
+from streamcs.hw._files.sparse import is_sparse
+
+log = logging.getLogger("streamcs.signals")
+
+
+class Cuts(NamedTuple):
+    """How transmissions are to be cut out."""
+
+    cutter: Cutter
+    seconds: Callable[[StreamInfo], float] = cutting.piece_seconds
+    """Of the longest piece."""
+
+
+Found = Generator[tuple[Path, Transmission], None, None]
+
+
+class Search:
+    """With `cuts`, each transmission of the kind ``signal`` gets its `cutout`, and a long one
+    comes in pieces. `advance` is told of the samples that the receiver has gone through."""
+
+    def __init__(
+        self, config: Config, cuts: Cuts | None, advance: Callable[[int], None] = lambda _: None
+    ) -> None:
+        self._options, self._settings = config[InputOptions], config[Settings]
+        self._wanted, self._cuts, self._advance = Wanted(config[SearchOptions]), cuts, advance
+
+    def recordings(self, input: Path) -> list[list[Path]]:
+        """The files of each recording or series. Refuses an input that cannot be searched."""
+        files = recordings_of(input)
+        groups = [list(g) for _, g in groupby(files, lambda file: series_name(file.name) or file)]
+        if len(files) == 1 and files[0].is_file():
+            with open_whole(files[0], self._options) as source:
+                self._check(source.info)
+        elif len(files) == 1 and str(input) != "-" and not input.exists():
+            open_whole(files[0], self._options).close()
+        if not self._wanted.timed:
+            return groups
+        clocked = [group for group in groups if self._has_clock(group)]
+        if not clocked:
+            raise InputError(
+                f"{input} has no clock, so --after and --before cannot apply; drop them, and go "
+                "by the start_s column"
+            )
+        if len(clocked) < len(groups):
+            log.warning("%d recordings in %s have no clock", len(groups) - len(clocked), input)
+        return clocked
+
+    def in_files(self, files: Sequence[Path]) -> Found:
+        """Each with the file, or the series, whose indices it has."""
+        if all(map(is_sparse, files)) and self._settings == Settings(
+            threads=self._settings.threads
+        ):
+            yield from self._in_sparse(Stored(files, self._wanted))
+            return
+        options = self._options
+        if self._wanted.after > 0:
+            start = int(self._wanted.after) - LEAD_NS
+            if search.find(files, options, start) is None:
+                return
+            options = replace(options, start=datetime.fromtimestamp(start // 10**9, UTC))
+        name = files[0] if len(files) == 1 else series_path(files)
+        for found in self.in_source(open_series(files, options)):
+            yield name, found
+
+    def in_source(self, source: Source) -> Generator[Transmission, None, None]:
+        from streamcs.blocks._receiver.receiver import Receiver  # slow, and a list needs no solver
+
+        cuts = self._cuts
+        with source:
+            self._check(source.info)
+            finder = Splitter(cuts.cutter, cuts.seconds(source.info)) if cuts else Detector()
+
+            def chosen(ended: Iterable[Transmission]) -> Iterator[Transmission]:
+                for found in filter(self._wanted, ended):
+                    if isinstance(finder, Splitter) and found.kind == "signal":
+                        yield finder.cut(found)
+                    else:
+                        yield found
+
+            with Receiver(source, self._settings) as receiver:
+                receiver.wants_samples = False
+                for window in receiver:
+                    yield from chosen(finder.add_window(window))
+                    self._advance(window.length)
+                    if self._wanted.timed and self._is_past(window.info, finder.horizon):
+                        break
+            yield from chosen(finder.flush())
+
+    def _in_sparse(self, stored: Stored) -> Found:
+        for place, whole in stored:
+            if not self._wanted(whole):
+                continue
+            cuts = self._cuts if whole.kind == "signal" else None
+            parts = cutting.pieces(whole, cuts.seconds(whole.info)) if cuts else [whole]
+            for found in filter(self._wanted, parts):
+                cut = cuts and stored.cut(found, place, cuts.cutter)
+                yield stored.paths[stored.place_of(found.sample_index, place)], cut or found
+
+    def _check(self, info: StreamInfo) -> None:
+        if self._cuts:
+            self._cuts.cutter.check(info)
+
+    def _has_clock(self, files: Sequence[Path]) -> bool:
+        return any(search.times_of(file, self._options) for file in files[:3] if file.is_file())
+
+    def _is_past(self, info: StreamInfo, index: int) -> bool:
+        return (info.time_ns(index) or 0) > self._wanted.before
+
+
+def transmissions(
+    source: Source | str | os.PathLike[str] | NDArray[Any], *, samples: bool = True, **options: Any
+) -> Iterator[Transmission]:
+    """The transmissions of a recording, series, folder, `Source` or array, about as they end.
+
+        for found in transmissions("night", between="433.9M:434M", min_snr=10):
+            print(found.time_ns, found.center, found.cutout and found.cutout.samples)
+
+    With `samples`, each of the kind ``signal`` has a `cutout`, and a long one comes in pieces.
+    `options` are the flags of ``streamcs signals``: `after`, `before`, `between`, `min_snr`,
+    `split_rate`, and those of the input and the receiver. An array needs a `sample_rate`.
+    """
+    config = Config(SEARCH, options)
+    found = Search(config, Cuts(Cutter(config[SignalOptions].split_rate)) if samples else None)
+    if isinstance(source, np.ndarray):
+        source = ArraySource(source, config[InputOptions])
+    if isinstance(source, Source):
+        if Wanted(config[SearchOptions]).timed and source.info.start_time_ns is None:
+            raise InputError("this source has no clock, so after and before cannot apply")
+        return found.in_source(source)
+    groups = found.recordings(Path(source))
+    return (each for files in groups for _, each in found.in_files(files))

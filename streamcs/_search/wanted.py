@@ -1,0 +1,45 @@
+"""Which transmissions a search is for."""
+
+import math
+from datetime import datetime
+
+from streamcs._errors import InputError
+from streamcs._formats import sigmf
+from streamcs._formats.transmissions import Transmission
+from streamcs._options.signals import SearchOptions
+from streamcs._options.values import in_utc
+
+LEAD_NS = 2 * 10**9
+"""Reading starts this long before the wanted time, to learn what is steady, and ends as long after."""
+
+
+def _nanoseconds(moment: datetime) -> int:
+    time_ns = sigmf.time_ns(in_utc(moment).isoformat())
+    assert time_ns is not None
+    return time_ns
+
+
+class Wanted:
+    def __init__(self, options: SearchOptions) -> None:
+        self._options = options
+        #: In nanoseconds since 1970.
+        self.after = -math.inf if options.after is None else _nanoseconds(options.after)
+        self.before = math.inf if options.before is None else _nanoseconds(options.before)
+        self.timed = options.after is not None or options.before is not None
+        if self.before < self.after:
+            raise InputError("--before is earlier than --after; swap them")
+
+    def __call__(self, found: Transmission) -> bool:
+        between, least = self._options.between, self._options.min_snr
+        if between and not any(
+            between[0] <= hertz <= between[1] for hertz in (found.center, found.peak_frequency)
+        ):
+            return False
+        if least is not None and (found.snr_db is None or round(found.snr_db, 1) < least):
+            return False
+        if not self.timed:
+            return True
+        start, stop = found.time_ns, found.info.time_ns(found.sample_index + found.length)
+        if start is None or stop is None:
+            return False
+        return stop > self.after and start // 1000 * 1000 <= self.before  # as a datetime has it

@@ -12,6 +12,7 @@ import termios
 from contextlib import suppress
 from functools import partial
 
+import numpy as np
 import psutil
 import pytest
 import zmq

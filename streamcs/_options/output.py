@@ -31,7 +31,7 @@ class OutputOptions(Options, frozen=True, kw_only=True):
     ] = None
     output_format: Annotated[
         Format | None,
-        Option("Format of a pipe, of split files, or of a WAV or SigMF file's samples."),
+        Option("Format of a pipe, split files, or a WAV or SigMF file's samples."),
     ] = None
     gain_out: Annotated[
         float | Literal["auto"] | None,

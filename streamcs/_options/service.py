@@ -18,9 +18,7 @@ class RecordOptions(Options, frozen=True, kw_only=True):
     record: Annotated[
         Path | None, Option("A sparse recording: only the active bands' coefficients.", "FILE.scs")
     ] = None
-    append: Annotated[bool, Option("Continue the --record and --signals files if they exist.")] = (
-        False
-    )
+    append: Annotated[bool, Option("Continue the --record and --signals files.")] = False
     rotate_size: Annotated[
         int | None,
         Option("Start a new file for -o and --record at this size.", "BYTES", parse=byte_count),

@@ -58,9 +58,7 @@ class SearchOptions(Options, frozen=True, kw_only=True):
 
     after: Annotated[
         datetime | None,
-        Option(
-            "Only those on the air after this, such as 2026-01-31T02:00.", "UTC", None, utc_time
-        ),
+        Option("Only those on the air after this, like 2026-01-31T02:00.", "UTC", parse=utc_time),
     ] = None
     before: Annotated[
         datetime | None, Option("Only those on the air before this.", "UTC", parse=utc_time)

@@ -10,7 +10,7 @@ from streamcs._options.signals import SearchOptions
 from streamcs._options.values import in_utc
 
 LEAD_NS = 2 * 10**9
-"""Reading starts this long before the wanted time, to learn what is steady, and ends as long after."""
+"""Read on either side of the wanted time, to learn what is steady."""
 
 
 def _nanoseconds(moment: datetime) -> int:

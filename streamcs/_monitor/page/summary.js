@@ -13,6 +13,7 @@ const FLAGS = {
   limited: "At the effort's ceiling",
   degraded: "Effort lowered to keep up",
 };
+const KINDS = { dc: " DC", image: " image", spur: " spur" };
 const RECENT_ROWS = 25;
 
 function banner({ status, endpoint, quiet, publisher, problems, failed }) {
@@ -64,7 +65,7 @@ export function showSignals(find, signals, onChoose) {
     [
       clock(signal, 1),
       duration(signal.duration),
-      megahertz(signal.center, Math.min(1e3, signal.width)),
+      megahertz(signal.center, Math.min(1e3, signal.width)) + (KINDS[signal.kind] ?? ""),
       scaled(signal.width, "Hz", 3),
       decibels(signal.power_db),
     ].forEach((text, i) => setText(line.children[i], text));

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -22,8 +22,11 @@ USUAL_RATE = 250e3
 """rtl_433's. Its filters and thresholds suit no rate much under this."""
 _PIECE_SECONDS, _PIECE_SAMPLES = 10.0, 1 << 23
 """A piece is at most so long, and is held in memory at the input's rate."""
-_PASSED = 1.5
-"""The passband over the width that holds 99% of the energy. The rest is in the pulses' edges."""
+_PASSED, _MOST_PASSED = 1.5, 4.0
+"""The passband over the width that holds 99% of the energy: beside a neighbour, and without one.
+The rest is in the edges of the pulses, which some decoders miss."""
+_NEIGHBOUR_DB, _PROBED_WINDOWS = 17.0, 16
+"""A band outside that width is another sender's if it is within this of the strongest."""
 _LEAST_PASSED = 1 / 64
 """Of the output's rate, which bounds the filter's length."""
 _USABLE = 0.85
@@ -42,6 +45,14 @@ def margin(info: StreamInfo) -> int:
     return math.ceil(PAUSE_SECONDS * info.sample_rate)
 
 
+def center_of(found: Transmission, rate: float) -> float:
+    """What a cut-out at this rate has at 0 Hz. If it is too narrow, it keeps the peak."""
+    if found.width <= _USABLE * rate:
+        return found.center
+    reach = _USABLE * rate / 4
+    return min(max(found.center, found.peak_frequency - reach), found.peak_frequency + reach)
+
+
 class Cutter:
     """`rate` is that of every cut-out; without it, each gets one to suit its width."""
 
@@ -52,14 +63,16 @@ class Cutter:
         """Refuse a rate that this stream cannot be brought to."""
         self._ratio(info.sample_rate, 0)
 
-    def cut(self, found: Transmission, windows: Iterable[Window], span: range) -> Transmission:
+    def cut(self, found: Transmission, windows: Sequence[Window], span: range) -> Transmission:
         """With its `cutout`, from the `windows` that have samples there. `span` has the indices
         of the unbroken stream around it."""
         info = found.info
         ratio = self._ratio(info.sample_rate, found.width)
         rate = self._rate or info.sample_rate / ratio.denominator
-        offset = (found.center - (info.center_frequency or 0.0)) / info.sample_rate
-        stage = resampling.Resampler(offset, ratio, self._taps(found, rate, ratio))
+        center, end = center_of(found, rate), found.sample_index + found.length
+        during = [w for w in windows if found.sample_index - w.length < w.sample_index < end]
+        offset = (center - (info.center_frequency or 0.0)) / info.sample_rate
+        stage = resampling.Resampler(offset, ratio, self._taps(found, during, rate, ratio))
         start = max(found.sample_index - margin(info), span.start)
         stop = min(found.sample_index + found.length + margin(info), span.stop)
 
@@ -77,7 +90,7 @@ class Cutter:
         parts = [stage.apply(x, origin, i, min(i + step, last)) for i in range(first, last, step)]
         narrowed = StreamInfo(
             sample_rate=rate,
-            center_frequency=None if info.center_frequency is None else found.center,
+            center_frequency=None if info.center_frequency is None else center,
             start_time_ns=info.start_time_ns,
             name=info.name,
         )
@@ -95,11 +108,13 @@ class Cutter:
             )
         return resampling.simple_ratio("--split-rate", input_rate, self._rate)
 
-    def _taps(self, found: Transmission, rate: float, ratio: Fraction) -> Array:
-        share = max(_PASSED * found.width / rate, _LEAST_PASSED)
+    def _taps(
+        self, found: Transmission, during: list[Window], rate: float, ratio: Fraction
+    ) -> Array:
+        share = max(_passband(found, during) / rate, _LEAST_PASSED)
         if share >= _USABLE and ratio == 1:
             return np.ones(1)
-        if found.width > rate and not self._warned:
+        if found.width > _PASSED * rate and not self._warned:
             self._warned = True
             log.warning(
                 "a transmission is %.6g Hz wide, so --split-rate %.10g cuts off its sides",
@@ -107,6 +122,19 @@ class Cutter:
             )
         share = min(2 ** (math.ceil(4 * math.log2(share)) / 4), _USABLE)  # few, to reuse designs
         return resampling.low_pass(share, min(share / 2, 1 - share), ratio.denominator)
+
+
+def _passband(found: Transmission, during: list[Window]) -> float:
+    """As wide as lets the filter fall before it reaches a neighbour."""
+    least_db, center = found.peak_db - _NEIGHBOUR_DB, found.center
+    distances = [
+        max(band.low - center, center - band.high)
+        for window in during[:: 1 + len(during) // _PROBED_WINDOWS]
+        for band in window.bands
+        if band.power_db > least_db
+    ]
+    room = min((d for d in distances if d >= _PASSED * found.width / 2), default=math.inf)
+    return min(max(room / 1.2, _PASSED * found.width), _MOST_PASSED * found.width)
 
 
 def pieces(found: Transmission, seconds: float) -> Iterator[Transmission]:

@@ -7,12 +7,16 @@ ended = detector.flush()
 """
 
 import copy
+import heapq
 import math
 from operator import attrgetter
+
+import numpy as np
 
 from streamcs._formats.transmissions import Kind, Transmission
 from streamcs._stream import GAP, StreamInfo, Window
 from streamcs.blocks._signals import hills, rows
+from streamcs.blocks._signals.artefacts import Artefacts
 from streamcs.blocks._signals.hills import Grid, Hill, Slice
 from streamcs.blocks._signals.relations import Judge
 from streamcs.blocks._signals.tracks import Track
@@ -20,19 +24,18 @@ from streamcs.blocks._signals.waveform import Recent
 
 LONGEST_SECONDS = 60.0
 PAUSE_SECONDS = 0.02
-"""The pulses of one message are closer than this: of rtl_433's sensors, few pause for over 12 ms."""
+"""The pulses of one message are closer than this: few sensors pause for over 12 ms."""
 _PAUSE_SHARE, LONGEST_PAUSE_SECONDS = 0.1, 0.5
 """What has lasted long may pause for this share of its time so far, as speech and fading do."""
 _LEAST_EVIDENCE = 50.0
 """A track's energy over the noise density. Noise that passes for a band reaches about 10."""
-_STEADY_SECONDS = 1.0
+_LINE_SLICES = 64
 _BATCH_SLICES, _BATCH_SECONDS = 64, 0.05
+_EARLY_SLICES = 2
+"""A weak line takes so many to be found at the start of a stream."""
 _MOST_TRACKS = 256
-_MOST_LEADERS = 6
-"""A track is compared with the strongest so many at its time."""
-_SLICES_FOR_A_LOOK, _MOST_LOOKS = 8, 256
-"""A look at a track's waveform costs as much as so many slices, and so many can be saved up. A
-hopper's tracks are too many, and keep the edges of their windows."""
+_MOST_PARTNERS, _MOST_LEADERS = 2, 5
+"""A track is compared with the nearest few that go on, the nearest stronger ones, and the strongest."""
 
 
 def noise_of(noise_db: float | None, ratio: float) -> float:
@@ -115,9 +118,8 @@ class _Stretch:
         self._ended: list[Track] = []
         self._listed: list[Track] = []
         self._recent = Recent()
-        self._looks = float(_MOST_LOOKS)
         self._count = 0
-        self._spike = 0.0
+        self._artefacts = Artefacts(info.sample_rate, self._grid.middle)
 
     @property
     def busy(self) -> bool:
@@ -138,7 +140,7 @@ class _Stretch:
         twin._open, twin._ended, twin._listed = (
             [track.copy() for track in tracks] for tracks in (self._open, self._ended, self._listed)
         )
-        twin._recent = self._recent.copy()
+        twin._recent, twin._artefacts = self._recent.copy(), self._artefacts.copy()
         return twin
 
     def take(self, slices: list[Slice]) -> list[Transmission]:
@@ -147,7 +149,6 @@ class _Stretch:
             if its_hills:
                 self._recent.add(at)
                 self._follow(at, its_hills)
-            self._looks = min(self._looks + 1 / _SLICES_FOR_A_LOOK, _MOST_LOOKS)
             self._end_tracks(at.stop)
             if self._ended and self._ended[0].alive_until < at.stop:
                 found += self._list(at.stop)
@@ -164,13 +165,14 @@ class _Stretch:
         for hill in found:
             track, least = None, math.inf
             for other in self._open:
-                if hill.low <= other.high + 1 and (mismatch := other.mismatch(hill)) < least:
+                if hill.low <= other.high + 1 and (mismatch := other.mismatch(hill, at)) < least:
                     track, least = other, mismatch
             if track is None:
                 if len(self._open) >= _MOST_TRACKS:
                     continue
                 track = self._begin(Track(at.start, self._grid.count))
                 track.open_start = at.start == self._first
+                track.early = at.start - self._first <= _EARLY_SLICES * (at.stop - at.start)
             elif at.start - track.start >= self._longest:
                 track.continuing = track.open_end = True
                 self._end(track, at.start)
@@ -180,8 +182,9 @@ class _Stretch:
             if (leader := leaders.setdefault(hill.joined, track)) is not track:
                 track.joined[leader.number] = track.joined.get(leader.number, 0) + 1
         for track in self._open:
-            if track.stop < at.stop and at.start - track.start < self._longest:
-                track.alive_until = at.stop if track.is_hidden(found) else track.alive_until
+            missed = track.alive_until < at.stop and at.start - track.start < self._longest
+            if missed and track.is_hidden(found):
+                track.alive_until = at.stop
 
     def _begin(self, track: Track) -> Track:
         self._count += 1
@@ -198,7 +201,12 @@ class _Stretch:
     def _end_tracks(self, now: int) -> None:
         longest = LONGEST_PAUSE_SECONDS * self._info.sample_rate
         for track in [each for each in self._open if now - each.alive_until > self._pause]:
-            if now - track.alive_until > min(_PAUSE_SHARE * track.seen, longest):
+            if now - track.alive_until <= min(_PAUSE_SHARE * track.seen, longest):
+                continue
+            lasting = now < track.stop + longest and self._artefacts.is_lasting(track)
+            if lasting and self._artefacts.kind(track):  # which a burst may have suppressed
+                track.alive_until = track.stop + int(longest)
+            else:
                 self._end(track, now)
 
     def _list(self, now: float) -> list[Transmission]:
@@ -209,52 +217,53 @@ class _Stretch:
         others = sorted(self.unlisted + self._listed + due, key=attrgetter("strength"))
         found = []
         for track in sorted(due, key=attrgetter("strength")):
-            recent = self._look()
-            kind = self._kind(track, others[others.index(track) + 1 :], recent)
-            if kind is not None:
-                found.append(rows.describe(track, kind, self._info, self._grid, recent))
+            kind = self._kind(track, others[others.index(track) + 1 :])
+            if kind is None:
+                others.remove(track)
+            else:
+                self._listed.append(track)
+                found.append(rows.describe(track, kind, self._info, self._grid, self._recent))
         oldest = min((track.start for track in self.unlisted), default=now) - self._pause
-        kept = [track for track in self._listed + due if track.stop >= oldest]
+        kept = [track for track in self._listed if track.stop >= oldest]
         self._listed = kept[-_MOST_TRACKS // 4 :]
         return sorted(found, key=lambda each: (each.sample_index, each.low))
 
-    def _look(self) -> Recent | None:
-        if self._looks < 1:
-            return None
-        self._looks -= 1
-        return self._recent
-
-    def _kind(self, track: Track, stronger: list[Track], recent: Recent | None) -> Kind | None:
+    def _kind(self, track: Track, stronger: list[Track]) -> Kind | None:
         """None if it gets no row of its own."""
-        judge = Judge(self._info, self._grid, self._pause, recent)
-        if self._is_spike(track, judge.middle):
-            self._spike = max(self._spike, track.level)
-            return "dc"
-        near = [
-            other
-            for other in reversed(stronger)
-            if other.start - self._pause < track.stop and track.start < other.stop + self._pause
-        ]
-        for other in near[:_MOST_LEADERS]:
-            if self._is_spike(other, judge.middle):
+        artefact = self._artefacts.kind(track)
+        if artefact and self._artefacts.is_lasting(track):
+            self._artefacts.remember(track)
+            return artefact if _is_evident(track) else None
+        judge, place = Judge(self._grid, self._pause, self._recent), track.strongest_band
+        first, last = track.start - self._pause, track.stop + self._pause
+
+        def nearest(tracks: list[Track]) -> list[Track]:
+            at_its_time = (other for other in tracks if other.start < last and first < other.stop)
+            return sorted(at_its_time, key=lambda other: max(other.low - place, place - other.high))
+
+        for other in nearest(self.unlisted)[:_MOST_PARTNERS]:
+            if judge.carries_on(track, other):
+                other.absorb(track, with_edges=True)
+                return None
+        near = nearest(stronger)
+        strongest = heapq.nlargest(1, near, key=attrgetter("strength"))
+        for other in dict.fromkeys(near[:_MOST_LEADERS] + strongest):
+            if self._artefacts.kind(other):
                 continue
             relation = judge.relation(track, other)
             if relation in ("image", "spur"):
                 return relation
             if relation is not None:
-                other.absorb(track, with_edges=relation == "part")
+                if relation == "part" or other is near[0]:
+                    other.absorb(track, with_edges=relation == "part")
                 return None
-        density = track.noise / track.seen * self._grid.count
-        return "signal" if track.energies.sum() >= _LEAST_EVIDENCE * density else None
+        return (artefact or "signal") if _is_evident(track) else None
 
-    def _is_spike(self, track: Track, middle: float) -> bool:
-        """True if it is narrow, at 0 Hz, and no burst. It may be too weak to be seen always."""
-        if (
-            track.low < middle - 2
-            or track.high >= middle + 2
-            or abs(track.summit + 0.5 - middle) > 1
-        ):
-            return False
-        lasting = track.open_start or track.seen > _STEADY_SECONDS * self._info.sample_rate
-        faint = track.strength < hills.VALLEY * track.noise / track.seen
-        return lasting or faint or track.level < 2 * self._spike
+
+def _is_evident(track: Track) -> bool:
+    """A line under the noise needs no energy of its own, if the receiver holds it for long."""
+    density = track.noise / track.seen * len(track.energies)
+    if np.maximum(track.own_energies, 0).sum() >= _LEAST_EVIDENCE * density:
+        return True
+    unbroken = track.seen == track.stop - track.start
+    return unbroken and track.slices >= _LINE_SLICES and track.high - track.low < 3

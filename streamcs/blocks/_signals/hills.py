@@ -56,16 +56,18 @@ class Grid(NamedTuple):
     lowest: float
     width: float
     count: int
+    middle: float
+    """The centre frequency, counted in bands from the lowest edge."""
 
     @classmethod
     def of(cls, info: StreamInfo, band: Level) -> "Grid":
         """The one that this whole band is on. After ``--extract`` it may overhang the span."""
         width = max(band.high - band.low, info.sample_rate / _MOST_BANDS)
         edge = (info.center_frequency or 0.0) - info.sample_rate / 2
-        overhang = (edge - band.low) % width
+        overhang, span = (edge - band.low) % width, info.sample_rate / width
         if min(overhang, width - overhang) < 1e-3 * width:
-            return cls(edge, width, max(1, round(info.sample_rate / width)))
-        return cls(edge - overhang, width, int(info.sample_rate / width) + 2)
+            return cls(edge, width, max(1, round(span)), span / 2)
+        return cls(edge - overhang, width, int(span) + 2, span / 2 + overhang / width)
 
     def hertz(self, band: float) -> float:
         """Of a band's lower edge."""

@@ -11,9 +11,6 @@ from streamcs.blocks._signals.tracks import Track
 from streamcs.blocks._signals.waveform import STEPS, Recent, waveform
 from streamcs.cs._arrays import Array
 
-_OCCUPIED = 0.99
-_NOISE_DOUBT = 0.5
-"""The share of the noise by which a band's own floor may lie over the span's mean."""
 _LOWEST_SNR_DB = -10.0
 """Under this the doubt about the floor is larger than the signal."""
 _EDGE_WINDOWS, _PEAK_WINDOWS = 3, 12
@@ -24,16 +21,13 @@ _PEAK_POINTS = 512
 
 
 def describe(
-    track: Track, kind: Kind, info: StreamInfo, grid: Grid, recent: Recent | None
+    track: Track, kind: Kind, info: StreamInfo, grid: Grid, recent: Recent
 ) -> Transmission:
-    """With `recent`, edges and the peak are finer than a window and a band."""
-    first, last = occupied(track)
+    """Where `recent` has its windows, edges and the peak are finer than a window and a band."""
+    first, last = track.occupied()
     own = track.own_energies
     summit = first + int(np.argmax(own[first : last + 1]))
-    start, stop, peak = track.start, track.stop, summit + 0.5
-    if recent is not None:
-        start, stop = _edges(track, recent)
-        peak = _peak(track, summit, recent)
+    (start, stop), peak = _edges(track, recent), _peak(track, summit, recent)
     length = max(stop - start, 1)
     noise = track.noise / track.seen * (last + 1 - first)
     snr = float(own.sum()) / length / noise if noise else None
@@ -50,16 +44,6 @@ def describe(
         kind=kind,
         continuing=track.continuing,
     )
-
-
-def occupied(track: Track) -> tuple[int, int]:
-    """The first and last of the bands that hold 99% of its energy."""
-    energies, own = track.energies, track.own_energies
-    clear = np.maximum(own - _NOISE_DOUBT * (energies - own), 0)
-    below = np.cumsum(clear if clear.any() else energies)
-    tail = below[-1] * (1 - _OCCUPIED) / 2
-    first, last = below.searchsorted((tail, below[-1] - tail))
-    return int(first), int(last)
 
 
 def _edges(track: Track, recent: Recent) -> tuple[int, int]:

@@ -21,6 +21,9 @@ _FADING = 0.9
 """In each slice, the level that is expected may fall to this share."""
 _FULL = 4.0
 """Only hills within this factor of the level widen a track: a weaker one may be a click."""
+_OCCUPIED = 0.99
+_NOISE_DOUBT = 0.5
+"""The share of the noise by which a band's own floor may lie over the span's mean."""
 _MOST_WAITING = 256
 
 
@@ -40,16 +43,19 @@ class Track:
         self.number = 0
         #: Whether it was on before `start`, and is after `stop`, as far as is known.
         self.open_start = self.open_end = False
+        #: True if it was there from the start of the stream, or nearly.
+        self.early = False
         self.continuing = False
         self._sums = np.zeros((2, bands))
         self._waiting: list[tuple[Hill, int, float]] = []
 
-    def mismatch(self, hill: Hill) -> float:
+    def mismatch(self, hill: Hill, at: Slice) -> float:
         """How unlike its own this hill is; infinite if it cannot be its own."""
         if hill.low > self.high + 1 or hill.high < self.low - 1:
             return math.inf
         ratio = hill.strength / self.level
-        if ratio * _FALL < 1 or (ratio > _RISE and self.slices > _RISING_SLICES):
+        rising = self.slices <= _RISING_SLICES and self.stop >= at.start
+        if ratio * _FALL < 1 or (ratio > _RISE and not rising):
             return math.inf
         away = abs(hill.summit - self.summit) / (self.high - self.low + 1)
         return abs(math.log(ratio)) + away + (self.slices <= _RISING_SLICES)
@@ -97,6 +103,19 @@ class Track:
         energies: Array = self._sums[1]
         return energies
 
+    @property
+    def strongest_band(self) -> int:
+        return int(np.argmax(self.energies))
+
+    def occupied(self) -> tuple[int, int]:
+        """The first and last of the bands that hold 99% of its energy."""
+        energies, own = self.energies, self.own_energies
+        clear = np.maximum(own - _NOISE_DOUBT * self.noise, 0)
+        below = np.cumsum(clear if clear.any() else energies)
+        tail = below[-1] * (1 - _OCCUPIED) / 2
+        first, last = below.searchsorted((tail, below[-1] - tail))
+        return int(first), int(last)
+
     def absorb(self, other: "Track", *, with_edges: bool) -> None:
         other._sum_up()
         self._sums = self._sums + other._sums
@@ -114,7 +133,8 @@ class Track:
         """The track that carries on from this one."""
         later = Track(start, self._sums.shape[1])
         later.level = self.level
-        later.summit, later.open_start, later.slices = self.summit, True, _RISING_SLICES
+        later.summit, later.slices = self.summit, _RISING_SLICES
+        later.open_start = later.early = True
         return later
 
     def _sum_up(self) -> None:

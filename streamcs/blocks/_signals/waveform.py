@@ -14,6 +14,9 @@ from streamcs.cs._dictionary import Coefficients, carriers, shared_dictionary
 STEPS = 4
 """Instants for each change that one band can make, so that three bands do not alias."""
 _MOST_WINDOWS, _MOST_ROWS = 1024, 1 << 15
+_WINDOWS_FOR_A_LOOK, _MOST_LOOKS = 4, 512
+"""A look at a waveform costs as much as following so many windows, and so many can be saved up.
+A hopper's tracks are too many for that, and keep the edges of their windows."""
 
 
 class Waveform(NamedTuple):
@@ -31,6 +34,7 @@ class Recent:
         self._rows = 0
         #: What came before this sample is not known.
         self._since = 0
+        self._looks = float(_MOST_LOOKS)
 
     def add(self, at: Slice) -> None:
         if at.coefficients is None:
@@ -38,14 +42,19 @@ class Recent:
             self._rows, self._since = 0, at.stop
             return
         self._windows.append((at.start, at.coefficients))
+        self._looks = min(self._looks + 1 / _WINDOWS_FOR_A_LOOK, _MOST_LOOKS)
         self._rows += len(at.coefficients.support)
         while len(self._windows) > _MOST_WINDOWS or self._rows > _MOST_ROWS:
             start, old = self._windows.popleft()
             self._rows, self._since = self._rows - len(old.support), start + old.length
 
     def between(self, start: int, stop: int, most: int) -> list[tuple[int, Coefficients]]:
-        """The last `most` windows that overlap these samples, each with its first sample."""
-        found = []
+        """The last `most` windows that overlap these samples, each with its first sample. There
+        are none once too many have been asked for."""
+        if self._looks < 1:
+            return []
+        self._looks -= 1
+        found: list[tuple[int, Coefficients]] = []
         for item in reversed(self._windows):
             if item[0] + item[1].length <= start or len(found) == most:
                 break

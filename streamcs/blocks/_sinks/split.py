@@ -57,9 +57,10 @@ def stem(number: int, found: Transmission) -> str:
     when = f"t{found.start:.3f}"
     if found.time_ns is not None and 0 <= seconds < 10**11:
         when = f"{time.strftime('%Y%m%dT%H%M%S', time.gmtime(seconds))}.{fraction // 10**6:03}Z"
-    where = f"at{found.center:+.0f}"
-    if found.info.center_frequency is not None and found.center > 0:
-        where = f"{_decimal(found.center / 1e6, 6)}M"
+    center = cutting.center_of(found, found.cutout.sample_rate)
+    where = f"at{center:+.0f}"
+    if found.info.center_frequency is not None and center > 0:
+        where = f"{_decimal(center / 1e6, 6)}M"
     return f"g{number:06}_{when}_{where}_{_decimal(found.cutout.sample_rate / 1e3, 9)}k"
 
 
@@ -169,7 +170,9 @@ def _write_sigmf(path: Path, found: Transmission) -> None:
         scale = cutout.sample_rate / found.info.sample_rate
         start = min(max(round(found.sample_index * scale) - index, 0), cutout.length - 1)
         count = max(1, min(round(found.length * scale), cutout.length - start))
-        zero = found.center if cutout.center_frequency is None else 0.0
+        zero = (
+            cutting.center_of(found, cutout.sample_rate) if cutout.center_frequency is None else 0.0
+        )
         pair.annotate(annotation(found, start, count, zero))
 
 

@@ -4,6 +4,7 @@ import gc
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -60,7 +61,9 @@ def run_command(
         console.say(f"{config.path or 'the command line'} is valid")
         return 0
 
+    from streamcs._service.inputs import files_read
     from streamcs._service.service import Service
+    from streamcs.hw._files.series import is_series
 
     with ExitStack() as stack:
         limit = stack.enter_context(RateLimit().applied_to(logging.getLogger().handlers))
@@ -81,6 +84,8 @@ def run_command(
             console.say(summary(stats))
             source = service.source
             cut_short = not source.live and stats["samples_processed"] < (source.length or 0)
+            if stopper.signal and source.length is None:  # a long series is not measured
+                cut_short = any(is_series(Path(name)) for name in files_read(input))
             return 128 + stopper.signal if stopper.signal and cut_short else 0
 
         return stopper.run(service, on_start, conclude)

@@ -3,5 +3,5 @@
 `monitor` keeps a `watch` on each publisher, which turns its frames into `rows`, `intervals` and
 `logs`. Behind a `guard`, `server` gives out ``page/`` and the `tables`, speaks `protocol` with the
 page, and steers a receiver through `remote`. `demo` adds a `demo_scene` and a `demo_score` to a
-run. `plot` draws a recording's `spectrogram`.
+run. `plot` draws a `comparison`: a `spectrogram` before and after, on one `time_axis`.
 """

@@ -1,69 +1,38 @@
 """A picture of a recording before and after the receiver."""
 
 import io
-import logging
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from streamcs._errors import InputError
-from streamcs._monitor.rows import span
-from streamcs._monitor.spectrogram import BINS, Spectrogram
-from streamcs._options.settings import Settings
-from streamcs._options.unused import warn_of_seed
-from streamcs._stream import Chunk, Source, StreamInfo
-from streamcs.blocks._receiver.receiver import Receiver
+from streamcs._monitor.comparison import Comparison
+from streamcs._monitor.spectrogram import Spectrogram
+from streamcs._stream import StreamInfo
 from streamcs.cs._arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
     from matplotlib.image import AxesImage
-
-log = logging.getLogger("streamcs.plot")
 
 FORMATS = ("png", "svg", "pdf")
 _BELOW_FLOOR_DB, _MAX_RANGE_DB = 15, 120
+_SPARSE_RANGE_DB, _LEAST_RANGE_DB = 80, 40
+_SILENT_DB = -200
+"""The scale of a picture that holds only zeros."""
 _BEFORE, _AFTER, _CANCELLED = "#8d96a3", "#0b76c2", "#e5484d"
+_NO_SAMPLES, _GAP = "#d9dde3", "#2ec4b6"
 
 
-@dataclass
-class Comparison:
-    info: StreamInfo
-    before: Spectrogram = field(default_factory=Spectrogram)
-    """Of the samples or, in a compressive recording, of the measurements."""
-    after: Spectrogram = field(default_factory=Spectrogram)
-    cancelled: set[tuple[float, float]] = field(default_factory=set)
-    model: str = ""
+class Picture(NamedTuple):
+    """The spectrograms' coordinates are megahertz, and the seconds of `Comparison.time`."""
 
-
-class _Tapped(Source):
-    """Shows each chunk to a spectrogram on its way, and ends at the first retune."""
-
-    def __init__(self, source: Source, spectrogram: Spectrogram) -> None:
-        self.info, self.length = source.info, source.length
-        self._source, self._spectrogram = source, spectrogram
-
-    def __iter__(self) -> Iterator[Chunk]:
-        front_end = self.info.front_end
-        for chunk in self._source:
-            if span(chunk.info) != span(self.info) or chunk.info.front_end != front_end:
-                log.warning("the plot ends at a retune; use --start to see what follows it")
-                return
-            index = chunk.index
-            if front_end:
-                index = index // front_end.period * front_end.measurements
-            self._spectrogram.add(index, chunk.data.ravel())
-            yield chunk
-
-    def stop(self) -> None:
-        self._source.stop()
-
-    def close(self) -> None:
-        self._source.close()
+    figure: "Figure"
+    before: "Axes"
+    after: "Axes"
 
 
 def picture_format(path: Path) -> str:
@@ -79,26 +48,14 @@ def picture_format(path: Path) -> str:
     return format
 
 
-def compare(source: Source, settings: Settings, advance: Callable[[int], None]) -> Comparison:
-    """Run the receiver over a source. `advance` is told of each window's samples."""
-    result = Comparison(source.info)
-    with Receiver(_Tapped(source, result.before), settings) as receiver:
-        for window in receiver:
-            result.after.add(window.sample_index, window.samples)
-            result.cancelled.update((item.low, item.high) for item in window.cancelled)
-            advance(window.length)
-    result.before.flush()
-    result.after.flush()
-    if not len(result.before.lines):
-        raise InputError(f"the input is too short to plot; it needs {BINS} values in a row")
-    plan = receiver.plan
-    warn_of_seed(settings.seed, plan.front_end.seed if plan.front_end else None)
-    sensing = f"{plan.front_end.kind} at {plan.ratio:.3g}:1" if plan.front_end else "Nyquist rate"
-    result.model = f"{sensing}, window {plan.window}, {plan.bands} bands"
-    return result
-
-
 def draw(comparison: Comparison, title: str, format: str) -> bytes:
+    """The picture as a file holds it."""
+    file = io.BytesIO()
+    picture(comparison, title).figure.savefig(file, format=format)
+    return file.getvalue()
+
+
+def picture(comparison: Comparison, title: str) -> Picture:
     """Two spectrograms on one scale, under the mean spectrum of each."""
     from matplotlib.figure import Figure
 
@@ -108,10 +65,7 @@ def draw(comparison: Comparison, title: str, format: str) -> bytes:
     (top_left, top_right), (left, right) = figure.subplots(
         2, 2, sharex="col", sharey="row", height_ratios=(1, 3)
     )
-    highest = float(max(np.nanmax(_db(before.lines)), np.nanmax(_db(after.lines))))
-    floor = float(np.nanmedian(_db(before.lines)))
-    limits = max(floor - _BELOW_FLOOR_DB, highest - _MAX_RANGE_DB), highest
-
+    limits = _limits(before, after)
     if info.front_end:
         measured = StreamInfo(sample_rate=info.sample_rate / info.front_end.ratio)
         _panel(top_left, left, before, measured, limits, _BEFORE)
@@ -119,19 +73,35 @@ def draw(comparison: Comparison, title: str, format: str) -> bytes:
     else:
         _panel(top_left, left, before, info, limits, _BEFORE)
         top_left.set_title("Before")
-        top_right.plot(_megahertz(info), _db(before.mean), color=_BEFORE, linewidth=0.7, alpha=0.6)
+        frequencies = _megahertz(before, info)
+        top_right.plot(frequencies, _db(before.mean), color=_BEFORE, linewidth=0.7, alpha=0.6)
     image = _panel(top_right, right, after, info, limits, _AFTER)
     top_right.set_title(f"After: {comparison.model}")
     for low, high in comparison.cancelled:
         top_right.axvspan(low / 1e6, high / 1e6, color=_CANCELLED, alpha=0.15, linewidth=0)
-    top_left.set(
-        ylabel="Mean (dBFS)", ylim=(limits[0], _db(np.maximum(before.mean, after.mean)).max() + 6)
-    )
-    left.set_ylabel("Time (s)")
+    if comparison.between:
+        for axes in (right,) if info.front_end else (left, right):
+            axes.set_xlim(*(edge / 1e6 for edge in comparison.between))
+    # Rare bursts have a mean far below their peaks.
+    top = max(float(_db(max(before.mean.max(), after.mean.max()))), _SILENT_DB) + 6
+    top_left.set(ylabel="Mean (dBFS)", ylim=(min(limits[0], top - _LEAST_RANGE_DB), top))
+    comparison.time.label(left)
     figure.colorbar(image, ax=[left, right], label="Peak (dBFS)", pad=0.015, aspect=35)
-    picture = io.BytesIO()
-    figure.savefig(picture, format=format)
-    return picture.getvalue()
+    if len(after.gaps):
+        right.legend(loc="upper right", fontsize="small")
+    return Picture(figure, left, right)
+
+
+def _limits(before: Spectrogram, after: Spectrogram) -> tuple[float, float]:
+    """The colour scale, in dB: from below the input's floor up to the highest level."""
+    levels = _db(before.lines[before.lines > 0])
+    if not len(levels):
+        return _SILENT_DB, 0
+    highest = float(max(levels.max(), np.nanmax(_db(after.lines))))
+    lowest = float(np.median(levels)) - _BELOW_FLOOR_DB
+    # A sparse recording has no floor, and most of its levels are only the skirts of its signals.
+    most = _SPARSE_RANGE_DB if (before.lines == 0).any() else _MAX_RANGE_DB
+    return max(lowest, highest - most), highest
 
 
 def _panel(
@@ -142,28 +112,35 @@ def _panel(
     limits: tuple[float, float],
     colour: str,
 ) -> "AxesImage":
-    frequencies = _megahertz(info)
+    frequencies = _megahertz(spectrogram, info)
     above.plot(frequencies, _db(spectrogram.mean), color=colour, linewidth=1.1)
     above.grid(alpha=0.25)
-    half = (frequencies[1] - frequencies[0]) / 2
-    start = (spectrogram.first or 0) / info.sample_rate
-    end = start + len(spectrogram.lines) * spectrogram.step / info.sample_rate
-    below.set_xlabel("Frequency (MHz)" if info.center_frequency else "Offset (MHz)")
+    width = info.sample_rate / spectrogram.resolution.size
+    low, high = frequencies[0] - width / 2e6, frequencies[-1] + width / 2e6
+    start, end = (index / info.sample_rate for index in spectrogram.extent)
+    kind = "Frequency" if info.center_frequency else "Offset"
+    below.set_xlabel(f"{kind} (MHz), in bins of {float(f'{width:.3g}'):g} Hz")
     below.ticklabel_format(useOffset=False, style="plain")
-    below.locator_params(axis="x", nbins=6)
-    return below.imshow(
+    below.locator_params(axis="x", nbins=6 if high - low > 0.01 else 4)  # long labels need room
+    below.set_facecolor(_NO_SAMPLES)
+    gaps = spectrogram.gaps / info.sample_rate
+    below.hlines(gaps, low, high, colors=_GAP, linestyles="dashed", linewidth=0.8, label="Gap")
+    image = below.imshow(
         _db(spectrogram.lines),
-        extent=(frequencies[0] - half, frequencies[-1] + half, end, start),
+        extent=(low, high, end, start),
         aspect="auto",
         cmap="magma",
         vmin=limits[0],
         vmax=limits[1],
         interpolation_stage="rgba",
     )
+    below.set(xlim=(low, high), ylim=(end, start))  # so that what is drawn on top moves neither
+    return image
 
 
-def _megahertz(info: StreamInfo) -> Array:
-    return np.linspace(*span(info), BINS, endpoint=False) / 1e6
+def _megahertz(spectrogram: Spectrogram, info: StreamInfo) -> Array:
+    hertz = (info.center_frequency or 0) + info.sample_rate * spectrogram.resolution.frequencies
+    return hertz / 1e6
 
 
 def _db(power: Array) -> Array:

@@ -2,7 +2,7 @@
 
 `runner` reads a `config` of some `sections`, and makes a `service`. That passes the `checks`, warns
 of `unused` options, and opens the `inputs` (with `pacing` if asked) and the `outputs`, whose files
-are `recordings`. `watch` judges its health for `systemd` and `metrics`, `control_server` obeys a
-`control` client, and the `stats` are written at the end. `logs` and `failures` keep what it says
-short.
+are `recordings`, kept `apart` from a series that is read. `watch` judges its health for `systemd`
+and `metrics`, `control_server` obeys a `control` client, and the `stats` are written at the end.
+`logs` and `failures` keep what it says short.
 """

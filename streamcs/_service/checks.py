@@ -1,6 +1,7 @@
 """What can be refused before a radio is opened, a socket bound or a file created."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from streamcs._errors import InputError
 from streamcs._options.address import host_and_port, shown
@@ -8,9 +9,10 @@ from streamcs._options.declare import given_flags
 from streamcs._options.output import OutputOptions
 from streamcs._options.publish import PublishOptions
 from streamcs._options.radio import RadioOptions
-from streamcs._options.service import ServiceOptions
+from streamcs._options.service import RecordOptions, ServiceOptions
 from streamcs._options.settings import Settings
 from streamcs._service import stats
+from streamcs._service.apart import check_apart
 from streamcs._service.config import Config
 from streamcs._service.inputs import Input, files_read, is_link, open_input
 from streamcs._service.outputs import Outputs
@@ -19,13 +21,14 @@ from streamcs._stream import Sink, Source, StreamInfo
 from streamcs._zmq.endpoints import normalize
 from streamcs.blocks._receiver.plan import Plan, choose
 from streamcs.blocks._receiver.ranges import check_settings
-from streamcs.blocks._sinks.kinds import Kind
+from streamcs.blocks._sinks.kinds import KINDS, Kind
+from streamcs.hw._files.series import SeriesSource, recordings_of
 
 
 def checked_outputs(input: Input, config: Config, sinks: Sequence[Sink] = ()) -> Outputs:
     """The outputs, not yet open, once all that needs no input has been checked."""
     options = config[ServiceOptions]
-    inputs = files_read(input) + ([str(config.path)] if config.path else [])
+    inputs = _guarded(input, config) + ([str(config.path)] if config.path else [])
     outputs = Outputs(config, inputs, sinks)
     endpoint = normalize(outputs.endpoint)
     if outputs.publishing and is_link(input) and normalize(str(input)) == endpoint:
@@ -41,6 +44,23 @@ def checked_outputs(input: Input, config: Config, sinks: Sequence[Sink] = ()) ->
     if input is None:
         _radio_plan(config)
     return outputs
+
+
+def _guarded(input: Input, config: Config) -> list[str]:
+    """The files that no output may replace and no budget delete. The pieces of a series may be
+    many, so outputs are checked against them here, and only a budget is told of each."""
+    record, names = config[RecordOptions], files_read(input)
+    if isinstance(input, SeriesSource):
+        names = [str(input.path)]
+    elif isinstance(input, Source):
+        return [str(file) for file in getattr(input, "files", ())]
+    written = [config[OutputOptions].output, record.record, config[ServiceOptions].stats]
+    written += [getattr(config[kind.group], kind.option) for kind in KINDS if kind.value == "file"]
+    for name in names:
+        check_apart(Path(name), written)
+    if record.disk_budget is None:
+        return names
+    return [str(file) for name in names for file in recordings_of(Path(name))]
 
 
 def _check_listeners(config: Config, publish: str | None, served: Mapping[Kind, str]) -> None:

@@ -2,15 +2,21 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from matplotlib.image import imread
+from msgspec.structs import replace
 
 from streamcs._app.commands.plot import command
 from streamcs._errors import InputError
 from streamcs._monitor import plot
-from streamcs._monitor.spectrogram import BINS, MAX_LINES, Spectrogram
+from streamcs._monitor.comparison import compare
+from streamcs._monitor.spectrogram import BINS, MAX_LINES, Spectrogram, resolution_for
 from streamcs._options.settings import Settings
+from streamcs._stream import Cancelled
 from streamcs.blocks._receiver.front_end import Measured
 from streamcs.blocks._receiver.plan import choose
+from streamcs.hw._files import open_recording, sparse_source
 from streamcs.hw._scene.scene import Emitter, Scene
+from tests.link import HOP, window
+from tests.rotating import NOON, NOON_INFO, record
 
 RATE = 512e3  # a bin is 1 kHz
 TONES = Emitter("tone", 100e3, power_db=-20), Emitter("tone", -60e3, power_db=-10)
@@ -25,7 +31,7 @@ def level(spectrogram, kilohertz):
 
 
 def test_before_holds_the_interferer_and_after_does_not():
-    result = plot.compare(scene(), Settings(window=1024, cancel=((-62e3, -58e3),)), lambda _: None)
+    result = compare(scene(), Settings(window=1024, cancel=((-62e3, -58e3),)), lambda _: None)
     assert level(result.before, -60) == pytest.approx(-10, abs=0.05)
     assert level(result.after, 100) == pytest.approx(-20, abs=0.05)
     assert level(result.after, -60) < -70
@@ -34,7 +40,7 @@ def test_before_holds_the_interferer_and_after_does_not():
 def test_a_compressive_input_shows_its_measurements():
     source = scene(4096)
     measured = Measured(source, choose(source.info, Settings(ratio=4)).front_end)
-    result = plot.compare(measured, Settings(), lambda _: None)
+    result = compare(measured, Settings(), lambda _: None)
     assert level(result.after, -60) == pytest.approx(-10, abs=0.1)
     assert b"the measurements" in plot.draw(result, r"$\bad{$ name", "svg")
 
@@ -83,3 +89,84 @@ def test_the_command_draws_a_png_and_refuses_what_it_cannot(tmp_path, monkeypatc
     with pytest.raises(InputError, match="pip install"):
         invoke("-o", "y.png")
     assert not (tmp_path / "y.png").exists()
+
+
+def test_a_range_is_resolved_more_finely_than_the_whole_span():
+    close = Emitter("tone", 100e3, power_db=-20), Emitter("tone", 100.25e3, power_db=-26)
+    source = Scene(close, sample_rate=RATE, center_frequency=1e8, noise_db=-70, length=300_000)
+    result = compare(source, Settings(), lambda _: None, (100.099e6, 100.101e6))
+    for spectrogram in result.before, result.after:
+        hertz = spectrogram.resolution.frequencies * RATE
+        levels = np.interp([100e3, 100.125e3, 100.25e3], hertz, 10 * np.log10(spectrogram.mean))
+        assert levels[::2] == pytest.approx([-20, -26], abs=0.5)
+        assert levels[1] < -60
+    assert plot.picture(result, "").after.get_xlim() == pytest.approx((100.099, 100.101), abs=1e-9)
+    with pytest.raises(InputError, match=r"outside the input's 99\.744M to 100\.256M"):
+        compare(source, Settings(), lambda _: None, (1e3, 2e3))
+
+
+@pytest.mark.parametrize("resolution", [None, resolution_for(-0.01, 0.01, None)])
+def test_silence_is_drawn_as_zeros_would_be(resolution):
+    burst, spelt, skipped = scene().render(0, 3000), *(Spectrogram(resolution) for _ in "ab")
+    index = 0
+    for length in 100, 700_001, 40_000, 300_000:
+        for spectrogram in spelt, skipped:
+            spectrogram.add(index, burst)
+        spelt.add(index + 3000, np.zeros(length, np.complex64))
+        skipped.add_silence(index + 3000, length)
+        index += 3000 + length
+    spelt.flush()
+    skipped.flush()
+    assert np.allclose(spelt.lines, skipped.lines, rtol=1e-3, atol=1e-12)
+    assert np.allclose(spelt.mean, skipped.mean, rtol=1e-3, atol=1e-15)
+
+
+def test_a_stretch_shorter_than_a_long_transform_is_still_drawn():
+    spectrogram = Spectrogram(resolution_for(-0.001, 0.001, None))
+    spectrogram.add(0, np.ones(2000, np.complex64))
+    spectrogram.flush()
+    assert spectrogram.lines.max() > 0
+
+
+def test_a_sparse_series_shows_its_burst_and_gap_at_their_times_in_utc(tmp_path, monkeypatch):
+    later, cancelled = (
+        replace(NOON_INFO, start_time_ns=NOON + 300 * 10**9),
+        (Cancelled(1, 2, 0, 9),),
+    )
+    quiet = window(0, (), info=NOON_INFO, cancelled=cancelled)
+    for info in NOON_INFO, later:
+        windows = (quiet.replace(info=info, sample_index=n * HOP) for n in range(10_000))
+        burst = [window(10_000 + n, info=info) for n in range(4 * (info is later))]
+        record(tmp_path / f"{info.start_time_ns}.scs", [*windows, *burst], rotated=False)
+    decoded, decode = [], sparse_source.decode_block
+    monkeypatch.setattr(
+        sparse_source, "decode_block", lambda *a, **k: decoded.append(1) or decode(*a, **k)
+    )
+    result = compare(open_recording(tmp_path), Settings(), lambda _: None)
+    assert len(decoded) < 10
+    assert result.cancelled == {(1, 2)}
+
+    after, rate = result.after, NOON_INFO.sample_rate
+    seconds = (after.extent[0] + after.step * (np.arange(len(after.lines)) + 0.5)) / rate
+    peaks = after.lines.max(axis=1)
+    assert seconds[peaks > 0] == pytest.approx(420, abs=1)
+    assert seconds[np.isnan(peaks)][[0, -1]] == pytest.approx([120, 300], abs=1)
+    assert after.gaps / rate == pytest.approx([120], abs=1)
+    assert result.time.seconds(later, 10_000 * HOP) == 420
+
+    axes = plot.picture(result, "").before
+    ticks = {label.get_text(): label.get_position()[1] for label in axes.get_yticklabels()}
+    assert (axes.get_ylabel(), ticks["12:05:00"]) == ("UTC on 2026-01-31", 300)
+
+
+def test_a_clock_that_goes_back_gives_an_axis_in_seconds(tmp_path):
+    for _ in range(2):
+        record(tmp_path / "x.scs", (window(n, info=NOON_INFO) for n in range(125)))
+    result = compare(open_recording(tmp_path), Settings(), lambda _: None)
+    assert result.after.extent[1] / NOON_INFO.sample_rate == pytest.approx(3, abs=0.05)
+    assert plot.picture(result, "").before.get_ylabel() == "Time (s)"
+
+
+def test_a_span_of_nothing_but_silence_is_drawn(tmp_path):
+    record(tmp_path / "x.scs", (window(n, (), info=NOON_INFO) for n in range(100)))
+    assert plot.draw(compare(open_recording(tmp_path), Settings(), lambda _: None), "", "png")

@@ -39,13 +39,16 @@ def command(path: Path, output: Path, force: bool, stats: Path | None, **values:
 
     from streamcs._app.progress import Progress
     from streamcs._service import stats as stats_file
+    from streamcs._service.apart import check_apart
     from streamcs._stream import Counters
     from streamcs.blocks._sinks.files import check_output
     from streamcs.blocks._sinks.files.compressive import compress
     from streamcs.hw._files import open_recording
+    from streamcs.hw._files.series import is_series
 
     began = time.perf_counter()
     settings, options = collect(Settings, values), collect(InputOptions, values)
+    check_apart(path, [output, stats])
     check_output(output, inputs=[path], force=force)
     if stats:
         stats_file.check(stats, [str(path)], [output], force=force)
@@ -64,7 +67,8 @@ def command(path: Path, output: Path, force: bool, stats: Path | None, **values:
             nonlocal counters
             counters = latest
             progress.update(counters.samples_in)
-            if signals and source.length:  # a signal is the usual end of a pipe, but not of a file
+            # A signal is the usual end of a pipe, but not of a file.
+            if signals and (source.length or is_series(path)):
                 log.warning("stopped early; %s has %d samples", output, counters.samples_in)
                 raise click.exceptions.Exit(128 + signals[0])
 

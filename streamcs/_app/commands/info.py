@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 @flags(InputOptions, "sample_rate", "center_frequency", "format")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def command(path: Path, as_json: bool, **values: Any) -> None:
-    """Say what a recording holds, and where each value comes from.
+    """Say what a recording, series or folder holds, and where each value comes from.
 
     It warns where a header and a name disagree, and names the flag for whatever is missing.
     """
@@ -53,6 +53,13 @@ def _rows(found: "Report") -> Iterator[tuple[str, str]]:
         yield "seconds", f"{found.seconds:.6g}"
     if found.start_time:
         yield "start_time", found.start_time
+    if found.end_time:
+        yield "end_time", found.end_time
+    if found.recordings:
+        yield "recordings", str(found.recordings)
+    for key, count in ("gaps", found.gaps), ("retunes", found.retunes):
+        if count:
+            yield key, f"{count} between recordings"
     if (found.captures or 0) > 1:
         yield "captures", str(found.captures)
     if front_end := found.front_end:

@@ -3,7 +3,8 @@
 `single` opens one file. `description` recognises a `stream` of bytes and settles its `layout`, from
 its container (`wav`, `headers`, or `sigmf` and its `captures`), from `names` and from the flags;
 `plausible` warns if the bytes disagree. `recording` then yields the samples. `sparse` hands a
-sparse recording to `sparse_source`. Either reader gives its `extent`, in which a `span` is found.
+sparse recording to `sparse_source`, which can join its `silence`. Either reader gives its `extent`,
+in which a `span` of time is found.
 
 `series` reads many files as one: the `folder` lists them without their `companions`, `search` finds
 a time among them, and the `timeline` joins them. `report` is ``streamcs info``.

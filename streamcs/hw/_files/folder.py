@@ -15,9 +15,10 @@ from streamcs._formats.compression import COMPRESSIONS
 from streamcs._formats.series import PieceName, piece_name
 from streamcs._options.input import InputOptions
 from streamcs.hw._files.companions import is_companion
-from streamcs.hw._files.extent import clock_slack_ns
+from streamcs.hw._files.extent import SECOND_NS, clock_slack_ns
 from streamcs.hw._files.search import Times, times_of
 
+_SIGMF = sigmf.META, sigmf.DATA
 _Pieces = dict[PieceName, str]
 """Each piece's file name."""
 
@@ -35,7 +36,7 @@ def as_piece(name: str) -> PieceName | None:
     """Also of a piece that was compressed since. Both files of a SigMF pair are the same piece."""
     stem, dot, last = name.rpartition(".")
     piece = piece_name(stem if dot + last.lower() in COMPRESSIONS else name)
-    if piece and piece.suffix.lower() in (sigmf.META, sigmf.DATA):
+    if piece and piece.suffix.lower() in _SIGMF:
         return piece._replace(suffix=sigmf.META)
     return piece
 
@@ -48,7 +49,7 @@ def series_name(name: str) -> str | None:
 
 def usual_name(series: Path) -> str:
     """A SigMF series may be named by either of its files."""
-    return series.stem + sigmf.META if sigmf.pair(series) else series.name
+    return series.stem + sigmf.META if series.suffix.lower() in _SIGMF else series.name
 
 
 def pieces_of(series: Path) -> list[Path]:
@@ -141,7 +142,7 @@ def _overlap(before: _Entry, after: _Entry) -> bool:
     one, other = (entry.times or times_of(entry.path, InputOptions()) for entry in (before, after))
     if one is None or other is None:
         return False
-    shared = min(one.end or one.first, other.end or other.first) - max(one.first, other.first)
-    if one.first == other.first and one.first % 10**9:
+    if one.first == other.first and one.first % SECOND_NS:  # no rounding made them alike
         return True
+    shared = min(one.end or one.first, other.end or other.first) - max(one.first, other.first)
     return shared > max(clock_slack_ns(max(shared, 0), each.first) for each in (one, other))

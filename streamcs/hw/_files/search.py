@@ -1,6 +1,5 @@
 """Finds a time among many recordings, opening few of them."""
 
-import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -43,9 +42,9 @@ def find(paths: Sequence[Path], options: InputOptions, time_ns: int) -> int | No
         return times_of(paths[number], options)
 
     def in_order(numbers: range) -> tuple[int, int] | None:
-        def first_time(number: int) -> float:
+        def first_time(number: int) -> int:
             later = filter(None, map(times, range(number, numbers.stop)))
-            return next((each.first for each in later), math.inf)
+            return next((each.first for each in later), time_ns + 1)
 
         before = max(bisect_right(numbers, time_ns, key=first_time) - 1, 0)
         for number in numbers[before:]:

@@ -18,6 +18,7 @@ from streamcs._stream import Chunk, Source
 from streamcs.hw._files import folder, search
 from streamcs.hw._files import span as spans
 from streamcs.hw._files.extent import Extent, Mark, index_at
+from streamcs.hw._files.recording import Recording
 from streamcs.hw._files.single import (
     Reader,
     extent_of,
@@ -40,14 +41,24 @@ _OnFailure = Callable[[Path, Exception], None]
 def recordings_of(path: Path) -> list[Path]:
     """The recordings that an input names, in order: those in a folder, the pieces of a series if
     no file has that very name, or else the path itself."""
-    if str(path) == "-":
-        return [path]
-    if os.path.isdir(path):  # noqa: PTH112 (it never raises)
+    if _is_folder(path):
         return folder.recordings_in(path)
-    if os.path.lexists(path):
-        return [path]
-    pieces = folder.pieces_of(path)
-    return pieces if pieces and not any(map(os.path.exists, sigmf.input_files(path))) else [path]
+    return _pieces(path) or [path]
+
+
+def is_series(path: Path) -> bool:
+    """True if an input names a folder, or the pieces of a series."""
+    return _is_folder(path) or bool(_pieces(path))
+
+
+def _is_folder(path: Path) -> bool:
+    return str(path) != "-" and os.path.isdir(path)  # noqa: PTH112 (it never raises)
+
+
+def _pieces(path: Path) -> list[Path]:
+    if str(path) == "-" or os.path.lexists(path) or not (pieces := folder.pieces_of(path)):
+        return []
+    return [] if any(map(os.path.exists, sigmf.input_files(path))) else pieces
 
 
 def open_series(files: Sequence[Path], options: InputOptions) -> Source:
@@ -120,8 +131,7 @@ class _Allowance:
     """What ``--count`` and ``--duration`` leave to be read."""
 
     def __init__(self, options: InputOptions) -> None:
-        span = spans.span_of(options)
-        self._until = span.stop if span else None
+        self._span = span = spans.span_of(options)
         self._samples = options.count or math.inf
         self._seconds = None if span or not options.duration else Fraction(options.duration)
         self._begun = False
@@ -129,8 +139,9 @@ class _Allowance:
     def stop_in(self, recording: Entered, first: int) -> int | None:
         """Where to stop in a recording that is read from stored sample `first`."""
         stops = [first + self._samples]
-        if self._until is not None:
-            stops.append(recording.position_at(self._until))
+        if self._span and self._span.stop is not None:
+            set_back = self._begun and (recording.first.time_ns or 0) < self._span.start
+            stops.append(0 if set_back else recording.position_at(self._span.stop))
         if self._seconds is not None:
             rate = Fraction(recording.first.info.sample_rate)
             stops.append(first + max(round(self._seconds * rate), not self._begun))
@@ -150,7 +161,7 @@ class SeriesSource(Source):
         #: The name of the series, or the folder.
         self.path = series_path(paths)
         self._reading: Reader | None = None
-        self._stopped = self._closed = False
+        self._stopped = self._closed = self._joins_silence = False
         self._failures = 0
         #: Of the recording to start in: its number, and the stored samples to skip.
         self._number = self._skipped = 0
@@ -162,6 +173,10 @@ class SeriesSource(Source):
     def files(self) -> tuple[Path, ...]:
         """Every file that may be read."""
         return tuple(file for path in self._paths for file in sigmf.input_files(path))
+
+    def join_silence(self) -> None:
+        """As `SparseSource.join_silence`, in each sparse recording."""
+        self._joins_silence = True
 
     def __iter__(self) -> Iterator[Chunk]:
         if self._closed:
@@ -175,7 +190,8 @@ class SeriesSource(Source):
                 if self._stopped:
                     return
                 warn_of(recording.reader, path, self._options, told)
-                timeline.gap &= begun
+                if self._joins_silence and not isinstance(part, Recording):
+                    part.join_silence()
                 try:
                     for chunk in part:
                         given, begun = given + chunk.length, True
@@ -242,17 +258,14 @@ class SeriesSource(Source):
     def _seek(self) -> None:
         """Find ``--start``, and bring the timeline up to the recording that holds it."""
         options, span = self._options, spans.span_of(self._options)
-        failures: list[tuple[Path, Exception]] = []
-        timeline, start = copy.copy(self._timeline), 0
-        skip = spans.seconds_skipped(options)
-        seconds, first_time, opened = Fraction(0), None, False
-        if span and (found := self._bisect(span, timeline)) is not None:
-            start, self._timeline = found, copy.copy(timeline)
+        start, first_time = self._bisect(span) if span else (0, None)
+        timeline, skip = copy.copy(self._timeline), spans.seconds_skipped(options)
+        seconds, failures = Fraction(0), dict[Path, Exception]()
         recordings = walk(
             self._paths,
             options,
             timeline,
-            lambda path, error: failures.append((path, error.with_traceback(None))),
+            lambda path, error: failures.update({path: error.with_traceback(None)}),
             start=start,
             counted=bool(options.start),
         )
@@ -268,43 +281,39 @@ class SeriesSource(Source):
                     first_time = first_time or recording.first.time_ns
                 if length is None or position < length:
                     self._start_in(recording, position, timeline, span)
-                    for failure in failures:
+                    for failure in failures.items():
                         self._warn(*failure)
                     return
                 timeline.pass_over(recording.extent)
-                self._timeline, opened = copy.copy(timeline), True
-                seconds += length / rate
+                self._timeline, seconds = copy.copy(timeline), seconds + length / rate
                 failures.clear()
-        if not opened:
-            error = failures[0][1]
-            raise InputError(str(error)) if isinstance(error, OSError) else error
+        if not seconds:  # none could be read
+            raise InputError(str(next(iter(failures.values()))))
         if span is None:
             raise spans.past_the_length(self.path, skip, float(seconds))
         if first_time is None:
             raise spans.no_clock(self.path, float(seconds))
         raise spans.past_the_end(self.path, span, first_time, timeline.end and timeline.end.time_ns)
 
-    def _bisect(self, span: spans.Span, timeline: Timeline) -> int | None:
-        """The number of the recording to start in, with the timeline past the series' first.
+    def _bisect(self, span: spans.Span) -> tuple[int, int | None]:
+        """The number of the recording to look from, and the series' first time if it was learned.
 
-        None if they must be gone through in turn, as raw pieces must to count out their times.
+        Raw pieces are gone through from the first, since only counting gives their exact times.
         """
-        paths, options = self._paths, self._options
-        scratch = copy.copy(timeline)
-        with closing(walk(paths, options, scratch, lambda *_: None)) as recordings:
+        paths, options, timeline = self._paths, self._options, copy.copy(self._timeline)
+        with closing(walk(paths, options, timeline, lambda *_: None)) as recordings:
             head = next(recordings, None)
         if head is None or head.extent.first.time_ns is None:
-            return None
+            return 0, None
         number = search.find(paths, options, span.start)
         if number is None:
             times = (search.times_of(path, options, counted=True) for path in reversed(paths))
-            if (last := next(filter(None, times), None)) is None:
-                return None
-            raise spans.past_the_end(self.path, span, head.first.time_ns, last.end)
-        if number > head.number:
-            timeline.enter(paths[head.number], head.extent)
+            end = next((each.end for each in times if each), None)
+            raise spans.past_the_end(self.path, span, head.first.time_ns, end)
+        if number > head.number:  # the first recording's clock gives the later ones their indices
             timeline.pass_over(head.extent)
-        return number
+            self._timeline = timeline
+        return number, head.first.time_ns
 
     def _start_in(
         self, recording: Entered, position: int, timeline: Timeline, span: spans.Span | None

@@ -14,11 +14,13 @@ from streamcs._formats.sparse import Layout, decode_block, solved_chunk
 from streamcs._options.values import as_text
 from streamcs._stream import Chunk, Source, StreamInfo, Window
 from streamcs.hw._files.extent import Extent, Mark, index_at
+from streamcs.hw._files.silence import Silence
 from streamcs.hw._limit import trim
 
 log = logging.getLogger("streamcs.files")
 
 _MAX_WARNINGS = 5
+_ENDLESS = 1 << 63
 _DAMAGED = "are damaged, and were passed over"
 
 
@@ -31,6 +33,7 @@ class SparseSource(Source):
         self.files = (self._path,)
         #: Stretches of the file that were passed over.
         self.damaged = 0
+        self._joins_silence = False
         if not self._path.is_file():
             raise InputError(f"{path} is not a file; check its name")
         try:
@@ -107,25 +110,43 @@ class SparseSource(Source):
                     ):
                         yield window
 
+    def join_silence(self) -> None:
+        """From now on, give each run of silent windows as one, which is far quicker to read."""
+        self._joins_silence = True
+
     def __iter__(self) -> Iterator[Chunk]:
         self._check_open()
+        silence = Silence() if self._joins_silence else None
         offset = self._offset or len(scs.SIGNATURE)
         stored = None if self._first else 0
+        first, stop = 0, _ENDLESS  # the indices of the part, once their blocks are reached
         for block in self._container.blocks(self._offset):
             if self._stop is not None and block.samples_before >= self._stop:
-                return
-            if (windows := self._decode(block)) is None:
+                break
+            follows = stored in (None, block.samples_before)
+            joined = silence is not None and follows and self._joins(silence, block)
+            if (windows := [] if joined else self._decode(block)) is None:
                 continue
             if block.offset > offset:
                 self._report(offset, block.offset, _DAMAGED)
             offset = block.end
-            if windows:
-                if stored not in (None, block.samples_before):
-                    windows[0].flags = with_gap(windows[0].flags)
-                yield from self._chunks(block, windows)
-                stored = block.samples_before + block.length
-        if offset < self._container.size:
-            self._report(offset, self._container.size, "are cut off or damaged; it ends early")
+            if not block.length:
+                continue
+            if not follows:
+                windows[0].flags = with_gap(windows[0].flags)
+            stored = block.samples_before + block.length
+            to_index = block.sample_index - block.samples_before
+            if block.samples_before <= self._first:
+                first = self._first + to_index
+            if self._stop is not None and stored >= self._stop:
+                stop = self._stop + to_index
+            taken = _emptying(windows)
+            yield from _chunks(silence.push(taken) if silence else taken, first, stop)
+        else:
+            if offset < self._container.size:
+                self._report(offset, self._container.size, "are cut off or damaged; it ends early")
+        if silence:
+            yield from _chunks(silence.flush(), first, stop)
 
     def close(self) -> None:
         self._file.close()
@@ -174,19 +195,28 @@ class SparseSource(Source):
             return None
         return windows if sum(w.length for w in windows) == block.length else None
 
-    def _chunks(self, block: scs.Block, windows: list[Window]) -> Iterator[Chunk]:
-        to_index = block.sample_index - block.samples_before
-        windows.reverse()
-        while windows:
-            window = windows.pop()  # so that the list does not keep its samples alive
-            end = window.sample_index + window.length
-            first = max(window.sample_index, self._first + to_index)
-            stop = end if self._stop is None else min(end, self._stop + to_index)
-            if first < stop:
-                yield trim(solved_chunk(window), first, stop)
+    def _joins(self, silence: Silence, block: scs.Block) -> bool:
+        layout = self._container.layout(block) if block.length else None
+        return layout is not None and silence.takes(
+            block.sample_index, block.length, self._info(layout), layout
+        )
 
     def _report(self, start: int, stop: int, what: str) -> None:
         self.damaged += 1
         if self.damaged <= _MAX_WARNINGS:
             more = "; no more such will be listed" if self.damaged == _MAX_WARNINGS else ""
             log.warning("%s: bytes %d to %d %s%s", self._path, start, stop, what, more)
+
+
+def _emptying(windows: list[Window]) -> Iterator[Window]:
+    """Takes each window out of the list, so that the list does not keep its samples alive."""
+    windows.reverse()
+    while windows:
+        yield windows.pop()
+
+
+def _chunks(windows: Iterator[Window], first: int, stop: int) -> Iterator[Chunk]:
+    """What the windows hold of the indices from `first` up to `stop`."""
+    for window in windows:
+        if max(window.sample_index, first) < min(window.sample_index + window.length, stop):
+            yield trim(solved_chunk(window), first, stop)

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from streamcs._formats.compression import plain
 from streamcs._formats.messages import with_gap
 from streamcs._formats.series import PieceName, piece_name
-from streamcs._stream import Chunk, StreamInfo
+from streamcs._stream import RETUNED, Chunk, StreamInfo
 from streamcs.hw._files.extent import SECOND_NS, Extent, Mark, clock_slack_ns, index_at
 from streamcs.hw._files.layout import TIMES
 
@@ -37,7 +37,7 @@ class Timeline:
         self.end: Mark | None = None
         #: True from entering a recording that follows a gap until its first chunk.
         self.gap = False
-        self._shift = 0
+        self._shift, self._begun = 0, False
         self._piece: PieceName | None = None
         self._clock: StreamInfo | None = None  # the first at this rate: it turns times into indices
         self._infos: tuple[StreamInfo, StreamInfo] | None = None  # as stored, and as placed
@@ -51,14 +51,15 @@ class Timeline:
         self.gap = False
         if end is not None:
             numbered = _is_next(before, self._piece)
-            if first.time_ns is None or end.time_ns is None:
+            first_ns, end_ns = first.time_ns, end.time_ns
+            if first_ns is None or end_ns is None:
                 self._follow_by_index(first, end, extent.indexed, numbered)
-            elif stamp is not None and stamp - end.time_ns < (SECOND_NS if numbered else 0):
+            elif stamp is not None and stamp - end_ns < (SECOND_NS if numbered else 0):
                 # Within what a stamp can tell, the samples' own count is the better clock.
-                first = Mark(replace(own.info, start_time_ns=end.time_ns), own.sample)
+                first = Mark(replace(own.info, start_time_ns=end_ns), own.sample)
                 self._shift, self.gap = end.sample - own.sample, not numbered
             else:
-                self._follow_by_time(first, end, first.time_ns - end.time_ns, extent.indexed)
+                self._follow_by_time(first, end, first_ns - end_ns, extent.indexed)
                 self.gap |= stamp is not None
             self._keep_periods(first)
         info = self._shifted(first.info)
@@ -76,10 +77,14 @@ class Timeline:
             self._shift, self._infos, self.gap = self.end.sample - chunk.index, None, True
             self._keep_periods(Mark(chunk.info, chunk.index))
         info, index = self.placed(Mark(chunk.info, chunk.index))
-        gap, self.gap = self.gap or chunk.gap, False
-        if window := chunk.solved:  # it was decoded for this chunk alone
+        before = self.end if self._begun else None  # a stream does not begin with a break
+        gap = chunk.gap or (before is not None and (self.gap or index != before.sample))
+        if window := chunk.solved:  # it was decoded for this chunk alone, and is passed on as it is
             window.info, window.sample_index = info, index
             window.flags = with_gap(window.flags) if gap else window.flags
+            if before and is_retune(before.info, info) and RETUNED not in window.flags:
+                window.flags += (RETUNED,)
+        self.gap, self._begun = False, True
         self.end = Mark(info, index + chunk.length)
         return replace(chunk, info=info, index=index, gap=gap)
 
@@ -135,6 +140,10 @@ class Timeline:
             spare = -self._shift % front_end.period
             self._shift += spare
             self.gap |= bool(spare or first.sample % front_end.period)
+
+
+def is_retune(before: StreamInfo, after: StreamInfo) -> bool:
+    return not _same_rate(before, after) or before.center_frequency != after.center_frequency
 
 
 def _is_next(before: PieceName | None, piece: PieceName | None) -> bool:

@@ -39,9 +39,17 @@ class Stored:
         self.paths, self._wanted = paths, wanted
         self._detector = Detector()
         self._spans: dict[int, range] = {}
+        #: The places whose list carries on from the one before, even across a gap or a retune.
+        self._linked: set[int] = set()
 
     def __iter__(self) -> Iterator[tuple[int, Transmission]]:
-        """Each with the place that it was listed in."""
+        """Each with the place that it was listed in. Those of a deleted piece are left out."""
+        for place, found in self._listed():
+            first = self._span(self.place_of(found.sample_index, place)).start
+            if found.sample_index + found.length > first:
+                yield place, found
+
+    def _listed(self) -> Iterator[tuple[int, Transmission]]:
         unfinished: list[Transmission] = []
         last, end = 0, None
         for place in filter(self._may_hold_any, range(len(self.paths))):
@@ -49,11 +57,13 @@ class Stored:
             try:
                 with _container(path) as container:
                     listed = sparse_list.find(container)
-                    if not (listed and end is not None and listed.follows == end):
+                    if listed and end is not None and listed.follows == end:
+                        self._linked.add(place)
+                    else:
                         yield from ((last, found) for found in unfinished)
                     unfinished, end = [], None
                     if listed is None:
-                        yield from ((place, found) for found in self._detect(path, container))
+                        yield from self._detect(place, last, container)
                     else:
                         yield from ((last, found) for found in self._detector.flush())
                         name = as_text(path.name)
@@ -70,7 +80,7 @@ class Stored:
         """The piece that holds a sample, or the earliest that leads up to `listed_in` unbroken."""
         place = listed_in
         while place and index < (first := self._span(place).start):
-            if self._span(place - 1).stop != first:
+            if place not in self._linked and self._span(place - 1).stop != first:
                 break
             place -= 1
         return place
@@ -120,7 +130,13 @@ class Stored:
                 pass
         return self._spans[place]
 
-    def _detect(self, path: Path, container: scs.Container) -> Iterator[Transmission]:
+    def _detect(
+        self, place: int, last: int, container: scs.Container
+    ) -> Iterator[tuple[int, Transmission]]:
+        """What a break before this piece ends belongs to the `last` one."""
+        path = self.paths[place]
+        if self._span(last).stop != self._span(place).start:
+            yield from ((last, found) for found in self._detector.flush())
         first = _index_at(container, self._wanted.after - LEAD_NS)
         info = unnamed = None
         with SparseSource(path) as source:
@@ -130,7 +146,7 @@ class Stored:
                     if (window.time_ns or 0) > self._wanted.before + LEAD_NS:
                         return
                 for found in self._detector.add(unnamed, slice_of(window)):
-                    yield replace(found, info=replace(found.info, name=info.name))
+                    yield place, replace(found, info=replace(found.info, name=info.name))
 
 
 def _follows(before: Window, window: Window) -> bool:

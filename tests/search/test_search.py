@@ -81,7 +81,7 @@ def test_without_a_list_nothing_is_synthesised(stored, monkeypatch):
     [
         ({}, [0, 1, 2, 3]),
         ({"between": "434.19M:434.21M"}, [0, 2]),
-        ({"min_snr": 15, "between": (434e6, 435e6)}, [0, 2]),
+        ({"min_snr": 24, "between": (434e6, 435e6)}, [0, 2]),
         ({"after": "2026-01-31T12:00:00.5"}, [1, 2, 3]),
         ({"after": "2026-01-31T13:00:00.7+01:00", "before": "2026-01-31T12:00:01Z"}, [2]),
         ({"after": "2027-01-01"}, []),
@@ -117,6 +117,26 @@ def test_a_bad_piece_costs_only_what_was_in_it(stored, tmp_path, harm):
     whole = [each for each in found if not 0.4 < each.start < 0.7]
     assert starts(whole) == pytest.approx([0.1, 0.9, 1.3], abs=1e-3)
     assert 1 <= len(found) - len(whole) <= 3 and all(each.cutout for each in found)
+
+
+@pytest.mark.parametrize("listed", [True, False])
+@pytest.mark.parametrize("change", [{"center_frequency": 868e6}, {}])
+def test_what_a_retune_or_a_gap_ends_with_its_piece_is_cut_from_that_piece(
+    air, tmp_path, listed, change
+):
+    class Broken(streamcs.Source):
+        info = source(air).info
+
+        def __iter__(self):
+            yield from source(air[:260_000])
+            yield from source(air[:260_000], index=400_000, **change)
+
+    streamcs.run(Broken(), record=tmp_path / "band.scs", rotate_time=0.3)
+    for path in () if listed else tmp_path.iterdir():
+        without_list(path)
+    found = signals_of(transmissions(tmp_path))
+    assert starts(found) == pytest.approx([0.1, 0.5], abs=1e-3)
+    assert [each.cutout.length / 250e3 for each in found] == pytest.approx([0.18] * 2, abs=1e-3)
 
 
 def test_a_list_of_many_blocks_goes_on_after_an_append(air, tmp_path, monkeypatch):

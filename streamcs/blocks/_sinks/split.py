@@ -14,7 +14,7 @@ import numpy as np
 
 from streamcs._errors import InputError, StreamcsError
 from streamcs._formats import sigmf
-from streamcs._formats.samples import FORMATS, AutoGain
+from streamcs._formats.samples import FORMATS, AutoGain, SampleFormat
 from streamcs._formats.transmissions import Transmission
 from streamcs._options.output import OutputOptions
 from streamcs._options.signals import SignalOptions
@@ -45,9 +45,13 @@ def piece_seconds(info: StreamInfo, options: SignalOptions, output: OutputOption
     longest = cutting.piece_seconds(info)
     if options.split_budget is None:
         return longest
-    width = FORMATS.get(output.output_format or "cf32", FORMATS["cs16"]).width
+    width = _format(output).width
     samples = options.split_budget / _PIECES_IN_A_BUDGET / width
     return min(longest, max(samples / (options.split_rate or info.sample_rate), _LEAST_SECONDS))
+
+
+def _format(output: OutputOptions) -> SampleFormat:
+    return FORMATS.get(output.output_format or "", FORMATS["cf32"])
 
 
 def stem(number: int, found: Transmission) -> str:
@@ -154,7 +158,7 @@ class Folder(Closing):
         if gain_db in (None, "auto"):
             peak = float(np.abs(found.cutout.samples).max())
             gain_db = float(np.clip(20 * np.log10(AutoGain.PEAK / (peak or 1)), -200, 200))
-        whole_numbers = not str(self._output.output_format).startswith("cf")
+        whole_numbers = _format(self._output).kind != "f"
         with FileSink(path, gain_out=gain_db if whole_numbers else None) as sink:
             sink.write(found.cutout)
 

@@ -122,7 +122,7 @@ def test_a_raw_split_file_s_name_says_its_tuning_and_integers_fill_their_range(
         assert opened.info.sample_rate == 250e3
         assert opened.info.center_frequency == pytest.approx(CENTER + 210e3, abs=5e3)
     peak = np.abs(read(first)).max()
-    assert peak == pytest.approx(0.002 if format == "cf32" else 0.9, rel=0.15)
+    assert peak == pytest.approx(0.002 if format in ("cf32", "wav") else 0.9, rel=0.15)
 
 
 def test_each_real_sensor_decodes_from_its_split_files(tmp_path):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from streamcs.blocks._signals.detector import Detector
 
 from streamcs._stream import GAP, Band, StreamInfo, Window
+from streamcs.blocks._signals.detector import Detector
 
 INFO = StreamInfo(sample_rate=100e3, center_frequency=1e6)
 LENGTH = 1000  # 10 ms

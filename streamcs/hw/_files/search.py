@@ -1,7 +1,9 @@
 """Finds a time among many recordings, opening few of them."""
 
+import copy
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -10,6 +12,7 @@ from typing import NamedTuple
 from streamcs._errors import StreamcsError
 from streamcs._formats.series import piece_name
 from streamcs._options.input import InputOptions
+from streamcs.hw._files.extent import Extent, Mark
 from streamcs.hw._files.single import extent_of, open_whole
 from streamcs.hw._files.timeline import Timeline
 
@@ -56,6 +59,32 @@ def find(paths: Sequence[Path], options: InputOptions, time_ns: int) -> int | No
 
     best = min(filter(None, map(in_order, _ascending(paths))), default=None)
     return best[1] if best else None
+
+
+def count_out(
+    paths: Sequence[Path], first: int, extent: Extent, timeline: Timeline, time_ns: int
+) -> tuple[int, Timeline]:
+    """Pass over the raw pieces that end by a time, from number `first`, whose extent is given.
+
+    Only counting their samples gives exact times, and their sizes give that without opening them.
+    Returns the number of the first piece that is left, and the timeline before it.
+    """
+    series, number = piece_name(paths[first].name), first
+    with suppress(OSError):  # opening the piece says what is wrong
+        width = paths[first].stat().st_size // extent.length if extent.length else 0
+        for number in range(first, len(paths)):
+            name = piece_name(paths[number].name)
+            if not (name and series and (name.stem, name.suffix) == (series.stem, series.suffix)):
+                break
+            if not (length := width and paths[number].stat().st_size // width):
+                break
+            later = copy.copy(timeline)
+            later.enter(paths[number], extent)
+            later.pass_over(extent._replace(end=Mark(extent.first.info, length)))
+            if not later.end or (later.end.time_ns or 0) > time_ns or number == len(paths) - 1:
+                break
+            timeline = later
+    return number, timeline
 
 
 def _ascending(paths: Sequence[Path]) -> Iterator[range]:

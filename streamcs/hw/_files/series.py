@@ -258,7 +258,7 @@ class SeriesSource(Source):
     def _seek(self) -> None:
         """Find ``--start``, and bring the timeline up to the recording that holds it."""
         options, span = self._options, spans.span_of(self._options)
-        start, first_time = self._bisect(span) if span else (0, None)
+        start, first_time = self._search(span) if span else (0, None)
         timeline, skip = copy.copy(self._timeline), spans.seconds_skipped(options)
         seconds, failures = Fraction(0), dict[Path, Exception]()
         recordings = walk(
@@ -295,16 +295,18 @@ class SeriesSource(Source):
             raise spans.no_clock(self.path, float(seconds))
         raise spans.past_the_end(self.path, span, first_time, timeline.end and timeline.end.time_ns)
 
-    def _bisect(self, span: spans.Span) -> tuple[int, int | None]:
-        """The number of the recording to look from, and the series' first time if it was learned.
-
-        Raw pieces are gone through from the first, since only counting gives their exact times.
-        """
+    def _search(self, span: spans.Span) -> tuple[int, int | None]:
+        """The number of the recording to look from, and the first time of all if it is known."""
         paths, options, timeline = self._paths, self._options, copy.copy(self._timeline)
         with closing(walk(paths, options, timeline, lambda *_: None)) as recordings:
             head = next(recordings, None)
-        if head is None or head.extent.first.time_ns is None:
+        if head is None or head.first.time_ns is None:
             return 0, None
+        if head.extent.first.time_ns is None:
+            left, self._timeline = search.count_out(
+                paths, head.number, head.extent, self._timeline, span.start
+            )
+            return left, head.first.time_ns
         number = search.find(paths, options, span.start)
         if number is None:
             times = (search.times_of(path, options, counted=True) for path in reversed(paths))

@@ -101,8 +101,9 @@ def test_a_time_is_found_in_an_appended_recording_whose_indices_were_moved(tmp_p
     assert found == [(PIECE + RATE, 8000, 101, False), (2 * PIECE, 8000, 200, True)]
 
 
-def test_few_of_many_pieces_are_opened_to_find_a_time(tmp_path, monkeypatch):
-    record(tmp_path / "x.scs", (window(n * 125, (), info=NOON_INFO) for n in range(300)))
+@pytest.mark.parametrize("name", ["x.scs", "x.wav", "x_1M_16k.cf32"])
+def test_few_of_many_pieces_are_opened_to_find_a_time(name, tmp_path, monkeypatch):
+    record(tmp_path / name, (window(n * 250, (), info=NOON_INFO) for n in range(300)))
     opened, open_whole = set(), search.open_whole
     for module in search, series:
         monkeypatch.setattr(

@@ -1,11 +1,14 @@
 """What a plot shows: spectrograms of an input before and after the receiver."""
 
+import heapq
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 from streamcs._errors import InputError
 from streamcs._formats.sigmf import time_text
+from streamcs._formats.transmissions import Transmission
 from streamcs._monitor.rows import span
 from streamcs._monitor.spectrogram import BINS, Resolution, Spectrogram, resolution_for
 from streamcs._monitor.time_axis import TimeAxis
@@ -13,10 +16,13 @@ from streamcs._options.settings import Settings
 from streamcs._options.unused import warn_of_seed
 from streamcs._stream import GAP, Chunk, Source, StreamInfo
 from streamcs.blocks._receiver.receiver import Receiver
+from streamcs.blocks._signals.detector import Detector, slice_of
 from streamcs.hw._files.description import shown
 from streamcs.hw._files.silence import is_silent
 
 log = logging.getLogger("streamcs.plot")
+
+_MOST_BOXES = 20_000
 
 
 @dataclass
@@ -30,6 +36,8 @@ class Comparison:
     """The hertz to show, if not the whole span."""
     cancelled: set[tuple[float, float]] = field(default_factory=set)
     model: str = ""
+    transmissions: list[Transmission] = field(default_factory=list)
+    """Their indices are places on the time axis."""
 
 
 class _Tapped(Source):
@@ -80,6 +88,7 @@ def compare(
     result = Comparison(info, before, Spectrogram(resolution), TimeAxis(info), between)
     if join_silence := getattr(source, "join_silence", None):
         join_silence()
+    detector = Detector()
     with Receiver(_Tapped(source, before), settings) as receiver:
         for window in receiver:
             index = result.time.place(window.info, window.sample_index, window.length)
@@ -87,8 +96,11 @@ def compare(
                 result.after.add_silence(index, window.length, gap=GAP in window.flags)
             else:
                 result.after.add(index, window.samples, gap=GAP in window.flags)
+            at = slice_of(window)._replace(start=index, stop=index + window.length)
+            _keep(result, detector.add(info, at))
             result.cancelled.update((item.low, item.high) for item in window.cancelled)
             advance(window.length)
+    _keep(result, detector.flush())
     result.before.flush()
     result.after.flush()
     if not len(result.before.lines) or not len(result.after.lines):
@@ -100,6 +112,15 @@ def compare(
     sensing = f"{plan.front_end.kind} at {plan.ratio:.3g}:1" if plan.front_end else "Nyquist rate"
     result.model = f"{sensing}, window {plan.window}, {plan.bands} bands"
     return result
+
+
+def _keep(result: Comparison, ended: list[Transmission]) -> None:
+    """Those in view, and of too many the strongest."""
+    low, high = result.between or span(result.info)
+    kept = result.transmissions
+    kept += [found for found in ended if found.high > low and found.low < high]
+    if len(kept) > 2 * _MOST_BOXES:
+        kept[:] = heapq.nlargest(_MOST_BOXES, kept, key=attrgetter("power_db"))
 
 
 def _within(between: tuple[float, float], info: StreamInfo) -> tuple[float, float]:

@@ -25,6 +25,9 @@ _SILENT_DB = -200
 """The scale of a picture that holds only zeros."""
 _BEFORE, _AFTER, _CANCELLED = "#8d96a3", "#0b76c2", "#e5484d"
 _NO_SAMPLES, _GAP = "#d9dde3", "#2ec4b6"
+_BOXES = {True: ("Transmission", "#3ddc84"), False: ("DC spike, image or spur", _BEFORE)}
+"""By whether it is of the kind ``signal``."""
+_SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 
 
 class Picture(NamedTuple):
@@ -87,9 +90,25 @@ def picture(comparison: Comparison, title: str) -> Picture:
     top_left.set(ylabel="Mean (dBFS)", ylim=(min(limits[0], top - _LEAST_RANGE_DB), top))
     comparison.time.label(left)
     figure.colorbar(image, ax=[left, right], label="Peak (dBFS)", pad=0.015, aspect=35)
-    if len(after.gaps):
+    _box(right, comparison)
+    if len(after.gaps) or comparison.transmissions:
         right.legend(loc="upper right", fontsize="small")
     return Picture(figure, left, right)
+
+
+def _box(axes: "Axes", comparison: Comparison) -> None:
+    """A frame round each transmission. However small it is, its outline shows."""
+    from matplotlib.collections import PolyCollection
+
+    for wanted, (label, colour) in _BOXES.items():
+        corners = [
+            (t.low / 1e6, t.start) + _SQUARE * (t.width / 1e6, t.duration)
+            for t in comparison.transmissions
+            if (t.kind == "signal") == wanted
+        ]
+        if corners:
+            boxes = PolyCollection(corners, fc="none", ec=colour, linewidth=0.8, label=label)
+            axes.add_collection(boxes, autolim=False)
 
 
 def _limits(before: Spectrogram, after: Spectrogram) -> tuple[float, float]:
@@ -124,7 +143,8 @@ def _panel(
     below.locator_params(axis="x", nbins=6 if high - low > 0.01 else 4)  # long labels need room
     below.set_facecolor(_NO_SAMPLES)
     gaps = spectrogram.gaps / info.sample_rate
-    below.hlines(gaps, low, high, colors=_GAP, linestyles="dashed", linewidth=0.8, label="Gap")
+    label = "Gap" if len(gaps) else None
+    below.hlines(gaps, low, high, colors=_GAP, linestyles="dashed", linewidth=0.8, label=label)
     image = below.imshow(
         _db(spectrogram.lines),
         extent=(low, high, end, start),

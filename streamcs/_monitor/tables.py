@@ -10,13 +10,13 @@ from streamcs._monitor.watch import Watch, describe
 
 
 def signals(watch: Watch) -> str:
-    names = "start_utc start_s sample_index duration_s center_hz width_hz power_dbfs ongoing kind"
+    names = "start_utc start_s sample_index duration_s center_hz width_hz power_dbfs ongoing"
     rows = []
     for signal, ongoing in reversed(watch.signals()):
         when = moment(signal.info, signal.sample_index)
-        *fields, kind = describe(signal).values()
+        *fields, _ = describe(signal).values()
         start = as_cell(signal.info.name), when.utc, when.elapsed
-        rows.append([*start, *fields, int(ongoing), kind])
+        rows.append([*start, *fields, int(ongoing)])
     return _csv(names, rows)
 
 

@@ -4,7 +4,6 @@ import logging
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
-from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,8 +26,8 @@ from streamcs.blocks._signals.cutting import Cutter, Splitter
 from streamcs.blocks._signals.detector import Detector
 from streamcs.hw._array import ArraySource
 from streamcs.hw._files import search
-from streamcs.hw._files.folder import series_name
-from streamcs.hw._files.series import open_series, recordings_of, series_path
+from streamcs.hw._files.folder import each_in
+from streamcs.hw._files.series import is_folder, open_series, recordings_of, series_path
 from streamcs.hw._files.single import open_whole
 from streamcs.hw._files.sparse import is_sparse
 
@@ -58,13 +57,10 @@ class Search:
 
     def recordings(self, input: Path) -> list[list[Path]]:
         """The files of each recording or series. Refuses an input that cannot be searched."""
-        files = recordings_of(input)
-        groups = [list(g) for _, g in groupby(files, lambda file: series_name(file.name) or file)]
-        if len(files) == 1 and files[0].is_file():
-            with open_whole(files[0], self._options) as source:
+        groups = each_in(input) if is_folder(input) else [recordings_of(input)]
+        if groups == [[input]] and str(input) != "-" and (input.is_file() or not input.exists()):
+            with open_whole(input, self._options) as source:  # a pipe can be opened only once
                 self._check(source.info)
-        elif len(files) == 1 and str(input) != "-" and not input.exists():
-            open_whole(files[0], self._options).close()
         if not self._wanted.timed:
             return groups
         clocked = [group for group in groups if self._has_clock(group)]
@@ -77,8 +73,22 @@ class Search:
             log.warning("%d recordings in %s have no clock", len(groups) - len(clocked), input)
         return clocked
 
-    def in_files(self, files: Sequence[Path]) -> Found:
-        """Each with the file, or the series, whose indices it has."""
+    def in_each(self, recordings: Sequence[Sequence[Path]]) -> Found:
+        """Each with the file, or the series, whose indices it has. Of several recordings, one that
+        cannot be read is told of at once, and fails the search at the end."""
+        failed = 0
+        for files in recordings:
+            try:
+                yield from self._in_files(files)
+            except InputError as error:
+                if len(recordings) == 1:
+                    raise
+                log.error("%s", error if files[0].stem in str(error) else f"{files[0]}: {error}")
+                failed += 1
+        if failed:
+            raise InputError(f"{failed} of the recordings could not be searched, as told above")
+
+    def _in_files(self, files: Sequence[Path]) -> Found:
         if all(map(is_sparse, files)) and self._settings == Settings(
             threads=self._settings.threads
         ):
@@ -159,5 +169,4 @@ def transmissions(
         if Wanted(config[SearchOptions]).timed and source.info.start_time_ns is None:
             raise InputError("this source has no clock, so after and before cannot apply")
         return found.in_source(source)
-    groups = found.recordings(Path(source))
-    return (each for files in groups for _, each in found.in_files(files))
+    return (each for _, each in found.in_each(found.recordings(Path(source))))

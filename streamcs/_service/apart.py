@@ -11,11 +11,13 @@ from streamcs._formats.sigmf import files_of
 from streamcs.blocks._sinks.files import check_output
 from streamcs.hw._files import folder
 from streamcs.hw._files.companions import is_companion
-from streamcs.hw._files.series import is_series, recordings_of
+from streamcs.hw._files.series import is_folder, is_series, recordings_of
 
 
-def check_apart(input: Path, outputs: Iterable[Path | None]) -> None:
+def check_apart(input: Path, outputs: Iterable[Path | None], split: Path | None = None) -> None:
     """Refuse an output that would replace one of the input's recordings, or become one."""
+    if split is not None and is_folder(input) and is_folder(split) and input.samefile(split):
+        raise InputError(f"--split {split} is the input; choose another folder, such as one in it")
     named = [output for output in outputs if output is not None]
     if not named or not is_series(input):
         return

@@ -11,6 +11,7 @@ from streamcs._options.publish import PublishOptions
 from streamcs._options.radio import RadioOptions
 from streamcs._options.service import RecordOptions, ServiceOptions
 from streamcs._options.settings import Settings
+from streamcs._options.signals import SignalOptions
 from streamcs._service import stats
 from streamcs._service.apart import check_apart
 from streamcs._service.config import Config
@@ -57,7 +58,7 @@ def _guarded(input: Input, config: Config) -> list[str]:
     written = [config[OutputOptions].output, record.record, config[ServiceOptions].stats]
     written += [getattr(config[kind.group], kind.option) for kind in KINDS if kind.value == "file"]
     for name in names:
-        check_apart(Path(name), written)
+        check_apart(Path(name), written, config[SignalOptions].split)
     if record.disk_budget is None:
         return names
     return [str(file) for name in names for file in recordings_of(Path(name))]

@@ -86,7 +86,9 @@ def test_events_match_the_golden_file(tmp_path, monkeypatch):
             send(publisher, [0], level=None)
         wait_until(lambda: path.read_text().count('"end"') == 2)
     golden = events(ROOT / "tests" / "golden" / "monitor-events-v1.jsonl")
-    assert events(path) == [line | {"endpoint": endpoint} for line in golden]
+    added = {"signal": {"kind": "signal"}}
+    expected = [line | {"endpoint": endpoint} | added.get(line["event"], {}) for line in golden]
+    assert events(path) == expected
 
 
 def test_a_retune_that_lost_an_unknown_number_of_samples_does_not_claim_none(publisher, tmp_path):

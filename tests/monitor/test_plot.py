@@ -17,6 +17,7 @@ from streamcs.hw._files import open_recording, sparse_source
 from streamcs.hw._scene.scene import Emitter, Scene
 from tests.link import HOP, window
 from tests.rotating import NOON, NOON_INFO, record
+from tests.transmitting import cheap_radio, on_air, ook, source
 
 RATE = 512e3  # a bin is 1 kHz
 TONES = Emitter("tone", 100e3, power_db=-20), Emitter("tone", -60e3, power_db=-10)
@@ -170,3 +171,13 @@ def test_a_clock_that_goes_back_gives_an_axis_in_seconds(tmp_path):
 def test_a_span_of_nothing_but_silence_is_drawn(tmp_path):
     record(tmp_path / "x.scs", (window(n, (), info=NOON_INFO) for n in range(100)))
     assert plot.draw(compare(open_recording(tmp_path), Settings(), lambda _: None), "", "png")
+
+
+def test_the_transmissions_in_view_are_boxed():
+    bursts = (0.1, ook(0.1, 2e5, -10)), (0.25, ook(0.05, -3e5))
+    heard = source(cheap_radio(on_air(0.4, *bursts)))
+    result = compare(heard, Settings(), lambda _: None, (433.9e6, 434.5e6))
+    drawn = {each.get_label(): each for each in plot.picture(result, "").after.collections}
+    (box,) = (path.get_extents() for path in drawn["Transmission"].get_paths())
+    assert box.x0 < 434.2 < box.x1 and (box.y0, box.y1) == pytest.approx((0.1, 0.2), abs=1e-3)
+    assert len(drawn["DC spike, image or spur"].get_paths()) == 1

@@ -193,6 +193,7 @@ def test_the_command_lists_several_inputs_and_cuts_one_out(stored, tmp_path):
         ("x_250k.cu8 --split out --split-rate 1M", "input's rate"),
         ("x_250k.cu8 --output-format cu8", "give --split"),
         ("x_250k.cu8 --signals old.csv", "--force"),
+        (". --split .", "is the input"),
     ],
 )
 def test_a_bad_search_gets_one_line(tmp_path, monkeypatch, capsys, arguments, message):
@@ -202,6 +203,18 @@ def test_a_bad_search_gets_one_line(tmp_path, monkeypatch, capsys, arguments, me
     code, out, err = command(capsys, "signals", *arguments.split())
     assert (code, out, len(err.splitlines())) == (2, "", 1) and message in err
     assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_a_folder_s_recordings_are_searched_each_alone_and_a_bad_one_stops_no_other(
+    stored, tmp_path
+):
+    for name in "a.scs", "c.scs":
+        shutil.copy(stored / "one.scs", tmp_path / name)
+    (tmp_path / "b.cu8").write_bytes(bytes(100))
+    done = run("signals", tmp_path, "--between", "434.29M:434.31M", code=2)
+    inputs = [each["input"] for each in csv.DictReader(io.StringIO(done.stdout))]
+    assert inputs == [str(tmp_path / "a.scs"), str(tmp_path / "c.scs")]
+    assert "b.cu8" in done.stderr and "1 of the recordings" in done.stderr
 
 
 def test_an_array_gives_its_transmissions_and_its_reconstruction(air):

@@ -43,6 +43,7 @@ def command(inputs: tuple[Path, ...], **values: Any) -> None:
     from streamcs._app.progress import Progress
     from streamcs._formats.transmissions import input_name
     from streamcs._search.finding import Cuts, Search
+    from streamcs._service.apart import check_apart
     from streamcs._service.recordings import files_of_inputs
     from streamcs.blocks._signals.cutting import Cutter
     from streamcs.blocks._sinks import split
@@ -57,10 +58,9 @@ def command(inputs: tuple[Path, ...], **values: Any) -> None:
     search = Search(config, cuts, progress.advance)
     recordings = [files for input in inputs for files in search.recordings(input)]
     read = [str(file) for files in recordings for file in files]
-    if listed.is_file() or str(listed) == "-":  # only then can it be one of them
-        check_output(listed, inputs=read if options.signals else read[:1], force=output.force)
-    else:
-        check_output(listed)
+    for input in inputs:
+        check_apart(input, [listed], options.split)
+    check_output(listed, inputs=inputs, force=output.force)
 
     with ExitStack() as stack:
         folder = None
@@ -70,12 +70,11 @@ def command(inputs: tuple[Path, ...], **values: Any) -> None:
         rows = stack.enter_context(ListFile(listed, force=output.force))
         if options.signals or not console.is_terminal:  # the rows would tear the bar up
             stack.enter_context(progress)
-        for files in recordings:
-            with closing(search.in_files(files)) as found:
-                for path, each in found:
-                    if folder and each.cutout is not None:
-                        folder.add(each)
-                    rows.write(input_name(path), [each])
-                    count += 1
+        with closing(search.in_each(recordings)) as found:
+            for path, each in found:
+                if folder and each.cutout is not None:
+                    folder.add(each)
+                rows.write(input_name(path), [each])
+                count += 1
     cut = f"; {folder.count:,} cut out to {folder.path}" if folder else ""
     logging.getLogger("streamcs.signals").info("%s row%s%s", f"{count:,}", "s" * (count != 1), cut)

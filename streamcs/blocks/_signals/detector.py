@@ -29,13 +29,13 @@ _PAUSE_SHARE, LONGEST_PAUSE_SECONDS = 0.1, 0.5
 """What has lasted long may pause for this share of its time so far, as speech and fading do."""
 _LEAST_EVIDENCE = 50.0
 """A track's energy over the noise density. Noise that passes for a band reaches about 10."""
-_LINE_SLICES = 64
+_LINE_SECONDS, _LINE_BANDS = 0.3, 3
 _BATCH_SLICES, _BATCH_SECONDS = 64, 0.05
 _EARLY_SLICES = 2
 """A weak line takes so many to be found at the start of a stream."""
 _MOST_TRACKS = 256
 _MOST_PARTNERS, _MOST_LEADERS = 2, 5
-"""A track is compared with the nearest few that go on, the nearest stronger ones, and the strongest."""
+"""A track is compared with the nearest that go on, the nearest stronger, and the strongest."""
 
 
 def noise_of(noise_db: float | None, ratio: float) -> float:
@@ -132,7 +132,7 @@ class _Stretch:
     def fits(self, at: Slice) -> bool:
         """False if the bands have changed, or those seen so far were cut short by ``--extract``."""
         band, width = at.bands[len(at.bands) // 2], self._grid.width
-        whole = at.coefficients is not None and at.coefficients.bands == self._grid.count
+        whole = at.coefficients is not None and at.coefficients.bands == self._grid.size
         return whole or (at.coefficients is None and band.high - band.low < 1.01 * width)
 
     def copy(self) -> "_Stretch":
@@ -170,7 +170,7 @@ class _Stretch:
             if track is None:
                 if len(self._open) >= _MOST_TRACKS:
                     continue
-                track = self._begin(Track(at.start, self._grid.count))
+                track = self._begin(Track(at.start, self._grid.size))
                 track.open_start = at.start == self._first
                 track.early = at.start - self._first <= _EARLY_SLICES * (at.stop - at.start)
             elif at.start - track.start >= self._longest:
@@ -233,7 +233,7 @@ class _Stretch:
         artefact = self._artefacts.kind(track)
         if artefact and self._artefacts.is_lasting(track):
             self._artefacts.remember(track)
-            return artefact if _is_evident(track) else None
+            return artefact if self._is_evident(track) else None
         judge, place = Judge(self._grid, self._pause, self._recent), track.strongest_band
         first, last = track.start - self._pause, track.stop + self._pause
 
@@ -257,13 +257,12 @@ class _Stretch:
                 if relation == "part" or other is near[0]:
                     other.absorb(track, with_edges=relation == "part")
                 return None
-        return (artefact or "signal") if _is_evident(track) else None
+        return (artefact or "signal") if self._is_evident(track) else None
 
-
-def _is_evident(track: Track) -> bool:
-    """A line under the noise needs no energy of its own, if the receiver holds it for long."""
-    density = track.noise / track.seen * len(track.energies)
-    if np.maximum(track.own_energies, 0).sum() >= _LEAST_EVIDENCE * density:
-        return True
-    unbroken = track.seen == track.stop - track.start
-    return unbroken and track.slices >= _LINE_SLICES and track.high - track.low < 3
+    def _is_evident(self, track: Track) -> bool:
+        """A line under the noise needs no energy of its own, if the receiver holds it for long."""
+        density = track.noise / track.seen * self._grid.size
+        if np.maximum(track.own_energies, 0).sum() >= _LEAST_EVIDENCE * density:
+            return True
+        held = track.stop - track.start == track.seen >= _LINE_SECONDS * self._info.sample_rate
+        return held and track.high - track.low < _LINE_BANDS

@@ -55,7 +55,7 @@ class Grid(NamedTuple):
 
     lowest: float
     width: float
-    count: int
+    size: int
     middle: float
     """The centre frequency, counted in bands from the lowest edge."""
 
@@ -96,8 +96,8 @@ def find(slices: Sequence[Slice], grid: Grid) -> list[list[Hill]]:
     owners, bands, powers = _levels(slices, grid)
     if not len(bands):
         return found
-    noise = np.array([each.noise for each in slices])[owners] / grid.count
-    steps = np.diff(owners * (grid.count + 2 * _WIDEST_HOLE) + bands)
+    noise = np.array([each.noise for each in slices])[owners] / grid.size
+    steps = np.diff(owners * (grid.size + 2 * _WIDEST_HOLE) + bands)
     apart = steps > _WIDEST_HOLE + 1
     heights = np.maximum(powers - noise, noise / 2)
     starts = _divide(heights, apart)
@@ -116,7 +116,7 @@ def find(slices: Sequence[Slice], grid: Grid) -> list[list[Hill]]:
         starts + sizes,
         np.maximum(over, noise[starts]),
         np.maximum.reduceat(np.where(powers == per_band(peaks), bands, -1), starts),
-        np.minimum.reduceat(np.where(in_core, bands, grid.count), starts),
+        np.minimum.reduceat(np.where(in_core, bands, grid.size), starts),
         np.maximum.reduceat(np.where(in_core, bands, -1), starts),
         peaks,
         np.append(0, np.cumsum(apart))[starts],
@@ -139,9 +139,9 @@ def _levels(slices: Sequence[Slice], grid: Grid) -> tuple[Array, Array, Array]:
     )
     owners = np.repeat(np.arange(len(slices)), [len(each.bands) for each in slices])
     places = np.floor((lows - grid.lowest) / grid.width + 1e-3)
-    sound = (places >= 0) & (places < grid.count) & (levels > _LOWEST_DB) & (levels < _HIGHEST_DB)
+    sound = (places >= 0) & (places < grid.size) & (levels > _LOWEST_DB) & (levels < _HIGHEST_DB)
     owners, bands, levels = owners[sound], places[sound].astype(np.int64), levels[sound]
-    order = np.argsort(owners * grid.count + bands, kind="stable")
+    order = np.argsort(owners * grid.size + bands, kind="stable")
     return owners[order], bands[order], np.exp(levels[order] * (np.log(10) / 10))
 
 

@@ -111,7 +111,7 @@ class Judge:
 
     def _is_copy(self, weak: Track, strong: Track, multiple: int) -> bool:
         """True if the summit of `weak` is at that multiple of the offset of the other's core."""
-        count, half = self._grid.count, (strong.high + 1 - strong.low) / 2
+        count, half = self._grid.size, (strong.high + 1 - strong.low) / 2
         expected = multiple * (strong.low + half - self._grid.middle) + self._grid.middle
         away = (weak.strongest_band + 0.5 - expected + count / 2) % count - count / 2
         reach = abs(multiple) * half + 1

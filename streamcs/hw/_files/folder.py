@@ -64,21 +64,7 @@ def pieces_of(series: Path) -> list[Path]:
 
 def recordings_in(folder: Path) -> list[Path]:
     """In order of time, and then by name those with no clock. Folders within it are left out."""
-    try:
-        found, others = _listed(folder)
-    except OSError as error:
-        raise InputError(f"cannot list {folder}: {error.strerror}; check its rights") from None
-    series = {
-        name: [(piece, folder / pieces[piece]) for piece in sorted(pieces)]
-        for name, pieces in sorted(found.items())
-        if not is_companion(folder / next(iter(pieces.values())))
-    }
-    loose = _loose(folder / name for name in sorted(others, key=_by_numbers))
-    if not series and not loose:
-        raise InputError(
-            f"{folder} is a folder with no recording in it; name a recording, or the folder "
-            "that holds it"
-        )
+    series, loose = _contents(folder)
     if len(series) + len(loose) == 1:
         return loose or [path for pieces in series.values() for _, path in pieces]
     entries = [_entry(path) for path in loose]
@@ -95,6 +81,31 @@ def recordings_in(folder: Path) -> list[Path]:
                 f"name one of them, like {folder / before.owner}"
             )
     return [entry.path for entry in merged + [each for each in entries if each.time_ns is None]]
+
+
+def each_in(folder: Path) -> list[list[Path]]:
+    """The pieces of each series, and then each other recording alone, by name."""
+    series, loose = _contents(folder)
+    return [[path for _, path in pieces] for pieces in series.values()] + [[path] for path in loose]
+
+
+def _contents(folder: Path) -> tuple[dict[str, list[tuple[PieceName, Path]]], list[Path]]:
+    try:
+        found, others = _listed(folder)
+    except OSError as error:
+        raise InputError(f"cannot list {folder}: {error.strerror}; check its rights") from None
+    series = {
+        name: [(piece, folder / pieces[piece]) for piece in sorted(pieces)]
+        for name, pieces in sorted(found.items())
+        if not is_companion(folder / next(iter(pieces.values())))
+    }
+    loose = _loose(folder / name for name in sorted(others, key=_by_numbers))
+    if not series and not loose:
+        raise InputError(
+            f"{folder} is a folder with no recording in it; name a recording, or the folder "
+            "that holds it"
+        )
+    return series, loose
 
 
 def _listed(folder: Path) -> tuple[dict[str, _Pieces], list[str]]:

@@ -41,17 +41,17 @@ _OnFailure = Callable[[Path, Exception], None]
 def recordings_of(path: Path) -> list[Path]:
     """The recordings that an input names, in order: those in a folder, the pieces of a series if
     no file has that very name, or else the path itself."""
-    if _is_folder(path):
+    if is_folder(path):
         return folder.recordings_in(path)
     return _pieces(path) or [path]
 
 
 def is_series(path: Path) -> bool:
     """True if an input names a folder, or the pieces of a series."""
-    return _is_folder(path) or bool(_pieces(path))
+    return is_folder(path) or bool(_pieces(path))
 
 
-def _is_folder(path: Path) -> bool:
+def is_folder(path: Path) -> bool:
     return str(path) != "-" and os.path.isdir(path)  # noqa: PTH112 (it never raises)
 
 

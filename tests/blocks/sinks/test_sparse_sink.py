@@ -183,10 +183,12 @@ def test_a_hundred_kills_each_cost_under_a_second(tmp_path):
             path = tmp_path / f"{number}.scs"
             print(path, file=parent.stdin)
             recorder = int(parent.stdout.readline())
-            time.sleep(delays.uniform(0, 0.012))
+            least, progress = delays.randrange(150), path.with_suffix(".scs.count")
+            while int(progress.read_text()) < least:
+                time.sleep(0.001)
             os.kill(recorder, 9)
             assert parent.stdout.readline() == "gone\n"
-            written = HOP * int(path.with_suffix(".scs.count").read_text())
+            written = HOP * int(progress.read_text())
             with SparseSource(path) as source:
                 assert written - RATE <= source.length == sum(chunk.length for chunk in source)
             longest = max(longest, written)

@@ -11,15 +11,20 @@ from msgspec.structs import replace
 
 from streamcs._errors import StreamcsError
 from streamcs._stream import GAP, INVALID, RETUNED, Band
-from streamcs.blocks._sinks.files import FileSink, activity, sigmf_pair
+from streamcs.blocks._signals import detector
+from streamcs.blocks._sinks.files import FileSink, sigmf_pair
 from tests.iq_files import INFO, chunks_of, signal, window
 from tests.support import ROOT
 
 X = signal(100)
 
 
+def hertz(band):
+    return INFO.center_frequency + (band - 64) * INFO.sample_rate / 128
+
+
 def bands(*numbers):
-    return tuple(Band(np.float64(10 * n), 10.0 * n + 10, -20.0) for n in numbers)
+    return tuple(Band(np.float64(hertz(n)), hertz(n + 1), -20.0) for n in numbers)
 
 
 def write(path, windows):
@@ -41,7 +46,7 @@ def test_gaps_retunes_and_bursts_are_recorded_and_the_sigmf_package_agrees(tmp_p
     retuned = replace(INFO, center_frequency=868e6, sample_rate=1e6, start_time_ns=start)
     windows = [
         window(X, 2**33, bands=bands(1, 2)),
-        window(X, 2**33 + 100, bands=bands(2, 3, 7)),
+        window(X, 2**33 + 100, bands=bands(2, 3, 9)),
         window(X, 2**33 + 200, bands=bands(2)),
         window(X, 2**33 + 350, bands=bands(2), flags=(GAP,)),
         window(X, 2**33 + 450, flags=(GAP, INVALID)),
@@ -50,10 +55,10 @@ def test_gaps_retunes_and_bursts_are_recorded_and_the_sigmf_package_agrees(tmp_p
     ]
     path = write(tmp_path / "x.sigmf-meta", windows)
     assert marks(path) == [
-        ("activity", 0, 300, 10, 40),
-        ("activity", 100, 100, 70, 80),
+        ("activity", 0, 300, pytest.approx(hertz(1), abs=1), pytest.approx(hertz(4), abs=1)),
+        ("activity", 100, 100, pytest.approx(hertz(9), abs=1), pytest.approx(hertz(10), abs=1)),
         ("gap", 300, 0, None, None),
-        ("activity", 300, 100, 20, 30),
+        ("activity", 300, 100, pytest.approx(hertz(2), abs=1), pytest.approx(hertz(3), abs=1)),
         ("gap", 400, 0, None, None),
         ("invalid", 400, 200, None, None),
     ]
@@ -71,16 +76,16 @@ def test_gaps_retunes_and_bursts_are_recorded_and_the_sigmf_package_agrees(tmp_p
     assert sorted(file.name for file in tmp_path.iterdir()) == ["x.sigmf-data", "x.sigmf-meta"]
 
 
-@given(st.lists(st.sets(st.integers(0, 7)), min_size=1, max_size=30))
-def test_annotations_are_in_order_and_cover_all_activity(tmp_path, monkeypatch, scene):
-    monkeypatch.setattr(activity, "_MAX_WAITING", 2)
-    windows = [window(X, 100 * n, bands=bands(*each)) for n, each in enumerate(scene)]
+@given(st.lists(st.sets(st.sampled_from([0, 1, 10, 20, 21, 22])), min_size=1, max_size=30))
+def test_annotations_are_in_order_and_cover_all_activity(tmp_path, scene):
+    x = signal(3000)  # so that three windows make a pause
+    windows = [window(x, len(x) * n, bands=bands(*each)) for n, each in enumerate(scene)]
     found = marks(write(tmp_path / "x.sigmf-meta", windows))
     assert [mark[1] for mark in found] == sorted(mark[1] for mark in found)
-    for n, each in enumerate(scene):
-        spans = [(low, high) for _, at, count, low, high in found if at <= 100 * n < at + count]
-        assert bool(spans) == bool(each)
-        assert all(any(low <= 10 * band < high for low, high in spans) for band in each)
+    for now, each in zip(range(0, len(x) * len(scene), len(x)), scene, strict=True):
+        spans = [(low, high) for _, at, count, low, high in found if at <= now < at + count]
+        assert all(any(low < hertz(band + 0.5) < high for low, high in spans) for band in each)
+    assert bool(found) == any(scene)
 
 
 def test_a_long_busy_recording_takes_bounded_memory_and_linear_work(tmp_path, monkeypatch):
@@ -91,15 +96,16 @@ def test_a_long_busy_recording_takes_bounded_memory_and_linear_work(tmp_path, mo
     monkeypatch.setattr(
         sigmf_pair.SigmfPair, "_save", lambda pair: (saved.append(pair.size), save(pair))
     )
-    scenes, count = [bands(0, *range(2, 42, 2)), bands(0)], 2400
-    windows = (window(X, 100 * n + n // 1000, bands=scenes[n % 2]) for n in range(count))
+    scenes, count = [bands(0, *range(5, 60, 5)), *[bands(0)] * 3], 8000
+    monkeypatch.setattr(detector, "PAUSE_SECONDS", 50 / INFO.sample_rate)
+    windows = (window(X, 100 * n + n // 200, bands=scenes[n % 4]) for n in range(count))
     tracemalloc.start()
     path = write(tmp_path / "x.sigmf-meta", windows)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 3 << 20 < path.stat().st_size
     assert sum(saved) < 8 * len(X) * count + path.stat().st_size
-    assert sum(mark[3] == 20 for mark in marks(path)) == count // 2
+    assert sum(mark[3] == pytest.approx(hertz(5), abs=1) for mark in marks(path)) == count // 4
 
 
 def test_samples_are_never_left_under_metadata_that_mislabels_them(tmp_path, monkeypatch):

@@ -16,6 +16,7 @@ import numpy as np
 from streamcs._archive.job import replacing
 from streamcs._errors import StreamcsError
 from streamcs._stream import Band, Cancelled, StreamInfo, Window
+from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import Coefficients
 
 _FRAME = struct.Struct("<II")
@@ -40,10 +41,12 @@ class _Entry(msgspec.Struct, array_like=True):
     model: tuple[int, int, int, int, list[int], float | None] | None
     """Window, bands, offset, k, support and noise."""
     estimator: str | None = None
+    samples: bytes | None = None
+    """Beside a `model`, if they are wanted too; nothing if they are zeros."""
 
 
 def write(path: Path, windows: Iterable[Window], *, sparse: bool) -> None:
-    """Keeps the coefficients if `sparse`, and otherwise the samples."""
+    """Keeps the coefficients, which time the transmissions, and unless `sparse` the samples."""
     encoder = msgspec.msgpack.Encoder(enc_hook=lambda number: number.item())  # NumPy's scalars
     with replacing(path) as file:
         for batch in _batches(windows, sparse):
@@ -66,10 +69,12 @@ def _batches(windows: Iterable[Window], sparse: bool) -> Iterator[list[_Entry]]:
 
 
 def _entry(w: Window, sparse: bool, *, described: bool) -> _Entry:
-    model = None
-    if sparse and (c := w.coefficients) is not None:
+    model = samples = None
+    if (c := w.coefficients) is not None:
         values = c.values
         model = c.window, c.bands, c.offset, values.shape[1], list(c.support), c.noise
+        if not sparse:
+            samples = w.samples.astype(values.dtype).tobytes() if w.samples.any() else b""
     else:
         values = w.samples if w.samples.any() else w.samples[:0]
     return _Entry(
@@ -79,6 +84,7 @@ def _entry(w: Window, sparse: bool, *, described: bool) -> _Entry:
         data=values.tobytes(),
         model=model,
         estimator=w.estimator,
+        samples=samples,
     )
 
 
@@ -107,11 +113,15 @@ def _entries(path: Path) -> Iterator[_Entry]:
     raise StreamcsError(f"{path} was damaged; run the same command again to make it anew")
 
 
+def _samples(data: bytes, entry: _Entry) -> Array:
+    return np.frombuffer(data, entry.dtype) if data else np.zeros(entry.length, entry.dtype)
+
+
 def _window(entry: _Entry, info: StreamInfo) -> Window:
     values = np.frombuffer(entry.data, entry.dtype)
     content: dict[str, Any]
     if entry.model is None:
-        content = {"samples": values if len(values) else np.zeros(entry.length, entry.dtype)}
+        content = {"samples": _samples(entry.data, entry)}
     else:
         window, bands, offset, k, support, noise = entry.model
         coefficients = Coefficients(
@@ -124,6 +134,8 @@ def _window(entry: _Entry, info: StreamInfo) -> Window:
             noise=noise,
         )
         content = {"coefficients": coefficients}
+        if entry.samples is not None:
+            content["samples"] = _samples(entry.samples, entry)
     return Window(
         info=info,
         sample_index=entry.sample_index,

@@ -16,7 +16,8 @@ from streamcs._options.settings import Settings
 from streamcs._options.unused import warn_of_seed
 from streamcs._stream import GAP, Chunk, Source, StreamInfo
 from streamcs.blocks._receiver.receiver import Receiver
-from streamcs.blocks._signals.detector import Detector, slice_of
+from streamcs.blocks._signals.detector import Detector
+from streamcs.blocks._signals.slices import slice_of
 from streamcs.hw._files.description import shown
 from streamcs.hw._files.silence import is_silent
 

@@ -143,7 +143,7 @@ def _panel(
     below.locator_params(axis="x", nbins=6 if high - low > 0.01 else 4)  # long labels need room
     below.set_facecolor(_NO_SAMPLES)
     gaps = spectrogram.gaps / info.sample_rate
-    label = "Gap" if len(gaps) else None
+    label = "Gap" if len(gaps) else ""
     below.hlines(gaps, low, high, colors=_GAP, linestyles="dashed", linewidth=0.8, label=label)
     image = below.imshow(
         _db(spectrogram.lines),

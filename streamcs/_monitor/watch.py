@@ -18,8 +18,8 @@ from streamcs._monitor.logs import Logs
 from streamcs._monitor.remote import Remote
 from streamcs._monitor.rows import Break, Row, break_between, make_row, moment
 from streamcs._stream import GAP
-from streamcs.blocks._signals.detector import Detector, noise_of
-from streamcs.blocks._signals.hills import Slice
+from streamcs.blocks._signals.detector import Detector
+from streamcs.blocks._signals.slices import Slice, noise_of
 
 KEPT_ROWS, KEPT_INTERVALS, KEPT_SIGNALS = 600, 600, 10_000
 SILENT_SECONDS = 2.0

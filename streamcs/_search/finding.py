@@ -22,8 +22,9 @@ from streamcs._service.config import Config
 from streamcs._service.sections import SEARCH
 from streamcs._stream import Source, StreamInfo
 from streamcs.blocks._signals import cutting
-from streamcs.blocks._signals.cutting import Cutter, Splitter
-from streamcs.blocks._signals.detector import Detector
+from streamcs.blocks._signals.cutting import Cutter
+from streamcs.blocks._signals.detector import SharedDetector
+from streamcs.blocks._signals.splitter import Splitter
 from streamcs.hw._array import ArraySource
 from streamcs.hw._files import search
 from streamcs.hw._files.folder import each_in
@@ -110,7 +111,10 @@ class Search:
         cuts = self._cuts
         with source:
             self._check(source.info)
-            finder = Splitter(cuts.cutter, cuts.seconds(source.info)) if cuts else Detector()
+            detector = SharedDetector()
+            finder = (
+                Splitter(detector, cuts.cutter, cuts.seconds(source.info)) if cuts else detector
+            )
 
             def chosen(ended: Iterable[Transmission]) -> Iterator[Transmission]:
                 for found in filter(self._wanted, ended):
@@ -124,9 +128,9 @@ class Search:
                 for window in receiver:
                     yield from chosen(finder.add_window(window))
                     self._advance(window.length)
-                    if self._wanted.timed and self._is_past(window.info, finder.horizon):
+                    if self._wanted.timed and self._is_past(window.info, detector.horizon):
                         break
-            yield from chosen(finder.flush())
+            yield from chosen(finder.finish())
 
     def _in_sparse(self, stored: Stored) -> Found:
         for place, whole in stored:

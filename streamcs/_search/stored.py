@@ -15,7 +15,8 @@ from streamcs._options.values import as_text
 from streamcs._search.wanted import LEAD_NS, Wanted
 from streamcs._stream import GAP, StreamInfo, Window
 from streamcs.blocks._signals.cutting import Cutter, margin
-from streamcs.blocks._signals.detector import LONGEST_SECONDS, Detector, slice_of
+from streamcs.blocks._signals.detector import LONGEST_SECONDS, Detector
+from streamcs.blocks._signals.slices import slice_of
 from streamcs.hw._files.folder import as_piece
 from streamcs.hw._files.series import passed_over
 from streamcs.hw._files.sparse_source import SparseSource

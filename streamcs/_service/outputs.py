@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, cast
 
 from streamcs._errors import InputError
@@ -22,6 +22,7 @@ from streamcs.blocks._sinks.files.output import check_folder, check_output
 from streamcs.blocks._sinks.kinds import KINDS, Kind, Run, Server
 
 if TYPE_CHECKING:
+    from streamcs.blocks._signals.detector import SharedDetector
     from streamcs.blocks._sinks.channel import Channel
     from streamcs.blocks._sinks.publisher import Publisher
 
@@ -155,9 +156,17 @@ class Outputs:
             recording.dispensable = live and others
             recording.repeatable = not live and opened.origin.length is not None
 
+    @cached_property
+    def _detector(self) -> "SharedDetector":
+        from streamcs.blocks._signals.detector import SharedDetector
+
+        return SharedDetector()
+
     def _open_kind(self, kind: Kind, info: StreamInfo) -> Sink:
         config, read = self._config, recordings.files_of_inputs(self._inputs)
         run = Run(info, self._live, config[OutputOptions], self._tuner)
+        if kind.group is SignalOptions:
+            run = run._replace(detector=self._detector)
         run = run._replace(input=self._input, spared=read, append=config[RecordOptions].append)
         return kind.open(config[kind.group], run)
 

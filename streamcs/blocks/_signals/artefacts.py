@@ -45,8 +45,9 @@ class Artefacts:
         if not unseen and line < _LINE_SHARE * total:
             return None
         known = max(self._powers.get(band, 0) for band in (summit - 1, summit, summit + 1))
+        faint = line < _FAINT * (track.energies[summit] - own[summit])
         lasting = self.is_lasting(track)
-        if not (lasting or line < _FAINT * track.noise or line < _ALIKE * known * track.seen):
+        if not (lasting or faint or line < _ALIKE * known * track.seen):
             return None
         centred = abs(summit + 0.5 - self._middle) < 1
         if not centred and line > _WEAK * track.noise:

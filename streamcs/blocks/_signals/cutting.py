@@ -2,18 +2,19 @@
 
 import logging
 import math
-from collections import deque
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from operator import attrgetter
 
 import numpy as np
 from msgspec.structs import replace
 
 from streamcs._errors import InputError
 from streamcs._formats.transmissions import Transmission
-from streamcs._stream import GAP, StreamInfo, Window
+from streamcs._stream import StreamInfo, Window
 from streamcs.blocks._signals import resampling
-from streamcs.blocks._signals.detector import PAUSE_SECONDS, Detector
+from streamcs.blocks._signals.stretch import PAUSE_SECONDS
 from streamcs.cs._arrays import Array
 
 log = logging.getLogger("streamcs.signals")
@@ -29,11 +30,11 @@ _NEIGHBOUR_DB, _PROBED_WINDOWS = 17.0, 16
 """A band outside that width is another sender's if it is within this of the strongest."""
 _LEAST_PASSED = 1 / 64
 """Of the output's rate, which bounds the filter's length."""
-_USABLE = 0.85
-"""Of the output's rate. The rest is for the filter to fall in."""
+_AMPLE, _USABLE = 0.7, 0.85
+"""Of the output's rate: as a rule, and at the most. The rest is for the filter to fall in."""
 _MOST_DECIMATION = 10_000
-_STEP = 1 << 14
-_TRIM_EVERY = 32
+_STEP = 100_000
+"""Input samples that are filtered at once, and stay in the processor's cache."""
 
 
 def piece_seconds(info: StreamInfo) -> float:
@@ -69,25 +70,19 @@ class Cutter:
         info = found.info
         ratio = self._ratio(info.sample_rate, found.width)
         rate = self._rate or info.sample_rate / ratio.denominator
-        center, end = center_of(found, rate), found.sample_index + found.length
-        during = [w for w in windows if found.sample_index - w.length < w.sample_index < end]
-        offset = (center - (info.center_frequency or 0.0)) / info.sample_rate
-        stage = resampling.Resampler(offset, ratio, self._taps(found, during, rate, ratio))
         start = max(found.sample_index - margin(info), span.start)
         stop = min(found.sample_index + found.length + margin(info), span.stop)
+        center, during = center_of(found, rate), _between(windows, start, stop)
+        offset = (center - (info.center_frequency or 0.0)) / info.sample_rate
+        stage = resampling.Resampler(offset, ratio, self._taps(found, during, rate, ratio))
 
-        origin = start - stage.length
-        x = np.zeros(stop + stage.length + ratio.denominator - origin, np.complex64)
-        for window in windows:
-            first = max(window.sample_index, start)
-            last = min(window.sample_index + window.length, stop)
-            if first < last:
-                at = first - window.sample_index
-                x[first - origin : last - origin] = window.samples[at : at + last - first]
         first = stage.output_index(start)
         last = max(stage.output_index(stop), first + 1)
-        step = _STEP * math.isqrt(ratio.numerator)
-        parts = [stage.apply(x, origin, i, min(i + step, last)) for i in range(first, last, step)]
+        step = max(_STEP * ratio.numerator // ratio.denominator, 64 * ratio.numerator)
+        parts = [
+            _resample(stage, during, range(start, stop), range(i, min(i + step, last)))
+            for i in range(first, last, step)
+        ]
         narrowed = StreamInfo(
             sample_rate=rate,
             center_frequency=None if info.center_frequency is None else center,
@@ -109,10 +104,10 @@ class Cutter:
         return resampling.simple_ratio("--split-rate", input_rate, self._rate)
 
     def _taps(
-        self, found: Transmission, during: list[Window], rate: float, ratio: Fraction
+        self, found: Transmission, during: Sequence[Window], rate: float, ratio: Fraction
     ) -> Array:
         share = max(_passband(found, during) / rate, _LEAST_PASSED)
-        if share >= _USABLE and ratio == 1:
+        if share >= _AMPLE and ratio == 1:
             return np.ones(1)
         if found.width > _PASSED * rate and not self._warned:
             self._warned = True
@@ -120,11 +115,36 @@ class Cutter:
                 "a transmission is %.6g Hz wide, so --split-rate %.10g cuts off its sides",
                 *(found.width, rate),
             )
-        share = min(2 ** (math.ceil(4 * math.log2(share)) / 4), _USABLE)  # few, to reuse designs
+        most = _USABLE if found.width > _AMPLE * rate else _AMPLE
+        share = min(2 ** (math.ceil(4 * math.log2(share)) / 4), most)  # few, to reuse designs
         return resampling.low_pass(share, min(share / 2, 1 - share), ratio.denominator)
 
 
-def _passband(found: Transmission, during: list[Window]) -> float:
+def _between(windows: Sequence[Window], start: int, stop: int) -> Sequence[Window]:
+    first = bisect_right(windows, start, key=lambda window: window.sample_index + window.length)
+    return windows[first : bisect_left(windows, stop, key=attrgetter("sample_index"))]
+
+
+def _resample(
+    stage: resampling.Resampler, windows: Sequence[Window], inputs: range, outputs: range
+) -> Array:
+    """Those outputs, with zeros for what lies outside those inputs or in no window."""
+    origin = stage.newest_input(outputs.start) - stage.length + 1
+    stop, index = stage.newest_input(outputs.stop - 1) + 1, origin
+    parts: list[bytes | memoryview] = []
+    first, last = max(origin, inputs.start), min(stop, inputs.stop)
+    for window in _between(windows, first, last):
+        at = window.sample_index
+        a, b = max(at, first), min(at + window.length, last)
+        samples = np.ascontiguousarray(window.samples[a - at : b - at], np.complex64)
+        parts += bytes(samples.itemsize * (a - index)), samples.data
+        index = b
+    # As bytes, since NumPy would hand the interpreter to another thread for each window.
+    x = np.frombuffer(b"".join([*parts, bytes(8 * (stop - index))]), np.complex64)
+    return stage.apply(x, origin, outputs.start, outputs.stop)
+
+
+def _passband(found: Transmission, during: Sequence[Window]) -> float:
     """As wide as lets the filter fall before it reaches a neighbour."""
     least_db, center = found.peak_db - _NEIGHBOUR_DB, found.center
     distances = [
@@ -148,40 +168,3 @@ def pieces(found: Transmission, seconds: float) -> Iterator[Transmission]:
             length=stop - start,
             continuing=found.continuing or i + 1 < count,
         )
-
-
-class Splitter:
-    """Takes a stream's windows, and yields its transmissions, the long ones in pieces. While one
-    is in hand, `cut` gives it its samples."""
-
-    def __init__(self, cutter: Cutter, seconds: float) -> None:
-        self._cutter, self._detector = cutter, Detector(seconds)
-        self._held: deque[Window] = deque()
-        self._info: StreamInfo | None = None
-        self._first = self._end = self._count = 0
-
-    @property
-    def horizon(self) -> int:
-        return self._detector.horizon
-
-    def add_window(self, window: Window) -> Iterator[Transmission]:
-        same = window.info is self._info or window.info == self._info
-        if not same or window.sample_index != self._end or GAP in window.flags:
-            yield from self.flush()
-            self._info, self._first = window.info, window.sample_index
-        self._end = window.sample_index + window.length
-        if window.bands or not window.sparse:
-            self._held.append(window)
-        yield from self._detector.add_window(window)
-        self._count += 1
-        if self._count % _TRIM_EVERY == 0:
-            needed = self._detector.horizon - margin(window.info)
-            while self._held and self._held[0].sample_index + self._held[0].length <= needed:
-                self._held.popleft()
-
-    def flush(self) -> Iterator[Transmission]:
-        yield from self._detector.flush()
-        self._held.clear()
-
-    def cut(self, found: Transmission) -> Transmission:
-        return self._cutter.cut(found, self._held, range(self._first, self._end))

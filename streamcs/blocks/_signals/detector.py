@@ -7,49 +7,15 @@ ended = detector.flush()
 """
 
 import copy
-import heapq
-import math
-from operator import attrgetter
 
-import numpy as np
-
-from streamcs._formats.transmissions import Kind, Transmission
-from streamcs._stream import GAP, StreamInfo, Window
-from streamcs.blocks._signals import hills, rows
-from streamcs.blocks._signals.artefacts import Artefacts
-from streamcs.blocks._signals.hills import Grid, Hill, Slice
-from streamcs.blocks._signals.relations import Judge
-from streamcs.blocks._signals.tracks import Track
-from streamcs.blocks._signals.waveform import Recent
+from streamcs._formats.transmissions import Transmission
+from streamcs._stream import StreamInfo, Window
+from streamcs.blocks._signals.slices import Moment, Slice, slice_of
+from streamcs.blocks._signals.stretch import Stretch
 
 LONGEST_SECONDS = 60.0
-PAUSE_SECONDS = 0.02
-"""The pulses of one message are closer than this: few sensors pause for over 12 ms."""
-_PAUSE_SHARE, LONGEST_PAUSE_SECONDS = 0.1, 0.5
-"""What has lasted long may pause for this share of its time so far, as speech and fading do."""
-_LEAST_EVIDENCE = 50.0
-"""A track's energy over the noise density. Noise that passes for a band reaches about 10."""
-_LINE_SECONDS, _LINE_BANDS = 0.3, 3
-_BATCH_SLICES, _BATCH_SECONDS = 64, 0.05
-_EARLY_SLICES = 2
-"""A weak line takes so many to be found at the start of a stream."""
-_MOST_TRACKS = 256
-_MOST_PARTNERS, _MOST_LEADERS = 2, 5
-"""A track is compared with the nearest that go on, the nearest stronger, and the strongest."""
-
-
-def noise_of(noise_db: float | None, ratio: float) -> float:
-    """For a `Slice`."""
-    known = noise_db is not None and abs(noise_db) < 1000
-    return ratio * 10 ** (noise_db / 10) if noise_db is not None and known else 0.0
-
-
-def slice_of(window: Window) -> Slice:
-    start, bands, gap = window.sample_index, window.bands, GAP in window.flags
-    if not bands:
-        return Slice(start, start + window.length, gap, bands, 0.0)
-    noise = noise_of(window.noise_db, window.ratio)
-    return Slice(start, start + window.length, gap, bands, noise, window.coefficients)
+_BATCH_SLICES, _BATCH_SECONDS = 256, 0.04
+"""So many slices, or those of so long, are worked on at once. It changes no row."""
 
 
 class Detector:
@@ -60,9 +26,10 @@ class Detector:
 
     def __init__(self, longest_seconds: float = LONGEST_SECONDS) -> None:
         self._longest_seconds = longest_seconds
-        self._stretch: _Stretch | None = None
+        self._stretch: Stretch | None = None
         self._info: StreamInfo | None = None
-        self._waiting: list[Slice] = []
+        #: The slices of each moment.
+        self._waiting: list[list[Slice]] = []
         self._first = self._end = self._due = 0
 
     def add_window(self, window: Window) -> list[Transmission]:
@@ -76,20 +43,26 @@ class Detector:
         self._info, self._end = info, at.stop
         if at.bands and not (self._stretch and self._stretch.fits(at)):
             ended += self.flush()
-            self._stretch = _Stretch(info, at, self._first, self._longest_seconds)
-        if self._stretch and (at.bands or self._waiting or self._stretch.busy):
-            self._waiting.append(at)
-            if len(self._waiting) >= _BATCH_SLICES or at.stop >= self._due:
-                self._due = at.stop + round(_BATCH_SECONDS * info.sample_rate)
-                waiting, self._waiting = self._waiting, []
-                ended += self._stretch.take(waiting)
+            self._stretch = Stretch(info, at, self._first, self._longest_seconds)
+        stretch, waiting = self._stretch, self._waiting
+        if stretch is None or not (at.bands or waiting or stretch.busy):
+            return ended
+        if waiting and stretch.together(waiting[-1][-1], at):
+            waiting[-1].append(at)
+            return ended
+        if waiting and (at.stop >= self._due or len(waiting) * len(waiting[0]) >= _BATCH_SLICES):
+            self._due = at.stop + round(_BATCH_SECONDS * info.sample_rate)
+            self._waiting = []
+            ended += stretch.take(list(map(Moment.of, waiting)))
+        if at.bands or self._waiting or stretch.busy:
+            self._waiting.append([at])
         return ended
 
     def flush(self) -> list[Transmission]:
         """End every transmission, as at the end of the stream."""
-        stretch, waiting = self._stretch, self._waiting
+        stretch, moments = self._stretch, list(map(Moment.of, self._waiting))
         self._stretch, self._waiting = None, []
-        return stretch.take(waiting) + stretch.finish(self._end) if stretch else []
+        return stretch.take(moments) + stretch.finish(self._end) if stretch else []
 
     def ongoing(self) -> list[Transmission]:
         """What `flush` would give now."""
@@ -101,168 +74,22 @@ class Detector:
     def horizon(self) -> int:
         """No transmission that is still to come starts before this sample."""
         starts = [track.start for track in self._stretch.unlisted] if self._stretch else []
-        return min([*starts, self._waiting[0].start if self._waiting else self._end])
+        return min([*starts, self._waiting[0][0].start if self._waiting else self._end])
 
 
-class _Stretch:
-    """The tracks of an unbroken part of the stream, which began at sample `first`."""
+class SharedDetector(Detector):
+    """For several sinks, each of which gives it every window and gets the same answer."""
 
-    def __init__(self, info: StreamInfo, at: Slice, first: int, longest_seconds: float) -> None:
-        self._info, self._first = info, first
-        self._grid = Grid.of(info, max(at.bands, key=lambda band: band.high - band.low))
-        self._longest = longest_seconds * info.sample_rate
-        self._pause = PAUSE_SECONDS * info.sample_rate
-        if at.coefficients is not None:  # a slow stream's pause of one window is the least there is
-            self._pause = max(self._pause, at.coefficients.length)
-        self._open: list[Track] = []
-        self._ended: list[Track] = []
-        self._listed: list[Track] = []
-        self._recent = Recent()
-        self._count = 0
-        self._artefacts = Artefacts(info.sample_rate, self._grid.middle)
+    _window: Window | None = None
+    _ended: list[Transmission] | None = None
 
-    @property
-    def busy(self) -> bool:
-        return bool(self._open or self._ended)
+    def add_window(self, window: Window) -> list[Transmission]:
+        if window is not self._window or self._ended is None:
+            self._ended, self._window = super().add_window(window), window
+        return self._ended
 
-    @property
-    def unlisted(self) -> list[Track]:
-        return self._open + self._ended
-
-    def fits(self, at: Slice) -> bool:
-        """False if the bands have changed, or those seen so far were cut short by ``--extract``."""
-        band, width = at.bands[len(at.bands) // 2], self._grid.width
-        whole = at.coefficients is not None and at.coefficients.bands == self._grid.size
-        return whole or (at.coefficients is None and band.high - band.low < 1.01 * width)
-
-    def copy(self) -> "_Stretch":
-        twin = copy.copy(self)
-        twin._open, twin._ended, twin._listed = (
-            [track.copy() for track in tracks] for tracks in (self._open, self._ended, self._listed)
-        )
-        twin._recent, twin._artefacts = self._recent.copy(), self._artefacts.copy()
-        return twin
-
-    def take(self, slices: list[Slice]) -> list[Transmission]:
-        found = []
-        for at, its_hills in zip(slices, hills.find(slices, self._grid), strict=True):
-            if its_hills:
-                self._recent.add(at)
-                self._follow(at, its_hills)
-            self._end_tracks(at.stop)
-            if self._ended and self._ended[0].alive_until < at.stop:
-                found += self._list(at.stop)
-        return found
-
-    def finish(self, end: int) -> list[Transmission]:
-        for track in self._open:
-            track.open_end = track.stop == end
-        self._ended, self._open = self.unlisted, []
-        return self._list(math.inf)
-
-    def _follow(self, at: Slice, found: list[Hill]) -> None:
-        leaders: dict[int, Track] = {}
-        for hill in found:
-            track, least = None, math.inf
-            for other in self._open:
-                if hill.low <= other.high + 1 and (mismatch := other.mismatch(hill, at)) < least:
-                    track, least = other, mismatch
-            if track is None:
-                if len(self._open) >= _MOST_TRACKS:
-                    continue
-                track = self._begin(Track(at.start, self._grid.size))
-                track.open_start = at.start == self._first
-                track.early = at.start - self._first <= _EARLY_SLICES * (at.stop - at.start)
-            elif at.start - track.start >= self._longest:
-                track.continuing = track.open_end = True
-                self._end(track, at.start)
-                track.stop = at.start
-                track = self._begin(track.sequel(at.start))
-            track.add(hill, at)
-            if (leader := leaders.setdefault(hill.joined, track)) is not track:
-                track.joined[leader.number] = track.joined.get(leader.number, 0) + 1
-        for track in self._open:
-            missed = track.alive_until < at.stop and at.start - track.start < self._longest
-            if missed and track.is_hidden(found):
-                track.alive_until = at.stop
-
-    def _begin(self, track: Track) -> Track:
-        self._count += 1
-        track.number = self._count
-        self._open.append(track)
-        return track
-
-    def _end(self, track: Track, now: int) -> None:
-        """It waits for one more pause, in which those that it belongs with end too."""
-        self._open.remove(track)
-        track.alive_until = now + math.ceil(self._pause)
-        self._ended.append(track)
-
-    def _end_tracks(self, now: int) -> None:
-        longest = LONGEST_PAUSE_SECONDS * self._info.sample_rate
-        for track in [each for each in self._open if now - each.alive_until > self._pause]:
-            if now - track.alive_until <= min(_PAUSE_SHARE * track.seen, longest):
-                continue
-            lasting = now < track.stop + longest and self._artefacts.is_lasting(track)
-            if lasting and self._artefacts.kind(track):  # which a burst may have suppressed
-                track.alive_until = track.stop + int(longest)
-            else:
-                self._end(track, now)
-
-    def _list(self, now: float) -> list[Transmission]:
-        """The rows of the tracks that have waited long enough, once each has been given its
-        parts. The weakest go first, so that a part brings its own parts with it."""
-        due = [track for track in self._ended if track.alive_until < now]
-        self._ended = self._ended[len(due) :]
-        others = sorted(self.unlisted + self._listed + due, key=attrgetter("strength"))
-        found = []
-        for track in sorted(due, key=attrgetter("strength")):
-            kind = self._kind(track, others[others.index(track) + 1 :])
-            if kind is None:
-                others.remove(track)
-            else:
-                self._listed.append(track)
-                found.append(rows.describe(track, kind, self._info, self._grid, self._recent))
-        oldest = min((track.start for track in self.unlisted), default=now) - self._pause
-        kept = [track for track in self._listed if track.stop >= oldest]
-        self._listed = kept[-_MOST_TRACKS // 4 :]
-        return sorted(found, key=lambda each: (each.sample_index, each.low))
-
-    def _kind(self, track: Track, stronger: list[Track]) -> Kind | None:
-        """None if it gets no row of its own."""
-        artefact = self._artefacts.kind(track)
-        if artefact and self._artefacts.is_lasting(track):
-            self._artefacts.remember(track)
-            return artefact if self._is_evident(track) else None
-        judge, place = Judge(self._grid, self._pause, self._recent), track.strongest_band
-        first, last = track.start - self._pause, track.stop + self._pause
-
-        def nearest(tracks: list[Track]) -> list[Track]:
-            at_its_time = (other for other in tracks if other.start < last and first < other.stop)
-            return sorted(at_its_time, key=lambda other: max(other.low - place, place - other.high))
-
-        for other in nearest(self.unlisted)[:_MOST_PARTNERS]:
-            if judge.carries_on(track, other):
-                other.absorb(track, with_edges=True)
-                return None
-        near = nearest(stronger)
-        strongest = heapq.nlargest(1, near, key=attrgetter("strength"))
-        for other in dict.fromkeys(near[:_MOST_LEADERS] + strongest):
-            if self._artefacts.kind(other):
-                continue
-            relation = judge.relation(track, other)
-            if relation in ("image", "spur"):
-                return relation
-            if relation is not None:
-                if relation == "part" or other is near[0]:
-                    other.absorb(track, with_edges=relation == "part")
-                return None
-        return (artefact or "signal") if self._is_evident(track) else None
-
-    def _is_evident(self, track: Track) -> bool:
-        """A line under the noise needs no energy of its own, if the receiver holds it for long."""
-        density = track.noise / track.seen * self._grid.size
-        if np.maximum(track.own_energies, 0).sum() >= _LEAST_EVIDENCE * density:
-            return True
-        held = track.stop - track.start == track.seen >= _LINE_SECONDS * self._info.sample_rate
-        return held and track.high - track.low < _LINE_BANDS
+    def finish(self) -> list[Transmission]:
+        """`flush`, for each sink."""
+        if self._window is not None or self._ended is None:
+            self._ended, self._window = self.flush(), None
+        return self._ended

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from streamcs.blocks._signals.hills import Grid
+from streamcs.blocks._signals.slices import Grid
 from streamcs.blocks._signals.tracks import Track
 from streamcs.blocks._signals.waveform import Recent, waveform
 
@@ -31,7 +31,9 @@ _LEAD_IN = 3
 """Times the slack."""
 _COMPARED_WINDOWS = 32
 _WIDEST_COMPARED = 32
-_FLEETING_SLICES = 3
+_FLEETING_MOMENTS = 3
+_SLIGHT = 100.0
+"""Times a band's noise. Under this, a fleeting track beside a stronger one is a ripple of it."""
 
 
 class Judge:
@@ -54,8 +56,8 @@ class Judge:
         if under > _IMAGE_UNDER and self._is_copy(weak, strong, -1):
             return "image" if alongside else "skirt"
 
-        joined = 2 * weak.joined.get(strong.number, 0) >= weak.slices
-        fleeting = weak.slices <= _FLEETING_SLICES or 2 * weak.seen < weak.stop - weak.start
+        joined = 2 * weak.joined.get(strong.number, 0) >= weak.moments
+        fleeting = weak.moments <= _FLEETING_MOMENTS or 2 * weak.seen < weak.stop - weak.start
         distorted = strong.strength > _LOUD or under > _FAR_UNDER
         harmonic = (
             distorted
@@ -65,7 +67,8 @@ class Judge:
         product: Relation = "spur" if alongside and not fleeting else "skirt"
         if joined and under > _COMPARABLE and self._is_sideband(weak, strong):
             return "skirt"
-        if fleeting and under > (_COMPARABLE if joined or harmonic else _FAR_UNDER):
+        slight = weak.strength * weak.seen < _SLIGHT * weak.noise
+        if fleeting and under > (_COMPARABLE if slight and (joined or harmonic) else _FAR_UNDER):
             return "skirt"
         if self._together(weak, strong) and (harmonic or under > _FAR_UNDER):
             return product
@@ -97,7 +100,7 @@ class Judge:
     def _leads_in(self, weak: Track, strong: Track) -> bool:
         """True if it is brief, and steps up to the other, as a sender that warms up does."""
         brief = weak.stop - weak.start < _LEAD_IN * self._slack
-        abuts = abs(weak.stop - strong.start) * weak.slices <= weak.seen
+        abuts = abs(weak.stop - strong.start) <= weak.longest_moment
         return brief and abuts and _touch(weak, strong)
 
     def _is_sideband(self, weak: Track, strong: Track) -> bool:
@@ -107,7 +110,7 @@ class Judge:
         nearest = min(abs(weak.start - strong.start), abs(weak.stop - strong.stop))
         spare = (last + 1 - first) // 2
         inside = first - spare <= weak.strongest_band <= last + spare
-        return inside and nearest * weak.slices <= 2 * weak.seen
+        return inside and nearest <= weak.longest_moment
 
     def _is_copy(self, weak: Track, strong: Track, multiple: int) -> bool:
         """True if the summit of `weak` is at that multiple of the offset of the other's core."""
@@ -120,9 +123,8 @@ class Judge:
     def _likeness(self, a: Track, b: Track) -> float | None:
         """The correlation of their envelopes while both are on, if that is still known."""
         start, stop = max(a.start, b.start), min(a.stop, b.stop)
-        windows = self._recent.between(start, stop, _COMPARED_WINDOWS)
-        if len(windows) > 4:  # any two bursts that start together are alike there
-            windows = windows[2:-2] if len(windows) > 8 else windows[1:-1]
+        edge = min(a.longest_moment, (stop - start) // 4)  # any two bursts are alike at their ends
+        windows = self._recent.between(start + edge, stop - edge, _COMPARED_WINDOWS)
         if not windows:
             return None
         first, second = (np.abs(waveform(windows, *_core(t)).values) for t in (a, b))

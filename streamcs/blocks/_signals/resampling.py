@@ -43,6 +43,13 @@ class Resampler:
         )
         return carrier
 
+    def _carrier_from(self, index: int, count: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+        """At every D-th index, as the product of two short tables."""
+        side = math.isqrt(count) + 1
+        fine = self.down * np.arange(side)
+        tables = self._carrier(index + side * fine), self._carrier(fine)
+        return np.outer(*(table.astype(dtype) for table in tables)).ravel()[:count]
+
     def output_index(self, index: int) -> int:
         """The first output sample at or after an input sample."""
         return -(-index * self.up // self.down)
@@ -55,7 +62,8 @@ class Resampler:
         """Outputs `first` to `stop`, from input `x` that starts at index `origin`."""
         self._bank = self._bank.astype(x.dtype, copy=False)
         newest, phase = divmod(first * self.down + self._middle, self.up)
-        steps, phases = np.divmod(phase + self.down * np.arange(stop - first), self.up)
+        count = 1 if self.up == 1 and stop - first >= 4 else stop - first
+        steps, phases = np.divmod(phase + self.down * np.arange(count), self.up)
         rows = sliding_window_view(x[newest - self.length + 1 - origin :], self.length)
         y = np.empty(stop - first, x.dtype)
         if len(y) >= 4 * self.up:  # outputs U apart share their taps, and lie D inputs apart
@@ -68,8 +76,9 @@ class Resampler:
             batch = max(1, _GATHER_ITEMS // self.length)
             for part in (slice(i, i + batch) for i in range(0, len(y), batch)):
                 y[part] = np.vecdot(self._bank[phases[part]], rows[steps[part]])
-        shifted: NDArray[Any] = (y * self._carrier(newest + steps)).astype(x.dtype)
-        return shifted
+        whole = self.up == 1
+        y *= self._carrier_from(newest, len(y), x.dtype) if whole else self._carrier(newest + steps)
+        return y
 
 
 def decimation(input_rate: float, most: float) -> Fraction:

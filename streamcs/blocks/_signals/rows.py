@@ -6,14 +6,14 @@ import numpy as np
 
 from streamcs._formats.transmissions import Kind, Transmission
 from streamcs._stream import StreamInfo
-from streamcs.blocks._signals.hills import Grid
+from streamcs.blocks._signals.slices import Grid
 from streamcs.blocks._signals.tracks import Track
 from streamcs.blocks._signals.waveform import STEPS, Recent, waveform
 from streamcs.cs._arrays import Array
 
 _LOWEST_SNR_DB = -10.0
 """Under this the doubt about the floor is larger than the signal."""
-_EDGE_WINDOWS, _PEAK_WINDOWS = 3, 12
+_EDGE_MOMENTS, _EDGE_WINDOWS, _PEAK_WINDOWS = 2, 64, 12
 _EDGE_BANDS = 24
 _ON = 0.25
 """Of its power when on: an edge is where the amplitude passes half."""
@@ -47,7 +47,7 @@ def describe(
 
 
 def _edges(track: Track, recent: Recent) -> tuple[int, int]:
-    start, stop, reach = track.start, track.stop, _EDGE_WINDOWS * track.seen // track.slices
+    start, stop, reach = track.start, track.stop, _EDGE_MOMENTS * track.longest_moment
     if not track.open_start and recent.knows(start):
         start = int(_times_on(track, recent, start, min(start + reach, track.stop))[0])
     if not track.open_end and recent.knows(max(stop - reach, track.start)):
@@ -57,7 +57,7 @@ def _edges(track: Track, recent: Recent) -> tuple[int, int]:
 
 def _times_on(track: Track, recent: Recent, start: int, stop: int) -> Array:
     """The first and last sample at which it is on, between these two."""
-    windows = recent.between(start, stop, 4 * _EDGE_WINDOWS)
+    windows = recent.between(start, stop, _EDGE_WINDOWS)
     if not windows:
         return np.array([start, stop])
     low = max(track.low - 1, track.summit - _EDGE_BANDS)

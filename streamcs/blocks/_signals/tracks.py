@@ -1,4 +1,4 @@
-"""A track: the hills of consecutive windows that are at one place and of about one strength.
+"""A track: the hills of consecutive moments that are at one place and of about one strength.
 
 Strength keeps a burst apart from a weak carrier that it lands on, so each has its own edges.
 """
@@ -9,16 +9,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamcs.blocks._signals.hills import Hill, Slice
+from streamcs.blocks._signals.hills import Hill
+from streamcs.blocks._signals.slices import Moment
 from streamcs.cs._arrays import Array
 
 _RISE, _FALL = 10.0, 20.0
 """A hill this many times stronger, or weaker, than a track is something else. The fall is larger
-since a window may hold only a small part of a pulse."""
-_RISING_SLICES = 2
-"""A burst may take so many to reach its level: its first window may hold only its very start."""
+since a moment may hold only a small part of a pulse."""
+_RISING_MOMENTS = 2
+"""A burst may take so many to reach its level: its first moment may hold only its very start."""
 _FADING = 0.9
-"""In each slice, the level that is expected may fall to this share."""
+"""In each moment, the level that is expected may fall to this share."""
 _FULL = 4.0
 """Only hills within this factor of the level widen a track: a weaker one may be a click."""
 _OCCUPIED = 0.99
@@ -36,9 +37,10 @@ class Track:
         self.level = self.strength = 0.0
         self.summit, self.low, self.high = 0, bands, -1
         self.peak = 0.0
-        #: The slices that it was seen in, their samples, and the energy of one band's noise there.
-        self.slices, self.seen, self.noise = 0, 0, 0.0
-        #: For each stronger track, the slices in which active bands joined this one to it.
+        #: The moments that it was seen in, their samples, and the energy of one band's noise there.
+        self.moments, self.seen, self.noise = 0, 0, 0.0
+        self.longest_moment = 0
+        #: For each stronger track, the moments in which active bands joined this one to it.
         self.joined: dict[int, int] = {}
         self.number = 0
         #: Whether it was on before `start`, and is after `stop`, as far as is known.
@@ -47,41 +49,45 @@ class Track:
         self.early = False
         self.continuing = False
         self._sums = np.zeros((2, bands))
-        self._waiting: list[tuple[Hill, int, float]] = []
+        self._waiting: list[tuple[Hill, int]] = []
 
-    def mismatch(self, hill: Hill, at: Slice) -> float:
-        """How unlike its own this hill is; infinite if it cannot be its own."""
-        if hill.low > self.high + 1 or hill.high < self.low - 1:
-            return math.inf
+    def mismatch(self, hill: Hill, at: Moment) -> float:
+        """How unlike its own a hill that touches it is; infinite if it cannot be its own."""
         ratio = hill.strength / self.level
-        rising = self.slices <= _RISING_SLICES and self.stop >= at.start
+        rising = self.moments <= _RISING_MOMENTS and self.stop >= at.start
         if ratio * _FALL < 1 or (ratio > _RISE and not rising):
             return math.inf
         away = abs(hill.summit - self.summit) / (self.high - self.low + 1)
-        return abs(math.log(ratio)) + away + (self.slices <= _RISING_SLICES)
+        return abs(math.log(ratio)) + away + (self.moments <= _RISING_MOMENTS)
 
-    def add(self, hill: Hill, at: Slice) -> None:
-        length, noise = at.stop - at.start, at.noise / self._sums.shape[1]
+    def add(self, hill: Hill, at: Moment) -> None:
+        length, noise = at.stop - at.start, hill.noise
         if self.stop != at.stop:
             self.stop = self.alive_until = at.stop
-            self.slices += 1
+            self.moments += 1
             self.seen += length
+            if length > self.longest_moment:
+                self.longest_moment = length
             self.noise += noise * length
             self.level *= _FADING
-        if hill.strength > _FULL * self.strength:
+        strength = hill.strength
+        if strength > _FULL * self.strength:
             self.low, self.high = hill.low, hill.high
-        elif hill.strength * _FULL > self.level:
+        elif (hill.low < self.low or hill.high > self.high) and strength * _FULL > self.level:
             self.low, self.high = min(self.low, hill.low), max(self.high, hill.high)
-        if hill.strength > self.level:
-            self.level, self.summit = hill.strength, hill.summit
-        self.strength, self.peak = max(self.strength, hill.strength), max(self.peak, hill.peak)
-        self._waiting.append((hill, length, noise))
+        if strength > self.level:
+            self.level, self.summit = strength, hill.summit
+        if strength > self.strength:
+            self.strength = strength
+        if hill.peak > self.peak:
+            self.peak = hill.peak
+        self._waiting.append((hill, length))
         if len(self._waiting) >= _MOST_WAITING:
             self._sum_up()
 
     def is_hidden(self, hills: Sequence[Hill]) -> bool:
         """True if it was steady, and a stronger hill now lies where it would be."""
-        if self.slices <= _RISING_SLICES:
+        if self.moments <= _RISING_MOMENTS:
             return False
         for hill in hills:
             if hill.strength > self.level and hill.bands[0] <= self.summit <= hill.bands[-1]:
@@ -133,18 +139,18 @@ class Track:
         """The track that carries on from this one."""
         later = Track(start, self._sums.shape[1])
         later.level = self.level
-        later.summit, later.slices = self.summit, _RISING_SLICES
+        later.summit, later.moments = self.summit, _RISING_MOMENTS
         later.open_start = later.early = True
         return later
 
     def _sum_up(self) -> None:
         if not self._waiting:
             return
-        hills, lengths, noises = zip(*self._waiting, strict=True)
+        hills, lengths = zip(*self._waiting, strict=True)
         self._waiting = []
         sizes = [len(hill.bands) for hill in hills]
         bands = np.concatenate([hill.bands for hill in hills])
         powers = np.concatenate([hill.powers for hill in hills])
-        own = powers - np.repeat(noises, sizes)
+        own = np.concatenate([hill.own for hill in hills])
         weights, count = np.repeat(lengths, sizes), self._sums.shape[1]
         self._sums = self._sums + [np.bincount(bands, p * weights, count) for p in (powers, own)]

@@ -2,12 +2,13 @@
 
 import copy
 from collections import deque
+from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from streamcs.blocks._signals.hills import Slice
+from streamcs.blocks._signals.slices import Slice
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import Coefficients, carriers, shared_dictionary
 
@@ -74,22 +75,29 @@ class Recent:
 def waveform(windows: list[tuple[int, Coefficients]], low: int, high: int) -> Waveform:
     """What bands `low` to `high` add up to in these windows, of which there is at least one."""
     times, values, step = [], [], 1
-    for _, group in groupby(windows, lambda item: _shape(item[1])):
+    for shape, group in groupby(windows, lambda item: _shape(item[1])):
         starts, parts = zip(*group, strict=True)
-        first = parts[0]
-        dictionary = shared_dictionary(first.window, first.bands)
-        step = max(1, first.bands // STEPS)
-        within = np.arange(0, first.length, step)
-        bands = np.arange(max(low, 0), min(high + 1, first.bands))
-        table = np.zeros((len(parts), len(bands), first.values.shape[1]), np.complex64)
-        for rows, part in zip(table, parts, strict=True):
-            a, b = part.support.searchsorted((bands[0], bands[-1] + 1))
-            rows[part.support[a:b] - bands[0]] = part.values[a:b]
-        vectors = dictionary.vectors[: table.shape[2], first.offset + within].astype(np.complex64)
-        turns = carriers(dictionary, bands, first.offset + within).astype(np.complex64)
-        values.append(((table @ vectors) * turns).sum(axis=1).ravel())
+        vectors, turns, within = _tables(*shape)
+        step, a, b = max(1, parts[0].bands // STEPS), max(low, 0), min(high + 1, parts[0].bands)
+        supports = np.concatenate([part.support for part in parts])
+        rows = np.flatnonzero((supports >= a) & (supports < b))
+        owners = np.repeat(np.arange(len(parts)), [len(part.support) for part in parts])[rows]
+        table = np.zeros((len(parts), b - a, len(vectors)), np.complex64)
+        table[owners, supports[rows] - a] = np.concatenate([part.values for part in parts])[rows]
+        each = (table.reshape(-1, len(vectors)) @ vectors).reshape(len(parts), b - a, -1)
+        values.append((each * turns[a:b]).sum(axis=1).ravel())
         times.append(np.add.outer(starts, within).ravel())
     return Waveform(np.concatenate(times), np.concatenate(values), step)
+
+
+@lru_cache(maxsize=8)
+def _tables(window: int, bands: int, offset: int, length: int, k: int) -> tuple[Array, ...]:
+    """The first k vectors and each band's carrier at the instants, and those instants."""
+    dictionary = shared_dictionary(window, bands)
+    within = np.arange(0, length, max(1, bands // STEPS))
+    vectors = dictionary.vectors[:k, offset + within]
+    turns = carriers(dictionary, range(bands), offset + within)
+    return vectors.astype(np.complex64), turns.astype(np.complex64), within
 
 
 def _shape(c: Coefficients) -> tuple[int, ...]:

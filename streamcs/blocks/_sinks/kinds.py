@@ -7,13 +7,16 @@ To add one, declare its option, write a module of the option's name in this fold
 import importlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from streamcs._options.bridges import BridgeOptions
 from streamcs._options.declare import Options
 from streamcs._options.output import OutputOptions
 from streamcs._options.signals import SignalOptions
 from streamcs._stream import Sink, StreamInfo
+
+if TYPE_CHECKING:
+    from streamcs.blocks._signals.detector import SharedDetector
 
 
 class Run(NamedTuple):
@@ -29,6 +32,8 @@ class Run(NamedTuple):
     spared: Sequence[Path] = ()
     """Files that are being read, and must not be deleted."""
     append: bool = False
+    detector: "SharedDetector | None" = None
+    """For the sinks that list or cut out transmissions."""
 
 
 class Server(Sink):

@@ -9,7 +9,7 @@ from streamcs._formats import transmissions
 from streamcs._formats.transmissions import CSV_HEADER, Transmission
 from streamcs._options.signals import SignalOptions
 from streamcs._stream import Closing, Sink, Window
-from streamcs.blocks._signals.detector import Detector
+from streamcs.blocks._signals.detector import SharedDetector
 from streamcs.blocks._sinks.files.output import Output
 from streamcs.blocks._sinks.kinds import Run
 
@@ -51,8 +51,8 @@ def _check_continuable(path: Path, start: bytes) -> None:
 
 
 class ListSink(Sink):
-    def __init__(self, file: ListFile, input: str) -> None:
-        self._file, self._input, self._detector = file, input, Detector()
+    def __init__(self, file: ListFile, input: str, detector: SharedDetector) -> None:
+        self._file, self._input, self._detector = file, input, detector
 
     @property
     def wants_samples(self) -> bool:
@@ -63,10 +63,10 @@ class ListSink(Sink):
 
     def close(self) -> None:
         with closing(self._file):
-            self._file.write(self._input, self._detector.flush())
+            self._file.write(self._input, self._detector.finish())
 
 
 def open_sink(options: SignalOptions, run: Run) -> Sink:
-    assert options.signals is not None
+    assert options.signals is not None and run.detector is not None
     file = ListFile(options.signals, force=run.output.force, append=run.append)
-    return ListSink(file, run.input or run.info.name)
+    return ListSink(file, run.input or run.info.name, run.detector)

@@ -16,8 +16,8 @@ from streamcs._formats.sparse import BlockWriter
 from streamcs._formats.transmissions import Transmission
 from streamcs._stream import Sink, StreamInfo, Window
 from streamcs._zmq.ticker import Ticker
-from streamcs.blocks._signals.detector import Detector, slice_of
-from streamcs.blocks._signals.hills import Slice
+from streamcs.blocks._signals.detector import Detector
+from streamcs.blocks._signals.slices import Slice, slice_of
 from streamcs.blocks._sinks.files.output import Name, check_output, write_error
 
 #: The most that a kill can cost, in stream time and by the clock, and so the most in one block.

@@ -20,7 +20,8 @@ from streamcs._options.output import OutputOptions
 from streamcs._options.signals import SignalOptions
 from streamcs._stream import Closing, Sink, StreamInfo, Window
 from streamcs.blocks._signals import cutting
-from streamcs.blocks._signals.cutting import Cutter, Splitter
+from streamcs.blocks._signals.cutting import Cutter
+from streamcs.blocks._signals.splitter import Splitter
 from streamcs.blocks._sinks.files import FileSink
 from streamcs.blocks._sinks.files.activity import annotation
 from streamcs.blocks._sinks.files.output import write_error
@@ -189,7 +190,7 @@ class SplitSink(Sink):
 
     def close(self) -> None:
         with self._folder:
-            self._store(self._splitter.flush())
+            self._store(self._splitter.finish())
 
     def _store(self, ended: Iterable[Transmission]) -> None:
         for found in ended:
@@ -198,5 +199,7 @@ class SplitSink(Sink):
 
 
 def open_sink(options: SignalOptions, run: Run) -> Sink:
-    splitter = Splitter(Cutter(options.split_rate), piece_seconds(run.info, options, run.output))
+    assert run.detector is not None
+    seconds = piece_seconds(run.info, options, run.output)
+    splitter = Splitter(run.detector, Cutter(options.split_rate), seconds)
     return SplitSink(Folder(options, run.output, run.spared), splitter)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamcs import transmissions
-from streamcs.blocks._signals import detector
+from streamcs.blocks._signals import detector, rows
 from streamcs.blocks._signals.detector import Detector
 from tests.radio_noise import carrier
 from tests.signals import receive
@@ -117,7 +117,7 @@ def test_rows_do_not_depend_on_batches_or_on_looking_at_what_is_ongoing(monkeypa
     bursts = (0.05, ook(0.2, -300e3, -10)), (0.15, fsk(0.1, 150e3)), (0.3, tone(0.02, 4e5))
     windows = receive(source(cheap_radio(on_air(0.5, *bursts))))
 
-    def rows(looking):
+    def found_while(looking):
         finder, found = Detector(), []
         for window in windows:
             found += finder.add_window(window)
@@ -127,15 +127,15 @@ def test_rows_do_not_depend_on_batches_or_on_looking_at_what_is_ongoing(monkeypa
         assert finder.flush() == last
         return found + last
 
-    usual = rows(looking=False)
+    usual = found_while(looking=False)
     monkeypatch.setattr(detector, "_BATCH_SLICES", 3)
-    assert rows(looking=True) == usual and len(signals_of(usual)) == 3
+    assert found_while(looking=True) == usual and len(signals_of(usual)) == 3
 
 
 def test_a_hopper_s_rows_take_bounded_work(monkeypatch):
     looks = []
-    waveform = detector.rows.waveform
-    monkeypatch.setattr(detector.rows, "waveform", lambda *a: looks.append(1) or waveform(*a))
+    waveform = rows.waveform
+    monkeypatch.setattr(rows, "waveform", lambda *a: looks.append(1) or waveform(*a))
     monkeypatch.setattr("streamcs.blocks._signals.waveform._MOST_LOOKS", 4)
     hops = np.random.default_rng(0).uniform(-0.45, 0.45, 400).repeat(1000)
     found = listed(on_air(0.4, (0, 0.1 * carrier(hops))))

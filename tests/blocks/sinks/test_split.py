@@ -5,6 +5,7 @@ import json
 import resource
 import subprocess
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -140,9 +141,10 @@ def test_a_long_one_is_cut_into_pieces_that_leave_nothing_out(tmp_path, monkeypa
         with open_recording(path) as opened:
             (chunk,) = opened
         spans.append((chunk.index / 250e3, (chunk.index + chunk.length) / 250e3))
-        assert db(chunk.data[10_000:-10_000]) == pytest.approx(-25, abs=0.5)
-    assert len(spans) == 4 and spans[0][0] < 0.1 and spans[-1][1] > 1.1
-    assert all(later[0] < stop for (_, stop), later in zip(spans, spans[1:], strict=False))  # noqa: RUF007
+        assert db(chunk.data[5500:-5500]) == pytest.approx(-25, abs=0.5)
+    assert all(stop - start < 0.3 for start, stop in spans) and len(spans) <= 9
+    assert spans[0][0] < 0.1 and spans[-1][1] > 1.1
+    assert all(0.03 < stop - start < 0.05 for (_, stop), (start, _) in pairwise(spans))
 
 
 def test_the_folder_keeps_to_its_budget_over_runs_and_deletes_only_its_own(tmp_path):

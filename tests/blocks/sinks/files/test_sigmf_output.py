@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from streamcs._errors import StreamcsError
 from streamcs._stream import GAP, INVALID, RETUNED, Band
-from streamcs.blocks._signals import detector
+from streamcs.blocks._signals import stretch
 from streamcs.blocks._sinks.files import FileSink, sigmf_pair
 from tests.iq_files import INFO, chunks_of, signal, window
 from tests.support import ROOT
@@ -97,7 +97,7 @@ def test_a_long_busy_recording_takes_bounded_memory_and_linear_work(tmp_path, mo
         sigmf_pair.SigmfPair, "_save", lambda pair: (saved.append(pair.size), save(pair))
     )
     scenes, count = [bands(0, *range(5, 60, 5)), *[bands(0)] * 3], 8000
-    monkeypatch.setattr(detector, "PAUSE_SECONDS", 50 / INFO.sample_rate)
+    monkeypatch.setattr(stretch, "PAUSE_SECONDS", 50 / INFO.sample_rate)
     windows = (window(X, 100 * n + n // 200, bands=scenes[n % 4]) for n in range(count))
     tracemalloc.start()
     path = write(tmp_path / "x.sigmf-meta", windows)

@@ -4,12 +4,13 @@ Every index and length counts Nyquist-rate samples, in compressive streams too. 
 relative to a full-scale complex tone, which has power 1.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import msgspec
+import numpy as np
 from numpy.typing import NDArray
 
 from streamcs._options.values import make_plain
@@ -79,6 +80,18 @@ class Cancelled(msgspec.Struct, frozen=True, gc=False):
     depth_db: float
 
 
+class Outline(NamedTuple):
+    """A window's active bands as arrays, which is all that is read of most windows in a search for
+    transmissions."""
+
+    lows: NDArray[Any]
+    highs: NDArray[Any]
+    powers_db: NDArray[Any]
+    coefficients: Callable[[], Coefficients] | None = None
+    """It holds on to no samples."""
+
+
+NO_BANDS = Outline(*np.zeros((3, 0)))
 _DERIVED = ("_samples", "length")
 
 
@@ -170,6 +183,13 @@ class Window:
     def time_ns(self) -> int | None:
         """When the first sample was taken, if the source knows."""
         return self.info.time_ns(self.sample_index)
+
+    def _outline(self) -> Outline:
+        if not self.bands:
+            return NO_BANDS
+        lows, highs, powers = np.array([(b.low, b.high, b.power_db) for b in self.bands]).T
+        known = self.coefficients
+        return Outline(lows, highs, powers, None if known is None else lambda: known)
 
     def replace(self, **changes: Any) -> "Window":
         """A copy with some of the constructor's arguments changed."""

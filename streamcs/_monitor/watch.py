@@ -9,6 +9,7 @@ from itertools import chain, islice, pairwise
 from typing import Any, Generic, TypeVar
 
 import msgspec
+import numpy as np
 
 from streamcs._formats.frames import Frame, FrameHeader
 from streamcs._formats.messages import Notice
@@ -17,7 +18,7 @@ from streamcs._monitor.intervals import Integrator, Interval
 from streamcs._monitor.logs import Logs
 from streamcs._monitor.remote import Remote
 from streamcs._monitor.rows import Break, Row, break_between, make_row, moment
-from streamcs._stream import GAP
+from streamcs._stream import GAP, Outline
 from streamcs.blocks._signals.detector import Detector
 from streamcs.blocks._signals.slices import Slice, noise_of
 
@@ -201,17 +202,20 @@ class Watch:
 
 def _slices(header: FrameHeader) -> Iterator[Slice]:
     """A frame, divided wherever a band turns on or off."""
-    start, stop = header.sample_index, header.sample_index + header.length
+    start = header.sample_index
     runs = [
-        (run.sample_index, run.sample_index + run.length, run)
+        (run.sample_index - start, run.length, run.low, run.high, run.power_db)
         for run in header.activity[:_MOST_RUNS]
         if run.low + 1e-9 < run.high
     ]
-    changes = sorted({index for run in runs for index in run[:2] if start < index < stop})
+    on, lengths, lows, highs, powers = np.array(runs, float).reshape(-1, 5).T
+    changes = np.union1d(on, on + lengths)
+    changes = changes[(changes > 0) & (changes < header.length)].astype(int).tolist()
     noise, gap = noise_of(header.noise_db, header.ratio), GAP in header.flags
-    for first, last in pairwise([start, *changes[:: 1 + len(changes) // _MOST_SLICES], stop]):
-        active = [run for on, off, run in runs if on < last and first < off]
-        yield Slice(first, last, gap and first == start, active, noise)
+    for first, last in pairwise([0, *changes[:: 1 + len(changes) // _MOST_SLICES], header.length]):
+        active = (on < last) & (first < on + lengths)
+        bands = Outline(lows[active], highs[active], powers[active])
+        yield Slice(start + first, start + last, gap and not first, bands, noise)
 
 
 def _tuning(frame: Frame) -> dict[str, Any]:

@@ -3,12 +3,12 @@
 A full span has hundreds of bands in each window, and most sinks want only the samples.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from streamcs._stream import Band, StreamInfo, Window
+from streamcs._stream import NO_BANDS, Band, Outline, StreamInfo, Window
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import Coefficients, Dictionary
 from streamcs.cs._estimates import Estimates
@@ -35,6 +35,14 @@ class BandRows:
 
     def bands(self, b: int) -> tuple[Band, ...]:
         return self._bands[self.starts[b] : self.starts[b + 1]]
+
+    def outline(self, b: int) -> Outline:
+        start, stop = self.starts[b], self.starts[b + 1]
+        if start == stop:
+            return NO_BANDS
+        lows, highs, levels = self._columns
+        made = partial(self.coefficients, b)
+        return Outline(lows[start:stop], highs[start:stop], levels[start:stop], made)
 
     def coefficients(self, b: int) -> Coefficients:
         rows = slice(self.starts[b], self.starts[b + 1])
@@ -65,10 +73,13 @@ class BandRows:
         return self._found.coefficients(self._dictionary)
 
     @cached_property
-    def _bands(self) -> tuple[Band, ...]:
+    def _columns(self) -> tuple[Array, Array, Array]:
         support, powers = self._found.support, self.energies / self._dictionary.window
-        lows, highs = self._edges[support].tolist(), self._edges[1:][support].tolist()
-        return tuple(map(Band, lows, highs, decibels(powers)))
+        return self._edges[support], self._edges[1:][support], _levels(powers)
+
+    @cached_property
+    def _bands(self) -> tuple[Band, ...]:
+        return tuple(map(Band, *(column.tolist() for column in self._columns)))
 
 
 class Reported(Window):
@@ -93,13 +104,21 @@ class Reported(Window):
             self.removed = taken if taken and len(taken.support) else None
         return object.__getattribute__(self, name)
 
+    def _outline(self) -> Outline:
+        return self._rows.outline(self._place)
+
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy or a pickle is a plain window, without its neighbours' rows."""
         return Window.replace, (self.replace(),)
 
 
 def decibels(powers: Array) -> list[float]:
-    levels: list[float] = (10 * np.log10(np.maximum(powers, _FLOOR))).tolist()
+    levels: list[float] = _levels(powers).tolist()
+    return levels
+
+
+def _levels(powers: Array) -> Array:
+    levels: Array = 10 * np.log10(np.maximum(powers, _FLOOR))
     return levels
 
 

@@ -40,7 +40,7 @@ class Artefacts:
     def kind(self, track: Track) -> Literal["dc", "spur"] | None:
         own, summit = track.own_energies, track.strongest_band
         line = _line(track)
-        total, noise = float(np.maximum(own, 0).sum()), float((track.energies - own).sum())
+        total, noise = float(track.clear_energies.sum()), float((track.energies - own).sum())
         unseen = own.sum() < _UNSEEN * noise and 2 * np.count_nonzero(own) < len(own)
         if not unseen and line < _LINE_SHARE * total:
             return None

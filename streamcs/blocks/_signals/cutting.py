@@ -26,8 +26,10 @@ _PIECE_SECONDS, _PIECE_SAMPLES = 10.0, 1 << 23
 _PASSED, _MOST_PASSED = 1.5, 4.0
 """The passband over the width that holds 99% of the energy: beside a neighbour, and without one.
 The rest is in the edges of the pulses, which some decoders miss."""
-_NEIGHBOUR_DB, _PROBED_WINDOWS = 17.0, 16
+_NEIGHBOUR_DB, _PROBED_WINDOWS = 17.0, 8
 """A band outside that width is another sender's if it is within this of the strongest."""
+_FALLEN = 1.2
+"""The filter has fallen by so many times its passband from the centre."""
 _LEAST_PASSED = 1 / 64
 """Of the output's rate, which bounds the filter's length."""
 _AMPLE, _USABLE = 0.7, 0.85
@@ -72,7 +74,7 @@ class Cutter:
         rate = self._rate or info.sample_rate / ratio.denominator
         start = max(found.sample_index - margin(info), span.start)
         stop = min(found.sample_index + found.length + margin(info), span.stop)
-        center, during = center_of(found, rate), _between(windows, start, stop)
+        center, during = center_of(found, rate), around(found, windows)
         offset = (center - (info.center_frequency or 0.0)) / info.sample_rate
         stage = resampling.Resampler(offset, ratio, self._taps(found, during, rate, ratio))
 
@@ -120,6 +122,12 @@ class Cutter:
         return resampling.low_pass(share, min(share / 2, 1 - share), ratio.denominator)
 
 
+def around(found: Transmission, windows: Sequence[Window]) -> Sequence[Window]:
+    """Those that its cut-out is made from."""
+    start, spare = found.sample_index, margin(found.info)
+    return _between(windows, start - spare, start + found.length + spare)
+
+
 def _between(windows: Sequence[Window], start: int, stop: int) -> Sequence[Window]:
     first = bisect_right(windows, start, key=lambda window: window.sample_index + window.length)
     return windows[first : bisect_left(windows, stop, key=attrgetter("sample_index"))]
@@ -147,14 +155,12 @@ def _resample(
 def _passband(found: Transmission, during: Sequence[Window]) -> float:
     """As wide as lets the filter fall before it reaches a neighbour."""
     least_db, center = found.peak_db - _NEIGHBOUR_DB, found.center
-    distances = [
-        max(band.low - center, center - band.high)
-        for window in during[:: 1 + len(during) // _PROBED_WINDOWS]
-        for band in window.bands
-        if band.power_db > least_db
-    ]
-    room = min((d for d in distances if d >= _PASSED * found.width / 2), default=math.inf)
-    return min(max(room / 1.2, _PASSED * found.width), _MOST_PASSED * found.width)
+    room = math.inf
+    for window in during[:: 1 + len(during) // _PROBED_WINDOWS]:
+        lows, highs, powers_db, _ = window._outline()
+        distances = np.maximum(lows - center, center - highs)[powers_db > least_db]
+        room = distances[distances >= _PASSED * found.width / 2].min(initial=room)
+    return min(max(float(room) / _FALLEN, _PASSED * found.width), _MOST_PASSED * found.width)
 
 
 def pieces(found: Transmission, seconds: float) -> Iterator[Transmission]:

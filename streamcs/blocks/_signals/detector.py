@@ -41,11 +41,12 @@ class Detector:
             ended = self.flush()
             self._first = self._due = at.start
         self._info, self._end = info, at.stop
-        if at.bands and not (self._stretch and self._stretch.fits(at)):
+        active = len(at.bands.lows) > 0
+        if active and not (self._stretch and self._stretch.fits(at)):
             ended += self.flush()
             self._stretch = Stretch(info, at, self._first, self._longest_seconds)
         stretch, waiting = self._stretch, self._waiting
-        if stretch is None or not (at.bands or waiting or stretch.busy):
+        if stretch is None or not (active or waiting or stretch.busy):
             return ended
         if waiting and stretch.together(waiting[-1][-1], at):
             waiting[-1].append(at)
@@ -54,7 +55,7 @@ class Detector:
             self._due = at.stop + round(_BATCH_SECONDS * info.sample_rate)
             self._waiting = []
             ended += stretch.take(list(map(Moment.of, waiting)))
-        if at.bands or self._waiting or stretch.busy:
+        if active or self._waiting or stretch.busy:
             self._waiting.append([at])
         return ended
 

@@ -29,7 +29,7 @@ _SHARED = 2.0
 """A track with this many times the other's energy in its own bands has a place of its own."""
 _LEAD_IN = 3
 """Times the slack."""
-_COMPARED_WINDOWS = 32
+_COMPARED_WINDOWS = 16
 _WIDEST_COMPARED = 32
 _FLEETING_MOMENTS = 3
 _SLIGHT = 100.0
@@ -72,6 +72,8 @@ class Judge:
             return "skirt"
         if self._together(weak, strong) and (harmonic or under > _FAR_UNDER):
             return product
+        if not (joined or under > _COMPARABLE or _share_an_edge(weak, strong)):
+            return None
         likeness = self._likeness(weak, strong)
         if likeness is None:
             return "part" if joined and self._together(weak, strong) else None
@@ -95,7 +97,10 @@ class Judge:
         alike = 1 / _COMPARABLE < track.strength / other.strength < _COMPARABLE
         if not alike or track.continuing:
             return False
-        return _touch(track, other) or (self._likeness(track, other) or 0) < _SEAMLESS
+        if _touch(track, other):
+            return True
+        flickers = other.seen < other.stop - other.start or other.stop < track.stop
+        return flickers and (self._likeness(track, other) or 0) < _SEAMLESS
 
     def _leads_in(self, weak: Track, strong: Track) -> bool:
         """True if it is brief, and steps up to the other, as a sender that warms up does."""
@@ -107,10 +112,9 @@ class Judge:
         """True if it starts or stops with the other, and lies within its width, as the lines of a
         preamble do."""
         first, last = strong.occupied()
-        nearest = min(abs(weak.start - strong.start), abs(weak.stop - strong.stop))
         spare = (last + 1 - first) // 2
         inside = first - spare <= weak.strongest_band <= last + spare
-        return inside and nearest <= weak.longest_moment
+        return inside and _share_an_edge(weak, strong)
 
     def _is_copy(self, weak: Track, strong: Track, multiple: int) -> bool:
         """True if the summit of `weak` is at that multiple of the offset of the other's core."""
@@ -134,6 +138,10 @@ class Judge:
 
 def _touch(a: Track, b: Track) -> bool:
     return a.low <= b.high + 1 and a.high >= b.low - 1
+
+
+def _share_an_edge(a: Track, b: Track) -> bool:
+    return min(abs(a.start - b.start), abs(a.stop - b.stop)) <= a.longest_moment
 
 
 def _share_a_place(weak: Track, strong: Track) -> bool:

@@ -13,7 +13,7 @@ from streamcs.cs._arrays import Array
 
 _LOWEST_SNR_DB = -10.0
 """Under this the doubt about the floor is larger than the signal."""
-_EDGE_MOMENTS, _EDGE_WINDOWS, _PEAK_WINDOWS = 2, 64, 12
+_EDGE_MOMENTS, _EDGE_WINDOWS, _PEAK_WINDOWS = 2, 64, 6
 _EDGE_BANDS = 24
 _ON = 0.25
 """Of its power when on: an edge is where the amplitude passes half."""
@@ -30,7 +30,7 @@ def describe(
     (start, stop), peak = _edges(track, recent), _peak(track, summit, recent)
     length = max(stop - start, 1)
     noise = track.noise / track.seen * (last + 1 - first)
-    snr = float(own.sum()) / length / noise if noise else None
+    snr = float(own[first : last + 1].sum()) / length / noise if noise else None
     return Transmission(
         info=info,
         sample_index=start,

@@ -1,29 +1,15 @@
 """What the detector is given: each window's active bands, summed over moments of a few of them."""
 
 from collections.abc import Sequence
-from itertools import chain
-from operator import attrgetter
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from streamcs._stream import GAP, StreamInfo, Window
+from streamcs._stream import GAP, Outline, StreamInfo, Window
 from streamcs.cs._arrays import Array
-from streamcs.cs._dictionary import Coefficients
 
 _MOST_BANDS = 1 << 16
 _LOUDEST_DB = 600.0
-
-
-class Level(Protocol):
-    """An active band."""
-
-    @property
-    def low(self) -> float: ...
-    @property
-    def high(self) -> float: ...
-    @property
-    def power_db(self) -> float: ...
 
 
 class Slice(NamedTuple):
@@ -33,10 +19,9 @@ class Slice(NamedTuple):
     stop: int
     gap: bool
     """True if samples were lost just before."""
-    bands: Sequence[Level]
+    bands: Outline
     noise: float
     """The power of the noise that a band sees, times the number of bands; 0 if unknown."""
-    coefficients: Coefficients | None = None
 
 
 class Grid(NamedTuple):
@@ -49,11 +34,13 @@ class Grid(NamedTuple):
     """The centre frequency, counted in bands from the lowest edge."""
 
     @classmethod
-    def of(cls, info: StreamInfo, band: Level) -> "Grid":
-        """The one that this whole band is on. After ``--extract`` it may overhang the span."""
-        width = max(band.high - band.low, info.sample_rate / _MOST_BANDS)
+    def of(cls, info: StreamInfo, bands: Outline) -> "Grid":
+        """The one that the widest of these is on. After ``--extract`` it may overhang the span."""
+        widest = np.argmax(bands.highs - bands.lows)
+        low, high = float(bands.lows[widest]), float(bands.highs[widest])
+        width = max(high - low, info.sample_rate / _MOST_BANDS)
         edge = (info.center_frequency or 0.0) - info.sample_rate / 2
-        overhang, span = (edge - band.low) % width, info.sample_rate / width
+        overhang, span = (edge - low) % width, info.sample_rate / width
         if min(overhang, width - overhang) < 1e-3 * width:
             return cls(edge, width, max(1, round(span)), span / 2)
         return cls(edge - overhang, width, int(span) + 2, span / 2 + overhang / width)
@@ -70,11 +57,9 @@ def noise_of(noise_db: float | None, ratio: float) -> float:
 
 
 def slice_of(window: Window) -> Slice:
-    start, bands, gap = window.sample_index, window.bands, GAP in window.flags
-    if not bands:
-        return Slice(start, start + window.length, gap, bands, 0.0)
-    noise = noise_of(window.noise_db, window.ratio)
-    return Slice(start, start + window.length, gap, bands, noise, window.coefficients)
+    start, bands = window.sample_index, window._outline()
+    noise = noise_of(window.noise_db, window.ratio) if len(bands.lows) else 0.0
+    return Slice(start, start + window.length, GAP in window.flags, bands, noise)
 
 
 class Moment(NamedTuple):
@@ -87,7 +72,7 @@ class Moment(NamedTuple):
 
     @classmethod
     def of(cls, slices: list[Slice]) -> "Moment":
-        active, end = [each for each in slices if each.bands], slices[-1].stop
+        active, end = [each for each in slices if len(each.bands.lows)], slices[-1].stop
         return cls(active[0].start, active[-1].stop, active, end) if active else cls(0, 0, [], end)
 
 
@@ -108,15 +93,15 @@ class Levels(NamedTuple):
 def levels(moments: Sequence[Moment], grid: Grid) -> Levels | None:
     """None if no band is active."""
     slices = [
-        (number, len(at.bands), (at.stop - at.start) / (moment.stop - moment.start), at.noise)
+        (number, len(at.bands.lows), (at.stop - at.start) / (moment.stop - moment.start), at.noise)
         for number, moment in enumerate(moments)
         for at in moment.active
     ]
-    listed = list(chain.from_iterable(at.bands for moment in moments for at in moment.active))
-    lows, decibels = (
-        np.fromiter(map(attrgetter(field), listed), float, len(listed))
-        for field in ("low", "power_db")
-    )
+    if not slices:
+        return None
+    listed = [at.bands for moment in moments for at in moment.active]
+    lows = np.concatenate([bands.lows for bands in listed])
+    decibels = np.concatenate([bands.powers_db for bands in listed])
     places = np.floor((lows - grid.lowest) / grid.width + 1e-3)
     sound = np.flatnonzero((places >= 0) & (places < grid.size) & (abs(decibels) < _LOUDEST_DB))
     if not len(sound):

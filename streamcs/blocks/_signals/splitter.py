@@ -1,21 +1,22 @@
 """Holds as much of a stream as is needed to cut out its transmissions as it goes."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 from msgspec.structs import replace
 
 from streamcs._formats.transmissions import Transmission
 from streamcs._stream import GAP, StreamInfo, Window
-from streamcs.blocks._signals.cutting import Cutter, margin
+from streamcs.blocks._signals.cutting import Cutter, around, margin
 from streamcs.blocks._signals.detector import SharedDetector
 
 _TRIM_EVERY = 32
 
 
 class Splitter:
-    """Takes a stream's windows, and yields its transmissions. While one is in hand, `cut` gives it
-    its samples. Those of the kind ``signal`` come in pieces of at most so many `seconds`."""
+    """Takes a stream's windows, and yields its transmissions. While one is in hand, its `cutting`
+    can be had. Those of the kind ``signal`` come in pieces of at most so many `seconds`."""
 
     def __init__(self, detector: SharedDetector, cutter: Cutter, seconds: float) -> None:
         self._detector, self._cutter, self._seconds = detector, cutter, seconds
@@ -35,8 +36,7 @@ class Splitter:
             ended, self._held, self._begun, self._info = [], [], [], window.info
             self._first = self._looked = self._looked_before = window.sample_index
         self._end = window.sample_index + window.length
-        if window.bands or not window.sparse:
-            self._held.append(window)
+        self._held.append(window)
         if ended:
             yield from self._rests(ended)
         if self._end - self._looked >= self._seconds * window.info.sample_rate / 2:
@@ -51,8 +51,10 @@ class Splitter:
         yield from self._rests(self._detector.finish())
         self._held = []
 
-    def cut(self, found: Transmission) -> Transmission:
-        return self._cutter.cut(found, self._held, range(self._first, self._end))
+    def cutting(self, found: Transmission) -> Callable[[], Transmission]:
+        """The work that gives it its samples, which any thread may do later."""
+        held = around(found, self._held)
+        return partial(self._cutter.cut, found, held, range(self._first, self._end))
 
     def _pieces(self, info: StreamInfo) -> Iterator[Transmission]:
         """Up to a margin ago, so that the samples after each piece are there too."""

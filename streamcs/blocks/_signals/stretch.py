@@ -5,8 +5,6 @@ import heapq
 import math
 from operator import attrgetter
 
-import numpy as np
-
 from streamcs._formats.transmissions import Kind, Transmission
 from streamcs._stream import StreamInfo
 from streamcs.blocks._signals import hills, rows
@@ -39,12 +37,12 @@ class Stretch:
 
     def __init__(self, info: StreamInfo, at: Slice, first: int, longest_seconds: float) -> None:
         self._info, self._first = info, first
-        self._grid = Grid.of(info, max(at.bands, key=lambda band: band.high - band.low))
+        self._grid = Grid.of(info, at.bands)
         self._longest = longest_seconds * info.sample_rate
         self._pause = PAUSE_SECONDS * info.sample_rate
         self._moment = 0
-        if at.coefficients is not None:
-            hop = at.coefficients.window * 3 // 4
+        if at.bands.coefficients is not None:
+            hop = at.bands.coefficients().window * 3 // 4
             self._pause = max(self._pause, hop)  # a slow stream has no shorter pause
             self._moment = hop * int(_MOMENT_SECONDS * info.sample_rate / hop + 0.5)
         self._open: list[Track] = []
@@ -64,9 +62,9 @@ class Stretch:
 
     def fits(self, at: Slice) -> bool:
         """False if the bands have changed, or those seen so far were cut short by ``--extract``."""
-        band, width = at.bands[len(at.bands) // 2], self._grid.width
-        whole = at.coefficients is not None and at.coefficients.bands == self._grid.size
-        return whole or (at.coefficients is None and band.high - band.low < 1.01 * width)
+        lows, highs, _, coefficients = at.bands
+        share = (highs.item(len(lows) // 2) - lows.item(len(lows) // 2)) / self._grid.width
+        return share < 1.01 and (share > 0.99 or coefficients is None)
 
     def copy(self) -> "Stretch":
         twin = copy.copy(self)
@@ -204,7 +202,7 @@ class Stretch:
     def _is_evident(self, track: Track) -> bool:
         """A line under the noise needs no energy of its own, if the receiver holds it for long."""
         density = track.noise / track.seen * self._grid.size
-        if np.maximum(track.own_energies, 0).sum() >= _LEAST_EVIDENCE * density:
+        if max(track.own_energies.sum(), track.clear_energies.sum()) >= _LEAST_EVIDENCE * density:
             return True
         held = track.stop - track.start == track.seen >= _LINE_SECONDS * self._info.sample_rate
         return held and track.high - track.low < _LINE_BANDS

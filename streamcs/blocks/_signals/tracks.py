@@ -21,10 +21,12 @@ _RISING_MOMENTS = 2
 _FADING = 0.9
 """In each moment, the level that is expected may fall to this share."""
 _FULL = 4.0
-"""Only hills within this factor of the level widen a track: a weaker one may be a click."""
+"""Only hills within this factor of the level, and as far over the noise, widen a track. A weaker
+one may be a click, or a ripple of the floor."""
 _OCCUPIED = 0.99
 _NOISE_DOUBT = 0.5
 """The share of the noise by which a band's own floor may lie over the span's mean."""
+_LEAST_STEP, _ANY = 4, 1 << 30
 _MOST_WAITING = 256
 
 
@@ -73,8 +75,11 @@ class Track:
         strength = hill.strength
         if strength > _FULL * self.strength:
             self.low, self.high = hill.low, hill.high
-        elif (hill.low < self.low or hill.high > self.high) and strength * _FULL > self.level:
-            self.low, self.high = min(self.low, hill.low), max(self.high, hill.high)
+        elif strength * _FULL > self.level and strength > _FULL * hill.noise:
+            # Step by step, so that one click does not make it as wide as the span.
+            step = _LEAST_STEP + self.high - self.low if self.moments > _RISING_MOMENTS else _ANY
+            self.low = max(min(self.low, hill.low), self.low - step)
+            self.high = min(max(self.high, hill.high), self.high + step)
         if strength > self.level:
             self.level, self.summit = strength, hill.summit
         if strength > self.strength:
@@ -110,14 +115,19 @@ class Track:
         return energies
 
     @property
+    def clear_energies(self) -> Array:
+        """The same without what a floor that slopes, or a passing skirt, could leave."""
+        energies: Array = np.maximum(self.own_energies - _NOISE_DOUBT * self.noise, 0)
+        return energies
+
+    @property
     def strongest_band(self) -> int:
         return int(np.argmax(self.energies))
 
     def occupied(self) -> tuple[int, int]:
         """The first and last of the bands that hold 99% of its energy."""
-        energies, own = self.energies, self.own_energies
-        clear = np.maximum(own - _NOISE_DOUBT * self.noise, 0)
-        below = np.cumsum(clear if clear.any() else energies)
+        clear = self.clear_energies
+        below = np.cumsum(clear if clear.any() else self.energies)
         tail = below[-1] * (1 - _OCCUPIED) / 2
         first, last = below.searchsorted((tail, below[-1] - tail))
         return int(first), int(last)

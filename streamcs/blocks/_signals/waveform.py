@@ -1,9 +1,11 @@
 """A few bands of the latest windows as a short series in time, straight from their coefficients."""
 
 import copy
+from bisect import bisect_left, bisect_right
 from collections import deque
 from functools import lru_cache
 from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -31,23 +33,23 @@ class Recent:
     """The coefficients of the latest active windows, in bounded memory."""
 
     def __init__(self) -> None:
-        self._windows: deque[tuple[int, Coefficients]] = deque()
+        self._windows: deque[Slice] = deque()
         self._rows = 0
         #: What came before this sample is not known.
         self._since = 0
         self._looks = float(_MOST_LOOKS)
 
     def add(self, at: Slice) -> None:
-        if at.coefficients is None:
+        if at.bands.coefficients is None:
             self._windows.clear()
             self._rows, self._since = 0, at.stop
             return
-        self._windows.append((at.start, at.coefficients))
+        self._windows.append(at)
         self._looks = min(self._looks + 1 / _WINDOWS_FOR_A_LOOK, _MOST_LOOKS)
-        self._rows += len(at.coefficients.support)
+        self._rows += len(at.bands.lows)
         while len(self._windows) > _MOST_WINDOWS or self._rows > _MOST_ROWS:
-            start, old = self._windows.popleft()
-            self._rows, self._since = self._rows - len(old.support), start + old.length
+            old = self._windows.popleft()
+            self._rows, self._since = self._rows - len(old.bands.lows), old.stop
 
     def between(self, start: int, stop: int, most: int) -> list[tuple[int, Coefficients]]:
         """The last `most` windows that overlap these samples, each with its first sample. There
@@ -55,13 +57,10 @@ class Recent:
         if self._looks < 1:
             return []
         self._looks -= 1
-        found: list[tuple[int, Coefficients]] = []
-        for item in reversed(self._windows):
-            if item[0] + item[1].length <= start or len(found) == most:
-                break
-            if item[0] < stop:
-                found.append(item)
-        return found[::-1]
+        last = bisect_left(self._windows, stop, key=attrgetter("start"))
+        first = max(bisect_right(self._windows, start, key=attrgetter("stop")), last - most)
+        slices = (self._windows[i] for i in range(first, last))
+        return [(at.start, at.bands.coefficients()) for at in slices if at.bands.coefficients]
 
     def copy(self) -> "Recent":
         twin = copy.copy(self)
@@ -79,11 +78,14 @@ def waveform(windows: list[tuple[int, Coefficients]], low: int, high: int) -> Wa
         starts, parts = zip(*group, strict=True)
         vectors, turns, within = _tables(*shape)
         step, a, b = max(1, parts[0].bands // STEPS), max(low, 0), min(high + 1, parts[0].bands)
-        supports = np.concatenate([part.support for part in parts])
-        rows = np.flatnonzero((supports >= a) & (supports < b))
-        owners = np.repeat(np.arange(len(parts)), [len(part.support) for part in parts])[rows]
         table = np.zeros((len(parts), b - a, len(vectors)), np.complex64)
-        table[owners, supports[rows] - a] = np.concatenate([part.values for part in parts])[rows]
+        for rows, part in zip(table, parts, strict=True):
+            support = part.support.tolist()
+            first, stop = bisect_left(support, a), bisect_left(support, b)
+            if stop - first == b - a:
+                rows[:] = part.values[first:stop]
+            else:
+                rows[part.support[first:stop] - a] = part.values[first:stop]
         each = (table.reshape(-1, len(vectors)) @ vectors).reshape(len(parts), b - a, -1)
         values.append((each * turns[a:b]).sum(axis=1).ravel())
         times.append(np.add.outer(starts, within).ravel())

@@ -6,7 +6,9 @@ import os
 import re
 import shutil
 import time
-from collections.abc import Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -39,6 +41,8 @@ _NAME = re.compile(
 _DRAFTS = ".streamcs-draft"
 _PIECES_IN_A_BUDGET = 4
 _LEAST_SECONDS = 0.1
+_WAITING_SAMPLES = 1 << 23
+"""When the files that wait to be made span more than this, the stream waits for them."""
 
 
 def piece_seconds(info: StreamInfo, options: SignalOptions, output: OutputOptions) -> float:
@@ -182,20 +186,38 @@ def _write_sigmf(path: Path, found: Transmission) -> None:
 
 
 class SplitSink(Sink):
+    """Files are made on a thread of its own, so a failure shows in a later call."""
+
     def __init__(self, folder: Folder, splitter: Splitter) -> None:
         self._folder, self._splitter = folder, splitter
+        self._worker = ThreadPoolExecutor(1, "streamcs-split")
+        self._making: deque[tuple[Future[None], int]] = deque()
+        self._closed = False
 
     def write(self, window: Window) -> None:
         self._store(self._splitter.add_window(window))
+        while self._making and self._making[0][0].done():
+            self._making.popleft()[0].result()
 
     def close(self) -> None:
-        with self._folder:
+        if self._closed:
+            return
+        self._closed = True
+        with self._folder, self._worker:
             self._store(self._splitter.finish())
+            for future, _ in self._making:
+                future.result()
 
     def _store(self, ended: Iterable[Transmission]) -> None:
         for found in ended:
             if found.kind == "signal":
-                self._folder.add(self._splitter.cut(found))
+                made = self._worker.submit(self._make, self._splitter.cutting(found))
+                self._making.append((made, found.length + 2 * cutting.margin(found.info)))
+                while len(self._making) > 1 and sum(n for _, n in self._making) > _WAITING_SAMPLES:
+                    self._making.popleft()[0].result()
+
+    def _make(self, cut: Callable[[], Transmission]) -> None:
+        self._folder.add(cut())
 
 
 def open_sink(options: SignalOptions, run: Run) -> Sink:

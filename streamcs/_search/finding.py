@@ -119,7 +119,7 @@ class Search:
             def chosen(ended: Iterable[Transmission]) -> Iterator[Transmission]:
                 for found in filter(self._wanted, ended):
                     if isinstance(finder, Splitter) and found.kind == "signal":
-                        yield finder.cutting(found)()
+                        yield finder.cut(found)
                     else:
                         yield found
 

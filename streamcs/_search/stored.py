@@ -16,6 +16,7 @@ from streamcs._search.wanted import LEAD_NS, Wanted
 from streamcs._stream import GAP, StreamInfo, Window
 from streamcs.blocks._signals.cutting import Cutter, margin
 from streamcs.blocks._signals.detector import LONGEST_SECONDS, Detector
+from streamcs.blocks._signals.narrowing import Narrower, between
 from streamcs.blocks._signals.slices import slice_of
 from streamcs.hw._files.folder import as_piece
 from streamcs.hw._files.series import passed_over
@@ -99,11 +100,10 @@ class Stored:
                             break
                         run = run if window.sample_index > start else []
                     run.append(window)
-        span = range(run[0].sample_index, run[-1].sample_index + run[-1].length) if run else None
-        if not span or span.stop <= start or span.start >= stop:
+        if not between(run, start, stop):
             log.warning("the samples of the transmission at sample %d are gone or damaged", start)
             return None
-        return cutter.cut(found, [window for window in run if window.bands], span)
+        return cutter.cut(found, run, Narrower())
 
     def _may_hold_any(self, place: int) -> bool:
         """By the times in the pieces' names."""

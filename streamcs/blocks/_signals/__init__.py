@@ -6,6 +6,6 @@ When a track has ended, `artefacts` says whether it is the radio's own, `relatio
 part or a product of a stronger one, and `rows` describes it. Its `waveform` shows what is finer
 than a window or a band.
 
-`cutting` takes a transmission's samples out of the stream, through `resampling`, and the `splitter`
-holds a live stream for it.
+`cutting` takes a transmission's samples out of the stream, by `narrowing` it to one of the `rates`,
+and the `splitter` holds a live stream for it.
 """

@@ -2,10 +2,8 @@
 
 import logging
 import math
-from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from operator import attrgetter
 
 import numpy as np
 from msgspec.structs import replace
@@ -13,9 +11,9 @@ from msgspec.structs import replace
 from streamcs._errors import InputError
 from streamcs._formats.transmissions import Transmission
 from streamcs._stream import StreamInfo, Window
-from streamcs.blocks._signals import resampling
+from streamcs.blocks._signals import rates
+from streamcs.blocks._signals.narrowing import Narrower, Passband, between
 from streamcs.blocks._signals.stretch import PAUSE_SECONDS
-from streamcs.cs._arrays import Array
 
 log = logging.getLogger("streamcs.signals")
 
@@ -32,11 +30,8 @@ _FALLEN = 1.2
 """The filter has fallen by so many times its passband from the centre."""
 _LEAST_PASSED = 1 / 64
 """Of the output's rate, which bounds the filter's length."""
-_AMPLE, _USABLE = 0.7, 0.85
-"""Of the output's rate: as a rule, and at the most. The rest is for the filter to fall in."""
-_MOST_DECIMATION = 10_000
-_STEP = 100_000
-"""Input samples that are filtered at once, and stay in the processor's cache."""
+_USABLE = 0.8
+"""Of the output's rate. The rest is for the filter to fall in."""
 
 
 def piece_seconds(info: StreamInfo) -> float:
@@ -66,90 +61,55 @@ class Cutter:
         """Refuse a rate that this stream cannot be brought to."""
         self._ratio(info.sample_rate, 0)
 
-    def cut(self, found: Transmission, windows: Sequence[Window], span: range) -> Transmission:
-        """With its `cutout`, from the `windows` that have samples there. `span` has the indices
-        of the unbroken stream around it."""
-        info = found.info
+    def cut(self, found: Transmission, windows: Sequence[Window], by: Narrower) -> Transmission:
+        """With its `cutout`, from the abutting windows around it."""
+        info, windows = found.info, around(found, windows)
         ratio = self._ratio(info.sample_rate, found.width)
         rate = self._rate or info.sample_rate / ratio.denominator
-        start = max(found.sample_index - margin(info), span.start)
-        stop = min(found.sample_index + found.length + margin(info), span.stop)
-        center, during = center_of(found, rate), around(found, windows)
+        center, end = center_of(found, rate), windows[-1].sample_index + windows[-1].length
+        start = max(found.sample_index - margin(info), windows[0].sample_index)
+        stop = min(found.sample_index + found.length + margin(info), end)
+        first = math.ceil(start * ratio)
+        outputs = range(first, max(math.ceil(stop * ratio), first + 1))
+
+        width = min(max(_passband(found, windows) / rate, _LEAST_PASSED), _USABLE)
         offset = (center - (info.center_frequency or 0.0)) / info.sample_rate
-        stage = resampling.Resampler(offset, ratio, self._taps(found, during, rate, ratio))
-
-        first = stage.output_index(start)
-        last = max(stage.output_index(stop), first + 1)
-        step = max(_STEP * ratio.numerator // ratio.denominator, 64 * ratio.numerator)
-        parts = [
-            _resample(stage, during, range(start, stop), range(i, min(i + step, last)))
-            for i in range(first, last, step)
-        ]
-        narrowed = StreamInfo(
-            sample_rate=rate,
-            center_frequency=None if info.center_frequency is None else center,
-            start_time_ns=info.start_time_ns,
-            name=info.name,
-        )
-        cutout = Window(info=narrowed, sample_index=first, samples=np.concatenate(parts))
-        return replace(found, cutout=cutout)
-
-    def _ratio(self, input_rate: float, width: float) -> Fraction:
-        if self._rate is None:
-            needed = max(USUAL_RATE, _PASSED * width / _USABLE)
-            return resampling.decimation(input_rate, min(input_rate / needed, _MOST_DECIMATION))
-        if not input_rate / _MOST_DECIMATION <= self._rate <= input_rate:
-            raise InputError(
-                f"--split-rate {self._rate:.10g} is outside {input_rate / _MOST_DECIMATION:.10g} "
-                f"to the input's rate, {input_rate:.10g}; change it or leave it out"
-            )
-        return resampling.simple_ratio("--split-rate", input_rate, self._rate)
-
-    def _taps(
-        self, found: Transmission, during: Sequence[Window], rate: float, ratio: Fraction
-    ) -> Array:
-        share = max(_passband(found, during) / rate, _LEAST_PASSED)
-        if share >= _AMPLE and ratio == 1:
-            return np.ones(1)
+        band = Passband(offset, ratio, width, min(width, 1 - width) / 2)
         if found.width > _PASSED * rate and not self._warned:
             self._warned = True
             log.warning(
                 "a transmission is %.6g Hz wide, so --split-rate %.10g cuts off its sides",
                 *(found.width, rate),
             )
-        most = _USABLE if found.width > _AMPLE * rate else _AMPLE
-        share = min(2 ** (math.ceil(4 * math.log2(share)) / 4), most)  # few, to reuse designs
-        return resampling.low_pass(share, min(share / 2, 1 - share), ratio.denominator)
+        narrowed = StreamInfo(
+            sample_rate=rate,
+            center_frequency=None if info.center_frequency is None else center,
+            start_time_ns=info.start_time_ns,
+            name=info.name,
+        )
+        samples = by.narrow(windows, outputs, band)
+        return replace(found, cutout=Window(info=narrowed, sample_index=first, samples=samples))
+
+    def _ratio(self, input_rate: float, width: float) -> Fraction:
+        if self._rate is None:
+            # Doubled from the usual one where possible, so that they share their transforms.
+            ratio = rates.decimation(input_rate, input_rate / USUAL_RATE)
+            while ratio < 1 and _USABLE * ratio * input_rate < _PASSED * width:
+                ratio = Fraction(1, ratio.denominator // 2)
+            return ratio
+        lowest = input_rate / rates.MAX_DECIMATION
+        if not lowest <= self._rate <= input_rate:
+            raise InputError(
+                f"--split-rate {self._rate:.10g} is outside {lowest:.10g} to the input's rate, "
+                f"{input_rate:.10g}; change it or leave it out"
+            )
+        return rates.simple_ratio("--split-rate", input_rate, self._rate)
 
 
 def around(found: Transmission, windows: Sequence[Window]) -> Sequence[Window]:
     """Those that its cut-out is made from."""
     start, spare = found.sample_index, margin(found.info)
-    return _between(windows, start - spare, start + found.length + spare)
-
-
-def _between(windows: Sequence[Window], start: int, stop: int) -> Sequence[Window]:
-    first = bisect_right(windows, start, key=lambda window: window.sample_index + window.length)
-    return windows[first : bisect_left(windows, stop, key=attrgetter("sample_index"))]
-
-
-def _resample(
-    stage: resampling.Resampler, windows: Sequence[Window], inputs: range, outputs: range
-) -> Array:
-    """Those outputs, with zeros for what lies outside those inputs or in no window."""
-    origin = stage.newest_input(outputs.start) - stage.length + 1
-    stop, index = stage.newest_input(outputs.stop - 1) + 1, origin
-    parts: list[bytes | memoryview] = []
-    first, last = max(origin, inputs.start), min(stop, inputs.stop)
-    for window in _between(windows, first, last):
-        at = window.sample_index
-        a, b = max(at, first), min(at + window.length, last)
-        samples = np.ascontiguousarray(window.samples[a - at : b - at], np.complex64)
-        parts += bytes(samples.itemsize * (a - index)), samples.data
-        index = b
-    # As bytes, since NumPy would hand the interpreter to another thread for each window.
-    x = np.frombuffer(b"".join([*parts, bytes(8 * (stop - index))]), np.complex64)
-    return stage.apply(x, origin, outputs.start, outputs.stop)
+    return between(windows, start - spare, start + found.length + spare)
 
 
 def _passband(found: Transmission, during: Sequence[Window]) -> float:

@@ -1,28 +1,29 @@
 """Holds as much of a stream as is needed to cut out its transmissions as it goes."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from collections.abc import Iterable, Iterator
 
 from msgspec.structs import replace
 
 from streamcs._formats.transmissions import Transmission
 from streamcs._stream import GAP, StreamInfo, Window
-from streamcs.blocks._signals.cutting import Cutter, around, margin
+from streamcs.blocks._signals.cutting import Cutter, margin
 from streamcs.blocks._signals.detector import SharedDetector
+from streamcs.blocks._signals.narrowing import Narrower
 
 _TRIM_EVERY = 32
 
 
 class Splitter:
-    """Takes a stream's windows, and yields its transmissions. While one is in hand, its `cutting`
-    can be had. Those of the kind ``signal`` come in pieces of at most so many `seconds`."""
+    """Takes a stream's windows, and yields its transmissions. While one is in hand, `cut` gives it
+    its samples. Those of the kind ``signal`` come in pieces of at most so many `seconds`."""
 
     def __init__(self, detector: SharedDetector, cutter: Cutter, seconds: float) -> None:
         self._detector, self._cutter, self._seconds = detector, cutter, seconds
         self._held: list[Window] = []
         self._info: StreamInfo | None = None
-        self._first = self._end = self._count = 0
+        self._narrower = Narrower()
+        self._end = self._count = 0
         #: Every half piece, what has lasted as long is cut up to there. These are the last two
         #: such moments, and the pieces that were cut.
         self._looked = self._looked_before = 0
@@ -34,7 +35,8 @@ class Splitter:
         if not same or window.sample_index != self._end or GAP in window.flags:
             yield from self._rests(ended)
             ended, self._held, self._begun, self._info = [], [], [], window.info
-            self._first = self._looked = self._looked_before = window.sample_index
+            self._narrower = Narrower()
+            self._looked = self._looked_before = window.sample_index
         self._end = window.sample_index + window.length
         self._held.append(window)
         if ended:
@@ -51,10 +53,8 @@ class Splitter:
         yield from self._rests(self._detector.finish())
         self._held = []
 
-    def cutting(self, found: Transmission) -> Callable[[], Transmission]:
-        """The work that gives it its samples, which any thread may do later."""
-        held = around(found, self._held)
-        return partial(self._cutter.cut, found, held, range(self._first, self._end))
+    def cut(self, found: Transmission) -> Transmission:
+        return self._cutter.cut(found, self._held, self._narrower)
 
     def _pieces(self, info: StreamInfo) -> Iterator[Transmission]:
         """Up to a margin ago, so that the samples after each piece are there too."""

@@ -5,6 +5,7 @@ Strength keeps a burst apart from a weak carrier that it lands on, so each has i
 
 import copy
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 
 import numpy as np
@@ -50,7 +51,7 @@ class Track:
         #: True if it was there from the start of the stream, or nearly.
         self.early = False
         self.continuing = False
-        self._sums = np.zeros((2, bands))
+        self._sums, self._strongest = np.zeros((2, bands)), 0
         self._waiting: list[tuple[Hill, int]] = []
 
     def mismatch(self, hill: Hill, at: Moment) -> float:
@@ -96,7 +97,7 @@ class Track:
             return False
         for hill in hills:
             if hill.strength > self.level and hill.bands[0] <= self.summit <= hill.bands[-1]:
-                there = hill.powers[hill.bands.searchsorted(self.summit)]
+                there = hill.powers[bisect_left(hill.bands.tolist(), self.summit)]
                 return bool(there * _FULL > min(self.peak, self.level))
         return False
 
@@ -122,7 +123,8 @@ class Track:
 
     @property
     def strongest_band(self) -> int:
-        return int(np.argmax(self.energies))
+        self._sum_up()
+        return self._strongest
 
     def occupied(self) -> tuple[int, int]:
         """The first and last of the bands that hold 99% of its energy."""
@@ -134,7 +136,7 @@ class Track:
 
     def absorb(self, other: "Track", *, with_edges: bool) -> None:
         other._sum_up()
-        self._sums = self._sums + other._sums
+        self._add_sums(other._sums)
         self.peak = max(self.peak, other.peak)
         if with_edges:
             self.start, self.stop = min(self.start, other.start), max(self.stop, other.stop)
@@ -163,4 +165,8 @@ class Track:
         powers = np.concatenate([hill.powers for hill in hills])
         own = np.concatenate([hill.own for hill in hills])
         weights, count = np.repeat(lengths, sizes), self._sums.shape[1]
-        self._sums = self._sums + [np.bincount(bands, p * weights, count) for p in (powers, own)]
+        self._add_sums(np.array([np.bincount(bands, p * weights, count) for p in (powers, own)]))
+
+    def _add_sums(self, more: Array) -> None:
+        self._sums = self._sums + more  # not in place, since a copy shares them
+        self._strongest = int(np.argmax(self._sums[0]))

@@ -79,13 +79,14 @@ def waveform(windows: list[tuple[int, Coefficients]], low: int, high: int) -> Wa
         vectors, turns, within = _tables(*shape)
         step, a, b = max(1, parts[0].bands // STEPS), max(low, 0), min(high + 1, parts[0].bands)
         table = np.zeros((len(parts), b - a, len(vectors)), np.complex64)
-        for rows, part in zip(table, parts, strict=True):
+        places, rows = [], []
+        for number, part in enumerate(parts):
             support = part.support.tolist()
             first, stop = bisect_left(support, a), bisect_left(support, b)
-            if stop - first == b - a:
-                rows[:] = part.values[first:stop]
-            else:
-                rows[part.support[first:stop] - a] = part.values[first:stop]
+            places += [number * (b - a) + band - a for band in support[first:stop]]
+            rows.append(part.values[first:stop].astype(np.complex64, copy=False).tobytes())
+        taken = np.frombuffer(b"".join(rows), np.complex64).reshape(-1, len(vectors))
+        table.reshape(-1, len(vectors))[places] = taken
         each = (table.reshape(-1, len(vectors)) @ vectors).reshape(len(parts), b - a, -1)
         values.append((each * turns[a:b]).sum(axis=1).ravel())
         times.append(np.add.outer(starts, within).ravel())

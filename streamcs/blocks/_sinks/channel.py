@@ -1,9 +1,13 @@
 """Part of the spectrum: one frequency range, shifted to 0 Hz and brought down to a lower rate.
 
-channel = Channel(source.info, (433.90e6, 433.94e6))
-with ChannelSink(channel, [FileSink("sensor.cf32")]) as sink:
-    for window in receiver:
-        sink.write(window)
+    channel = Channel(source.info, (433.90e6, 433.94e6))
+    with ChannelSink(channel, [FileSink("sensor.cf32")]) as sink:
+        for window in receiver:
+            sink.write(window)
+
+With the rate changed by U/D and the range centred on ω, output sample m is
+Σ_n x[n] exp(-jωn) h[mD - nU] for a zero-phase low-pass h. It stands at input time mD/U, so there
+is no delay, and it depends on absolute indices only, never on where windows begin.
 """
 
 import logging
@@ -16,22 +20,24 @@ from typing import Any
 
 import msgspec
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from streamcs._errors import InputError
 from streamcs._stream import GAP, RETUNED, Sink, StreamInfo, Window
-from streamcs.blocks._signals import resampling
+from streamcs.blocks._signals import rates
 
 log = logging.getLogger(__name__)
 
+STOPBAND_DB = 80
 SKIRT, NARROWEST_SKIRT = 0.25, 0.05
 """From the range's edge to the stopband, as a share of the range's width."""
-MAX_DECIMATION = 10_000
 MAX_TAPS = 2**21
+_GATHER_ITEMS = 2**13
 
 
-class _Filter(resampling.Resampler):
-    """For one tuning of the input."""
+class _Filter:
+    """The shift, low-pass and resampling for one tuning of the input, as a polyphase bank."""
 
     def __init__(self, info: StreamInfo, band: tuple[float, float], rate: float | None) -> None:
         low, high = band
@@ -44,37 +50,83 @@ class _Filter(resampling.Resampler):
             )
         width = high - low
         ratio = _ratio(info.sample_rate, width, rate)
-        self.rate = rate or info.sample_rate / ratio.denominator
+        self.up, self.down = ratio.numerator, ratio.denominator
+        self.rate = rate or info.sample_rate / self.down
         self.center = (low + high) / 2
-        taps = _low_pass(width / self.rate, ratio, width)
-        super().__init__((self.center - center) / info.sample_rate, ratio, taps)
+        taps = _low_pass(width, self.rate, info.sample_rate * self.up) * self.up
+        self._middle = len(taps) // 2
+        self.length = -(-len(taps) // self.up)
+        frequency = (self.center - center) / info.sample_rate
+        # A 64-bit phase accumulator wraps exactly, so the carrier is right at any index.
+        self._step = np.uint64(round(frequency * 2**64) % 2**64)
+        phases = np.pad(taps, (0, self.length * self.up - len(taps))).reshape(-1, self.up).T
+        # The shift rides on the taps, so that no carrier is computed at the input's rate.
+        self._bank = np.ascontiguousarray((phases * self._carrier(np.arange(self.length)))[:, ::-1])
+
+    def _carrier(self, indices: NDArray[Any]) -> NDArray[Any]:
+        carrier: NDArray[Any] = np.exp(
+            -2j * np.pi / 2**64 * (indices.astype(np.uint64) * self._step)
+        )
+        return carrier
+
+    def output_index(self, index: int) -> int:
+        """The first output sample at or after an input sample."""
+        return -(-index * self.up // self.down)
+
+    def newest_input(self, output: int) -> int:
+        """The last of the `length` input samples that an output sample is made from."""
+        return (output * self.down + self._middle) // self.up
+
+    def apply(self, x: NDArray[Any], origin: int, first: int, stop: int) -> NDArray[Any]:
+        """Outputs `first` to `stop`, from input `x` that starts at index `origin`."""
+        self._bank = self._bank.astype(x.dtype, copy=False)
+        newest, phase = divmod(first * self.down + self._middle, self.up)
+        steps, phases = np.divmod(phase + self.down * np.arange(stop - first), self.up)
+        rows = sliding_window_view(x[newest - self.length + 1 - origin :], self.length)
+        y = np.empty(stop - first, x.dtype)
+        if len(y) >= 4 * self.up:  # outputs U apart share their taps, and lie D inputs apart
+            for i in range(self.up):
+                alike = y[i :: self.up]
+                alike[:] = np.vecdot(
+                    self._bank[phases[i]], rows[steps[i] :: self.down][: len(alike)]
+                )
+        else:
+            batch = max(1, _GATHER_ITEMS // self.length)
+            for part in (slice(i, i + batch) for i in range(0, len(y), batch)):
+                y[part] = np.vecdot(self._bank[phases[part]], rows[steps[part]])
+        shifted: NDArray[Any] = (y * self._carrier(newest + steps)).astype(x.dtype)
+        return shifted
 
 
 def _ratio(input_rate: float, width: float, rate: float | None) -> Fraction:
     """The output rate over the input's."""
     if rate is None:
-        most = min(input_rate / (width * (1 + SKIRT)), MAX_DECIMATION)
-        return resampling.decimation(input_rate, most)
+        return rates.decimation(input_rate, input_rate / (width * (1 + SKIRT)))
     least = min(width * (1 + NARROWEST_SKIRT), input_rate)
     if not least <= rate <= input_rate:
         raise InputError(
             f"--extract-rate {rate:.10g} is outside {least:.10g} to {input_rate:.10g}: it must be "
             f"{NARROWEST_SKIRT:.0%} above the range's width, and at most the input's rate"
         )
-    return resampling.simple_ratio("--extract-rate", input_rate, rate)
+    return rates.simple_ratio("--extract-rate", input_rate, rate)
 
 
-def _low_pass(share: float, ratio: Fraction, width: float) -> NDArray[Any]:
-    """Flat across that `share` of the output's rate, and nothing folds into it."""
-    skirt = min(SKIRT * share, 1 - share)
-    if ratio.denominator == 1 and skirt < NARROWEST_SKIRT * share:
+def _low_pass(width: float, output_rate: float, rate: float) -> NDArray[Any]:
+    """Kaiser's design at `rate`: flat across `width`, and nothing folds into it at the output."""
+    skirt = min(SKIRT * width, output_rate - width)
+    if output_rate == rate and skirt < NARROWEST_SKIRT * width:
         return np.ones(1)
-    if resampling.taps_needed(skirt, ratio.denominator) > MAX_TAPS:
+    attenuation = STOPBAND_DB + 3  # Kaiser's formulas can fall a little short
+    half = math.ceil((attenuation - 7.95) / (2.285 * 4 * np.pi * skirt / rate))
+    if 2 * half > MAX_TAPS:
         raise InputError(
             f"--extract needs a filter of over {MAX_TAPS} taps for a range of {width:.6g} Hz; "
             "widen the range, or leave out --extract-rate"
         )
-    return resampling.low_pass(share, skirt, ratio.denominator)
+    taps = np.sinc((width + skirt) / rate * np.arange(-half, half + 1))
+    taps *= np.kaiser(len(taps), 0.1102 * (attenuation - 8.7))
+    normalised: NDArray[Any] = taps / taps.sum()
+    return normalised
 
 
 class Channel:

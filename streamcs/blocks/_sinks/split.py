@@ -6,10 +6,8 @@ import os
 import re
 import shutil
 import time
-from collections import deque
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, suppress
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +25,7 @@ from streamcs.blocks._signals.splitter import Splitter
 from streamcs.blocks._sinks.files import FileSink
 from streamcs.blocks._sinks.files.activity import annotation
 from streamcs.blocks._sinks.files.output import write_error
-from streamcs.blocks._sinks.files.sigmf_pair import SigmfPair, tuning
+from streamcs.blocks._sinks.files.sigmf_pair import global_fields, metadata, tuning
 from streamcs.blocks._sinks.kinds import Run
 from streamcs.blocks._sinks.rotation import Budget
 
@@ -41,8 +39,6 @@ _NAME = re.compile(
 _DRAFTS = ".streamcs-draft"
 _PIECES_IN_A_BUDGET = 4
 _LEAST_SECONDS = 0.1
-_WAITING_SAMPLES = 1 << 23
-"""When the files that wait to be made span more than this, the stream waits for them."""
 
 
 def piece_seconds(info: StreamInfo, options: SignalOptions, output: OutputOptions) -> float:
@@ -112,9 +108,8 @@ class Folder(Closing):
         name = stem(self._number + 1, found) + (f".{format}" if format else sigmf.META)
         try:
             self._drafts.mkdir(exist_ok=True)
-            (self._write_samples if format else _write_sigmf)(self._drafts / name, found)
-            drafts = sorted(self._drafts.iterdir())  # SigMF's data comes before its metadata
-            size = sum(draft.stat().st_size for draft in drafts)
+            drafts = (self._write_samples if format else _write_sigmf)(self._drafts / name, found)
+            size = sum(draft.stat().st_size for draft in drafts) if self._budget else 0
             if self._limit is not None and size > self._limit:
                 log.warning("%s alone would pass --split-budget, and is left out; raise it", name)
                 shutil.rmtree(self._drafts)
@@ -157,7 +152,7 @@ class Folder(Closing):
             pass
         return descriptor
 
-    def _write_samples(self, path: Path, found: Transmission) -> None:
+    def _write_samples(self, path: Path, found: Transmission) -> list[Path]:
         assert found.cutout is not None
         gain_db = self._output.gain_out
         if gain_db in (None, "auto"):
@@ -166,58 +161,43 @@ class Folder(Closing):
         whole_numbers = _format(self._output).kind != "f"
         with FileSink(path, gain_out=gain_db if whole_numbers else None) as sink:
             sink.write(found.cutout)
+        return [path]
 
 
-def _write_sigmf(path: Path, found: Transmission) -> None:
+def _write_sigmf(path: Path, found: Transmission) -> list[Path]:
+    """Its data comes before its metadata."""
     cutout, format = found.cutout, FORMATS["cf32"]
     assert cutout is not None
-    fields = {"core:sample_rate": cutout.sample_rate}
-    with closing(SigmfPair(path, False, format, fields, optional=True)) as pair:
-        index = cutout.sample_index
-        pair.start_capture({"core:global_index": index, **tuning(cutout.info, index)})
-        pair.write(format.encode(cutout.samples))
-        scale = cutout.sample_rate / found.info.sample_rate
-        start = min(max(round(found.sample_index * scale) - index, 0), cutout.length - 1)
-        count = max(1, min(round(found.length * scale), cutout.length - start))
-        zero = (
-            cutting.center_of(found, cutout.sample_rate) if cutout.center_frequency is None else 0.0
-        )
-        pair.annotate(annotation(found, start, count, zero))
+    index, scale = cutout.sample_index, cutout.sample_rate / found.info.sample_rate
+    start = min(max(round(found.sample_index * scale) - index, 0), cutout.length - 1)
+    count = max(1, min(round(found.length * scale), cutout.length - start))
+    zero = cutting.center_of(found, cutout.sample_rate) if cutout.center_frequency is None else 0.0
+    capture = {"core:sample_start": 0, "core:global_index": index, **tuning(cutout.info, index)}
+    fields = global_fields(format, {"core:sample_rate": cutout.sample_rate}, optional=True)
+    data = path.with_suffix(sigmf.DATA)
+    data.write_bytes(cutout.samples.astype("<c8", copy=False).data)
+    path.write_bytes(metadata(fields, capture, annotation(found, start, count, zero)))
+    return [data, path]
 
 
 class SplitSink(Sink):
-    """Files are made on a thread of its own, so a failure shows in a later call."""
-
     def __init__(self, folder: Folder, splitter: Splitter) -> None:
         self._folder, self._splitter = folder, splitter
-        self._worker = ThreadPoolExecutor(1, "streamcs-split")
-        self._making: deque[tuple[Future[None], int]] = deque()
         self._closed = False
 
     def write(self, window: Window) -> None:
         self._store(self._splitter.add_window(window))
-        while self._making and self._making[0][0].done():
-            self._making.popleft()[0].result()
 
     def close(self) -> None:
-        if self._closed:
-            return
-        self._closed = True
-        with self._folder, self._worker:
-            self._store(self._splitter.finish())
-            for future, _ in self._making:
-                future.result()
+        if not self._closed:
+            self._closed = True
+            with self._folder:
+                self._store(self._splitter.finish())
 
     def _store(self, ended: Iterable[Transmission]) -> None:
         for found in ended:
             if found.kind == "signal":
-                made = self._worker.submit(self._make, self._splitter.cutting(found))
-                self._making.append((made, found.length + 2 * cutting.margin(found.info)))
-                while len(self._making) > 1 and sum(n for _, n in self._making) > _WAITING_SAMPLES:
-                    self._making.popleft()[0].result()
-
-    def _make(self, cut: Callable[[], Transmission]) -> None:
-        self._folder.add(cut())
+                self._folder.add(self._splitter.cut(found))
 
 
 def open_sink(options: SignalOptions, run: Run) -> Sink:

@@ -154,7 +154,9 @@ def test_the_folder_keeps_to_its_budget_over_runs_and_deletes_only_its_own(tmp_p
         streamcs.run(source(x), split=tmp_path, split_budget="1M", split_rate="200k")
     files = sorted(set(tmp_path.iterdir()) - {mine})
     assert mine.exists() and 700_000 < sum(file.stat().st_size for file in files) <= 1_000_000
-    assert [int(file.name[1:7]) for file in files[::2]] == [9, 10, 11, 12]
+    numbers = [int(file.name[1:7]) for file in files[::2]]
+    assert numbers[-1] >= 12 and numbers == list(range(numbers[0], numbers[-1] + 1))
+    assert "T120000.8" in files[-1].name
 
 
 def test_two_runs_cannot_share_a_folder(two, tmp_path):

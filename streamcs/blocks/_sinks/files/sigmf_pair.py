@@ -35,6 +35,23 @@ def tuning(info: StreamInfo, index: int) -> Fields:
     }
 
 
+def global_fields(format: SampleFormat, fields: Fields, *, optional: bool) -> Fields:
+    extension = {"name": sigmf.EXTENSION, "version": sigmf.EXTENSION_VERSION}
+    return {
+        "core:datatype": sigmf.datatype(format),
+        "core:version": "1.2.0",
+        "core:recorder": "streamcs",
+        "core:extensions": [{**extension, "optional": optional}],
+        **fields,
+    }
+
+
+def metadata(top: Fields, capture: Fields, annotation: Fields) -> bytes:
+    """Of a short recording that is written at once."""
+    parts = b'{"global":%b,"captures":[%b],"annotations":[%b]}'
+    return msgspec.json.format(parts % (_json(top), _json(capture), _json(annotation))) + b"\n"
+
+
 class _Array:
     """A JSON array whose finished items wait on disk once they are many."""
 
@@ -79,14 +96,7 @@ class SigmfPair:
     ) -> None:
         """`unfinished` gives the annotations that would follow the added ones if all ended now."""
         self._path, data = sigmf.pair(path) or (path, path)
-        extension = {"name": sigmf.EXTENSION, "version": sigmf.EXTENSION_VERSION}
-        self._global = {
-            "core:datatype": sigmf.datatype(format),
-            "core:version": "1.2.0",
-            "core:recorder": "streamcs",
-            "core:extensions": [{**extension, "optional": optional}],
-            **fields,
-        }
+        self._global = global_fields(format, fields, optional=optional)
         self._width, self._unfinished = format.width, unfinished
         self._output = Output(data, force)
         self._captures, self._annotations = _Array(path.parent), _Array(path.parent)

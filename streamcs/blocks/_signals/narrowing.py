@@ -17,6 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from streamcs._stream import Window
 from streamcs.cs._arrays import Array
+from streamcs.cs._kernels.fftw import fft
 
 _SHORTEST = 1 << 14
 _OVERLAP = 8
@@ -25,6 +26,8 @@ _RESPONSE = 12.0
 """Outputs that the filter's response lasts until it is 80 dB down, times its skirt."""
 _STEEPNESS = 5.4
 """The skirt is an error function over so many units, at whose ends it is within -80 dB."""
+_PLACES = np.linspace(-0.5, 1.5, 2049)
+_SKIRT = np.array([math.erfc(_STEEPNESS * (place - 0.5)) / 2 for place in _PLACES.tolist()])
 _KEPT_SAMPLES, _BATCH_SAMPLES = 1 << 21, 1 << 17
 
 
@@ -52,8 +55,6 @@ class Narrower:
 
     def narrow(self, windows: Sequence[Window], outputs: range, band: Passband) -> Array:
         """Those outputs, from abutting windows with zeros around them."""
-        from scipy import fft
-
         up, down = band.ratio.numerator, band.ratio.denominator
         least = max(_SHORTEST / down, _OVERLAP * _RESPONSE / band.skirt / up)
         units = 2 * _OVERLAP << max(0, math.ceil(math.log2(least / (2 * _OVERLAP))))
@@ -62,13 +63,14 @@ class Narrower:
         blocks = range(outputs.start // kept, (outputs.stop - 1) // kept + 1)
 
         shift = round(band.center * size)
-        offsets = np.rint(np.fft.fftfreq(points, 1 / points)).astype(int)
+        # In reverse, so that the forward transform inverts them.
+        offsets = -np.rint(np.fft.fftfreq(points, 1 / points)).astype(int)
         bins = (shift + offsets) % size
         rest = (band.center * size - shift) / points
-        gains = _gains(offsets / points - rest, band) * np.float32(points / size)
+        gains = _gains(offsets / points - rest, band) * np.float32(1 / size)
         spectra = self._of_blocks(windows, size, blocks)
-        near = np.array([spectrum[bins] for spectrum in spectra]) * gains
-        y = fft.ifft(near, overwrite_x=True)[:, (points - kept) // 2 :][:, :kept]
+        near = np.array([spectrum.take(bins) for spectrum in spectra]) * gains
+        y = fft(near)[:, (points - kept) // 2 :][:, :kept]
 
         # Each block was shifted from its own start, and by whole bins only.
         center = Fraction(band.center)
@@ -82,8 +84,6 @@ class Narrower:
         return samples
 
     def _of_blocks(self, windows: Sequence[Window], size: int, blocks: range) -> list[Array]:
-        from scipy import fft
-
         start, stop = windows[0].sample_index, windows[-1].sample_index + windows[-1].length
         whole = {block for block in blocks if start <= _origin(size, block) <= stop - size}
         known, most = self._spectra, max(1, _BATCH_SAMPLES // size)
@@ -94,7 +94,7 @@ class Narrower:
             later = range(first + 1, min(first + most, blocks.stop))
             last = next((block for block in later if block in found), later.stop) - 1
             x = _joined(windows, _origin(size, first), _origin(size, last) + size)
-            rows = fft.fft(sliding_window_view(x, size)[:: size - size // _OVERLAP])
+            rows = fft(sliding_window_view(x, size)[:: size - size // _OVERLAP])
             found.update(enumerate(rows, first))
         known.update(((size, block), found[block]) for block in sorted(whole))
         held = sum(key[0] for key in known)
@@ -111,10 +111,8 @@ def _origin(size: int, block: int) -> int:
 
 
 def _gains(frequencies: Array, band: Passband) -> Array:
-    from scipy.special import erfc
-
     beyond = (np.abs(frequencies) - band.width / 2) / band.skirt
-    gains: Array = (erfc(_STEEPNESS * (beyond - 0.5)) / 2).astype(np.float32)
+    gains: Array = np.interp(beyond, _PLACES, _SKIRT).astype(np.float32)
     return gains
 
 

@@ -23,6 +23,8 @@ _IN_STEP, _IN_TURN = 0.5, -0.4
 """Correlations of two envelopes. Those of two senders stay within about 0.25."""
 _SEAMLESS = -0.8
 """Two senders that answer each other leave pauses, and are less opposed than this."""
+_EQUAL = 2.0
+"""The tones of FSK are within this factor, when each has moments to itself."""
 _LOUD = 0.1
 """Of full scale, in power. Nothing weaker is clipped."""
 _SHARED = 2.0
@@ -99,8 +101,8 @@ class Judge:
             return False
         if _touch(track, other):
             return True
-        flickers = other.seen < other.stop - other.start or other.stop < track.stop
-        return flickers and (self._likeness(track, other) or 0) < _SEAMLESS
+        equal = 1 / _EQUAL < track.strength / other.strength < _EQUAL
+        return equal and (self._likeness(track, other) or 0) < _SEAMLESS
 
     def _leads_in(self, weak: Track, strong: Track) -> bool:
         """True if it is brief, and steps up to the other, as a sender that warms up does."""

@@ -60,8 +60,10 @@ def _times_on(track: Track, recent: Recent, start: int, stop: int) -> Array:
     windows = recent.between(start, stop, _EDGE_WINDOWS)
     if not windows:
         return np.array([start, stop])
-    low = max(track.low - 1, track.summit - _EDGE_BANDS)
-    times, values, step = waveform(windows, low, min(track.high + 1, track.summit + _EDGE_BANDS))
+    summit = track.strongest_band
+    low = min(max(track.low, summit - _EDGE_BANDS), summit)
+    high = max(min(track.high, summit + _EDGE_BANDS), summit)
+    times, values, step = waveform(windows, low - 1, high + 1)
     power = np.convolve(np.abs(values) ** 2, np.ones(STEPS - 1))[1:-1]
     on = times[power >= _ON * power.max()]
     edges: Array = np.clip([on[0], on[-1] + step], track.start, track.stop)

@@ -25,7 +25,7 @@ _SILENT_DB = -200
 """The scale of a picture that holds only zeros."""
 _BEFORE, _AFTER, _CANCELLED = "#8d96a3", "#0b76c2", "#e5484d"
 _NO_SAMPLES, _GAP = "#d9dde3", "#2ec4b6"
-_BOXES = {True: ("Transmission", "#3ddc84"), False: ("DC spike, image or spur", _BEFORE)}
+_BOXES = {True: ("Transmission", "#00e676"), False: ("DC spike, image or spur", _BEFORE)}
 """By whether it is of the kind ``signal``."""
 _SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 
@@ -92,7 +92,7 @@ def picture(comparison: Comparison, title: str) -> Picture:
     figure.colorbar(image, ax=[left, right], label="Peak (dBFS)", pad=0.015, aspect=35)
     _box(right, comparison)
     if len(after.gaps) or comparison.transmissions:
-        right.legend(loc="upper right", fontsize="small")
+        figure.legend(loc="outside lower right", ncols=3, fontsize="small")
     return Picture(figure, left, right)
 
 
@@ -107,7 +107,7 @@ def _box(axes: "Axes", comparison: Comparison) -> None:
             if (t.kind == "signal") == wanted
         ]
         if corners:
-            boxes = PolyCollection(corners, fc="none", ec=colour, linewidth=0.8, label=label)
+            boxes = PolyCollection(corners, fc="none", ec=colour, linewidth=1.2, label=label)
             axes.add_collection(boxes, autolim=False)
 
 

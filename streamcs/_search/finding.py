@@ -7,9 +7,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 from msgspec.structs import replace
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from streamcs._errors import InputError
 from streamcs._formats.transmissions import Transmission
@@ -17,22 +16,24 @@ from streamcs._options.input import InputOptions
 from streamcs._options.settings import Settings
 from streamcs._options.signals import SearchOptions, SignalOptions
 from streamcs._search.stored import Stored
-from streamcs._search.wanted import LEAD_NS, Wanted
+from streamcs._search.wanted import LEAD_NS, LONG_LEAD_NS, Wanted, cut_short
 from streamcs._service.config import Config
 from streamcs._service.sections import SEARCH
 from streamcs._stream import Source, StreamInfo
 from streamcs.blocks._signals import cutting
 from streamcs.blocks._signals.cutting import Cutter
-from streamcs.blocks._signals.detector import SharedDetector
+from streamcs.blocks._signals.detector import Detector, SharedDetector
 from streamcs.blocks._signals.splitter import Splitter
 from streamcs.hw._array import ArraySource
 from streamcs.hw._files import search
 from streamcs.hw._files.folder import each_in
 from streamcs.hw._files.series import is_folder, open_series, recordings_of, series_path
-from streamcs.hw._files.single import open_whole
+from streamcs.hw._files.single import open_single, open_whole
 from streamcs.hw._files.sparse import is_sparse
 
 log = logging.getLogger("streamcs.signals")
+
+_GLANCE_SECONDS = 0.5
 
 
 class Cuts(NamedTuple):
@@ -93,17 +94,37 @@ class Search:
         if all(map(is_sparse, files)) and self._settings == Settings(
             threads=self._settings.threads
         ):
+            if self._options != InputOptions():
+                open_single(files[0], self._options).close()  # which refuses -s and -f
             yield from self._in_sparse(Stored(files, self._wanted))
             return
         options = self._options
         if self._wanted.after > 0:
-            start = int(self._wanted.after) - LEAD_NS
-            if search.find(files, options, start) is None:
+            if search.find(files, options, int(self._wanted.after)) is None:
                 return
-            options = replace(options, start=datetime.fromtimestamp(start // 10**9, UTC))
+            options = self._starting(LEAD_NS)
+            if self._is_under_way(files, options):
+                options = self._starting(LONG_LEAD_NS)
         name = files[0] if len(files) == 1 else series_path(files)
         for found in self.in_source(open_series(files, options)):
             yield name, found
+
+    def _starting(self, lead_ns: int) -> InputOptions:
+        seconds = max(int(self._wanted.after) - lead_ns, 0) // 10**9
+        return replace(self._options, start=datetime.fromtimestamp(seconds, UTC))
+
+    def _is_under_way(self, files: Sequence[Path], options: InputOptions) -> bool:
+        """True if a transmission is on where these options start, and so began earlier."""
+        from streamcs.blocks._receiver.receiver import Receiver
+
+        detector, first = Detector(), None
+        with Receiver(open_series(files, options), self._settings) as receiver:
+            for window in receiver:
+                first = first or window
+                detector.add_window(window)
+                if window.sample_index - first.sample_index > _GLANCE_SECONDS * window.sample_rate:
+                    break
+        return any(found.kind == "signal" for found in detector.flush())
 
     def in_source(self, source: Source) -> Generator[Transmission, None, None]:
         from streamcs.blocks._receiver.receiver import Receiver  # slow, and a list needs no solver
@@ -128,8 +149,10 @@ class Search:
                 for window in receiver:
                     yield from chosen(finder.add_window(window))
                     self._advance(window.length)
-                    if self._wanted.timed and self._is_past(window.info, detector.horizon):
-                        break
+                    if self._wanted.is_over(detector, window):
+                        end = window.sample_index + window.length
+                        yield from chosen(cut_short(finder.finish(), end))
+                        return
             yield from chosen(finder.finish())
 
     def _in_sparse(self, stored: Stored) -> Found:
@@ -149,12 +172,9 @@ class Search:
     def _has_clock(self, files: Sequence[Path]) -> bool:
         return any(search.times_of(file, self._options) for file in files[:3] if file.is_file())
 
-    def _is_past(self, info: StreamInfo, index: int) -> bool:
-        return (info.time_ns(index) or 0) > self._wanted.before
-
 
 def transmissions(
-    source: Source | str | os.PathLike[str] | NDArray[Any], *, samples: bool = True, **options: Any
+    source: Source | str | os.PathLike[str] | ArrayLike, *, samples: bool = True, **options: Any
 ) -> Iterator[Transmission]:
     """The transmissions of a recording, series, folder, `Source` or array, about as they end.
 
@@ -167,7 +187,7 @@ def transmissions(
     """
     config = Config(SEARCH, options)
     found = Search(config, Cuts(Cutter(config[SignalOptions].split_rate)) if samples else None)
-    if isinstance(source, np.ndarray):
+    if not isinstance(source, Source | str | os.PathLike):
         source = ArraySource(source, config[InputOptions])
     if isinstance(source, Source):
         if Wanted(config[SearchOptions]).timed and source.info.start_time_ns is None:

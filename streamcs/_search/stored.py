@@ -12,10 +12,10 @@ from streamcs._errors import StreamcsError
 from streamcs._formats import scs, sparse_list
 from streamcs._formats.transmissions import Transmission
 from streamcs._options.values import as_text
-from streamcs._search.wanted import LEAD_NS, Wanted
+from streamcs._search.wanted import LONG_LEAD_NS, Wanted, cut_short
 from streamcs._stream import GAP, StreamInfo, Window
 from streamcs.blocks._signals.cutting import Cutter, margin
-from streamcs.blocks._signals.detector import LONGEST_SECONDS, Detector
+from streamcs.blocks._signals.detector import Detector
 from streamcs.blocks._signals.narrowing import Narrower, between
 from streamcs.blocks._signals.slices import slice_of
 from streamcs.hw._files.folder import as_piece
@@ -24,7 +24,6 @@ from streamcs.hw._files.sparse_source import SparseSource
 
 log = logging.getLogger("streamcs.signals")
 
-_LISTED_WITHIN_NS = int(LONGEST_SECONDS * 10**9) + LEAD_NS
 _ENDLESS = 1 << 62
 
 
@@ -56,6 +55,7 @@ class Stored:
         last, end = 0, None
         for place in filter(self._may_hold_any, range(len(self.paths))):
             path = self.paths[place]
+            self._warn_of_missing(place)
             try:
                 with _container(path) as container:
                     listed = sparse_list.find(container)
@@ -105,16 +105,22 @@ class Stored:
             return None
         return cutter.cut(found, run, Narrower())
 
+    def _warn_of_missing(self, place: int) -> None:
+        before, own = (as_piece(self.paths[max(n, 0)].name) for n in (place - 1, place))
+        if before and own and own.number > before.number + 1:
+            log.warning("pieces are missing before %s, so the list has a gap", self.paths[place])
+
     def _may_hold_any(self, place: int) -> bool:
         """By the times in the pieces' names."""
         if not self._wanted.timed:
             return True
-        own, *later = (as_piece(path.name) for path in self.paths[place : place + 2])
-        began, ended = own and own.time_ns, later and later[0] and later[0].time_ns
-        if not began:
+        began, *later = (as_piece(path.name) for path in self.paths[place : place + 2])
+        if began is None or not began.time_ns:
             return True
-        over = bool(ended) and began <= (ended or 0) < self._wanted.after - LEAD_NS
-        return not over and began <= self._wanted.before + _LISTED_WITHIN_NS
+        ended = later[0].time_ns if later and later[0] else None
+        if ended and began.time_ns <= ended < self._wanted.after - LONG_LEAD_NS:
+            return False
+        return began.time_ns <= self._wanted.before + LONG_LEAD_NS
 
     def _span(self, place: int) -> range:
         """The indices from a piece's first sample to its last."""
@@ -138,16 +144,19 @@ class Stored:
         path = self.paths[place]
         if self._span(last).stop != self._span(place).start:
             yield from ((last, found) for found in self._detector.flush())
-        first = _index_at(container, self._wanted.after - LEAD_NS)
+        first = _index_at(container, self._wanted.after - LONG_LEAD_NS)
         info = unnamed = None
         with SparseSource(path) as source:
             for window in source.windows(first, _ENDLESS):
                 if window.info is not info or unnamed is None:
                     info, unnamed = window.info, replace(window.info, name="")
-                    if (window.time_ns or 0) > self._wanted.before + LEAD_NS:
-                        return
-                for found in self._detector.add(unnamed, slice_of(window)):
+                ended = self._detector.add(unnamed, slice_of(window))
+                if over := self._wanted.is_over(self._detector, window):
+                    ended += cut_short(self._detector.flush(), window.sample_index + window.length)
+                for found in ended:
                     yield place, replace(found, info=replace(found.info, name=info.name))
+                if over:
+                    return
 
 
 def _follows(before: Window, window: Window) -> bool:

@@ -103,8 +103,20 @@ def test_a_cutout_across_pieces_is_that_of_the_live_stream(air, stored, name):
     assert snr_db(a[1000:40_000], b[1000 - skew : 40_000 - skew]) > 20
 
 
+@pytest.mark.parametrize("name", ["a.scs", "a.sigmf-meta"])
+def test_a_long_transmission_keeps_its_edges_in_a_search_for_a_moment_of_it(tmp_path, name):
+    x = on_air(12, (1, ook(10, 5e3, rate=48e3, bit=2e-3)), rate=48e3) + 0.01
+    output = {"record" if "scs" in name else "output": tmp_path / name}
+    streamcs.run(source(x, 48e3), **output, **{"keep": "all"} if "output" in output else {})
+    if "record" in output:
+        without_list(tmp_path / name)
+    moment = {"after": "2026-01-31T12:00:06", "before": "2026-01-31T12:00:06.5"}
+    (found,) = signals_of(transmissions(tmp_path / name, samples=False, **moment))
+    assert (found.start, found.duration) == pytest.approx((1, 10), abs=0.03)
+
+
 @pytest.mark.parametrize("harm", ["deleted", "killed", "empty", "garbage"])
-def test_a_bad_piece_costs_only_what_was_in_it(stored, tmp_path, harm):
+def test_a_bad_piece_costs_only_what_was_in_it(stored, tmp_path, harm, caplog):
     pieces = sorted(shutil.copytree(stored / "series", tmp_path / "night").iterdir())
     piece = pieces[5]  # in the middle of the second burst
     if harm == "killed":
@@ -116,6 +128,7 @@ def test_a_bad_piece_costs_only_what_was_in_it(stored, tmp_path, harm):
     found = signals_of(transmissions(tmp_path / "night"))
     whole = [each for each in found if not 0.4 < each.start < 0.7]
     assert starts(whole) == pytest.approx([0.1, 0.9, 1.3], abs=1e-3)
+    assert bool(caplog.records) == (harm != "killed")
     assert 1 <= len(found) - len(whole) <= 3 and all(each.cutout for each in found)
 
 
@@ -159,6 +172,11 @@ def test_appending_to_a_recording_without_a_list_loses_none_of_its_rows(air, sto
         for window in receive(source(air[:400_000])):
             sink.write(window)
     assert len(signals_of(transmissions(path, samples=False))) == 5
+
+
+def test_sparse_recordings_take_no_other_tuning(stored):
+    with pytest.raises(InputError, match="drop -s and -f"):
+        list(transmissions(stored / "series", center_frequency="100M"))
 
 
 def test_the_golden_list_opens(monkeypatch):
@@ -225,7 +243,7 @@ def test_an_array_gives_its_transmissions_and_its_reconstruction(air):
     np.testing.assert_array_equal(x, air[:400_000])
     expected = receive(source(x), cancel=((434.15e6, 434.25e6),), keep="all")
     np.testing.assert_array_equal(out, joined(expected))
-    assert len(reconstruct([], 1e6)) == 0
+    assert len(reconstruct([], 1e6)) == 0 and not list(transmissions([0j], sample_rate=1e6))
 
 
 @pytest.mark.parametrize("array", [np.zeros((10, 2)), np.zeros(10, np.uint8), "text"])

@@ -61,7 +61,9 @@ class Cutter:
         """Refuse a rate that this stream cannot be brought to."""
         self._ratio(info.sample_rate, 0)
 
-    def cut(self, found: Transmission, windows: Sequence[Window], by: Narrower) -> Transmission:
+    def cut(
+        self, found: Transmission, windows: Sequence[Window], narrower: Narrower
+    ) -> Transmission:
         """With its `cutout`, from the abutting windows around it."""
         info, windows = found.info, around(found, windows)
         ratio = self._ratio(info.sample_rate, found.width)
@@ -87,7 +89,7 @@ class Cutter:
             start_time_ns=info.start_time_ns,
             name=info.name,
         )
-        samples = by.narrow(windows, outputs, band)
+        samples = narrower.narrow(windows, outputs, band)
         return replace(found, cutout=Window(info=narrowed, sample_index=first, samples=samples))
 
     def _ratio(self, input_rate: float, width: float) -> Fraction:

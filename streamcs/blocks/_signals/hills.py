@@ -14,8 +14,9 @@ VALLEY = 10.0
 of a noise-like signal wanders by about a quarter of that from band to band."""
 _CORE = 10.0
 """A hill's core is the bands within this factor of its summit."""
-_WIDEST_HOLE = 2
-"""Inactive bands that a hill may have in a row, as between the lines of a pulse train."""
+_WIDEST_HOLE, _WIDEST_NOTCH_HERTZ = 2, 4e3
+"""A dip of so many bands, if they are this narrow, is no valley: it may lie between the lines of a
+pulse train. Channels are further apart."""
 _CLEARLY_OVER = 2.0
 """Times the noise. Under this a band may be only noise, on a floor that slopes."""
 _MOST_HILLS = 48
@@ -46,9 +47,11 @@ def find(moments: Sequence[Moment], grid: Grid) -> list[list[Hill]]:
     if (active := levels(moments, grid)) is None:
         return found
     owners, bands, powers, own, peaks, noise = active
-    apart = np.diff(owners * (grid.size + 2 * _WIDEST_HOLE) + bands) > _WIDEST_HOLE + 1
+    steps = np.diff(owners * (grid.size + 2 * _WIDEST_HOLE) + bands)
+    apart = steps > _WIDEST_HOLE + 1
     heights = np.maximum(own, noise / 2)
-    starts = _divide(heights, apart)
+    narrow = grid.width <= _WIDEST_NOTCH_HERTZ
+    starts = _divide(_closed(heights, apart), apart) if narrow else _divide(heights, steps > 1)
     sizes = np.diff(starts, append=len(bands))
 
     def per_band(values: Array) -> Array:
@@ -82,17 +85,22 @@ def find(moments: Sequence[Moment], grid: Grid) -> list[list[Hill]]:
     return found
 
 
+def _closed(heights: Array, apart: Array) -> Array:
+    """Each raised to its neighbours, which fills a notch of one or two bands."""
+    closed = heights.copy()
+    np.maximum(closed[1:], np.where(apart, 0, heights[:-1]), out=closed[1:])
+    np.maximum(closed[:-1], np.where(apart, 0, heights[1:]), out=closed[:-1])
+    return closed
+
+
 def _divide(heights: Array, apart: Array) -> Array:
     """Where each hill starts. `apart` is true between bands that cannot be in one."""
-    smooth = heights.copy()  # a notch of one or two bands is no valley
-    np.maximum(smooth[1:], np.where(apart, 0, heights[:-1]), out=smooth[1:])
-    np.maximum(smooth[:-1], np.where(apart, 0, heights[1:]), out=smooth[:-1])
     firsts = np.flatnonzero(np.append(True, apart))
-    rises = np.diff(smooth)
+    rises = np.diff(heights)
     dips = np.flatnonzero((rises[:-1] <= 0) & (rises[1:] > 0) & ~apart[:-1] & ~apart[1:]) + 1
     bounds = np.union1d(firsts, dips)
-    summits = np.maximum.reduceat(smooth, bounds).tolist()
-    floors = np.where(np.isin(bounds, firsts), 0, smooth[bounds]).tolist()
+    summits = np.maximum.reduceat(heights, bounds).tolist()
+    floors = np.where(np.isin(bounds, firsts), 0, heights[bounds]).tolist()
 
     starts, top, valley, lowest = [], 0.0, 0, np.inf
     for bound, floor, summit in zip(bounds.tolist(), floors, summits, strict=True):

@@ -27,6 +27,7 @@ _LEAST_EVIDENCE = 50.0
 _LINE_SECONDS, _LINE_BANDS = 0.3, 3
 _EARLY_MOMENTS = 2
 """A weak line takes so many to be found at the start of a stream."""
+_SETTLED_MOMENTS = 8
 _MOST_TRACKS = 256
 _MOST_PARTNERS, _MOST_LEADERS = 2, 5
 """A track is compared with the nearest that go on, the nearest stronger, and the strongest."""
@@ -86,7 +87,7 @@ class Stretch:
                     self._recent.add(each)
                 self._follow(at, its_hills)
             self._end_tracks(at.end)
-            if self._ended and self._ended[0].alive_until < at.end:
+            if self._ended and self._ended[0].due < at.end:
                 found += self._list(at.end)
         return found
 
@@ -117,6 +118,8 @@ class Stretch:
                 track.stop = at.start
                 track = self._begin(track.sequel(at.start))
             track.add(hill, at)
+            if track.moments == _SETTLED_MOMENTS:
+                self._artefacts.examine(track, self._recent)
             if (leader := leaders.setdefault(hill.joined, track)) is not track:
                 track.joined[leader.number] = track.joined.get(leader.number, 0) + 1
         overdue, oldest = at.stop - self._pause / 2, at.start - self._longest
@@ -133,7 +136,7 @@ class Stretch:
     def _end(self, track: Track, now: int) -> None:
         """It waits for one more pause, in which those that it belongs with end too."""
         self._open.remove(track)
-        track.alive_until = now + math.ceil(self._pause)
+        track.due = now + math.ceil(self._pause)
         self._ended.append(track)
 
     def _end_tracks(self, now: int) -> None:
@@ -152,7 +155,7 @@ class Stretch:
     def _list(self, now: float) -> list[Transmission]:
         """The rows of the tracks that have waited long enough, once each has been given its
         parts. The weakest go first, so that a part brings its own parts with it."""
-        due = [track for track in self._ended if track.alive_until < now]
+        due = [track for track in self._ended if track.due < now]
         self._ended = self._ended[len(due) :]
         others = sorted(self.unlisted + self._listed + due, key=attrgetter("strength"))
         found = []
@@ -170,6 +173,7 @@ class Stretch:
 
     def _kind(self, track: Track, stronger: list[Track]) -> Kind | None:
         """None if it gets no row of its own."""
+        self._artefacts.examine(track, self._recent)
         artefact = self._artefacts.kind(track)
         if artefact and self._artefacts.is_lasting(track):
             self._artefacts.remember(track)
@@ -194,7 +198,7 @@ class Stretch:
             if relation in ("image", "spur"):
                 return relation
             if relation is not None:
-                if relation == "part" or other is near[0]:
+                if relation != "ripple":
                     other.absorb(track, with_edges=relation == "part")
                 return None
         return (artefact or "signal") if self._is_evident(track) else None

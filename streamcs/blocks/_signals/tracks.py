@@ -27,7 +27,10 @@ one may be a click, or a ripple of the floor."""
 _OCCUPIED = 0.99
 _NOISE_DOUBT = 0.5
 """The share of the noise by which a band's own floor may lie over the span's mean."""
-_LEAST_STEP, _ANY = 4, 1 << 30
+_LEAST_STEP = 4
+"""Bands. In a moment it widens by its own width and so many at the most, as a slow sweep does."""
+_CORE, _CORE_MOMENTS = 10.0, 16
+"""Its core is the bands within this factor of its strongest. Every so often it narrows to that."""
 _MOST_WAITING = 256
 
 
@@ -36,6 +39,10 @@ class Track:
         self.start = self.stop = start
         #: Until here it was either seen, or hidden under something stronger.
         self.alive_until = start
+        #: Once it has ended, when it is to be listed.
+        self.due = 0
+        #: For one at 0 Hz, whether it was ever seen to stand still; None if that is not known.
+        self.still: bool | None = None
         #: Of its latest hills, and of its strongest.
         self.level = self.strength = 0.0
         self.summit, self.low, self.high = 0, bands, -1
@@ -52,6 +59,7 @@ class Track:
         self.early = False
         self.continuing = False
         self._sums, self._strongest = np.zeros((2, bands)), 0
+        self._core: tuple[int, int] | None = None
         self._waiting: list[tuple[Hill, int]] = []
 
     def mismatch(self, hill: Hill, at: Moment) -> float:
@@ -78,7 +86,7 @@ class Track:
             self.low, self.high = hill.low, hill.high
         elif strength * _FULL > self.level and strength > _FULL * hill.noise:
             # Step by step, so that one click does not make it as wide as the span.
-            step = _LEAST_STEP + self.high - self.low if self.moments > _RISING_MOMENTS else _ANY
+            step = _LEAST_STEP + self.high - self.low
             self.low = max(min(self.low, hill.low), self.low - step)
             self.high = min(max(self.high, hill.high), self.high + step)
         if strength > self.level:
@@ -88,7 +96,10 @@ class Track:
         if hill.peak > self.peak:
             self.peak = hill.peak
         self._waiting.append((hill, length))
-        if len(self._waiting) >= _MOST_WAITING:
+        if self.moments % _CORE_MOMENTS == _RISING_MOMENTS + 1 and self.high - self.low > 2:
+            low, high = self.core()  # by which the click of its start no longer counts
+            self.low, self.high = min(low, self.summit), max(high, self.summit)
+        elif len(self._waiting) >= _MOST_WAITING:
             self._sum_up()
 
     def is_hidden(self, hills: Sequence[Hill]) -> bool:
@@ -126,6 +137,15 @@ class Track:
         self._sum_up()
         return self._strongest
 
+    def core(self) -> tuple[int, int]:
+        """Its first and last band."""
+        self._sum_up()
+        if self._core is None:
+            own, summit = self._sums[1], self._strongest
+            strong = np.flatnonzero((own * _CORE > own[summit]) & (own > _NOISE_DOUBT * self.noise))
+            self._core = int(strong.min(initial=summit)), int(strong.max(initial=summit))
+        return self._core
+
     def occupied(self) -> tuple[int, int]:
         """The first and last of the bands that hold 99% of its energy."""
         clear = self.clear_energies
@@ -153,6 +173,7 @@ class Track:
         later.level = self.level
         later.summit, later.moments = self.summit, _RISING_MOMENTS
         later.open_start = later.early = True
+        later.still = self.still or None
         return later
 
     def _sum_up(self) -> None:
@@ -169,4 +190,4 @@ class Track:
 
     def _add_sums(self, more: Array) -> None:
         self._sums = self._sums + more  # not in place, since a copy shares them
-        self._strongest = int(np.argmax(self._sums[0]))
+        self._strongest, self._core = int(np.argmax(self._sums[0])), None

@@ -62,6 +62,54 @@ def test_two_senders_that_start_and_stop_together_are_two_rows(rate, weaker_db, 
     assert [each.center - CENTER for each in found] == pytest.approx([20e3, 90e3], abs=10e3)
 
 
+@pytest.mark.parametrize("offset", [100e3, 102e3, 105e3])
+@pytest.mark.parametrize("apart", [31e3, 50e3])
+def test_neighbouring_channels_that_overlap_in_time_are_two_rows(offset, apart):
+    bursts = (
+        (0.05, tone(0.2, offset, -20, rate=2e6)),
+        (0.2, tone(0.2, offset + apart, -20, rate=2e6)),
+    )
+    first, second = signals_of(listed(on_air(0.45, *bursts, rate=2e6), 2e6))
+    assert (*edges(first), *edges(second)) == pytest.approx((0.05, 0.25, 0.2, 0.4), abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    "burst",
+    [fsk(0.008, -300e3, -30, apart=40e3), ook(0.1, -170e3, -28), ook(0.01, -510e3, -28)],
+    ids=["brief", "at its mirror", "at its harmonic"],
+)
+def test_a_strong_carrier_hides_no_burst(burst):
+    steady, short = listed(on_air(0.5, (0, tone(0.5, 170e3, -6)), (0.3, burst)))
+    assert steady.width < 10e3 and steady.kind == short.kind == "signal"
+    assert edges(short) == pytest.approx((0.3, 0.3 + len(burst) / RATE), abs=1e-3)
+
+
+def test_a_much_weaker_sender_with_the_same_times_is_no_spur():
+    bursts = (0.1, ook(0.2, 100e3, -10)), (0.105, ook(0.2, -330e3, -33, seed=3))
+    assert len(signals_of(listed(on_air(0.4, *bursts)))) == 2
+
+
+def test_a_weaker_preamble_is_in_its_message_s_row():
+    (found,) = listed(on_air(0.4, (0.1, ook(0.04, 1e5, -30)), (0.14, ook(0.1, 1e5, -15, seed=3))))
+    assert edges(found) == pytest.approx((0.1, 0.24), abs=1e-3)
+
+
+@pytest.mark.parametrize("start", [0, 0.1])
+@pytest.mark.parametrize(
+    "sent", [ook(1.1, 0, -15), ook(1.1, 2e3, -15), fsk(1.1, 0, -15, apart=2e3, bit=1e-3)]
+)
+def test_a_long_signal_that_the_radio_is_tuned_to_is_no_spike(start, sent):
+    assert [each.kind for each in listed(on_air(1.3, (start, sent)))] == ["signal"]
+
+
+@pytest.mark.parametrize("start", [0.1, 0.1021, 0.1043])
+@pytest.mark.parametrize("options", [{}, {"ratio": 2}, {"window": 16384}])
+def test_a_few_milliseconds_of_fast_fsk_are_one_row(start, options):
+    x = on_air(0.2, (start, fsk(0.004, -3e5, apart=120e3, bit=58e-6)))
+    (found,) = signals_of(listed(x, **options))
+    assert found.low < CENTER - 360e3 and found.high > CENTER - 240e3
+
+
 def test_a_chirp_is_one_row_as_wide_as_its_sweep():
     sweep = 0.05 * carrier(0.1 + 0.125 * (np.arange(200_000) / 16_384 % 1))
     (found,) = listed(on_air(0.4, (0.1, sweep)))

@@ -68,7 +68,9 @@ class Judge:
             return False
         if _touch(track, other):
             return True
-        envelopes = self._compare(track, other) if apart < _EQUAL else None
+        envelopes = None
+        if apart < _EQUAL and not _is_under(track, _FAINT):
+            envelopes = self._compare(track, other)
         return envelopes is not None and envelopes.correlation < _SEAMLESS
 
     def relation(self, weak: Track, strong: Track) -> Relation | None:
@@ -138,6 +140,8 @@ class Judge:
             return product if under > _NEAR and (remote or not joined) else "part"
         if correlation < (-_UNRELATED if together and under < _NEAR else _IN_TURN):
             return "part" if under < _IMAGE_UNDER and (alongside or joined) else product
+        if abs(correlation) > _UNRELATED and under > _COMPARABLE and _is_under(weak, _SLIGHT):
+            return product
         unrelated = keyed and abs(correlation) < _UNRELATED and not _is_under(weak, _FAINT)
         return product if together and remote and not unrelated else None
 

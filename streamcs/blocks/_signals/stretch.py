@@ -93,6 +93,7 @@ class Stretch:
 
     def finish(self, end: int) -> list[Transmission]:
         for track in self._open:
+            track.trim()
             track.open_end = track.stop == end
         self._ended, self._open = self.unlisted, []
         return self._list(math.inf)
@@ -136,6 +137,7 @@ class Stretch:
     def _end(self, track: Track, now: int) -> None:
         """It waits for one more pause, in which those that it belongs with end too."""
         self._open.remove(track)
+        track.trim()
         track.due = now + math.ceil(self._pause)
         self._ended.append(track)
 
@@ -173,11 +175,13 @@ class Stretch:
 
     def _kind(self, track: Track, stronger: list[Track]) -> Kind | None:
         """None if it gets no row of its own."""
+        if not self._is_evident(track):
+            return None
         self._artefacts.examine(track, self._recent)
         artefact = self._artefacts.kind(track)
         if artefact and self._artefacts.is_lasting(track):
             self._artefacts.remember(track)
-            return artefact if self._is_evident(track) else None
+            return artefact
         judge, place = Judge(self._grid, self._pause, self._recent), track.strongest_band
         first, last = track.start - self._pause, track.stop + self._pause
 
@@ -201,7 +205,7 @@ class Stretch:
                 if relation != "ripple":
                     other.absorb(track, with_edges=relation == "part")
                 return None
-        return (artefact or "signal") if self._is_evident(track) else None
+        return artefact or "signal"
 
     def _is_evident(self, track: Track) -> bool:
         """A line under the noise needs no energy of its own, if the receiver holds it for long."""

@@ -59,6 +59,8 @@ class Track:
         self.early = False
         self.continuing = False
         self._sums, self._strongest = np.zeros((2, bands)), 0
+        self._first_clear: int | None = None
+        self._stop_before_hidden: int | None = None
         self._core: tuple[int, int] | None = None
         self._waiting: list[tuple[Hill, int]] = []
 
@@ -74,6 +76,7 @@ class Track:
     def add(self, hill: Hill, at: Moment) -> None:
         length, noise = at.stop - at.start, hill.noise
         if self.stop != at.stop:
+            self._stop_before_hidden = self.stop if self.alive_until > self.stop else None
             self.stop = self.alive_until = at.stop
             self.moments += 1
             self.seen += length
@@ -82,6 +85,8 @@ class Track:
             self.noise += noise * length
             self.level *= _FADING
         strength = hill.strength
+        if self._first_clear is None and strength > _FULL * hill.noise:
+            self._first_clear = at.start
         if strength > _FULL * self.strength:
             self.low, self.high = hill.low, hill.high
         elif strength * _FULL > self.level and strength > _FULL * hill.noise:
@@ -101,6 +106,15 @@ class Track:
             self.low, self.high = min(low, self.summit), max(high, self.summit)
         elif len(self._waiting) >= _MOST_WAITING:
             self._sum_up()
+
+    def trim(self) -> None:
+        """Once it has ended, drop the ends that were not its own: noise that a strong one grew out
+        of, and the one last moment of what had hidden it."""
+        strong = self.strength * self.seen > _RISE * _FULL * self.noise
+        if strong and self._first_clear is not None and not self.early:
+            self.start = max(self.start, self._first_clear)
+        if self._stop_before_hidden is not None and self._stop_before_hidden > self.start:
+            self.stop, self._stop_before_hidden = self._stop_before_hidden, None
 
     def is_hidden(self, hills: Sequence[Hill]) -> bool:
         """True if it was steady, and a stronger hill now lies where it would be."""
@@ -159,6 +173,8 @@ class Track:
         self._add_sums(other._sums)
         self.peak = max(self.peak, other.peak)
         if with_edges:
+            self._first_clear = min(self._first_clear or self.start, other.start)
+            self._stop_before_hidden = None
             self.start, self.stop = min(self.start, other.start), max(self.stop, other.stop)
             self.low, self.high = min(self.low, other.low), max(self.high, other.high)
 

@@ -91,9 +91,8 @@ class Search:
             raise InputError(f"{failed} of the recordings could not be searched, as told above")
 
     def _in_files(self, files: Sequence[Path]) -> Found:
-        if all(map(is_sparse, files)) and self._settings == Settings(
-            threads=self._settings.threads
-        ):
+        as_stored = self._settings == Settings(threads=self._settings.threads)
+        if as_stored and all(map(is_sparse, files)):
             if self._options != InputOptions():
                 open_single(files[0], self._options).close()  # which refuses -s and -f
             yield from self._in_sparse(Stored(files, self._wanted))

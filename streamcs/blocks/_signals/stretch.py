@@ -25,9 +25,11 @@ _PAUSE_SHARE, LONGEST_PAUSE_SECONDS = 0.1, 0.5
 _LEAST_EVIDENCE = 50.0
 """A track's energy over the noise density. Noise that passes for a band reaches about 10."""
 _LINE_SECONDS, _LINE_BANDS = 0.3, 3
+"""The receiver holds a weak steady line for at least so long, in fewer bands than this."""
 _EARLY_MOMENTS = 2
 """A weak line takes so many to be found at the start of a stream."""
 _SETTLED_MOMENTS = 8
+"""A track at 0 Hz is examined after so many as well as at its end, where a burst may lie on it."""
 _MOST_TRACKS = 256
 _MOST_PARTNERS, _MOST_LEADERS = 2, 5
 """A track is compared with the nearest that go on, the nearest stronger, and the strongest."""

@@ -180,7 +180,7 @@ class Track:
 
     def copy(self) -> "Track":
         twin = copy.copy(self)
-        twin._waiting = list(self._waiting)
+        twin._waiting, twin.joined = list(self._waiting), dict(self.joined)
         return twin
 
     def sequel(self, start: int) -> "Track":

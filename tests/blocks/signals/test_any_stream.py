@@ -11,6 +11,8 @@ from streamcs.blocks._signals.cutting import Cutter
 from streamcs.blocks._signals.detector import SharedDetector
 from streamcs.blocks._signals.splitter import Splitter
 from streamcs.cs import Coefficients
+from tests.signals import receive
+from tests.transmitting import on_air, ook, source
 
 
 def random_stream(rng):
@@ -69,3 +71,17 @@ def test_rows_are_sound_and_each_signal_can_be_cut_out(seed):
         for found in detector.add_window(window) if window else detector.finish():
             assert horizon <= found.sample_index <= end - found.length
         horizon = detector.horizon
+
+
+def test_looking_at_what_is_ongoing_changes_no_track():
+    detector = SharedDetector()
+    x = on_air(0.1, (0, ook(0.1, 1e5, -5) + ook(0.1, 2e5, -15, seed=1)))
+    for window in receive(source(x))[:-3]:
+        detector.add_window(window)
+
+    def state():
+        return [(t.stop, t.moments, dict(t.joined)) for t in detector._stretch.unlisted]
+
+    before = state()
+    assert len(detector.ongoing()) >= 2 and any(joined for *_, joined in before)
+    assert state() == before

@@ -35,6 +35,12 @@ LIMITED = "limited"
 DEGRADED = "degraded"
 """The effort was lowered to keep up with a live source."""
 
+RANGE, TONE, MOVING, LOUD = "range", "tone", "moving", "loud"
+"""How something was cancelled: as whole bands, as a carrier that is steady or drifts, as one that
+moves faster, or wherever it passed a level."""
+NAMED, PERSISTENT, ABOVE = "named", "persistent", "above"
+"""Why: the user named it, ``auto`` found it strong and unbroken, or it passed the level given."""
+
 
 class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
     """What a stream's numbers mean."""
@@ -70,13 +76,17 @@ class Band(msgspec.Struct, frozen=True, gc=False):
     power_db: float
 
 
-class Cancelled(msgspec.Struct, frozen=True, gc=False):
+class Cancelled(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):
     """A cancelled range: its edges in hertz, its power before, and how far that was lowered."""
 
     low: float
     high: float
     power_db: float
     depth_db: float
+    kind: str = RANGE
+    """``range``, ``tone``, ``moving`` or ``loud``."""
+    reason: str = NAMED
+    """``named``, ``persistent`` or ``above``."""
 
 
 _DERIVED = ("_samples", "length")

@@ -12,6 +12,7 @@ from itertools import pairwise
 from streamcs._archive.job import Piece
 from streamcs._options.settings import Settings
 from streamcs._stream import Chunk, Source, Window
+from streamcs.blocks._receiver.cleaning.stage import has_finite_memory
 from streamcs.blocks._receiver.receiver import Receiver, only_learn
 from streamcs.hw._files.recording import Recording
 
@@ -20,9 +21,10 @@ MAX_EPOCHS = 32
 _PIECES_A_WORKER = 12
 
 
-def can_split(source: Source) -> bool:
-    """Cuts lie at indices, on a grid that the rate sets. A sparse recording needs no solving."""
-    if not isinstance(source, Recording):
+def can_split(source: Source, settings: Settings) -> bool:
+    """Cuts lie at indices, on a grid that the rate sets. A sparse recording needs no solving, and
+    a carrier that is followed may owe that to any time in the past."""
+    if not (isinstance(source, Recording) and has_finite_memory(settings)):
         return False
     return source.seekable and source.ascending and len(source.sample_rates) == 1
 

@@ -153,7 +153,7 @@ def _look_at(
         check_settings(settings, source.info)
         stamps = stamp(getattr(source, "files", [path]))
         length = source.length or stamps[-1][1]
-        return stamps, length, plan.epoch if pieces.can_split(source) else None
+        return stamps, length, plan.epoch if pieces.can_split(source, settings) else None
 
 
 def _dispatch(

@@ -6,6 +6,7 @@ A block needs nothing from outside but its first sample index. docs/sparse-forma
 import math
 import zlib
 from collections.abc import Iterator, Sequence
+from itertools import chain, repeat
 from typing import Annotated
 
 import msgspec
@@ -16,7 +17,7 @@ from streamcs._errors import InputError
 from streamcs._formats import quantiser
 from streamcs._formats.messages import Hertz, Malformed, Rate, Ratio, with_gap
 from streamcs._options.settings import MAX_WINDOW
-from streamcs._stream import GAP, Band, Cancelled, Chunk, StreamInfo, Window
+from streamcs._stream import GAP, NAMED, RANGE, Band, Cancelled, Chunk, StreamInfo, Window
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import Coefficients, check_shape, longest_k, shared_dictionary
 from streamcs.cs._powers import overlap_factors
@@ -31,7 +32,7 @@ Size = Annotated[int, Meta(ge=0, le=MAX_WINDOW)]
 Level = Annotated[int, Meta(ge=-4000, le=4000)]
 
 
-class Entry(msgspec.Struct, array_like=True, gc=False):
+class Entry(msgspec.Struct, array_like=True, gc=False, omit_defaults=True):
     """A window, or a run of quiet ones that are alike. Levels are in half decibels."""
 
     repeat: Annotated[int, Meta(ge=1, le=MAX_WINDOWS)]
@@ -44,6 +45,8 @@ class Entry(msgspec.Struct, array_like=True, gc=False):
     flags: tuple[str, ...]
     cancelled: tuple[tuple[Hertz, Hertz, Level | None, Level | None], ...]
     estimator: str | None = None
+    kinds: tuple[tuple[str, str], ...] = ()
+    """Each cancelled range's kind and reason, unless all are named ranges."""
 
 
 class Layout(msgspec.Struct, array_like=True, gc=False):
@@ -112,6 +115,8 @@ class BlockWriter:
         entry = Entry(
             1, 0, window.length, 0, 0, noise, snr, window.flags, cancelled, window.estimator
         )
+        if any((x.kind, x.reason) != (RANGE, NAMED) for x in window.cancelled):
+            entry.kinds = tuple((x.kind, x.reason) for x in window.cancelled)
         if c is not None and len(c.support):
             entry.offset, entry.rows = int(c.offset), len(c.support)
             self._active.append((entry, c))
@@ -211,9 +216,10 @@ def decode_block(
             length=entry.length,
             noise=quantiser.noise_for(entry.step),
         )
+        kinds = chain(entry.kinds, repeat((RANGE, NAMED)))
         cancelled = tuple(
-            Cancelled(low, high, (power or 0) / 2, (depth or 0) / 2)
-            for low, high, power, depth in entry.cancelled
+            Cancelled(low, high, (power or 0) / 2, (depth or 0) / 2, *kind)
+            for (low, high, power, depth), kind in zip(entry.cancelled, kinds, strict=False)
         )
         for _ in range(entry.repeat):
             window = Window(
@@ -303,7 +309,7 @@ def _alike(run: Entry, quiet: Entry) -> bool:
 
     return (
         (run.rows, run.length, run.flags) == (0, quiet.length, quiet.flags)
-        and run.estimator == quiet.estimator
+        and (run.estimator, run.kinds) == (quiet.estimator, quiet.kinds)
         and near(run.noise, quiet.noise)
         and len(run.cancelled) == len(quiet.cancelled)
         and all(

@@ -7,7 +7,7 @@ from msgspec.structs import force_setattr
 
 from streamcs._errors import InputError
 from streamcs._options.declare import Option, Options
-from streamcs._options.values import frequency_range, make_plain, whole_number
+from streamcs._options.values import frequency_range, make_plain, number, whole_number
 
 MIN_WINDOW, MAX_WINDOW = 64, 65536
 MAX_OVERLAP = 0.75
@@ -36,6 +36,14 @@ def _decibels(text: str) -> float:
         return float(text.strip().lower().removesuffix("db"))
     except ValueError:
         raise InputError(f"{text!r} is not a number of decibels; write it like 10") from None
+
+
+def parse_level(text: str) -> float:
+    """One ``--cancel-above`` value."""
+    try:
+        return float(text.strip().lower().removesuffix("fs").removesuffix("db"))
+    except ValueError:
+        raise InputError(f"{text!r} is not a level in dBFS; write it like -25") from None
 
 
 def parse_cancel(text: str) -> Cancel:
@@ -128,6 +136,18 @@ class Settings(Options, frozen=True, kw_only=True):
             parse=frequency_range,
         ),
     ] = ()
+    cancel_tone: Annotated[
+        tuple[float, ...],
+        Option(
+            "Cancel the carrier within 50 Hz of this, and follow its drift. Repeatable.",
+            "FREQ",
+            parse=number,
+        ),
+    ] = ()
+    cancel_above: Annotated[
+        float | None,
+        Option("Cancel whatever is louder, wherever and whenever.", "DBFS", parse=parse_level),
+    ] = None
 
     def __post_init__(self) -> None:
         make_plain(self, *self.__struct_fields__)
@@ -139,6 +159,8 @@ class Settings(Options, frozen=True, kw_only=True):
         _check_choice("estimator", self.estimator, get_args(Estimator))
         _check_choice("effort", self.effort, get_args(Effort))
         _check_cancel(self.cancel)
+        _check_tones(self.cancel_tone)
+        _check_level(self.cancel_above)
         _check_kept(self.keep_range)
         level = 0 if self.threshold is None else self.threshold
         if not (isinstance(level, int | float) and -30 <= level <= 200):
@@ -187,6 +209,22 @@ def _check_cancel(cancel: tuple[Cancel, ...]) -> None:
     for item in cancel:
         if item != "auto" and not _is_range(item):
             raise InputError(f"--cancel takes 'auto' and (low, high) pairs in hertz, not {item!r}")
+
+
+def _check_tones(tones: tuple[float, ...]) -> None:
+    if not isinstance(tones, tuple) or not all(map(_is_finite, tones)):
+        raise InputError("cancel_tone takes frequencies in hertz, like (433.95e6,)")
+    if len(tones) > MAX_RANGES:
+        raise InputError(f"--cancel-tone takes at most {MAX_RANGES} tones; try --cancel auto")
+
+
+def _check_level(level: float | None) -> None:
+    if level is not None and not (_is_finite(level) and -200 <= level <= 200):
+        raise InputError(f"--cancel-above {level!r:.60} must be a number of dBFS, from -200 to 200")
+
+
+def _is_finite(value: object) -> bool:
+    return isinstance(value, int | float) and -math.inf < value < math.inf
 
 
 def _check_kept(ranges: tuple[tuple[float, float], ...]) -> None:

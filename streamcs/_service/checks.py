@@ -75,7 +75,9 @@ def checked_plan(info: StreamInfo, config: Config) -> Plan:
     if config[PublishOptions].send == "measurements":
         if plan.front_end is None:
             raise InputError("--send measurements needs a compressive stream; give --ratio")
-        for flag in given_flags(config[Settings], "cancel", "threshold"):
+        for flag in given_flags(
+            config[Settings], "cancel", "cancel_tone", "cancel_above", "repair", "threshold"
+        ):
             raise InputError(f"--send measurements solves nothing; give {flag} at the other end")
     return plan
 

@@ -10,7 +10,7 @@ import zmq
 
 from streamcs._errors import InputError, StreamcsError
 from streamcs._options.radio import Gain, parse_gain
-from streamcs._options.settings import Cancel, parse_cancel
+from streamcs._options.settings import Cancel, parse_cancel, parse_level
 from streamcs._options.values import number
 from streamcs._zmq import endpoints
 
@@ -38,7 +38,15 @@ class SetCancel(_Request, tag="cancel"):
     cancel: tuple[Cancel, ...]
 
 
-Request = GetStatus | Retune | SetGain | SetCancel
+class SetCancelTone(_Request, tag="cancel-tone"):
+    cancel_tone: tuple[float, ...]
+
+
+class SetCancelAbove(_Request, tag="cancel-above"):
+    cancel_above: float | None
+
+
+Request = GetStatus | Retune | SetGain | SetCancel | SetCancelTone | SetCancelAbove
 
 
 class Reply(msgspec.Struct, kw_only=True, omit_defaults=True):
@@ -84,6 +92,16 @@ class Control:
         ranges = (parse_cancel(item) if isinstance(item, str) else item for item in items)
         return self._ask(SetCancel(tuple(ranges)))
 
+    def set_cancel_tone(self, tones: Iterable[float | str]) -> dict[str, Any]:
+        """Cancel these carriers and no others: hertz, or text like ``"433.95M"``."""
+        items = [tones] if isinstance(tones, str) else tones
+        hertz = (number(item) if isinstance(item, str) else item for item in items)
+        return self._ask(SetCancelTone(tuple(hertz)))
+
+    def set_cancel_above(self, level: float | str | None) -> dict[str, Any]:
+        """Cancel whatever is louder than this many dBFS; None stops that."""
+        return self._ask(SetCancelAbove(parse_level(level) if isinstance(level, str) else level))
+
     def close(self) -> None:
         with self._lock:  # libzmq's sockets must not be closed under a thread that uses them
             socket, self._socket = self._socket, None
@@ -98,7 +116,8 @@ class Control:
 
     def _ask(self, request: Request) -> dict[str, Any]:
         message = msgspec.json.encode(request, enc_hook=float)  # NumPy's scalars
-        if _holds_null(msgspec.json.decode(message)):  # which is how NaN and Inf are encoded
+        # NaN and Inf are encoded as null, as None is.
+        if request != SetCancelAbove(None) and _holds_null(msgspec.json.decode(message)):
             raise InputError("the command holds NaN, Inf or None; give finite numbers")
         if len(message) > MAX_MESSAGE_BYTES:
             raise InputError(f"the command is over {MAX_MESSAGE_BYTES >> 10} KiB; shorten it")

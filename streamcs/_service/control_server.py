@@ -30,6 +30,10 @@ class Steerable(Protocol):
 
     def set_cancel(self, cancel: Iterable[Cancel]) -> None: ...
 
+    def set_cancel_tone(self, tones: Iterable[float]) -> None: ...
+
+    def set_cancel_above(self, level: float | None) -> None: ...
+
 
 class _Versioned(msgspec.Struct):
     version: int = control.VERSION
@@ -127,6 +131,10 @@ class ControlServer:
                 self._target.set_gain(request.gain)
             case control.SetCancel():
                 self._target.set_cancel(request.cancel)
+            case control.SetCancelTone():
+                self._target.set_cancel_tone(request.cancel_tone)
+            case control.SetCancelAbove():
+                self._target.set_cancel_above(request.cancel_above)
 
 
 def _decode(parts: list[bytes]) -> control.Request:

@@ -27,8 +27,8 @@ def run(
     `options` have the names of the flags, take values or the flags' text, and win over the TOML
     file `config`. `sinks` get every window and, like a file, turn the default publisher off;
     they and the source are closed at the end. `on_start` is called once the sockets listen, with
-    an object whose ``status``, ``stop``, ``set_cancel``, ``retune`` and ``set_gain`` may be called
-    from any thread.
+    an object whose ``status``, ``stop``, ``set_cancel``, ``set_cancel_tone``,
+    ``set_cancel_above``, ``retune`` and ``set_gain`` may be called from any thread.
     """
     sections = CAPTURE if source is None else ANY_SOURCE if isinstance(source, Source) else REPLAY
     return Service(source, Config(sections, options, config), sinks).run(on_start)

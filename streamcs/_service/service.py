@@ -53,6 +53,7 @@ class Service:
         self._state: Literal["waiting", "running", "stopping"] = "waiting"
         self._stopped = threading.Event()
         self._cancel = settings.cancel
+        self._cancel_tone, self._cancel_above = settings.cancel_tone, settings.cancel_above
         self._began = self._ended = 0.0
         self._stats: Stats | None = None
         self._reporting = threading.Lock()
@@ -247,6 +248,8 @@ class Service:
             "effort": plan.effort if isinstance(self._receiver, Receiver) else None,
             "delay_seconds": delay,
             "cancel": [item if item == "auto" else list(map(float, item)) for item in self._cancel],
+            "cancel_tone": list(map(float, self._cancel_tone)),
+            "cancel_above": self._cancel_above,
             "can": self._abilities(),
             "publish": publisher and publisher.endpoint,
             "control": self._control,
@@ -302,10 +305,26 @@ class Service:
 
     def set_cancel(self, cancel: Iterable[Cancel]) -> None:
         """Cancel these ranges from now on, and no others."""
-        if not isinstance(self._receiver, Receiver):
-            raise InputError("this run sends measurements unsolved; cancel at the other end")
         cancel = tuple(cancel)
-        self._receiver.set_cancel(cancel)
+        self._canceller().set_cancel(cancel)
         self._cancel = cancel
         shown = [item if item == "auto" else f"{item[0]:.12g}:{item[1]:.12g}" for item in cancel]
         log.info("now cancelling %s", ", ".join(shown) or "nothing")
+
+    def set_cancel_tone(self, tones: Iterable[float]) -> None:
+        """Cancel these carriers from now on, and no others."""
+        tones = tuple(tones)
+        self._canceller().set_cancel_tone(tones)
+        self._cancel_tone = tones
+        log.info("tones to cancel: %s", ", ".join(f"{tone:.12g}" for tone in tones) or "none")
+
+    def set_cancel_above(self, level: float | None) -> None:
+        """Cancel whatever is louder than this many dBFS from now on; None stops that."""
+        self._canceller().set_cancel_above(level)
+        self._cancel_above = None if level is None else float(level)
+        log.info("level to cancel above: %s", "none" if level is None else f"{level:g} dBFS")
+
+    def _canceller(self) -> Receiver:
+        if not isinstance(self._receiver, Receiver):
+            raise InputError("this run sends measurements unsolved; cancel at the other end")
+        return self._receiver

@@ -11,7 +11,10 @@ _USAGE = {
     "retune": "retune 433.92M",
     "gain": "gain 40",
     "cancel": "cancel 433.95M:433.96M, cancel auto or cancel none",
+    "cancel-tone": "cancel-tone 433.95M or cancel-tone none",
+    "cancel-above": "cancel-above -25 or cancel-above none",
 }
+_TAKE_LISTS = "cancel", "cancel-tone"
 
 
 @click.command(
@@ -37,12 +40,14 @@ def command(endpoint: str, action: str, values: tuple[str, ...], timeout: float)
       streamcs ctl tcp://127.0.0.1:5758 retune 868.3M
       streamcs ctl tcp://127.0.0.1:5758 gain LNA=32,VGA=20
       streamcs ctl tcp://127.0.0.1:5758 cancel 433.95M:433.96M auto
+      streamcs ctl tcp://127.0.0.1:5758 cancel-tone 433.95M 433.97M
+      streamcs ctl tcp://127.0.0.1:5758 cancel-above -25
 
-    cancel replaces the whole list; 'cancel none' empties it.
+    Each kind of cancel replaces its own setting, and 'none' turns it off.
     """
     from streamcs._service.control import Control
 
-    if not (values if action == "cancel" else len(values) == (action != "status")):
+    if not (values if action in _TAKE_LISTS else len(values) == (action != "status")):
         raise InputError(f"write it like {_USAGE[action]}")
     with Control(endpoint, timeout=timeout) as control:
         if action == "retune":
@@ -51,6 +56,10 @@ def command(endpoint: str, action: str, values: tuple[str, ...], timeout: float)
             status = control.set_gain(values[0])
         elif action == "cancel":
             status = control.set_cancel(() if values == ("none",) else values)
+        elif action == "cancel-tone":
+            status = control.set_cancel_tone(() if values == ("none",) else values)
+        elif action == "cancel-above":
+            status = control.set_cancel_above(None if values == ("none",) else values[0])
         else:
             status = control.status()
     click.echo(json.dumps(status, indent=2))

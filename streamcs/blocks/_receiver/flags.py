@@ -1,7 +1,7 @@
 """Where a window is flagged for its quality.
 
 The flags that tell of the input are set where it is seen: ``gap`` and ``retuned`` in `continuity`,
-and ``invalid``, ``clipped`` and ``repaired`` in `solving`.
+``repaired`` in `cleaning`, and ``invalid`` and ``clipped`` in `solving`.
 
 Here `noise` is the variance in a measurement of what the fit left, and `error` and `missed` are
 energies: of all the window's error, and of the part that is signal which the fit left.

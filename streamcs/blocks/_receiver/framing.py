@@ -6,12 +6,14 @@ and last frames of a stretch move inside it where they can, and keep their outer
 """
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
+from streamcs._stream import Cancelled
 from streamcs.blocks._receiver.plan import Plan
 from streamcs.cs._arrays import Array
 from streamcs.cs._background import Background
@@ -31,6 +33,13 @@ class Placement(NamedTuple):
     only as far as its periods reach, and are clipped to that."""
 
 
+class Note(NamedTuple):
+    """What was done to a window's samples before they were framed."""
+
+    flags: tuple[str, ...]
+    cancelled: tuple[Cancelled, ...]
+
+
 class Frames(NamedTuple):
     """Frames one hop apart, in one epoch, that lie alike and keep the same part."""
 
@@ -45,6 +54,8 @@ class Frames(NamedTuple):
     epoch: int
     backgrounds: Sequence[Background] = ()
     """One for each frame, if the estimator uses them."""
+    notes: Mapping[int, Note] = MappingProxyType({})
+    """By the index of a window's first sample."""
 
     @property
     def kept(self) -> tuple[int, int]:

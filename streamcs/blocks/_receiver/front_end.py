@@ -51,6 +51,37 @@ class Measurer:
             return forward(rows), span
 
 
+class Splicer:
+    """Joins measurements across a gap. Those that the gap reached become NaN, for repair."""
+
+    def __init__(self, front_end: FrontEnd, start: int) -> None:
+        self._front_end, self._end = front_end, start
+        #: The periods that are not complete, and how many samples they stand for.
+        self._held: Array = np.zeros((0, front_end.measurements), np.complex64)
+        self._span = 0
+
+    def push(self, rows: Array, span: int) -> tuple[Array, int]:
+        """The periods that are now complete, and how many samples they stand for."""
+        if len(self._held):  # each saw zeros where the other saw samples
+            rows = np.concatenate([self._held + rows[:1], rows[1:]])
+        self._end, span = self._end + span, self._span + span
+        self._span = min(self._end % self._front_end.period, span)
+        whole = len(rows) - bool(self._span)
+        self._held = rows[whole:]
+        return rows[:whole], span - self._span
+
+    def gap(self, span: int) -> Array:
+        """The measurements of so many more samples that are all NaN."""
+        period, first = self._front_end.period, self._end % self._front_end.period
+        x = np.pad(np.full(span, np.nan, np.complex64), (first, -(first + span) % period))
+        return self._front_end.sensing.forward(x.reshape(-1, period))
+
+    def finish(self) -> tuple[Array, int]:
+        rest = self._held, self._span
+        self._held, self._span = self._held[:0], 0
+        return rest
+
+
 class Measured(Source):
     """A Nyquist-rate source as a compressive front end would deliver it, after the corrections
     that the settings ask for."""

@@ -9,10 +9,11 @@ import numpy as np
 from streamcs._errors import InputError
 from streamcs._options.settings import Settings
 from streamcs._stream import GAP, RETUNED, Chunk, StreamInfo, Window
+from streamcs.blocks._receiver.cleaning.stage import Cleaning
 from streamcs.blocks._receiver.continuity import Continuity
 from streamcs.blocks._receiver.correcting import Correction
 from streamcs.blocks._receiver.framing import Framer, Frames
-from streamcs.blocks._receiver.front_end import Measurer
+from streamcs.blocks._receiver.front_end import Measurer, Splicer
 from streamcs.blocks._receiver.learning import Learning
 from streamcs.blocks._receiver.plan import Plan
 from streamcs.blocks._receiver.tally import Tally
@@ -76,24 +77,34 @@ class _Stretch:
         settings: Settings,
         flags: tuple[str, ...],
         correction: Correction,
+        cleaning: Cleaning,
     ) -> None:
-        self.plan, self._correction = plan, correction
+        self.plan, self._correction, self._cleaning = plan, correction, cleaning
         correction.begin(chunk.info, chunk.index)
         self.info = msgspec.structs.replace(chunk.info, front_end=self.plan.front_end)
         self._simulated = self.plan.front_end if chunk.info.front_end is None else None
+        self._spliced = chunk.info.front_end if settings.repair else None
         self.flags = flags
         self._dtype = np.complex128 if settings.precision == "double" else np.complex64
         self.skip_to(chunk.index)
 
     def skip_to(self, index: int) -> None:
         self._framer = Framer(self.plan, index)
+        self._cleaning.begin(self.plan, self.info, index)
         self._measurer = None if self._simulated is None else Measurer(self._simulated, index)
+        self._splicer = None if self._spliced is None else Splicer(self._spliced, index)
+
+    def gap(self, span: int) -> Array:
+        """Data that stand for so many missing samples."""
+        splicer = self._splicer
+        return np.full(span, np.nan, np.complex64) if splicer is None else splicer.gap(span)
 
     def push(self, data: Array, span: int) -> Iterator[Frames]:
         with np.errstate(over="ignore"):  # a double too large for a single becomes Inf: rejected
             data = np.asarray(data, self._dtype)
         if data.ndim == 2:
-            yield from self._framer.push(data, span)
+            taken = (data, span) if self._splicer is None else self._splicer.push(data, span)
+            yield from self._clean(*taken)
             return
         for start in range(0, span, _SLICE):
             yield from self._frame(self._correction.push(data[start : start + _SLICE]))
@@ -101,12 +112,18 @@ class _Stretch:
     def _frame(self, piece: Array) -> Iterator[Frames]:
         if len(piece):
             taken = (piece, len(piece)) if self._measurer is None else self._measurer.push(piece)
-            yield from self._framer.push(*taken)
+            yield from self._clean(*taken)
+
+    def _clean(self, data: Array, span: int) -> Iterator[Frames]:
+        for cleaned in self._cleaning.push(data, span):
+            yield from self._framer.push(*cleaned)
 
     def finish(self) -> Iterator[Frames]:
         yield from self._frame(self._correction.flush())
-        if self._measurer is not None:
-            yield from self._framer.push(*self._measurer.finish())
+        if (source := self._measurer or self._splicer) is not None:
+            yield from self._clean(*source.finish())
+        for cleaned in self._cleaning.finish():
+            yield from self._framer.push(*cleaned)
         yield from self._framer.finish()
 
 
@@ -117,6 +134,7 @@ class Intake:
         self._tally, self._tuning, self._settings = tally, tuning, settings
         self._continuity = Continuity()
         self._correction = Correction(settings())
+        self._cleaning = Cleaning(settings)
         self._stretch: _Stretch | None = None
         self._learning = Learning()
         self._shed = 0  # dropped samples told of by empty chunks
@@ -138,14 +156,15 @@ class Intake:
             self._tally.gap(missing=max(0, jump - chunk.dropped))
 
         if self._bridges(chunk, jump, flags):
+            assert self._stretch is not None
             self._tally.bridge(chunk.index - jump, chunk.index)
-            yield from self._push(np.full(jump, np.nan, np.complex64), jump)
+            yield from self._push(self._stretch.gap(jump), jump)
         elif flags or self._stretch is None:
             yield from self.finish()
             self._learning.begin(flags)
             settings = self._settings()
             plan = self._tuning.follow(chunk.info, settings)
-            self._stretch = _Stretch(chunk, plan, settings, flags, self._correction)
+            self._stretch = _Stretch(chunk, plan, settings, flags, self._correction, self._cleaning)
         if chunk.solved is not None and _asks_nothing(self._settings()):
             yield from self._pass_on(chunk.solved)
         else:
@@ -171,7 +190,7 @@ class Intake:
         stretch = self._stretch
         assert stretch is not None
         if isinstance(work, Frames):
-            work = self._learning.add_to(work, stretch.plan)
+            work = self._learning.add_to(self._cleaning.add_to(work), stretch.plan)
         job = Job(work, stretch.plan, stretch.info, self._settings(), stretch.flags)
         stretch.flags = ()
         return job

@@ -51,6 +51,13 @@ _SHORTEST_DEFAULT = 512
 """A shorter window has under 32 bands, too few to read the noise from."""
 _SAME_RATIO = 0.01
 """A ratio as it is printed, to three figures, is within this of the true one."""
+_LASTING_SECONDS = 0.5
+"""How long a signal must have lasted for ``--cancel auto``: longer than a sensor's unbroken
+transmission."""
+_MOST_LASTING = 2**22
+"""At high rates that is shortened to so many samples, which bounds what is held back."""
+_FEWEST_LASTING = 8
+"""At low rates it is lengthened to so many windows, so that one is not most of the evidence."""
 
 
 class Plan(msgspec.Struct, frozen=True, kw_only=True):
@@ -80,6 +87,12 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
         dear = self.front_end is not None and self.window >= _PAPER_WINDOW
         samples = 2 * _EPOCH_SAMPLES if dear else _EPOCH_SAMPLES
         return self.hop * max(_FEWEST_IN_EPOCH, samples // self.hop)
+
+
+def lasting_samples(plan: Plan, info: StreamInfo) -> int:
+    """How long a signal must have lasted for ``--cancel auto``, in whole windows."""
+    samples = min(_LASTING_SECONDS * info.sample_rate, _MOST_LASTING)
+    return plan.hop * max(_FEWEST_LASTING, math.ceil(samples / plan.hop))
 
 
 def choose(info: StreamInfo, settings: Settings) -> Plan:
@@ -282,6 +295,11 @@ def _check(plan: Plan, settings: Settings) -> None:
             f"--active {settings.active} is over the limit of {most} for this window and these "
             "bands; use auto, or a shorter window"
         )
+    check_options(plan, settings)
+
+
+def check_options(plan: Plan, settings: Settings) -> None:
+    """Refuse those that its front end rules out."""
     if plan.front_end is None:
         return
     if settings.keep == "all":
@@ -294,5 +312,10 @@ def _check(plan: Plan, settings: Settings) -> None:
             "--keep-range needs Nyquist-rate samples, since measurements give only the active "
             "bands; drop it, or the front end"
         )
-    if settings.repair:
-        raise InputError("--repair needs Nyquist-rate samples; drop it, or the front end")
+    if settings.cancel_above is not None:
+        raise InputError("--cancel-above needs Nyquist-rate samples; drop it, or the front end")
+    if settings.repair and plan.front_end.dense:
+        raise InputError(
+            f"--repair cannot find a bad sample that {plan.front_end.kind} spreads over all "
+            "measurements; drop it, or use the demodulator"
+        )

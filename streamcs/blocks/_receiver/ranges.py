@@ -15,6 +15,7 @@ def _span(info: StreamInfo) -> tuple[float, float]:
 
 def check_settings(settings: Settings, info: StreamInfo) -> None:
     check_ranges(settings.cancel, info)
+    check_tones(settings.cancel_tone, info)
     check_ranges(settings.keep_range, info, "--keep-range")
 
 
@@ -23,11 +24,20 @@ def check_ranges(ranges: tuple[Cancel, ...], info: StreamInfo, flag: str = "--ca
     low, high = _span(info)
     for item in ranges:
         if item != "auto" and (item[1] <= low or item[0] >= high):
-            remedy = "give absolute hertz" if info.center_frequency else "give the centre with -f"
-            raise InputError(
-                f"{flag} {item[0]:.12g}:{item[1]:.12g} is outside the span, "
-                f"{low:.12g} to {high:.12g} Hz; {remedy}"
-            )
+            raise _outside(f"{flag} {item[0]:.12g}:{item[1]:.12g}", info)
+
+
+def check_tones(tones: tuple[float, ...], info: StreamInfo) -> None:
+    low, high = _span(info)
+    for tone in tones:
+        if not low <= tone <= high:
+            raise _outside(f"--cancel-tone {tone:.12g}", info)
+
+
+def _outside(given: str, info: StreamInfo) -> InputError:
+    low, high = _span(info)
+    remedy = "give absolute hertz" if info.center_frequency else "give the centre with -f"
+    return InputError(f"{given} is outside the span, {low:.12g} to {high:.12g} Hz; {remedy}")
 
 
 def bands_in(

@@ -18,10 +18,12 @@ from streamcs._errors import StreamcsError
 from streamcs._heap import keep_freed_memory
 from streamcs._options.settings import Cancel, Settings
 from streamcs._stream import Closing, Counters, Source, Window
+from streamcs.blocks._receiver.cleaning import stage as cleaning
 from streamcs.blocks._receiver.intake import Intake, Job
 from streamcs.blocks._receiver.lanes import Lanes, RecordingLanes
 from streamcs.blocks._receiver.live_lanes import LiveLanes
-from streamcs.blocks._receiver.ranges import check_ranges, check_settings
+from streamcs.blocks._receiver.plan import check_options
+from streamcs.blocks._receiver.ranges import check_ranges, check_settings, check_tones
 from streamcs.blocks._receiver.tally import Tally
 from streamcs.blocks._receiver.tuning import Tuning
 from streamcs.cs._kernels.threads import cores, one_blas_thread
@@ -78,7 +80,7 @@ class Receiver(Closing):
             else RecordingLanes(threads, self._solve, paced=source.live)
         )
         self._deadline, self._unwanted = math.inf, 0
-        self._closed = False
+        self._closed, self._changing = False, threading.Lock()
         self._reader = threading.Thread(target=self._read, name="streamcs-reader", daemon=True)
         self._windows = self._collect()
         self.setup_seconds = time.perf_counter() - began
@@ -95,10 +97,26 @@ class Receiver(Closing):
 
     def set_cancel(self, cancel: tuple[Cancel, ...]) -> None:
         """Cancel these from now on, in place of ``Settings.cancel``. Any thread may call it."""
-        settings = Settings(**{**msgspec.structs.asdict(self._settings), "cancel": tuple(cancel)})
-        new = tuple(item for item in settings.cancel if item not in self._settings.cancel)
-        check_ranges(new, self._tuning.latest)  # a retune may strand old ones
-        self._settings = settings
+        self._change(cancel=tuple(cancel))
+
+    def set_cancel_tone(self, tones: tuple[float, ...]) -> None:
+        """The same for ``Settings.cancel_tone``."""
+        self._change(cancel_tone=tuple(tones))
+
+    def set_cancel_above(self, level: float | None) -> None:
+        """The same for ``Settings.cancel_above``."""
+        self._change(cancel_above=level)
+
+    def _change(self, **changes: object) -> None:
+        with self._changing:
+            old, info = self._settings, self._tuning.latest
+            new = Settings(**{**msgspec.structs.asdict(old), **changes})
+            # A retune may have stranded the old ones.
+            check_ranges(tuple(item for item in new.cancel if item not in old.cancel), info)
+            check_tones(tuple(set(new.cancel_tone) - set(old.cancel_tone)), info)
+            check_options(self._tuning.plan, new)
+            cleaning.warm_up(new)
+            self._settings = new
 
     def stop(self) -> None:
         """End the iteration once what was taken in has come out. Safe in a signal handler.

@@ -1,7 +1,7 @@
 """The reconstruction stage: jobs in, windows out.
 
 `solve` runs on the solver threads. `deliver` runs on the caller's, in stream order, for what
-needs the whole past: watching for interferers, and advice that is given once.
+needs the whole past: watching for interferers, fading them, and advice that is given once.
 """
 
 import logging
@@ -12,6 +12,9 @@ from streamcs._options.settings import Settings
 from streamcs._stream import OVERFULL, RETUNED, StreamInfo, Window
 from streamcs.blocks._receiver import correcting, learning, threshold
 from streamcs.blocks._receiver.cancelling import stage as cancelling
+from streamcs.blocks._receiver.cancelling.announcing import Announcer
+from streamcs.blocks._receiver.cancelling.fading import Fading
+from streamcs.blocks._receiver.cleaning import stage as cleaning
 from streamcs.blocks._receiver.framing import Frames
 from streamcs.blocks._receiver.intake import Job
 from streamcs.blocks._receiver.plan import Plan
@@ -31,16 +34,16 @@ at a burst's edges do not."""
 def context(plan: Plan, info: StreamInfo, settings: Settings) -> tuple[int, int]:
     """How far back the input can be from an output sample and still affect it: through solving,
     and beyond that through what is learned on the way in."""
-    watched = cancelling.remembered_samples(plan, info, settings)
+    assert cleaning.has_finite_memory(settings)
     learned = learning.remembered_samples(plan) + correcting.remembered_samples(info, settings)
-    # What is watched was itself tracked from the start of its epoch.
-    return plan.epoch + 2 * plan.window + (watched + plan.epoch if watched else 0), learned
+    return plan.epoch + 2 * plan.window + cleaning.reach(plan, info, settings), learned
 
 
 class Reconstruction:
     def __init__(self, lanes: int) -> None:
         self._solvers: list[Solver | None] = [None] * lanes
         self._watch: cancelling.Watch[_Pending] | None = None
+        self._fading, self._announcer = Fading(), Announcer()
         self._overfull: int | None = 0
         #: Once set, `solve` returns at once with what it has.
         self.abandoned = threading.Event()
@@ -76,7 +79,7 @@ class Reconstruction:
             yield from self.finish()
         for item in result:
             if isinstance(item, Window):
-                yield self._noted(item)
+                yield self._noted(self._fading.push(item) if isinstance(job.work, Frames) else item)
             else:
                 yield from self._watched(job, *item)
 
@@ -94,7 +97,9 @@ class Reconstruction:
 
     def _reported(self, items: Iterable[tuple[_Pending, cancelling.Parted]]) -> Iterator[Window]:
         for (reporter, solved), parted in items:
-            yield from map(self._noted, reporter.windows(solved, parted))
+            for window in reporter.windows(solved, parted):
+                self._announcer.push(window)
+                yield self._noted(self._fading.push(window))
 
     def _noted(self, window: Window) -> Window:
         if self._overfull is not None:

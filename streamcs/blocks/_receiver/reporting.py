@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from operator import attrgetter
 
 import numpy as np
 
-from streamcs._stream import INVALID, Window
+from streamcs._stream import INVALID, Cancelled, Window
 from streamcs.blocks._receiver import flags, threshold
 from streamcs.blocks._receiver.cancelling.stage import Parted
-from streamcs.blocks._receiver.framing import Frames
+from streamcs.blocks._receiver.framing import Frames, Note
 from streamcs.blocks._receiver.intake import Job
 from streamcs.blocks._receiver.on_demand import BandRows, Reported, band_edges
 from streamcs.blocks._receiver.solving import Solved
@@ -56,6 +57,9 @@ class Reporter:
             each
         ):
             given = job.flags + solved.flags[b] if solved.first + b == 0 else solved.flags[b]
+            cancelled = ranges[b]
+            if frames.notes and (note := frames.notes.get(index + b * plan.hop)):
+                given, cancelled = _noted(given, cancelled, note)
             active, valid = starts[b] < starts[b + 1], INVALID not in given
             overfull = flags.is_overfull(job, snr, full=full, missed=missed, noise=variance)
             if active and share < _OFF_CENTRE * frames.length / plan.window:
@@ -69,7 +73,7 @@ class Reporter:
             window.flags = given + flags.of_quality(
                 job, snr, error, variance, overfull=overfull, limited=limited
             )
-            window.cancelled = ranges[b] if valid else ()
+            window.cancelled = cancelled if valid else ()
             window.snr_db = snr
             window.noise_db = noise - self._folding_db if valid else None
             window.estimator = found.estimator
@@ -87,6 +91,15 @@ class Reporter:
         if self._synthesize:
             return _synthesis.samples(self._dictionary, found, *frames.kept)
         return found.samples or [None] * count
+
+
+def _noted(
+    flags: tuple[str, ...], cancelled: tuple[Cancelled, ...], note: Note
+) -> tuple[tuple[str, ...], tuple[Cancelled, ...]]:
+    if INVALID in flags:
+        return flags, cancelled
+    ordered = sorted(cancelled + note.cancelled, key=attrgetter("low"))
+    return tuple(dict.fromkeys(flags + note.flags)), tuple(ordered)
 
 
 @lru_cache(maxsize=8)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcs._stream import CLIPPED, INVALID, REPAIRED
+from streamcs._stream import CLIPPED, INVALID
 from streamcs.blocks._receiver import operators
 from streamcs.blocks._receiver.framing import Frames
 from streamcs.blocks._receiver.intake import Job
@@ -15,16 +15,10 @@ from streamcs.cs import _select
 from streamcs.cs._arrays import Array, Precision, real
 from streamcs.cs._estimates import Estimates, join, nothing, windows_with
 from streamcs.cs._estimator import Task
-from streamcs.cs._interference.repair import MOST_MISSING, Repairer
+from streamcs.cs._interference.filling import Filler
+from streamcs.cs._interference.span import LARGEST, unusable
 from streamcs.cs._kernels.extremes import largest_parts
 from streamcs.cs._measured.measured_dictionary import MeasuredDictionary
-
-_LARGEST = {4: 1e25, 8: 1e130}
-"""By bytes in a number: a larger sample counts as infinite. Under it, a window's sums stay within
-the samples' own range, and their squares within a double's."""
-_MOST_REPAIRED = 0.25
-"""The share of a window's kept samples that may be NaN and still be rebuilt. With that and the
-default overlap missing, the rest are still more than the 40% that `Repairer` needs."""
 
 _TaskFor = Callable[[MeasuredDictionary], Task]
 
@@ -66,13 +60,13 @@ class Solver:
         self._epoch, self._info = job.epoch, job.info
         active = None if job.settings.active == "auto" else job.settings.active
         self._estimator = _select.estimator(job.plan.estimator, active)
-        self._repairer: Repairer | None = None
+        self._filler: Filler | None = None
 
     def continues_with(self, job: Job) -> bool:
         return job.epoch == self._epoch and job.info is self._info
 
     def solve(self, job: Job, frames: Frames, interferer_bands: frozenset[int]) -> Iterator[Solved]:
-        """At Nyquist rate the frames are repaired in place, and those rejected become zeros."""
+        """At Nyquist rate the frames are completed in place, and those rejected become zeros."""
         effort = _select.effort("low" if job.degraded else job.plan.effort, frames.data.dtype)
         wanted = bands_in(job.settings.keep_range, job.info, job.plan.window, job.plan.bands)
         task = partial(
@@ -89,15 +83,15 @@ class Solver:
         precision, kept = frames.data.dtype, frames.kept
         measured, rows, spans = operators.compressive(job.plan, frames.placement, precision)
         y = _columns(frames.data, rows)
-        plain_frames = largest_parts(y, 0, 0)[0] < _LARGEST[real(precision).itemsize]
+        plain_frames = largest_parts(y, 0, 0)[0] < LARGEST[real(precision).itemsize]
         for first, stop, plain in _runs(plain_frames):
             part, seen = y[first:stop], measured
             if not plain:
-                bad = _unusable(part[0])
+                bad = unusable(part[0])
                 if ((spans[1, bad] >= kept[0]) & (spans[0, bad] < kept[1])).any():
                     yield _rejected(first, precision)
                     continue
-                usable = ~_unusable(frames.data[first])
+                usable = ~unusable(frames.data[first])
                 seen = operators.build(job.plan, frames.placement, precision, usable).measured
                 part = part.compress(~bad, 1)
             if seen is None:
@@ -110,37 +104,28 @@ class Solver:
     def _samples(self, job: Job, frames: Frames, task_for: _TaskFor) -> Iterator[Solved]:
         x, kept, precision = frames.data, frames.kept, frames.data.dtype
         measured = operators.nyquist(job.plan.window, job.plan.bands, precision)
-        self._repairer = self._repairer or Repairer(measured)
+        self._filler = self._filler or Filler(measured)
         highest, highest_kept = largest_parts(x, *kept)
-        plain_frames = (highest < _LARGEST[real(precision).itemsize]) & (not job.settings.repair)
+        plain_frames = highest < LARGEST[real(precision).itemsize]
         plain_frames &= frames.placement.last >= job.plan.window
-        full_scale, task = job.info.full_scale, task_for(measured)
-        limit = full_scale or np.inf
-        clipped = (highest_kept >= limit).tolist()
+        task = task_for(measured)
+        clipped = (highest_kept >= (job.info.full_scale or np.inf)).tolist()
 
         for first, stop, plain in _runs(plain_frames):
-            flags: tuple[str, ...] = ()
             if not plain:
-                bad = _unusable(x[first])
-                lost = bad[kept[0] : kept[1]].mean()
-                bad[frames.placement.last :] = True
-                repairable = job.settings.repair and bad.mean() <= MOST_MISSING
-                if lost > (_MOST_REPAIRED if repairable else 0):
+                bad = unusable(x[first])
+                if bad[kept[0] : kept[1]].any():
                     x[first] = 0
                     yield _rejected(first, precision)
                     continue
-                if lost:  # what is not a number is not clipped either
-                    usable = np.where(bad, 0, x[first])[None]
-                    clipped[first] = largest_parts(usable, *kept)[1][0] >= limit
-                if job.settings.repair:
-                    x[first], changed = self._repairer.repair(x[first], bad, full_scale)
-                    flags = (REPAIRED,) if changed[kept[0] : kept[1]].any() else ()
-                else:
-                    x[first] = self._repairer.fill(x[first], bad)
+                bad[frames.placement.last :] = True
+                x[first] = self._filler.fill(x[first], bad)
             known = frames.backgrounds[first:stop]
             for found in self._estimator.run(x[first:stop], task._replace(backgrounds=known)):
                 count = len(found.windows)
-                each = [(CLIPPED, *flags) if on else flags for on in clipped[first : first + count]]
+                each: list[tuple[str, ...]] = [
+                    (CLIPPED,) if on else () for on in clipped[first : first + count]
+                ]
                 yield Solved(first, found, each)
                 first += count
 
@@ -170,9 +155,3 @@ def _rejected(first: int, precision: Precision) -> Solved:
 
 def _silence(count: int, precision: Precision) -> Estimates:
     return nothing(windows_with(np.zeros(count)), precision, None)
-
-
-def _unusable(row: Array) -> Array:
-    limit = _LARGEST[real(row.dtype).itemsize]
-    unusable: Array = ~((np.abs(row.real) < limit) & (np.abs(row.imag) < limit))
-    return unusable

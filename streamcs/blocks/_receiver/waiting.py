@@ -97,5 +97,7 @@ def joined(batch: list[Job]) -> Iterator[Job]:
             parts = [part.work for part in batch[start:stop] if not isinstance(part.work, Window)]
             data = np.concatenate([part.data for part in parts])
             backgrounds = [one for part in parts for one in part.backgrounds]
-            job = job._replace(work=job.work._replace(data=data, backgrounds=backgrounds))
+            notes = {index: note for part in parts for index, note in part.notes.items()}
+            frames = job.work._replace(data=data, backgrounds=backgrounds, notes=notes)
+            job = job._replace(work=frames)
         yield job

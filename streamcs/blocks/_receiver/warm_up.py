@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from streamcs._options.settings import Settings
 from streamcs._stream import StreamInfo, Window
+from streamcs.blocks._receiver.cleaning import stage as cleaning
 from streamcs.blocks._receiver.correcting import Correction
 from streamcs.blocks._receiver.framing import Framer
 from streamcs.blocks._receiver.front_end import Measurer
@@ -21,7 +22,8 @@ from streamcs.cs._estimates import Estimates, windows_with
 
 
 def warm_up(plan: Plan, settings: Settings) -> None:
-    _warm_up(plan, Settings(precision=settings.precision, repair=settings.repair))
+    _warm_up(plan, Settings(precision=settings.precision))
+    cleaning.warm_up(settings)
     Correction(settings).warm_up()
 
 
@@ -32,10 +34,10 @@ def _warm_up(plan: Plan, settings: Settings) -> None:
     noise = np.random.default_rng(0).normal(size=2 * len(times)).view(complex)
     tone = np.exp(2j * np.pi * times * (0.3 / plan.bands))
     far = np.exp(0.5j * np.pi * times)
-    struck = tone + 0.02 * noise + 50 * settings.repair * (times == plan.window // 2)
+    noisy = tone + 0.02 * noise
     # A fixed count takes the exact fit: in double precision for loud neighbours, else in single.
     fixed = replace(settings, active=min(2, plan.bands))
-    for x in (tone + tone.conj() + 1e-4 * noise, struck + far, 0 * tone):
+    for x in (tone + tone.conj() + 1e-4 * noise, noisy + far, 0 * tone):
         _solve(x, plan, fixed)
         _solve(x[: plan.window * 7 // 8], plan, fixed)  # as between two gaps
     if plan.estimator == "auto":
@@ -46,7 +48,7 @@ def _warm_up(plan: Plan, settings: Settings) -> None:
     keyed = times * 12 // plan.window % 2
     _solve(keyed * (tone + far) + 0.3 * noise / plan.ratio**0.5, plan, settings)
     _solve(keyed * tone + 0.3 * noise, plan, cancelling)
-    _solve(struck, plan, cancelling)
+    _solve(noisy, plan, cancelling)
 
     precision = _precision(settings)
     warm_up_lines(plan, precision)

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamcs.cs._arrays import Array, Precision, real
 from streamcs.cs._correction import imbalance, offset
-from streamcs.cs._interference.repair import clipped
+from streamcs.cs._interference.damage import clipped
 from streamcs.cs._kernels.correcting import remove
 
 _OFFSET_BLOCKS = 64

@@ -1,5 +1,13 @@
 """Finding and removing what is not wanted.
 
-`persistence` finds the interferers for ``--cancel auto``, and `removal` parts their bands from the
-rest of an estimate. `repair` rebuilds clipped, struck and missing samples.
+As whole bands: `persistence` finds the interferers for ``--cancel auto``, and `removal` parts their
+bands from the rest of an estimate.
+
+From a `span` of the input, giving the `parts` that were taken:
+- A `follower` keeps track of carriers along their `ridges`. `carriers` fits them between their
+  `breaks`, and `wander` tells their own changes from other signals.
+- `loudness` removes what is over a level, as `pulses` or by `blanking`.
+- `repair` finds `damage`, and rebuilds those samples by `inpainting`.
+
+`filling` completes a frame that is cut short, and `runs` finds runs of marks.
 """

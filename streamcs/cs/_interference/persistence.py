@@ -16,7 +16,7 @@ from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import Dictionary
 from streamcs.cs._estimates import Estimates
 
-_INTERFERING = 100.0
+INTERFERING = 100.0
 """Over the noise that a band sees, folded or not: the 20 dB that the manual promises."""
 _TOP = 300.0
 """A hill's top is the bands within this ratio of its peak, which is 25 dB: the lines of a
@@ -26,7 +26,7 @@ _TOP_GAP = 3
 _SLOPE_RISE = 2
 """A slope goes on until a band has this many times the power of the last: three times a band's
 chance variation of 1 dB."""
-_PRESENT, _OFF = 0.9, 0.12
+PRESENT, _OFF = 0.9, 0.12
 """An interferer is there in this share of windows, and 15 dB down for less than that of the time.
 Noise-like fading is that far down 3% of the time."""
 _DOWN = 30
@@ -76,7 +76,7 @@ class Detector(Generic[T]):
             return
         self._held.append((item, hills))
         absences = len(self._history) - int(self._seen.max())
-        if len(self._history) == self._memory or absences > (1 - _PRESENT) * self._memory:
+        if len(self._history) == self._memory or absences > (1 - PRESENT) * self._memory:
             yield from self._release(self._memory)
 
     def finish(self) -> Iterator[tuple[T, Array]]:
@@ -98,7 +98,7 @@ class Detector(Generic[T]):
         cancel = np.zeros(self._dictionary.bands, bool)
         for hill in hills:
             seen = self._seen[hill.top]
-            steady = (seen >= _PRESENT * windows) & (self._off[hill.top] < 1000 * _OFF * seen)
+            steady = (seen >= PRESENT * windows) & (self._off[hill.top] < 1000 * _OFF * seen)
             # A burst on top of a weaker interferer is spared, and the interferer with it.
             usual = hill.power_db * seen < self._power[hill.top] + _LOUDER_DB * seen
             cancel[hill.whole] |= bool((steady & usual).any())
@@ -111,7 +111,7 @@ def _hills(found: Estimates, dictionary: Dictionary, kept: tuple[int, int]) -> I
     power = np.zeros(bands)
     power[found.support] = found.energies()
     strong = np.zeros(bands, bool)
-    strong[found.support] = found.snrs(dictionary.window // bands) > _INTERFERING
+    strong[found.support] = found.snrs(dictionary.window // bands) > INTERFERING
     for _ in range(_MOST_HILLS):
         peak = int(np.argmax(power * strong))
         if not (strong[peak] and power[peak]):

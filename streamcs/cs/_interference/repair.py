@@ -1,117 +1,103 @@
-"""Rebuilds clipped, struck and missing samples: they are left out, like measurements not taken."""
+"""``--repair``: clipped, struck and missing values are left out, like measurements not taken, and
+rebuilt from the rest."""
+
+from functools import lru_cache
 
 import numpy as np
 
-from streamcs.cs._arrays import Array, real
-from streamcs.cs._bbcosamp.exact_fit import Fit
-from streamcs.cs._bbcosamp.search import Guess, Search, most_bands
-from streamcs.cs._measured.nyquist import Nyquist
+from streamcs.cs._arrays import Array
+from streamcs.cs._interference import damage, inpainting
+from streamcs.cs._interference.span import Span
+from streamcs.cs._sensing.front_end import FrontEnd
 
-MOST_MISSING, _MOST_BANDS = 0.6, 24
-"""24 bands have some 900 columns at most, and what is left of a default window then still has
-nearly twice as many samples."""
-_STANDS_OUT = 40.0
-"""Noise passes this multiple of its median power once in 10^12 samples."""
-_AROUND = 16
-"""Samples on each side whose median is the level, and so the longest impulse."""
-_RISE_DEVIATIONS, _LEAST_RISE = 2, 1e-4
-"""Samples were clipped only if some are rebuilt higher by twice the fit's RMS error, and by more
-than single precision's error in the fit, 80 dB under the peak."""
-_FEWEST_AT_PEAK = 3
-"""A tone or a real signal may meet its peak twice by symmetry."""
-_LEAST_RAILED = 0.005
-"""Integers meet a peak several times by chance, so for them it takes this share of the values."""
-_ROUNDING = 4e-7
-"""Of a magnitude in single precision: a few units in its last place."""
+_MOST_MISSING = 0.25
+"""Of a frame. With more, the missing values stay missing."""
+_MOST_CLIPPED = 0.3
+"""Of a frame's I and Q values. Real bursts that clip more gain little, for the most work."""
+_BLUR, _FEW_CHIPS = 3, 4
+"""With fewer chips than this in a measurement, a steady signal cancels in half of them, which would
+make the others look like impulses. It seldom does in three in a row."""
+_RISE_DEVIATIONS, _LEAST_RISE = 2, 0.01
+"""Samples were clipped only if some are rebuilt higher by twice the noise, and by this share of the
+peak, which is more than the error in rebuilding a signal that has no noise."""
 
 
-class Repairer:
-    """Each window's search starts from the bands of the last one repaired."""
+def repair_samples(
+    span: Span, block: slice, size: int, full_scale: float | None
+) -> tuple[Array, Array] | None:
+    """The block's values in frames of `size`, and which of them changed; None if none is bad."""
+    lost = damage.impulses(span.values, damage.LONGEST_IMPULSE)
+    if span.missing is not None:
+        lost |= span.missing
+    x = np.where(lost, 0, span.values) if lost.any() else span.values
+    railed, capped = damage.clipped(x, full_scale and full_scale / span.scale)
+    if not (lost[block].any() or railed[block].any() or capped[block].any()):
+        return None
 
-    def __init__(self, measured: Nyquist) -> None:
-        self._measured = measured
-        self._last: Fit | None = None
+    def framed(values: Array, outside: bool = False) -> Array:
+        return inpainting.frames(values, block, size, outside)
 
-    def fill(self, x: Array, missing: Array) -> Array:
-        """x with the missing samples rebuilt from the others, or zero if too few are left."""
-        rebuilt = self._rebuild(x, missing)
-        return np.where(missing, 0 if rebuilt is None else rebuilt, x)
-
-    def repair(self, x: Array, missing: Array, full_scale: float | None) -> tuple[Array, Array]:
-        """The repaired window, and which samples changed. A sound window comes back as it is."""
-        x = np.where(missing, 0, x)
-        struck = _impulses(x) & ~missing
-        lost = missing | struck
-        pairs = x.view(real(x.dtype)).reshape(-1, 2)
-        railed, capped = clipped(np.where(lost, 0, x), full_scale)
-        unknown = lost | railed.any(axis=1) | capped
-        if unknown.mean() > MOST_MISSING:
-            railed, capped, unknown = railed & False, capped & False, lost
-        rebuilt = self._rebuild(x, unknown) if unknown.any() else None
-        if rebuilt is None:
-            return x, missing
-
-        # A clipped value is known to be at least what was recorded, and the other of I and Q is
-        # sound. A periodic signal also repeats its peak, but is then rebuilt no higher.
-        guesses = rebuilt.view(pairs.dtype).reshape(-1, 2)
-        beyond = np.where(railed, np.sign(pairs) * (guesses - pairs), 0)
-        outside = np.where(capped, np.abs(rebuilt) - np.abs(x), 0)
-        noise = np.sqrt(np.mean(np.abs(x - rebuilt)[~unknown] ** 2))
-        out = np.where(lost, rebuilt, x)
-        if (
-            max(beyond.max(), outside.max())
-            > _RISE_DEVIATIONS * noise + _LEAST_RISE * np.abs(pairs).max()
-        ):
-            out = np.where(outside > 0, rebuilt, out)
-            np.copyto(out.view(pairs.dtype).reshape(-1, 2), guesses, where=beyond > 0)
-        return out, missing | (out != x)
-
-    def _rebuild(self, x: Array, missing: Array) -> Array | None:
-        if missing.mean() > MOST_MISSING:
-            return None
-        measured, last = self._measured.without(missing), self._last
-        guess = None
-        if last is not None:
-            scores = np.zeros(measured.dictionary.bands)
-            guess = Guess(last.support, last.snr * last.noise_variance, scores, last.noise_variance)
-        most = min(_MOST_BANDS, most_bands(measured))
-        fit = Search(measured, x[~missing], None, frozenset(), most).run(guess).estimate
-        if not isinstance(fit, Fit):
-            self._last = None
-            return np.zeros_like(x)
-        self._last = fit
-        values = measured.coefficients(fit.z, fit.space.k)
-        return measured.dictionary.synthesize(fit.support, values)
+    rows, lost_rows, absent = framed(x).copy(), framed(lost), framed(np.zeros_like(lost), True)
+    limited = np.stack([framed(railed[:, part] | capped) for part in (0, 1)], axis=2)
+    limited[_counts(limited) > 2 * _MOST_CLIPPED * size] = False
+    mendable = _counts(lost_rows) <= _MOST_MISSING * size
+    ramp = size // inpainting.RAMP_SHARE
+    bad = (_counts(lost_rows[:, ramp:-ramp]) + _counts(limited[:, ramp:-ramp]) > 0) & mendable
+    if not bad.any():
+        return None
+    given, lost_here, limited = rows[bad], lost_rows[bad], limited[bad]
+    unknown = limited.reshape(len(given), -1) | (lost_here | absent[bad]).repeat(2, axis=1)
+    rebuilt, noises = inpainting.rebuild(given, unknown)
+    mended = np.where(lost_here, rebuilt, given)
+    if limited.any():
+        raised = _raised(given, rebuilt, noises, limited, by_magnitude=bool(capped.any()))
+        np.copyto(_pairs(mended), _pairs(rebuilt), where=raised)
+    changed = np.zeros(rows.shape, bool)
+    rows[bad], changed[bad] = mended, lost_here | (mended != given)
+    return inpainting.middles(rows, block), inpainting.middles(changed, block)
 
 
-def clipped(x: Array, full_scale: float | None) -> tuple[Array, Array]:
-    """Which of I and Q are at a rail, (N, 2), and which samples are at a limit of magnitude.
-
-    Where the converter's limit is unknown, a peak that is met exactly, thrice, is taken for it.
-    """
-    sizes = np.abs(x.view(real(x.dtype))).reshape(-1, 2)
-    none = np.zeros(len(x), bool)
-    if full_scale is not None and sizes.max() >= full_scale:
-        return sizes >= full_scale, none
-    railed = (sizes == sizes.max()) & (sizes > 0)
-    often = np.count_nonzero(railed) >= _FEWEST_AT_PEAK
-    if often and (full_scale is None or railed.mean() > _LEAST_RAILED):
-        return railed, none
-    magnitudes = np.abs(x)
-    capped = magnitudes > magnitudes.max() * (1 - _ROUNDING)
-    often = capped.sum() >= _FEWEST_AT_PEAK
-    return railed & False, capped if full_scale is None and often else none
+def _counts(marks: Array) -> Array:
+    return np.array([np.count_nonzero(row) for row in marks])
 
 
-def _impulses(x: Array) -> Array:
-    """Samples far above the median of their surroundings, which the edge of a burst is not."""
-    from scipy.ndimage import maximum_filter1d, median_filter
+def _pairs(rows: Array) -> Array:
+    return rows.view(np.float32).reshape(*rows.shape, 2)
 
-    power = np.abs(x).astype(float) ** 2
-    struck: Array = power > _STANDS_OUT * np.median(power)
-    if not struck.any():
-        return struck
-    # The median is taken of a smoothed power too, lest a fading signal's dips pass for its level.
-    level = maximum_filter1d(median_filter(power, 2 * _AROUND + 1, mode="reflect"), _AROUND + 1)
-    struck &= (power > _STANDS_OUT * level) & (level > 0)
-    return struck
+
+def _raised(
+    given: Array, rebuilt: Array, noises: Array, limited: Array, *, by_magnitude: bool
+) -> Array:
+    """Which I and Q to replace. A clipped value is at least what was recorded. A periodic signal
+    also repeats its peak, but is then rebuilt no higher."""
+    if by_magnitude:
+        rises = (np.abs(rebuilt) - np.abs(given))[..., None] * limited
+    else:
+        rises = np.sign(_pairs(given)) * _pairs(rebuilt - given) * limited
+    ramp = given.shape[1] // inpainting.RAMP_SHARE
+    least = _RISE_DEVIATIONS * noises**0.5 + _LEAST_RISE * np.abs(given).max(axis=1)
+    clipped = rises[:, ramp:-ramp].max(axis=(1, 2)) > least
+    raised: Array = (rises > 0) & clipped[:, None, None]
+    return raised
+
+
+def repair_measurements(span: Span, block: slice) -> tuple[Array, Array] | None:
+    """The same behind a front end whose measurements are short in time. `block` counts values."""
+    assert span.front_end is not None
+    blur = _BLUR if span.front_end.ratio < _FEW_CHIPS else 1
+    lost = damage.impulses(span.values, _touched(span.front_end), blur)
+    if span.missing is not None:
+        lost |= span.missing
+    if not lost[block].any() or lost.mean() > _MOST_MISSING:
+        return None
+    return inpainting.rebuild_measurements(span, lost)[block], lost[block]
+
+
+@lru_cache(maxsize=2)
+def _touched(front_end: FrontEnd) -> int:
+    """The most measurements that the longest impulse reaches."""
+    columns, longest = front_end.sensing.matrix.tocsc(), damage.LONGEST_IMPULSE
+    starts = columns.indptr[:: max(1, front_end.period // 256)][:-1]
+    stops = columns.indptr[longest :: max(1, front_end.period // 256)]
+    counts = (len(set(columns.indices[a:b])) for a, b in zip(starts, stops, strict=False))
+    return max(counts, default=front_end.measurements)

@@ -8,4 +8,5 @@ Keyed carriers: `chain`, `forward_backward`, `rendering`.
 The tapered FFT: `floors`, `lines`, `gains`, `pulses`, `baseband`, `tones`, `gating`.
 Estimates and samples: `extremes`, `spectra`, `leakage`, `rows`, `folding`, `narrow`.
 A radio's offset and imbalance: `correcting`.
+Interferers and damage: `carriers`, `envelopes`, `outliers`.
 """

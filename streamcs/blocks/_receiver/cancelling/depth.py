@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from streamcs._stream import Cancelled
-from streamcs.blocks._receiver.cancelling.named import named_ranges
+from streamcs._stream import NAMED, PERSISTENT, RANGE, Cancelled
+from streamcs.blocks._receiver.cancelling.named import Named, named_ranges
 from streamcs.blocks._receiver.intake import Job
 from streamcs.blocks._receiver.on_demand import band_edges, decibels
 from streamcs.cs._arrays import TINY, Array
@@ -22,6 +22,7 @@ def report(removed: Estimates, cancel: Array, job: Job) -> list[tuple[Cancelled,
     dictionary, edges = shared_dictionary(plan.window, plan.bands), band_edges(plan.bands, job.info)
     owners, energies = removed.owners(), removed.listed_energies(dictionary)
     leaked = removed.windows["missed"] / (np.bincount(owners, energies, count) + TINY)
+    named = Named().known_bands(plan, job.info, job.settings)
     for first, stop in _parts(cancel, _partings(job, edges)):
         inside = _shares(dictionary, removed, first, stop)
         errors = np.bincount(owners, removed.errors * inside, count)
@@ -32,7 +33,10 @@ def report(removed: Estimates, cancel: Array, job: Job) -> list[tuple[Cancelled,
         levels = zip(
             *(decibels(e / plan.window) for e in (np.maximum(before, after), after)), strict=True
         )
-        columns.append([Cancelled(low, high, was, was - left) for was, left in levels])
+        reason = NAMED if any(first - 1 < band < stop for band in named) else PERSISTENT
+        columns.append(
+            [Cancelled(low, high, was, was - left, RANGE, reason) for was, left in levels]
+        )
     return list(zip(*columns, strict=True))
 
 

@@ -36,7 +36,3 @@ class Kind:
 
     def watcher(self, plan: Plan, info: StreamInfo, settings: Settings) -> Watcher:
         raise NotImplementedError
-
-    def memory(self, plan: Plan, info: StreamInfo) -> int:
-        """How many windows its watcher remembers."""
-        return 0

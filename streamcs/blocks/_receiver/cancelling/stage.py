@@ -11,11 +11,10 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from streamcs._options.settings import Settings
-from streamcs._stream import Cancelled, StreamInfo
+from streamcs._stream import Cancelled
 from streamcs.blocks._receiver.cancelling import depth, named, persistent
 from streamcs.blocks._receiver.cancelling.kind import Kind, Watcher
 from streamcs.blocks._receiver.intake import Job
-from streamcs.blocks._receiver.plan import Plan
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import shared_dictionary
 from streamcs.cs._estimates import Estimates
@@ -47,10 +46,6 @@ def known_bands(job: Job) -> frozenset[int]:
 def watching(settings: Settings) -> list[Kind]:
     """If there are any, windows go through a `Watch`, and otherwise straight to `remove`."""
     return [kind for kind in KINDS if kind.watches(settings)]
-
-
-def remembered_samples(plan: Plan, info: StreamInfo, settings: Settings) -> int:
-    return plan.hop * sum(kind.memory(plan, info) for kind in watching(settings))
 
 
 def remove(job: Job, found: Estimates, kept: tuple[int, int], bands: frozenset[int]) -> Parted:

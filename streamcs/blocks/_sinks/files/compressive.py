@@ -100,7 +100,7 @@ def compress(
     if front_end is None:
         raise InputError("--front-end nyquist compresses nothing; use --front-end demodulator")
     check_output(path, inputs=getattr(source, "files", ()), force=force)
-    for flag in given_flags(settings, "active", "cancel", "threshold"):
+    for flag in given_flags(settings, "active", "cancel", "cancel_tone", "repair", "threshold"):
         warn_unused(flag, "on measurements, and is not stored", "give it to replay")
 
     double = settings.precision == "double"

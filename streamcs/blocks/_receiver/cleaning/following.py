@@ -1,0 +1,94 @@
+"""``--cancel-tone``, and the carriers of ``--cancel auto``: tones first, then those that move."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from streamcs._options.settings import Settings
+from streamcs._stream import MOVING, NAMED, PERSISTENT, TONE, StreamInfo
+from streamcs.blocks._receiver.cleaning.step import Change, Shape, Step, Taken, power_of_two
+from streamcs.blocks._receiver.plan import Plan, lasting_samples
+from streamcs.cs._interference.span import Span
+
+if TYPE_CHECKING:  # it loads the compiler, which other runs must not wait for
+    from streamcs.cs._interference.follower import Follower
+
+REACH_HZ = 50.0
+"""How far from the frequency given a carrier is sought."""
+_MARGIN_SECONDS, _LEAST_MARGIN, _MOST_MARGIN = 0.065, 2**11, 2**19
+"""A tone is averaged over about this long on each side, which leaves alone a signal 30 Hz away.
+The limits, in samples, keep frames long enough to find it in, and bound the memory."""
+_FRAMES_A_MARGIN = 8
+"""So frames last 8 ms, in which a drift of 20 kHz a second spreads over a bin and a half."""
+_MOST_TONES, _MOST_MOVING = 64, 4
+"""These bound the work."""
+_MOVING_FRAME = 128
+"""Samples. A sweep across the whole span in 8,000 samples spreads over two of its bins."""
+_NARROWEST_MOVING = 1 / 8192
+"""Cycles a sample, on each side. Any narrower would strain the smoother's double precision."""
+_TONE_AROUND, _MOVING_AROUND = 16, 6
+"""Bins: two default bands at 250 kS/s, and three times a moving carrier's lobe."""
+_FEWEST_WINDOWS = 4
+"""A stream with fewer is no longer than a burst."""
+
+
+class Following(Step):
+    def __init__(self, plan: Plan, info: StreamInfo) -> None:
+        super().__init__(plan, info)
+        self._margin = power_of_two(_MARGIN_SECONDS * info.sample_rate, _LEAST_MARGIN, _MOST_MARGIN)
+        self._followers: dict[str, Follower] = {}
+        self._began: int | None = None
+
+    @staticmethod
+    def is_asked(settings: Settings) -> bool:
+        return bool(settings.cancel_tone) or "auto" in settings.cancel
+
+    def shape(self, settings: Settings) -> Shape:
+        first = lasting_samples(self.plan, self.info) if "auto" in settings.cancel else 0
+        return Shape(2 * self._margin, self._margin, self._margin // 4, first)
+
+    def clean(self, span: Span, origin: int, block: slice, settings: Settings) -> Change | None:
+        from streamcs.cs._interference.follower import Search
+
+        centre, rate = self.info.center_frequency or 0.0, self.info.sample_rate
+        offsets = ((tone - centre) / rate for tone in dict.fromkeys(settings.cancel_tone))
+        named = tuple(offset for offset in offsets if abs(offset) <= 0.5)
+        lasting = self._lasting(span, origin, block) if "auto" in settings.cancel else None
+        search = Search(named, REACH_HZ / rate, lasting, 1 / self.plan.bands)
+        left, removed, taken = span.values, None, []
+        for kind, follower in self._made().items():
+            if found := follower.follow(span, left, origin, block, search):
+                left = left - found.model
+                removed = found.model if removed is None else removed + found.model
+                asked = np.array([track.name is not None for track in found.tracks])
+                taken += [
+                    Taken(kind, reason, found.carriers.only(rows).parts(follower.resolution.lowest))
+                    for reason, rows in ((NAMED, asked), (PERSISTENT, ~asked))
+                    if rows.any()
+                ]
+            search = search._replace(named=())
+        return None if removed is None else Change(span.without(removed), tuple(taken))
+
+    def _lasting(self, span: Span, origin: int, block: slice) -> int:
+        """A stream that ends sooner is judged on all that there was of it."""
+        lasting = lasting_samples(self.plan, self.info)
+        opens, self._began = self._began is None, origin
+        if opens and block.stop == span.seen.stop:
+            return min(lasting, max(block.stop - block.start, _FEWEST_WINDOWS * self.plan.hop))
+        return lasting
+
+    def _made(self) -> dict[str, "Follower"]:
+        from streamcs.cs._interference.follower import Follower, Resolution
+
+        if not self._followers:
+            frame, lowest = self._margin // _FRAMES_A_MARGIN, 1 / (2 * self._margin)
+            self._followers[TONE] = Follower(
+                Resolution(frame, lowest, _TONE_AROUND, _MOST_TONES, agile=False)
+            )
+            if self.plan.front_end is None:  # else short frames do not stand clear of the aliases
+                self._followers[MOVING] = Follower(
+                    Resolution(
+                        _MOVING_FRAME, _NARROWEST_MOVING, _MOVING_AROUND, _MOST_MOVING, agile=True
+                    )
+                )
+        return self._followers

@@ -1,0 +1,61 @@
+"""Takes a pulse of a carrier off the samples, leaving the signal beside it and under it.
+
+Once the carrier's phase is taken off, the pulse is real: an envelope of any shape. The imaginary
+part is then all other signals. It shows how large they are at each scale and moment, and what
+stands out from that in the real part is the envelope. Where they lie to one side of the carrier it
+also gives their real part, which is taken away first.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcs.cs._arrays import SINGLE, Array
+from streamcs.cs._kernels import envelopes
+from streamcs.cs._kernels.carriers import render
+
+_EXPLAINED = 10.0
+"""A carrier's real part has at least this many times the power of the imaginary."""
+_UNEVEN = 3.0
+"""If its fit leaves this many times more in the imaginary part than in the real, its phase was not
+a parabola."""
+
+
+class Pulse(NamedTuple):
+    samples: Array
+    low: float
+    high: float
+    """The carrier's frequencies, in cycles a sample."""
+    peak: float
+    energy: float
+    error: float
+    """The expected energy of what is left of it."""
+
+
+def fit(x: Array, loud: slice) -> Pulse | None:
+    """`x` has the whole pulse, and `loud` is its top. None if that is no carrier."""
+    phase, frequency, bend = (c / (2 * np.pi) for c in envelopes.phase_parabola(x[loud]))
+    if not math.isfinite(phase + frequency + bend):
+        return None
+    # The same parabola as a spline of one cell.
+    size, length = len(x), loud.stop - loud.start
+    times = np.array([[-0.5, 0.5, 1.5]]) * size - (loud.start + loud.stop) / 2
+    phases = phase + times * (frequency + times * bend) - bend * size**2 / 4
+    carrier = render(np.ones((1, 3), complex), phases, size).view(SINGLE)
+    z = x * carrier.conj()
+    real, imaginary = z.real.copy(), z.imag.copy()
+    others = imaginary[loud] @ imaginary[loud]
+    if real[loud] @ real[loud] < _EXPLAINED * others:
+        return None
+    rough = real - envelopes.envelope(real, imaginary)[0]
+    if others > _UNEVEN * (rough[loud] @ rough[loud]):
+        return None
+    predicted, rest = envelopes.real_part(imaginary, rough)
+    envelope, error = envelopes.envelope(real - predicted, rest)
+    # The pulse ends where its envelope first comes down to nothing.
+    for skirt in envelope[: loud.start][::-1], envelope[loud.stop :]:
+        skirt *= np.logical_and.accumulate(skirt > 0)
+    middle, half = (frequency + 0.5) % 1 - 0.5, abs(bend) * length + 1 / length
+    sizes = float(envelope.max()), float(envelope @ envelope), error
+    return Pulse(envelope * carrier, middle - half, middle + half, *sizes)

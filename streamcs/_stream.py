@@ -146,7 +146,7 @@ class Window:
         self.coefficients = coefficients
         #: True if the samples are just the synthesis of the coefficients.
         self.sparse = sparse or samples is None
-        #: What cancellation took out, so that a monitor can show before and after.
+        #: The bands that cancellation took out, so that a monitor can show before and after.
         self.removed = removed
         self.bands = bands
         self.cancelled = cancelled

@@ -18,7 +18,7 @@ from streamcs._formats.messages import (
     to_json,
 )
 from streamcs._formats.spectrum import BINS, Spectrum
-from streamcs._stream import GAP, RETUNED, Band, Cancelled, StreamInfo, Window
+from streamcs._stream import GAP, RANGE, RETUNED, Band, Cancelled, StreamInfo, Window
 from streamcs.cs._arrays import Array
 
 FRAME_SECONDS = 0.04
@@ -89,8 +89,10 @@ class FrameWriter:
         kept = Spectrum()
         kept.add_windows(windows)
         spectra = {"mean": kept.mean, "peak": kept.peak}
-        if parts := [w.removed for w in windows if w.removed is not None]:
+        parts = [w.removed for w in windows if w.removed is not None]
+        if parts or any(one.kind != RANGE for w in windows for one in w.cancelled):
             removed = Spectrum()
+            removed.add_subtracted(windows)
             removed.add_coefficients(parts)
             removed.add_silence(self.length - sum(part.length for part in parts))
             spectra |= {"removed": removed.mean, "removed_peak": removed.peak}

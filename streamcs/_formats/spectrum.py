@@ -11,13 +11,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from streamcs._stream import Window
+from streamcs._stream import RANGE, Window
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import Coefficients, shared_dictionary
 from streamcs.cs._kernels.fftw import fft
 
 BINS = 1024
 _BATCH = 2**16  # values worked on at once, which stay in the processor's cache
+_LOUDEST_DB = 600  # a header may claim any power, and a float cannot hold all
 _SIZE = 4096  # of the transform, for samples that came with no dictionary
 
 
@@ -64,6 +65,21 @@ class Spectrum:
                 groups[c.window, c.bands, c.offset, c.length, c.values.shape[1]].append(c)
         for group in groups.values():
             self._add_sparse(group)
+
+    def add_subtracted(self, windows: Iterable[Window]) -> None:
+        """Add what was cancelled before the bands were found, and so has no coefficients: each
+        range's power, spread evenly over it. This adds no time."""
+        for window in windows:
+            start = (window.center_frequency or 0.0) - window.sample_rate / 2
+            for one in (one for one in window.cancelled if one.kind != RANGE):
+                edges = ((edge - start) / window.sample_rate for edge in (one.low, one.high))
+                first, last = (min(max(int(e * self._bins), 0), self._bins - 1) for e in edges)
+                power, bins = (
+                    10 ** (min(one.power_db, _LOUDEST_DB) / 10) / max(last + 1 - first, 1),
+                    slice(first, last + 1),
+                )
+                self._energy[bins] += window.length * power
+                np.maximum(self.peak[bins], power, out=self.peak[bins])
 
     def add_silence(self, length: int) -> None:
         self._length += length

@@ -24,6 +24,7 @@ from streamcs._service.inputs import Input, open_input
 from streamcs._service.unused import warn_of_unused
 from streamcs._service.watch import Status, Watch
 from streamcs._stream import Counters, Sink, Source, StreamInfo
+from streamcs.blocks._receiver.cleaning import stage as cleaning
 from streamcs.blocks._receiver.forwarder import Forwarder
 from streamcs.blocks._receiver.overload import DEGRADING
 from streamcs.blocks._receiver.receiver import Receiver
@@ -79,6 +80,8 @@ class Service:
                 else Receiver(self.source, settings)
             )
             stack.push(self._receiver)
+            if self._control is not None and isinstance(self._receiver, Receiver):
+                cleaning.warm_up(Settings(cancel=("auto",), cancel_above=0))  # for any command
             outputs.create_files(self.source.info)
             warn_of_unused(config, outputs, plan)
             publisher = outputs.publisher

@@ -4,10 +4,10 @@ As whole bands: `persistence` finds the interferers for ``--cancel auto``, and `
 bands from the rest of an estimate.
 
 From a `span` of the input, giving the `parts` that were taken:
-- A `follower` keeps track of carriers along their `ridges`. `carriers` fits them between their
-  `breaks`, and `wander` tells their own changes from other signals.
+- A `follower` keeps `tracks` of carriers by `tracing` their `ridges`. `carriers` fits them between
+  their `breaks`, and `wander` tells their own changes from other signals.
 - `loudness` removes what is over a level, as `pulses` or by `blanking`.
 - `repair` finds `damage`, and rebuilds those samples by `inpainting`.
 
-`filling` completes a frame that is cut short, and `runs` finds runs of marks.
+`filling` completes a frame that is cut short. `runs` and `middle` are small tools.
 """

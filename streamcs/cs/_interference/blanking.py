@@ -8,6 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from streamcs.cs._arrays import SINGLE, Array
 from streamcs.cs._interference import inpainting
+from streamcs.cs._interference.middle import median
 from streamcs.cs._interference.parts import Parts
 from streamcs.cs._kernels import outliers
 
@@ -49,7 +50,7 @@ def blank(x: Array, limit: float) -> tuple[Array, Parts] | None:
     taken, kept = spectra * loud, powers * ~loud
     counts = len(loud) - loud.sum(axis=0)
     levels = kept.sum(axis=0) / np.maximum(counts, 1)
-    floor = float(np.median(levels))
+    floor = float(median(levels))
     hidden = (counts < len(loud)) & (counts > _LEAST_KNOWN * len(loud))
     columns = np.argsort(-levels * hidden, kind="stable")[:_MOST_REBUILT]
     if len(columns := columns[hidden[columns] & (levels[columns] > _STANDS_OUT * floor)]):
@@ -64,7 +65,7 @@ def blank(x: Array, limit: float) -> tuple[Array, Parts] | None:
 def _add_splatter(loud: Array, powers: Array, limit: float) -> None:
     """A hill's sudden start or end also reaches the cells far from it, for one frame's length."""
     away = FRAME // _HOP
-    medians = np.sort(powers[:, :: FRAME // 32])[:, 16] * FRAME
+    medians = median(powers[:, :: FRAME // 32]) * FRAME
     clicks = np.flatnonzero((medians > _CLICK * limit) & loud.any(axis=1))
     clicks = clicks[(clicks >= away) & (clicks < len(loud) - away)]
     calmer = np.minimum(powers[clicks - away], powers[clicks + away])
@@ -87,7 +88,7 @@ def _parts(powers: Array, loud: Array, levels: Array) -> Parts:
     frames, edges = np.nonzero(np.diff(loud, prepend=False, append=False))
     frames, first, stop = frames[::2], edges[::2], edges[1::2]
     taken = np.add.reduceat((powers * loud).reshape(-1), frames * FRAME + first)
-    usual = np.append(0, np.cumsum(np.maximum(levels, np.median(levels)), dtype=float))
+    usual = np.append(0, np.cumsum(np.maximum(levels, median(levels)), dtype=float))
     feet = powers[frames, first] + powers[frames, stop - 1]
     starts = frames * _HOP - (FRAME - _HOP) // 2
     lows, highs = ((edge - 0.5) / FRAME - 0.5 for edge in (first, stop))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcs.cs._arrays import SINGLE, Array
+from streamcs.cs._interference.middle import median
 from streamcs.cs._interference.runs import runs
 from streamcs.cs._kernels.carriers import render
 
@@ -40,7 +41,7 @@ def find(sizes: Array, angles: Array) -> tuple[list[Break], Array]:
     steps = np.abs(np.diff(sizes, 3)) + np.abs(np.diff(angles, 3)) * np.minimum(sizes[:, 2:-1], 1)
     rough, places = steps > _ROUGH, []
     for k in np.flatnonzero(rough.any(axis=1)).tolist():
-        starts, stops = runs(rough[k] & (steps[k] > _NOISE_SPREAD * np.median(steps[k])), _SIDE)
+        starts, stops = runs(rough[k] & (steps[k] > _NOISE_SPREAD * median(steps[k])), _SIDE)
         places += [
             Break(k, start - _GUARD, stop + 3 + _GUARD)
             for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)

@@ -5,6 +5,7 @@ sampled once a cell, smoothed, and put back. Each further pass fits what the las
 parts the carriers from each other and, behind a front end, from their own aliases.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.ndimage import spline_filter1d, uniform_filter1d
 
 from streamcs.cs._arrays import SINGLE, TINY, Array
 from streamcs.cs._interference import breaks
+from streamcs.cs._interference.middle import median
 from streamcs.cs._interference.parts import Parts
 from streamcs.cs._interference.span import Span
 from streamcs.cs._interference.wander import LEAST_WEIGHT, own_changes
@@ -21,14 +23,17 @@ _PASSES, _MEASURED_PASSES = 2, 8
 """At Nyquist rate, and at most behind a front end, where each gains only 10 to 20 dB."""
 _WORTHWHILE = 0.9
 """Passes end once one leaves more than this share of what the last left."""
+_NEAR = 8
+"""Turns a cell. A carrier further off than this is read 85 dB down."""
 _LEAST_GAIN = 0.25
 """Where a front end passes less of a carrier, dividing by that would raise the noise too far."""
 _STANDS_OUT = 25.0
 """A steady line over the median of its channel's spectrum. Noise does that once in 10^6 spans."""
 _PADDING = 8
 """Of that spectrum, which puts a line within a sixteenth of a turn over the span."""
-_BESIDE = 6 * _PADDING
-"""Bins on each side, whose median it must pass too, as a neighbour's sidelobe does not."""
+_BESIDE, _SIDELOBE = 6 * _PADDING, 0.05
+"""Among so many bins on each side it must stand out too, by half as much, and have this share of
+the highest's amplitude, as a neighbour's sidelobe has not."""
 _LEAST_COVERAGE = 0.75
 """Of a B-spline. One that lacks more samples, as at an end, lets in other signals from afar."""
 _LOUDEST = 2.0
@@ -80,11 +85,13 @@ class Course(NamedTuple):
 
 class Channels:
     """For the values `y` of one span. `lowest` is the half-width of the narrowest band, in cycles
-    a sample."""
+    a sample. `inner` is true if the fit at the span's ends, which is the poorest, is not used."""
 
-    def __init__(self, span: Span, y: Array, proxy: Array, cell: int, lowest: float) -> None:
+    def __init__(
+        self, span: Span, y: Array, proxy: Array, cell: int, lowest: float, *, inner: bool
+    ) -> None:
         self._span, self._y, self._proxy, self.cell = span, y, proxy, cell
-        self._lowest = 2 * np.pi * lowest * cell
+        self._inner, self._lowest = inner, 2 * np.pi * lowest * cell
         self.points = -(-span.length // cell) + 2
         coverage = self._means(span.coverage(), np.zeros((1, self.points)))[0].real
         seen = coverage >= _LEAST_COVERAGE * coverage.max()
@@ -115,33 +122,34 @@ class Channels:
         peaks = (sizes > np.roll(sizes, 1)) & (sizes >= np.roll(sizes, -1))
         peaks &= np.abs(offsets) <= reach + offsets[1]
         best = np.argmax(sizes * peaks)
-        floor = np.median(sizes[np.abs(offsets) * self.cell < 0.25])
-        beside = np.median(sizes.take(best + np.arange(-_BESIDE, _BESIDE + 1), mode="wrap"))
-        stands_out = peaks[best] and sizes[best] ** 2 > _STANDS_OUT * max(floor, beside / 2) ** 2
-        return (offsets[best], sizes[best]) if stands_out else None
+        floor = median(sizes[np.abs(offsets) * self.cell < 0.25])
+        beside = sizes.take(best + np.arange(-_BESIDE, _BESIDE + 1), mode="wrap")
+        least = max(_STANDS_OUT**0.5 * max(floor, median(beside) / 2), _SIDELOBE * beside.max())
+        return (offsets[best], sizes[best]) if peaks[best] and sizes[best] > least else None
 
     def fit(self, courses: list[Course], z: Array) -> tuple[Carriers, Array]:
         """The carriers, and the values that they add up to. `z` is the courses' `baseband`."""
         phases, present, usual, steady = map(np.array, zip(*courses, strict=True))
         span, amplitudes, errors = self._span, np.zeros_like(z), np.zeros(z.shape)
-        found, clear, usual = (
-            Carriers(amplitudes, phases, errors, self.cell),
-            ~steady,
-            usual[:, None],
-        )
-        gains, last = self._gains(found), np.inf
+        found, clear = Carriers(amplitudes, phases, errors, self.cell), ~steady
+        usual, gains, last = usual[:, None], self._gains(found), math.inf
         if span.front_end is not None:  # whose gain the first sight of a carrier includes
-            usual = np.maximum(usual, np.median(np.abs(z / gains), axis=1, keepdims=True))
+            usual = np.maximum(usual, median(np.abs(z / gains))[:, None])
         broken, passing = breaks.find(*_read(found, z / gains, present, usual))
         broken = [place for place in broken if clear[place.row]]
         weights, linked = self._coverage**2 * ~passing, np.ones(z.shape, bool)
         for row, start, stop in broken:
             linked[row, start - 3 : stop] = False
 
+        first = phases.copy()
+        # Only these are read without any part of another in them.
+        alone = self._inner and span.front_end is None and span.missing is None
+        alone = alone and not (broken or steady.any() or _are_close(found))
         for to_come in reversed(range(_PASSES if span.front_end is None else _MEASURED_PASSES)):
             z = z / gains
             if steady.any():
-                amplitudes[steady], errors[steady] = self._hold(amplitudes[steady] + z[steady])
+                held, errors[steady] = self._hold(amplitudes[steady] + z[steady])
+                amplitudes[steady] = held / np.maximum(np.abs(held) / usual[steady] / _LOUDEST, 1)
             if clear.any():
                 sizes, angles = _read(found.only(clear), z[clear], present[clear], usual[clear])
                 trust = weights[clear] * (sizes < _LOUDEST)
@@ -151,10 +159,10 @@ class Channels:
                 amplitudes[clear] = sizes.clip(0, _LOUDEST) * present[clear] * usual[clear]
                 phases[clear], errors[clear] = angles / (2 * np.pi), squares * usual[clear] ** 2
             model = span.measure(found.samples(span.length))
-            if not to_come:
+            if not to_come or (alone and _is_settled(found, first)):
                 break
             left = span.spread(self._y - model)
-            if (energy := np.vdot(left, left).real) > _WORTHWHILE * last:
+            if (energy := float(np.vdot(left, left).real)) > _WORTHWHILE * last:
                 break
             z, last = self.baseband(phases, left), energy
 
@@ -189,7 +197,7 @@ class Channels:
     def _quiet(self, z: Array) -> Array:
         """Weights that discount a burst in the channel."""
         power = self._averaged(np.abs(z) ** 2) + TINY
-        weights: Array = self._coverage * np.minimum(np.median(power, 1)[:, None] / power, 1)
+        weights: Array = self._coverage * np.minimum(median(power)[:, None] / power, 1)
         return weights
 
     def _averaged(self, power: Array) -> Array:
@@ -200,6 +208,20 @@ class Channels:
         if short := -len(x) % self.cell:
             x = np.pad(x, (0, short))
         return kernels.mix_down(x.view(np.float32), phases, self.cell)
+
+
+def _are_close(found: Carriers) -> bool:
+    """True if any two are near enough to pass through each other's B-spline."""
+    middles = np.sort(found.frequencies()[:, found.phases.shape[1] // 2] % 1)
+    return bool(np.diff(middles, append=middles[0] + 1).min() * found.cell < _NEAR)
+
+
+def _is_settled(found: Carriers, first: Array) -> bool:
+    """True if another pass has nothing to gain. A carrier that turns by δ radians a cell more than
+    it was thought to is read low by δ²/8."""
+    turned = 2 * np.pi * np.diff(found.phases - first)
+    losses = np.mean((np.abs(found.amplitudes[:, 1:]) * turned**2 / 8) ** 2, axis=1)
+    return bool((losses < median(found.errors)).all())
 
 
 def _read(last: Carriers, z: Array, present: Array, usual: Array) -> tuple[Array, Array]:

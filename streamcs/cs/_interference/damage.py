@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamcs.cs._arrays import Array, real
+from streamcs.cs._interference.middle import median
 from streamcs.cs._kernels import outliers
 
 LONGEST_IMPULSE = 16
@@ -35,7 +36,7 @@ def clipped(x: Array, full_scale: float | None) -> tuple[Array, Array]:
         capped = magnitudes > magnitudes.max() * (1 - _ROUNDING)
         if np.count_nonzero(capped) >= max(_FEWEST_AT_PEAK, count + 1):
             return railed & False, capped
-    often = count >= max(_FEWEST_AT_PEAK, 0 if full_scale is None else _LEAST_RAILED * sizes.size)
+    often = count >= _FEWEST_AT_PEAK and (full_scale is None or count > _LEAST_RAILED * sizes.size)
     return railed & often, none
 
 
@@ -50,6 +51,5 @@ def impulses(x: Array, longest: int, blur: int = 1) -> Array:
         from scipy.ndimage import maximum_filter1d  # which --correct need not wait for
 
         powers, longest = maximum_filter1d(powers, blur), longest + blur - 1
-    some = powers[:: len(x) // _MEDIAN_OF | 1]
-    least = _STANDS_OUT * float(np.partition(some, len(some) // 2)[len(some) // 2])
+    least = _STANDS_OUT * float(median(powers[:: len(x) // _MEDIAN_OF | 1]))
     return outliers.impulses(powers, least, _STANDS_OUT, longest)

@@ -9,12 +9,14 @@ above all that it could cause, and comes down to the noise as the damage is undo
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from streamcs.cs._arrays import SINGLE, Array
+from streamcs.cs._interference.middle import median
 from streamcs.cs._interference.span import Span
+from streamcs.cs._kernels import fftw
 
 RAMP_SHARE = 8
 """A frame is tapered over one part in so many at each end, and only its middle is kept."""
@@ -24,7 +26,8 @@ _FIRST_LIMIT, _FALL = 4.0, 10.0
 """An unknown share s of a row spreads up to s² of its peak power. The first limit is so many times
 that, and each round lowers it by so much, which is about what a round gains."""
 _WORTHWHILE = 0.05
-"""Work ends when a round lowers that sum, or a step adds to the round's gain, by under this share."""
+"""A row is done when a round lowers that sum by under this share, and a round when a step adds
+under this share to its gain."""
 _SMOOTHING = 9
 """Bins. Over fewer, the noise would pass for signals."""
 _OCCUPIED = 3.0
@@ -42,7 +45,7 @@ def rebuild(rows: Array, unknown: Array) -> tuple[Array, Array]:
     given there are the first guess. Near a row's ends, where it is tapered, the result is poor.
     """
     taper = _taper(rows.shape[1])
-    spectra = fft.fft(rows * taper, norm="ortho")
+    spectra = fftw.fft(rows * (taper * np.float32(len(taper) ** -0.5)))
     changes, noises = np.zeros_like(spectra), np.zeros(len(rows))
     active = np.arange(len(rows))
     ramp = unknown.shape[1] // RAMP_SHARE
@@ -50,8 +53,7 @@ def rebuild(rows: Array, unknown: Array) -> tuple[Array, Array]:
     doubts = (_FIRST_LIMIT * shares**2).astype(np.float32)
     for _ in range(_ROUNDS):
         powers = _smoothed(spectra)
-        some = np.sort(powers[:, ::_SMOOTHING])
-        noises[active] = medians = some[:, some.shape[1] // 2]
+        noises[active] = medians = median(powers[:, ::_SMOOTHING])
         limits = np.maximum(doubts[active] * powers.max(axis=1), _OCCUPIED * medians)
         weights = 1 / (1 + (powers / limits[:, None]) ** 2)
         change, gains = _descend(spectra, weights, unknown[active])
@@ -67,22 +69,27 @@ def rebuild(rows: Array, unknown: Array) -> tuple[Array, Array]:
 def _descend(spectra: Array, weights: Array, unknown: Array) -> tuple[Array, Array]:
     """Conjugate gradients, which update `spectra`. Gives the change in the samples, and the share
     by which each row's sum fell."""
-    weights, free = weights.repeat(2, axis=1), unknown.astype(np.float32)
-    parts = spectra.view(np.float32)
+    work, scale = fftw.transform(spectra.shape, SINGLE), np.float32(spectra.shape[1] ** -0.5)
+    parts, given = spectra.view(np.float32), work.input.view(np.float32)
+    # The inverse transform is the conjugate of the conjugate's transform.
+    signs = np.tile(np.array([1, -1], np.float32), spectra.shape[1])
+    weights = (weights * np.complex64(1 + 1j)).view(np.float32)
+    conjugating, free = weights * signs, unknown * (signs * scale)
     change, direction = np.zeros((2, *parts.shape), np.float32)
     last = np.full((len(parts), 1), np.inf, np.float32)
     total, gained = _dots(parts * weights, parts), np.zeros((len(parts), 1))
     for _ in range(_STEPS):
-        weighted = (parts * weights).view(SINGLE)
-        gradient = fft.ifft(weighted, norm="ortho", overwrite_x=True).view(np.float32)
-        gradient *= free
+        np.multiply(parts, conjugating, out=given)
+        gradient = work().view(np.float32) * free
         norms = _dots(gradient, gradient)
         direction *= norms / last
         direction -= gradient
-        moved = fft.fft(direction.view(SINGLE), norm="ortho").view(np.float32)
+        np.multiply(direction, scale, out=given)
+        moved = work().view(np.float32)
         step = norms / _dots(moved * weights, moved)
         change += step * direction
-        parts += step * moved
+        moved *= step
+        parts += moved
         gained, last = gained + step * norms, norms
         if (step * norms < _WORTHWHILE * gained).all():
             break
@@ -117,7 +124,9 @@ def frames(x: Array, block: slice, size: int, outside: complex) -> Array:
     if start < 0 or stop > len(x):
         x = np.pad(x, (max(-start, 0), max(stop - len(x), 0)), constant_values=outside)
         start, stop = max(start, 0), stop + max(-start, 0)
-    return sliding_window_view(x[start:stop], size)[::hop]
+    return as_strided(
+        x[start:], ((stop - start - size) // hop + 1, size), (hop * x.strides[0], x.strides[0])
+    )
 
 
 def middles(rows: Array, block: slice) -> Array:
@@ -135,7 +144,7 @@ def rebuild_measurements(span: Span, unknown: Array) -> Array:
     for _ in range(_PURSUITS):
         gradient = fft.fft(span.spread(left), norm="ortho")
         powers = _smoothed(spectrum + gradient)
-        gradient *= powers > _OCCUPIED * np.median(powers)
+        gradient *= powers > _OCCUPIED * median(powers)
         moved = span.measure(fft.ifft(gradient, norm="ortho"))
         known = np.where(unknown, 0, moved)
         if not (energy := np.vdot(known, known).real):

@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from streamcs.cs._arrays import SINGLE, Array
 from streamcs.cs._kernels import envelopes
@@ -51,7 +52,7 @@ def fit(x: Array, loud: slice) -> Pulse | None:
     rough = real - envelopes.envelope(real, imaginary)[0]
     if others > _UNEVEN * (rough[loud] @ rough[loud]):
         return None
-    predicted, rest = envelopes.real_part(imaginary, rough)
+    predicted, rest = _real_part(imaginary, rough)
     envelope, error = envelopes.envelope(real - predicted, rest)
     # The pulse ends where its envelope first comes down to nothing.
     for skirt in envelope[: loud.start][::-1], envelope[loud.stop :]:
@@ -59,3 +60,19 @@ def fit(x: Array, loud: slice) -> Pulse | None:
     middle, half = (frequency + 0.5) % 1 - 0.5, abs(bend) * length + 1 / length
     sizes = float(envelope.max()), float(envelope @ envelope), error
     return Pulse(envelope * carrier, middle - half, middle + half, *sizes)
+
+
+def _real_part(imaginary: Array, rough: Array) -> Array:
+    """A signal's real part, as far as its imaginary part predicts it, and a likeness of the rest.
+
+    For a signal on one side of zero, each part is the other's Hilbert transform. `rough`, a first
+    estimate of the real part, shows the side at each frequency.
+    """
+    size = fft.next_fast_len(len(rough), real=True)
+    rows = np.zeros((2, size), SINGLE)
+    rows.real[0, : len(rough)], rows.imag[:, : len(rough)] = rough, imaginary
+    both, alone = fft.fft(rows, overwrite_x=True)
+    side = envelopes.sides(both)
+    gains = np.array([side, -1j * np.sqrt(np.abs(1 - side * side))])
+    parts: Array = fft.irfft(alone[: len(side)] * gains, size)[:, : len(rough)]
+    return parts

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from streamcs.cs._arrays import SINGLE, Array
+from streamcs.cs._interference.middle import median
 from streamcs.cs._kernels import carriers as kernels
 from streamcs.cs._kernels import fftw
 
@@ -52,7 +53,7 @@ class Spectrogram:
         """The frequencies and powers of those in one frame that stand out, the strongest first,
         down to `deepest` of the highest."""
         row = _powers(self._frames[frame : frame + 1])[0]
-        floors = np.median(row.reshape(-1, _FLOOR_BINS), axis=1)
+        floors = median(row.reshape(-1, _FLOOR_BINS))
         floors = np.maximum(_STANDS_OUT * floors, deepest * row.max()).repeat(_FLOOR_BINS)
         places = np.flatnonzero(row > floors)
         lobes = row[(places[:, None] + np.arange(-kernels.LOBE, kernels.LOBE + 1)) % self.size]

@@ -49,6 +49,7 @@ def own_changes(
         left = np.minimum(_CONTRAST * other / energy, 1) ** 2
         if not octave:  # which holds all that the smoother ignored at points of no weight
             left = np.maximum(left, 1 - 2 * both)
+            errors += (1 - left) * energy  # and as much again lies beyond the points' reach
         foreign += left * detail
         errors += (1 - left) * other
         finer, finer_energy = rough, energy

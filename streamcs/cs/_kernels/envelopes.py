@@ -7,12 +7,12 @@ from streamcs.cs._kernels.jit import kernel, part
 
 _SCALES = 7
 """The coarsest is about 128 samples, which is as narrowly as an envelope is smoothed."""
-_STANDS_OUT = 12.0
-"""A detail's square over the other signals' mean: 3.5 deviations."""
-_HILBERT_REACH = 47
-"""Samples on each side, which serve for signals from a hundredth of the span away."""
-_SIDE_REACH = 96
-"""Samples on each side, over which the other signals' side of the carrier is judged."""
+_CONTRAST = np.float32(4)
+"""A detail begins to count as the envelope's at this many times the other signals' power. Fitted
+to real sensors under simulated pulses; twice as much does about as well."""
+_SIDE_SHARE = 128
+"""Spectra are smoothed over one part in so many of the span on each side."""
+_TINY = np.float32(1e-36)
 _STEP = 4
 """Samples that are summed for one reading of the phase."""
 
@@ -22,7 +22,7 @@ def phase_parabola(x: Array) -> tuple[float, float, float]:
     """The phase of x in radians, by powers of the time from its middle: a weighted fit."""
     half, count = (len(x) - 1) / 2, len(x) // _STEP
     moments, sums, angle, last = np.zeros(5), np.zeros(3), 0.0, 1 + 0j
-    turn = 1 + 0j
+    turn, frequency = 1 + 0j, 0.0
     for k in range(count):
         # Each reading is taken at its own frequency, so that a chirp does not cancel itself.
         step = 1e-300 + 0j
@@ -32,10 +32,7 @@ def phase_parabola(x: Array) -> tuple[float, float, float]:
         total = 0j
         for n in range((k + 1) * _STEP - 1, k * _STEP - 1, -1):
             total = total * step.conjugate() + x[n]
-        if not k:
-            frequency = np.angle(step)
-        else:
-            frequency += np.angle(step * turn.conjugate())
+        frequency += np.angle(step * turn.conjugate())
         expected = (_STEP * frequency) if k else 0.0
         change = np.angle(total * last.conjugate()) - expected
         angle += expected + change - 2 * np.pi * np.rint(change / (2 * np.pi))
@@ -72,65 +69,60 @@ def _local_means(values: Array, reach: int, sums: Array) -> None:
 
 
 @part
-def _split(smooth: Array, step: int, details: Array) -> None:
-    """One scale of the undecimated Haar transform: moves its details out of `smooth`."""
-    size, later = len(smooth) - step, smooth[step:]
+def _split(smooth: Array, step: int, details: Array, padded: Array) -> None:
+    """One scale of an undecimated wavelet transform: moves its details out of `smooth`.
+
+    The filter is (−1, 0, 9, 16, 9, 0, −1)/32, under which a cubic has no details.
+    """
+    size, far = len(smooth), 3 * step
+    for n in range(far):
+        padded[n], padded[far + size + n] = smooth[0], smooth[size - 1]
+    middle = padded[far:]
     for n in range(size):
-        details[n] = (smooth[n] - later[n]) / 4
-    details[size:] = 0
-    shifted = details[step:]
+        middle[n] = smooth[n]
+    before, after, last = padded[2 * step :], padded[4 * step :], padded[2 * far :]
     for n in range(size):
-        shifted[n] += (later[n] - smooth[n]) / 4
-    for n in range(len(smooth)):
+        near, outer = before[n] + after[n], padded[n] + last[n]
+        details[n] = (np.float32(16) * middle[n] - np.float32(9) * near + outer) / np.float32(32)
+    for n in range(size):
         smooth[n] -= details[n]
 
 
 @kernel
 def envelope(given: Array, others: Array) -> tuple[Array, float]:
-    """`given` without those of its Haar details that `others` could match, and the energy of
+    """`given` without those of its wavelet details that `others` could match, and the energy of
     `others` in the details that stay."""
-    own, rest, result = given.copy(), others.copy(), given.copy()
-    details, levels = np.empty_like(own), np.empty_like(own)
-    sums, error = np.empty(len(own) + 1), 0.0
+    own, rest, result, size = given.copy(), others.copy(), given.copy(), len(given)
+    details, squares, levels = np.empty_like(own), np.empty_like(own), np.empty_like(own)
+    padded, sums, error = np.empty(size + (3 << _SCALES), np.float32), np.empty(size + 1), 0.0
     for scale in range(_SCALES):
         step = 1 << scale
-        if step >= len(own):
-            break
-        _split(own, step, details)
-        _split(rest, step, levels)
-        for n in range(len(own)):
-            levels[n] *= levels[n]
+        _split(own, step, details, padded)
+        _split(rest, step, levels, padded)
+        for n in range(size):
+            squares[n], levels[n] = details[n] * details[n], levels[n] * levels[n]
+        _local_means(squares, 2 * step, sums)
         _local_means(levels, 4 * step + 16, sums)
-        for n in range(len(own)):
-            stays = details[n] * details[n] > np.float32(_STANDS_OUT) * levels[n]
-            result[n] -= np.float32(0) if stays else details[n]
-            error += levels[n] if stays else np.float32(0)
+        for n in range(size):
+            share = min(_CONTRAST * levels[n] / (abs(squares[n]) + _TINY), np.float32(1))
+            result[n] -= share * share * details[n]
+            error += (1 - share * share) * levels[n]
     return result, error + 2 * levels.sum()  # what is under the last scale is about twice it
 
 
 @kernel
-def real_part(imaginary: Array, rough: Array) -> tuple[Array, Array]:
-    """A signal's real part, as far as its imaginary part predicts it, and a likeness of the rest.
-
-    For a signal on one side of zero, each is the other's Hilbert transform. Its correlation with
-    `rough`, a first estimate, tells on which side the signal is, and how much so.
-    """
-    size, reach = len(imaginary), _HILBERT_REACH
-    padded, turned = np.zeros(size + 2 * reach, np.float32), np.zeros(size, np.float32)
-    padded[reach : reach + size] = imaginary
-    for lag in range(1, reach + 1, 2):
-        tap = np.float32(2 / np.pi / lag * np.cos(np.pi / 2 * lag / (reach + 2)))
-        later, earlier = padded[reach + lag :], padded[reach - lag :]
-        for n in range(size):
-            turned[n] += tap * (later[n] - earlier[n])
-    products, first, second = np.empty(size), np.empty(size), np.empty(size)
-    for n in range(size):
-        products[n], first[n], second[n] = turned[n] * rough[n], turned[n] ** 2, rough[n] ** 2
-    sums, rest = np.empty(size + 1), np.empty(size, np.float32)
-    for values in (products, first, second):
-        _local_means(values, _SIDE_REACH, sums)
-    for n in range(size):
-        side = min(max(products[n] / np.sqrt(abs(first[n] * second[n]) + 1e-300), -1.0), 1.0)
-        turned[n] *= side
-        rest[n] = imaginary[n] * np.sqrt(1 - side * side)
-    return turned, rest
+def sides(spectrum: Array) -> Array:
+    """For each frequency from 0 to 1/2: from 1 where all the power near it is above zero, to −1
+    where it is all below."""
+    size = len(spectrum)
+    reach = size // _SIDE_SHARE
+    powers, sums = np.empty(size + 2 * reach, np.float32), np.empty(size + 2 * reach + 1)
+    for k in range(len(powers)):
+        value = spectrum[(k - reach) % size]
+        powers[k] = value.real**2 + value.imag**2
+    _local_means(powers, reach, sums)
+    result = np.zeros(size // 2 + 1, np.float32)
+    for k in range(1, len(result)):
+        above, below = abs(powers[reach + k]), abs(powers[reach + size - k])
+        result[k] = (above - below) / (above + below + _TINY)
+    return result

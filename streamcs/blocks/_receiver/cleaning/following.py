@@ -9,6 +9,7 @@ from streamcs._stream import MOVING, NAMED, PERSISTENT, TONE, StreamInfo
 from streamcs.blocks._receiver.cleaning.step import Change, Shape, Step, Taken, power_of_two
 from streamcs.blocks._receiver.plan import Plan, lasting_samples
 from streamcs.cs._interference.span import Span
+from streamcs.cs._interference.tracks import Resolution, Search
 
 if TYPE_CHECKING:  # it loads the compiler, which other runs must not wait for
     from streamcs.cs._interference.follower import Follower
@@ -20,10 +21,12 @@ _MARGIN_SECONDS, _LEAST_MARGIN, _MOST_MARGIN = 0.065, 2**11, 2**19
 The limits, in samples, keep frames long enough to find it in, and bound the memory."""
 _FRAMES_A_MARGIN = 8
 """So frames last 8 ms, in which a drift of 20 kHz a second spreads over a bin and a half."""
+_CELLS_A_FRAME = 8
+"""So a tone's phase noise is followed out to about 400 Hz."""
 _MOST_TONES, _MOST_MOVING = 64, 4
 """These bound the work."""
-_MOVING_FRAME = 128
-"""Samples. A sweep across the whole span in 8,000 samples spreads over two of its bins."""
+_MOVING_FRAME, _MOVING_CELL = 128, 32
+"""Samples. A sweep across the whole span in 8,000 spreads over two bins of such a frame."""
 _NARROWEST_MOVING = 1 / 8192
 """Cycles a sample, on each side. Any narrower would strain the smoother's double precision."""
 _TONE_AROUND, _MOVING_AROUND = 16, 6
@@ -48,8 +51,6 @@ class Following(Step):
         return Shape(2 * self._margin, self._margin, self._margin // 4, first)
 
     def clean(self, span: Span, origin: int, block: slice, settings: Settings) -> Change | None:
-        from streamcs.cs._interference.follower import Search
-
         centre, rate = self.info.center_frequency or 0.0, self.info.sample_rate
         offsets = ((tone - centre) / rate for tone in dict.fromkeys(settings.cancel_tone))
         named = tuple(offset for offset in offsets if abs(offset) <= 0.5)
@@ -78,17 +79,24 @@ class Following(Step):
         return lasting
 
     def _made(self) -> dict[str, "Follower"]:
-        from streamcs.cs._interference.follower import Follower, Resolution
+        from streamcs.cs._interference.follower import Follower
 
         if not self._followers:
             frame, lowest = self._margin // _FRAMES_A_MARGIN, 1 / (2 * self._margin)
             self._followers[TONE] = Follower(
-                Resolution(frame, lowest, _TONE_AROUND, _MOST_TONES, agile=False)
+                Resolution(
+                    frame, frame // _CELLS_A_FRAME, lowest, _TONE_AROUND, _MOST_TONES, agile=False
+                )
             )
             if self.plan.front_end is None:  # else short frames do not stand clear of the aliases
                 self._followers[MOVING] = Follower(
                     Resolution(
-                        _MOVING_FRAME, _NARROWEST_MOVING, _MOVING_AROUND, _MOST_MOVING, agile=True
+                        _MOVING_FRAME,
+                        _MOVING_CELL,
+                        _NARROWEST_MOVING,
+                        _MOVING_AROUND,
+                        _MOST_MOVING,
+                        agile=True,
                     )
                 )
         return self._followers

@@ -7,7 +7,7 @@ from streamcs.blocks._receiver.cleaning.step import Change, Shape, Step, power_o
 from streamcs.cs._arrays import Array
 from streamcs.cs._interference.span import Span
 
-_BLOCK_SECONDS, _FEWEST_FRAMES, _MOST_FRAMES = 0.03, 2, 16
+_BLOCK_SECONDS, _FEWEST_FRAMES, _MOST_FRAMES = 0.03, 4, 16
 """A block's frames are rebuilt together. More are quicker, until they leave the cache."""
 _MEASURED_WINDOWS = 3
 """In a block behind a front end, which is rebuilt whole."""

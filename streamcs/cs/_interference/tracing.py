@@ -1,0 +1,194 @@
+"""Where the tracks run in one span, and which carriers are new in it."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcs.cs._arrays import TINY, Array
+from streamcs.cs._interference.carriers import Channels, Course
+from streamcs.cs._interference.middle import median
+from streamcs.cs._interference.persistence import PRESENT
+from streamcs.cs._interference.ridges import Ridge, Spectrogram
+from streamcs.cs._interference.span import Span
+from streamcs.cs._interference.tracks import GONE, HIDDEN, Resolution, Search, Track, apart
+from streamcs.cs._kernels.carriers import LOBE
+
+_EVEN = 3.0
+"""A carrier's power stays within this factor of its median, which noise's does 70% of the time."""
+_DEEPEST, _DEEPEST_MEASURED = 1e-6, 0.05
+"""Of the highest peak. Any lower may be its taper's, or behind a front end one of its aliases."""
+_OFF_COURSE = 0.1
+"""In bins: over a clear carrier's error in a frame, and under a neighbour's pull on its ridge."""
+_FEWEST_FRAMES = 12
+"""Over fewer, noise too can look even."""
+_AGILITY = {False: 0.1, True: 0.5}
+"""The share of a surprise that a ridge's slope takes up: little, to coast well under a burst, or
+for an agile one enough to turn a corner."""
+_END_FRAMES = 4
+"""So far in, a fit no longer feels the span's end."""
+
+
+class Trace(NamedTuple):
+    track: Track
+    ridge: Ridge | None
+    """None if it could not be followed from frame to frame."""
+
+
+def is_even(powers: Array) -> bool:
+    usual = median(powers)
+    return bool(np.mean((powers > usual / _EVEN) & (powers < usual * _EVEN)) >= PRESENT)
+
+
+class Tracer:
+    """For `y`, what is left of a span's values. Its first sample has the index `origin`, and
+    `block` is the samples that are new."""
+
+    def __init__(
+        self, resolution: Resolution, span: Span, y: Array, origin: int, block: slice
+    ) -> None:
+        self.span, self.y, self.origin, self.block = span, y, origin, block
+        self._resolution, self._unit, self._proxy = resolution, span.scale**2, span.spread(y)
+        self._spectrogram = Spectrogram(self._proxy, span.seen, resolution.frame)
+        #: The sample at the middle of each frame.
+        self.times = self._spectrogram.times
+
+    @cached_property
+    def channels(self) -> Channels:
+        (frame, cell, lowest), seen = self._resolution[:3], self.span.seen
+        inner = (
+            min(self.block.start - seen.start, seen.stop - self.block.stop) > _END_FRAMES * frame
+        )
+        return Channels(self.span, self.y, self._proxy, cell, lowest, inner=inner)
+
+    def traces(self, tracks: list[Track], search: Search) -> list[Trace]:
+        """Those of the tracks and of the new carriers, each once. Any that is cancelled already
+        comes before any that is not."""
+        framed = len(self.times) > 1
+        traces = [Trace(track, self._own_ridge(track) if framed else None) for track in tracks]
+        held = {track.name for track, ridge in traces if not self.is_hidden(track, ridge)}
+        for name in search.named:
+            if name not in held and (found := self._find(name, search.reach)):
+                traces = [trace for trace in traces if trace.track.name != name] + [found]
+        if search.lasting is not None and framed:
+            traces += self._newcomers([trace.track for trace in traces])
+        traces.sort(key=lambda trace: (trace.track.name is None, not trace.track.cancelled))
+        return self._distinct(traces)
+
+    def is_hidden(self, track: Track, ridge: Ridge | None) -> bool:
+        """True if a louder signal covers it for most of the span, and it cannot be held steady."""
+        if ridge is None or median(ridge.powers) < self._limits(track)[1]:
+            return False
+        return self.steady(track) is None
+
+    def course(self, track: Track, ridge: Ridge | None) -> Course:
+        channels, size = self.channels, (track.power / self._unit + TINY) ** 0.5
+        if ridge is None:
+            return Course(self._straight(track), np.zeros(channels.points, bool), size)
+        # The frames' middles stop short of the span's ends, so the ridge is carried on by two.
+        times, frequencies, beyond = self.times, ridge.frequencies, self._resolution.frame
+        first, last = (3 * frequencies[a] - 2 * frequencies[b] for a, b in ((0, 1), (-1, -2)))
+        phases = channels.phases(
+            np.concatenate([times[:1] - beyond, times, times[-1:] + beyond]),
+            np.concatenate([[first], frequencies, [last]]),
+        )
+        places = (np.arange(channels.points) - 0.5) * channels.cell
+        return Course(
+            phases, np.interp(places, times, ridge.powers > self._limits(track)[0]) > 0, size
+        )
+
+    def steady(self, track: Track) -> Course | None:
+        """Its course if it has kept to its frequency and slope."""
+        channels, phases = self.channels, self._straight(track)
+        line = channels.line(phases, 2 * self._resolution.lowest)
+        most = self._limits(track)[1] if track.name is None else np.inf
+        if line is None or not track.power / self._unit / _EVEN < line[1] ** 2 < most:
+            return None
+        phases += line[0] * channels.cell * np.arange(channels.points)
+        return Course(phases, np.ones(channels.points, bool), line[1], steady=True)
+
+    def _expected(self, track: Track, times: Array) -> Array:
+        expected: Array = track.frequency + track.slope * (times + (self.origin - track.index))
+        return expected
+
+    def _straight(self, track: Track) -> Array:
+        ends = np.array([0, self.channels.points * self.channels.cell])
+        return self.channels.phases(ends, self._expected(track, ends))
+
+    def _limits(self, track: Track) -> tuple[float, float]:
+        return GONE * track.power / self._unit, HIDDEN * track.power / self._unit
+
+    def _ridge(self, track: Track, frame: int | None = None) -> Ridge:
+        frame = self._spectrogram.frame_at(self.block.start) if frame is None else frame
+        start, agile = float(self._expected(track, self.times[frame])), self._resolution.agile
+        return self._spectrogram.ridge(
+            frame, start, track.slope, self._limits(track), _AGILITY[agile], jumps=agile
+        )
+
+    def _own_ridge(self, track: Track) -> Ridge | None:
+        """None for a named carrier that has held still while its ridge went elsewhere."""
+        ridge = self._ridge(track)
+        if track.name is None:
+            return ridge
+        offset = median(np.abs(ridge.frequencies - self._expected(track, self.times)))
+        strayed = offset * self._resolution.frame > _OFF_COURSE
+        return None if strayed and self.steady(track) else ridge
+
+    def _newcomers(self, tracks: list[Track]) -> list[Trace]:
+        frame = self._spectrogram.frame_at(self.block.start)
+        deepest = _DEEPEST if self.span.front_end is None else _DEEPEST_MEASURED
+        frequencies, powers = self._spectrogram.peaks(frame, deepest)
+        known = np.array([self._expected(track, self.times[frame]) for track in tracks])
+        new = (apart(frequencies[:, None], known) * self._resolution.frame > LOBE + 1).all(axis=1)
+        room = max(0, self._resolution.most - sum(track.name is None for track in tracks))
+        found = [
+            Track(frequency, 0.0, self.origin + int(self.times[frame]), power * self._unit)
+            for frequency, power in zip(frequencies[new][:room], powers[new][:room], strict=True)
+        ]
+        return [Trace(track, self._ridge(track)) for track in found]
+
+    def _find(self, name: float, reach: float) -> Trace | None:
+        """A named carrier: one that runs evenly past that frequency, or else a steady line."""
+        if len(self.times) >= _FEWEST_FRAMES and (found := self._find_ridge(name, reach)):
+            return found
+        line = self.channels.line(self._straight(Track(name, 0.0, self.origin, 0.0)), reach)
+        if line is None:
+            return None
+        return Trace(Track(name + line[0], 0.0, self.origin, line[1] ** 2 * self._unit, name), None)
+
+    def _find_ridge(self, name: float, reach: float) -> Trace | None:
+        size = self._resolution.frame
+        bins = min(int(reach * size) + 1, size // 4)
+        near = self._spectrogram.around(np.full(len(self.times), name), bins + 1)
+        offsets = near.argmax(axis=1) - (bins + 1)
+        powers = near.sum(axis=1) * (np.abs(offsets) <= bins)
+        loud = np.flatnonzero(powers >= powers.max() / _EVEN)
+        frame = int(loud[len(loud) // 2])
+        power = float(powers[frame]) * self._unit
+        track = Track(name + offsets[frame] / size, 0.0, self.origin, power, name)
+        ridge, (least, most) = self._ridge(track, frame), self._limits(track)
+        there = (ridge.powers > least) & (ridge.powers < most)
+        if there.sum() < _FEWEST_FRAMES:
+            return None
+        frequencies, powers = ridge.frequencies[there], ridge.powers[there]
+        passes = apart(frequencies, name).min() <= reach + median(np.abs(np.diff(frequencies)))
+        smooth = median(np.abs(np.diff(frequencies, 2))) * size < _OFF_COURSE
+        track.frequency, track.power = median(frequencies), float(median(powers)) * self._unit
+        return Trace(track, ridge) if passes and smooth and is_even(powers) else None
+
+    def _distinct(self, traces: list[Trace]) -> list[Trace]:
+        """Without those that run along an earlier one."""
+        if len(traces) < 2:
+            return traces
+        times = self.times if len(self.times) else np.zeros(1)
+        some = slice(None, None, -(-len(times) // 8))
+        paths = np.array([
+            (ridge.frequencies if ridge else self._expected(track, times))[some]
+            for track, ridge in traces
+        ])  # fmt: skip
+        # Named tones may be as close as the narrowest band allows.
+        named = np.array([track.name is not None for track, _ in traces])
+        least = np.where(named, 2 * self._resolution.lowest, 1 / self._resolution.frame)
+        along = (apart(paths[:, None], paths) < least[:, None, None]).mean(axis=2) > 0.5
+        twins = np.tril(along, -1).any(axis=1)
+        return [trace for trace, twin in zip(traces, twins, strict=True) if not twin]

@@ -127,15 +127,14 @@ def test_a_local_cluster_gives_replays_output_and_reports_bad_files(long, replay
         ({}, "scs"),
         ({"cancel": ("auto",), "keep": "all", "repair": True}, "wav"),
         ({"cancel": ((433.925e6, 433.935e6),), "overlap": 0.75, "precision": "double"}, "cf64"),
+        ({"cancel_above": -13, "keep": "all", "repair": True}, "cf32"),
         ({"ratio": 8.0}, "cf32"),
         ({"correct": "dc,iq", "swap_iq": True, "keep": "all"}, "cf32"),
     ],
 )
 def test_pieces_give_replays_output_whatever_the_settings(go, long, tmp_path, settings, format):
     part = {"start": 1.9, "count": EPOCH + 120_000}  # across two cuts
-    if (
-        "auto" in settings.get("cancel", ()) or "correct" in settings
-    ):  # which look further back than that
+    if "correct" in settings:  # which looks further back than that
         part = {}
     expected = tmp_path / f"expected.{format}"
     replay(long, **{"record" if format == "scs" else "output": expected}, **settings, **part)

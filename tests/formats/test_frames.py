@@ -4,7 +4,7 @@ import pytest
 from streamcs._formats.frames import MAX_RUNS, FrameWriter, decode_frame
 from streamcs._formats.messages import Position
 from streamcs._formats.spectrum import BINS, Spectrum
-from streamcs._stream import GAP, StreamInfo, Window
+from streamcs._stream import GAP, Cancelled, StreamInfo, Window
 from tests.link import HOP, INFO, J, coefficients, window
 
 
@@ -78,6 +78,16 @@ def test_what_was_cancelled_has_a_spectrum_of_its_own():
     )
     assert frame.header.flags == ("clipped", "weak")
     assert set(frame_of([window(0)]).spectra) == {"mean", "peak"}
+
+
+def test_a_subtracted_tone_is_in_that_spectrum_too():
+    hertz = INFO.center_frequency + 0.2001 * INFO.sample_rate
+    tone = Cancelled(hertz, hertz + 1e-3, -6.0, 50.0, "tone")
+    frame = frame_of([window(0, cancelled=(tone,)), window(1)])
+    assert frame.spectra["removed"].argmax() == int(0.7001 * BINS)
+    assert frame.spectra["removed"].max() == pytest.approx(-9.01) and frame.header.cancelled == (
+        tone,
+    )
 
 
 def test_no_frame_spans_a_gap_or_a_retune():

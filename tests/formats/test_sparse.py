@@ -85,6 +85,12 @@ def test_windows_without_coefficients_are_refused_not_recorded_as_silence():
         encoded([bare])
 
 
+def test_how_and_why_a_range_was_cancelled_is_stored():
+    ranges = [(Cancelled(1.0, 2.0, -3.0, 60.0, *how),) for how in ((), ("tone", "persistent"), ())]
+    sent = [window(number, (), cancelled=one) for number, one in enumerate(ranges)]
+    assert [w.cancelled for w in decode_block(encoded(sent), 0)[1]] == ranges
+
+
 def test_the_golden_recording_opens():
     with SparseSource(GOLDEN) as source:
         got = [chunk.solved for chunk in source]

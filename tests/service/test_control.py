@@ -79,7 +79,39 @@ def test_ctl_cancels_restores_retunes_and_sets_the_gain(steered, capsys):
     assert steered.fed.gain == -3
 
 
-@pytest.mark.parametrize("words", [["cancel"], ["retune"], ["gain", "1", "2"], ["status", "x"]])
+def test_ctl_cancels_a_tone_and_what_is_too_loud(steered, capsys):
+    def ctl(*words):
+        code, out, err = command(capsys, "ctl", steered.endpoint, *words, "--timeout", 60)
+        return json.loads(out) if code == 0 else err
+
+    def taken():
+        start = steered.fed.index + 60_000
+        steered.fed.feed(130_000)
+        windows = wait_until(lambda: [w for w in steered.kept.windows if w.sample_index > start])
+        return {one.kind for one in windows[0].cancelled}, holds(windows[0], 433.95e6)
+
+    assert ctl("cancel-tone", "433.95M")["cancel_tone"] == [433.95e6]
+    assert taken() == ({"tone"}, False)
+    assert "outside the span" in ctl("cancel-tone", "1k")
+    assert ctl("cancel-tone", "none")["cancel_tone"] == []
+    assert ctl("cancel-above", "-30dBFS")["cancel_above"] == -30
+    assert taken()[0] == {"loud"}
+    assert "finite" in ctl("cancel-above", "nan")
+    assert ctl("cancel-above", "none")["cancel_above"] is None
+    assert taken() == (set(), True)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["cancel"],
+        ["cancel-tone"],
+        ["cancel-above", "1", "2"],
+        ["retune"],
+        ["gain", "1", "2"],
+        ["status", "x"],
+    ],
+)
 def test_ctl_shows_how_to_write_a_command(capsys, words):
     code, _, err = command(capsys, "ctl", "ipc://unused", *words)
     assert code == 2 and f"write it like {words[0]}" in err

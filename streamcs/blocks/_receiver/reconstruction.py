@@ -64,7 +64,7 @@ class Reconstruction:
                 if self.abandoned.is_set():
                     break
         if cancelling.watching(job.settings):
-            return [(reporter, solved) for solved in parts]
+            return [(reporter, solved) for solved in batched(parts)]
         return [
             window
             for part in batched(parts)
@@ -91,13 +91,14 @@ class Reconstruction:
     def _watched(self, job: Job, reporter: Reporter, solved: Solved) -> Iterator[Window]:
         assert isinstance(job.work, Frames)
         watch = self._watch = self._watch or cancelling.Watch(job)
-        for b in range(len(solved.found.windows)):
-            one = solved.window(b)
-            yield from self._reported(watch.push((reporter, one), job, one.found, job.work.kept))
+        return self._reported(watch.push((reporter, solved), job, solved.found, job.work.kept))
 
-    def _reported(self, items: Iterable[tuple[_Pending, cancelling.Parted]]) -> Iterator[Window]:
-        for (reporter, solved), parted in items:
-            for window in reporter.windows(solved, parted):
+    def _reported(
+        self, runs: Iterable[tuple[_Pending, int, cancelling.Parted]]
+    ) -> Iterator[Window]:
+        for (reporter, solved), first, parted in runs:
+            run = solved.between(first, first + len(parted.cancelled))
+            for window in reporter.windows(run, parted):
                 self._announcer.push(window)
                 yield self._noted(self._fading.push(window))
 

@@ -31,8 +31,8 @@ class Solved(NamedTuple):
     flags: list[tuple[str, ...]]
     """Of each."""
 
-    def window(self, b: int) -> "Solved":
-        return Solved(self.first + b, self.found.between(b, b + 1), self.flags[b : b + 1])
+    def between(self, first: int, stop: int) -> "Solved":
+        return Solved(self.first + first, self.found.between(first, stop), self.flags[first:stop])
 
 
 def batched(parts: list[Solved]) -> Iterator[Solved]:

@@ -19,8 +19,9 @@ from streamcs.cs._interference.span import Span
 from streamcs.cs._interference.wander import LEAST_WEIGHT, own_changes
 from streamcs.cs._kernels import carriers as kernels
 
-_PASSES, _MEASURED_PASSES = 2, 8
-"""At Nyquist rate, and at most behind a front end, where each gains only 10 to 20 dB."""
+_PASSES, _MOST_PASSES = 2, 8
+"""The most amid whole samples; and at an end or behind a front end, where carriers leak into each
+other and a pass gains only 10 to 20 dB."""
 _WORTHWHILE = 0.9
 """Passes end once one leaves more than this share of what the last left."""
 _NEAR = 8
@@ -93,6 +94,7 @@ class Channels:
         self._span, self._y, self._proxy, self.cell = span, y, proxy, cell
         self._inner, self._lowest = inner, 2 * np.pi * lowest * cell
         self.points = -(-span.length // cell) + 2
+        self._knots = np.arange(-1.0, self.points - 1) * cell
         coverage = self._means(span.coverage(), np.zeros((1, self.points)))[0].real
         seen = coverage >= _LEAST_COVERAGE * coverage.max()
         self._coverage, points = coverage * seen, np.arange(self.points)
@@ -102,8 +104,9 @@ class Channels:
 
     def phases(self, times: Array, frequencies: Array) -> Array:
         """Those of a carrier with these frequencies at these samples."""
-        steps = np.interp(np.arange(self.points - 1) * self.cell, times, frequencies) * self.cell
-        return np.append(0, np.cumsum(steps))
+        steps = np.interp(self._knots, times, frequencies) * self.cell
+        steps[0] = 0
+        return steps.cumsum()
 
     def baseband(self, phases: Array, x: Array | None = None) -> Array:
         """The narrow band around each row of phases."""
@@ -142,10 +145,9 @@ class Channels:
             linked[row, start - 3 : stop] = False
 
         first = phases.copy()
-        # Only these are read without any part of another in them.
-        alone = self._inner and span.front_end is None and span.missing is None
-        alone = alone and not (broken or steady.any() or _are_close(found))
-        for to_come in reversed(range(_PASSES if span.front_end is None else _MEASURED_PASSES)):
+        plain = self._inner and span.front_end is None and span.missing is None
+        alone = plain and not (broken or steady.any() or _are_close(found))
+        for to_come in reversed(range(_PASSES if plain else _MOST_PASSES)):
             z = z / gains
             if steady.any():
                 held, errors[steady] = self._hold(amplitudes[steady] + z[steady])

@@ -30,7 +30,7 @@ def clipped(x: Array, full_scale: float | None) -> tuple[Array, Array]:
     if full_scale is not None and sizes.max() >= full_scale:
         return sizes >= full_scale, none
     railed = (sizes == sizes.max()) & (sizes > 0)
-    count = np.count_nonzero(railed)
+    count = int(np.count_nonzero(railed))
     if full_scale is None:
         magnitudes = np.abs(x)
         capped = magnitudes > magnitudes.max() * (1 - _ROUNDING)

@@ -17,7 +17,7 @@ from streamcs.cs._interference.middle import median
 from streamcs.cs._interference.persistence import INTERFERING
 from streamcs.cs._interference.ridges import Spectrogram
 from streamcs.cs._interference.span import Span
-from streamcs.cs._interference.tracing import Trace, Tracer, is_even
+from streamcs.cs._interference.tracing import Trace, Tracer, bend, is_even
 from streamcs.cs._interference.tracks import GONE, Resolution, Search, Track, apart
 
 _DISTURBED, _DISTURBED_SHARE = 1.5, 0.02
@@ -26,12 +26,15 @@ phase by whole turns."""
 _EXPLAINED = 100.0
 """A carrier has this many times the power that its fit leaves around it, noise aside. An AM
 station's has about ten times."""
-_WELL_EXPLAINED = 1e5
-"""The same for one that moves within a few bands, which could go whole, to the noise."""
+_WELL_EXPLAINED, _OWN_SHARE, _FEW_BANDS = 1e5, 0.1, 0.1
+"""It needs the first if the error of its fit is the second share of what is left, and it stays
+within the third of the span. That is a modulated carrier, whose bands could go whole instead."""
 _NOISE_SPREAD = 2.0
 """Of the floor: what noise alone may leave there."""
+_BEND = 0.3
+"""Bins. A tone that changes its drift by more from frame to frame would soon be lost."""
 _FEW = 4
-"""More carriers than this, as in a comb, are read half as often, which saves a third of the work."""
+"""More carriers than this, as in a comb, are read half as often, to save work."""
 _MOST_RISE = 2.0
 """Of a chosen carrier's usual power in a block, so that it cannot climb onto a burst."""
 _EDGE_CELLS = 7
@@ -86,9 +89,11 @@ class Follower:
         return followed
 
     def _has_lasted(self, tracer: Tracer, trace: Trace, search: Search) -> bool:
-        """One that is even but still young goes on to the next block."""
+        """One that is like a carrier but still young goes on to the next block."""
         track, ridge = trace
         if ridge is None or search.lasting is None or not is_even(ridge.powers):
+            return False
+        if not self.resolution.agile and bend(ridge.frequencies) * self.resolution.frame > _BEND:
             return False
         track.age += tracer.block.stop - tracer.block.start
         track.power = float(median(ridge.powers)) * tracer.span.scale**2
@@ -121,7 +126,8 @@ class Follower:
         middles = carriers.frequencies()[:, carriers.phases.shape[1] // 2]
         powers = median(np.abs(carriers.amplitudes) ** 2)
         neighbours = (apart(middles[:, None], middles) * size <= around) @ powers - powers
-        for (track, ridge), power, others in zip(traces, powers, neighbours, strict=True):
+        each = zip(traces, powers, median(carriers.errors), neighbours, strict=True)
+        for (track, ridge), power, error, others in each:
             if track.cancelled or ridge is None:
                 continue
             wide = max(size // _FLOOR_SHARE, _FLOOR_AROUND * around)
@@ -129,8 +135,8 @@ class Follower:
                 median(spectrogram.around(ridge.frequencies, wide).reshape(-1)) / np.log(2) + TINY
             )
             beside = median(spectrogram.around(ridge.frequencies, around).sum(axis=1)) + others
-            narrow = self.resolution.agile and np.ptp(ridge.frequencies) * size < 2 * around
-            allowed = power / (_WELL_EXPLAINED if narrow else _EXPLAINED)
+            modulated = error > _OWN_SHARE * beside and np.ptp(ridge.frequencies) < _FEW_BANDS
+            allowed = power / (_WELL_EXPLAINED if modulated else _EXPLAINED)
             explained = beside < allowed + _NOISE_SPREAD * floor * (2 * around + 1)
             track.chosen = bool(explained and power > INTERFERING * floor * size * band)
 
@@ -159,7 +165,7 @@ class Follower:
 
 def _courses(tracer: Tracer, traces: list[Trace]) -> tuple[list[Course], Array]:
     """Along each ridge, or straight where the carrier does not stand clear; and their basebands."""
-    channels, courses = tracer.channels, [tracer.course(*trace) for trace in traces]
+    channels, courses = tracer.channels, tracer.courses(traces)
     z = channels.baseband(np.array([course.phases for course in courses]))
     sizes = np.array([course.size for course in courses])
     disturbed = (np.abs(z) > _DISTURBED * sizes[:, None]).mean(axis=1) > _DISTURBED_SHARE

@@ -137,14 +137,16 @@ def middles(rows: Array, block: slice) -> Array:
 
 def rebuild_measurements(span: Span, unknown: Array) -> Array:
     """The span's values with the unknown ones rebuilt: those of a signal that fits the others, and
-    that is found by steepest descent within the bins that stand out."""
+    that is found by steepest descent within the bins that stand out, the highest first."""
     assert span.front_end is not None
     left = np.where(unknown, 0, span.values)
     fitted, spectrum = np.zeros_like(left), np.zeros(span.length, SINGLE)
-    for _ in range(_PURSUITS):
+    for done in range(_PURSUITS):
         gradient = fft.fft(span.spread(left), norm="ortho")
         powers = _smoothed(spectrum + gradient)
-        gradient *= powers > _OCCUPIED * median(powers)
+        gradient *= powers > max(
+            _OCCUPIED * median(powers), powers.max() / _FALL ** (1 + done // 2)
+        )
         moved = span.measure(fft.ifft(gradient, norm="ortho"))
         known = np.where(unknown, 0, moved)
         if not (energy := np.vdot(known, known).real):

@@ -87,6 +87,9 @@ def _short_bursts(x: Array, limit: float) -> tuple[Array, Parts] | None:
     noises = np.zeros(len(rows))
     rows[struck], noises[struck] = inpainting.rebuild(rows[struck], unknown[struck].repeat(2, 1))
     hop = _REBUILT_FRAME - 2 * _REBUILT_FRAME // inpainting.RAMP_SHARE
+    # The longer a cut, the less of the other signals can be rebuilt in it.
+    lengths, others = stops - starts, np.mean(np.abs(rows) ** 2, axis=1)
+    errors = noises[starts // hop] + others[starts // hop] * (lengths / _LONGEST_CUT / 2) ** 2
     span = np.full(len(starts), 0.5)
-    parts = Parts(starts, stops, -span, span, energies / (stops - starts), noises[starts // hop])
+    parts = Parts(starts, stops, -span, span, energies / lengths, errors)
     return x - inpainting.middles(rows, whole), parts

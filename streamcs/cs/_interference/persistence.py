@@ -8,7 +8,7 @@ power. So a burst is spared because it ends, and a long one because it has gaps.
 import math
 from collections import deque
 from collections.abc import Iterator
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,10 +35,8 @@ _LOUDER_DB = 8
 """Over a hill's usual power, it holds a burst too. A band of noise varies by 1 dB in a window."""
 _MOST_HILLS = 16
 """In a window, which bounds the work: each takes a synthesis."""
-_FEWEST_WINDOWS = 4
+FEWEST_WINDOWS = 4
 """A stream with fewer is no longer than a burst, so nothing in it is called persistent."""
-
-T = TypeVar("T")
 
 
 class _Hill(NamedTuple):
@@ -51,10 +49,10 @@ class _Hill(NamedTuple):
     power_db: int
 
 
-class Detector(Generic[T]):
-    """Takes the windows of one tuning in order, and gives each back with the bands to cancel.
+class Detector:
+    """Takes the windows of one tuning in order, and gives the bands to cancel in each.
 
-    At the start nothing is known, so windows are held back while something strong has been there
+    At the start nothing is known, so verdicts are held back while something strong has been there
     all along, until it has lasted long enough to judge.
     """
 
@@ -63,30 +61,35 @@ class Detector(Generic[T]):
         self._history: deque[list[_Hill]] = deque()
         # Sums over the history, in integers, so that they depend on nothing that has left it.
         self._seen, self._off, self._power = np.zeros((3, dictionary.bands), np.int64)
-        self._held: list[tuple[T, list[_Hill]]] | None = []
+        self._held: list[list[_Hill]] | None = []
 
-    def push(self, item: T, found: Estimates, kept: tuple[int, int]) -> Iterator[tuple[T, Array]]:
-        hills = list(_hills(found, self._dictionary, kept))
+    def push(self, found: Estimates, kept: tuple[int, int]) -> Iterator[frozenset[int]]:
+        strong = found.snrs(self._dictionary.window // self._dictionary.bands) > INTERFERING
+        busy = set(found.owners()[strong].tolist())
+        for b in range(len(found.windows)):
+            hills = _hills(found.between(b, b + 1), self._dictionary, kept) if b in busy else ()
+            yield from self._add(list(hills))
+
+    def finish(self) -> Iterator[frozenset[int]]:
+        """A stream shorter than the memory is judged on all that there was of it."""
+        return self._release(max(len(self._history), FEWEST_WINDOWS))
+
+    def _add(self, hills: list[_Hill]) -> Iterator[frozenset[int]]:
         self._history.append(hills)
         self._count(hills, 1)
         if len(self._history) > self._memory:
             self._count(self._history.popleft(), -1)
         if self._held is None:
-            yield item, self._judge(hills, self._memory)
+            yield self._judge(hills, self._memory)
             return
-        self._held.append((item, hills))
+        self._held.append(hills)
         absences = len(self._history) - int(self._seen.max())
         if len(self._history) == self._memory or absences > (1 - PRESENT) * self._memory:
             yield from self._release(self._memory)
 
-    def finish(self) -> Iterator[tuple[T, Array]]:
-        """A stream shorter than the memory is judged on all that there was of it."""
-        return self._release(max(len(self._history), _FEWEST_WINDOWS))
-
-    def _release(self, windows: int) -> Iterator[tuple[T, Array]]:
+    def _release(self, windows: int) -> Iterator[frozenset[int]]:
         held, self._held = self._held or [], None
-        for item, hills in held:
-            yield item, self._judge(hills, windows)
+        return (self._judge(hills, windows) for hills in held)
 
     def _count(self, hills: list[_Hill], sign: int) -> None:
         for hill in hills:
@@ -94,15 +97,16 @@ class Detector(Generic[T]):
             self._off[hill.near] += sign * hill.off
             self._power[hill.near] += sign * hill.power_db
 
-    def _judge(self, hills: list[_Hill], windows: int) -> Array:
-        cancel = np.zeros(self._dictionary.bands, bool)
+    def _judge(self, hills: list[_Hill], windows: int) -> frozenset[int]:
+        cancel: set[int] = set()
         for hill in hills:
             seen = self._seen[hill.top]
             steady = (seen >= PRESENT * windows) & (self._off[hill.top] < 1000 * _OFF * seen)
             # A burst on top of a weaker interferer is spared, and the interferer with it.
             usual = hill.power_db * seen < self._power[hill.top] + _LOUDER_DB * seen
-            cancel[hill.whole] |= bool((steady & usual).any())
-        return cancel
+            if (steady & usual).any():
+                cancel.update(hill.whole.tolist())
+        return frozenset(cancel)
 
 
 def _hills(found: Estimates, dictionary: Dictionary, kept: tuple[int, int]) -> Iterator[_Hill]:

@@ -18,6 +18,8 @@ from streamcs.cs._kernels.carriers import render
 
 _EXPLAINED = 10.0
 """A carrier's real part has at least this many times the power of the imaginary."""
+_WHITE = 4.0
+"""Deviations, within which noise is correlated with itself a sample or two later."""
 _UNEVEN = 3.0
 """If its fit leaves this many times more in the imaginary part than in the real, its phase was not
 a parabola."""
@@ -49,17 +51,25 @@ def fit(x: Array, loud: slice) -> Pulse | None:
     others = imaginary[loud] @ imaginary[loud]
     if real[loud] @ real[loud] < _EXPLAINED * others:
         return None
-    rough = real - envelopes.envelope(real, imaginary)[0]
+    envelope, error = envelopes.envelope(real, imaginary)
+    rough = real - envelope
     if others > _UNEVEN * (rough[loud] @ rough[loud]):
         return None
-    predicted, rest = _real_part(imaginary, rough)
-    envelope, error = envelopes.envelope(real - predicted, rest)
+    if not _is_white(imaginary):
+        predicted, rest = _real_part(imaginary, rough)
+        envelope, error = envelopes.envelope(real - predicted, rest)
     # The pulse ends where its envelope first comes down to nothing.
     for skirt in envelope[: loud.start][::-1], envelope[loud.stop :]:
         skirt *= np.logical_and.accumulate(skirt > 0)
     middle, half = (frequency + 0.5) % 1 - 0.5, abs(bend) * length + 1 / length
     sizes = float(envelope.max()), float(envelope @ envelope), error
     return Pulse(envelope * carrier, middle - half, middle + half, *sizes)
+
+
+def _is_white(values: Array) -> bool:
+    """True for noise, which lies on both sides of the carrier and so predicts nothing."""
+    most = _WHITE * (values @ values) / len(values) ** 0.5
+    return all(abs(values[lag:] @ values[:-lag]) < most for lag in (1, 2))
 
 
 def _real_part(imaginary: Array, rough: Array) -> Array:

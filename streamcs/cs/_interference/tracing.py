@@ -20,7 +20,7 @@ _DEEPEST, _DEEPEST_MEASURED = 1e-6, 0.05
 """Of the highest peak. Any lower may be its taper's, or behind a front end one of its aliases."""
 _OFF_COURSE = 0.1
 """In bins: over a clear carrier's error in a frame, and under a neighbour's pull on its ridge."""
-_FEWEST_FRAMES = 12
+_FEWEST_FRAMES = 10
 """Over fewer, noise too can look even."""
 _AGILITY = {False: 0.1, True: 0.5}
 """The share of a surprise that a ridge's slope takes up: little, to coast well under a burst, or
@@ -38,6 +38,11 @@ class Trace(NamedTuple):
 def is_even(powers: Array) -> bool:
     usual = median(powers)
     return bool(np.mean((powers > usual / _EVEN) & (powers < usual * _EVEN)) >= PRESENT)
+
+
+def bend(frequencies: Array) -> float:
+    """How much a ridge's slope usually changes from frame to frame."""
+    return float(median(np.abs(np.diff(frequencies, 2)))) if len(frequencies) > 2 else 0.0
 
 
 class Tracer:
@@ -81,26 +86,31 @@ class Tracer:
             return False
         return self.steady(track) is None
 
-    def course(self, track: Track, ridge: Ridge | None) -> Course:
-        channels, size = self.channels, (track.power / self._unit + TINY) ** 0.5
-        if ridge is None:
-            return Course(self._straight(track), np.zeros(channels.points, bool), size)
-        # The frames' middles stop short of the span's ends, so the ridge is carried on by two.
-        times, frequencies, beyond = self.times, ridge.frequencies, self._resolution.frame
-        first, last = (3 * frequencies[a] - 2 * frequencies[b] for a, b in ((0, 1), (-1, -2)))
-        phases = channels.phases(
-            np.concatenate([times[:1] - beyond, times, times[-1:] + beyond]),
-            np.concatenate([[first], frequencies, [last]]),
-        )
+    def courses(self, traces: list[Trace]) -> list[Course]:
+        """Along each ridge. A track that has none is absent."""
+        channels, found = self.channels, []
         places = (np.arange(channels.points) - 0.5) * channels.cell
-        return Course(
-            phases, np.interp(places, times, ridge.powers > self._limits(track)[0]) > 0, size
-        )
+        # The frames' middles stop short of the span's ends, so a ridge is carried on by two.
+        beyond = self._resolution.frame
+        times = np.concatenate([self.times[:1] - beyond, self.times, self.times[-1:] + beyond])
+        path = np.empty(len(times))
+        for track, ridge in traces:
+            size = (track.power / self._unit + TINY) ** 0.5
+            if ridge is None:
+                found.append(Course(self._straight(track), np.zeros(len(places), bool), size))
+                continue
+            path[1:-1] = ridge.frequencies
+            path[0], path[-1] = 3 * path[1] - 2 * path[2], 3 * path[-2] - 2 * path[-3]
+            present = np.interp(places, self.times, ridge.powers > self._limits(track)[0]) > 0
+            found.append(Course(channels.phases(times, path), present, size))
+        return found
 
     def steady(self, track: Track) -> Course | None:
         """Its course if it has kept to its frequency and slope."""
         channels, phases = self.channels, self._straight(track)
         line = channels.line(phases, 2 * self._resolution.lowest)
+        if line is None and len(self.times) < _FEWEST_FRAMES:  # too short for any to stand out
+            line = 0.0, float(np.abs(channels.baseband(phases[None]).mean()))
         most = self._limits(track)[1] if track.name is None else np.inf
         if line is None or not track.power / self._unit / _EVEN < line[1] ** 2 < most:
             return None
@@ -172,7 +182,7 @@ class Tracer:
             return None
         frequencies, powers = ridge.frequencies[there], ridge.powers[there]
         passes = apart(frequencies, name).min() <= reach + median(np.abs(np.diff(frequencies)))
-        smooth = median(np.abs(np.diff(frequencies, 2))) * size < _OFF_COURSE
+        smooth = bend(frequencies) * size < _OFF_COURSE
         track.frequency, track.power = median(frequencies), float(median(powers)) * self._unit
         return Trace(track, ridge) if passes and smooth and is_even(powers) else None
 

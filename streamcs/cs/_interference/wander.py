@@ -38,6 +38,7 @@ def own_changes(
     linked = np.concatenate([linked, linked])
     trust = np.maximum(both, LEAST_WEIGHT)
     octaves = max(0, int(np.log2(_HIGHEST / lowest)))
+    others = np.arange(-count, count)
     finer, finer_energy, foreign, errors = np.zeros((4, *given.shape))
     for octave, cutoff in enumerate(lowest * 2.0 ** np.arange(octaves, -1, -1)):
         rough = roughness(given, trust, linked, cutoff)
@@ -45,7 +46,7 @@ def own_changes(
         width = int(_CYCLES * np.pi / cutoff) * 2 + 1
         energy = np.abs(uniform_filter1d(detail * detail * both, width)) + TINY
         # A signal that a sweep crosses may by chance move only one, but not in the octave above.
-        other = np.roll(np.maximum(energy, finer_energy / 2), count, axis=0)
+        other = np.maximum(energy, finer_energy / 2)[others]
         left = np.minimum(_CONTRAST * other / energy, 1) ** 2
         if not octave:  # which holds all that the smoother ignored at points of no weight
             left = np.maximum(left, 1 - 2 * both)

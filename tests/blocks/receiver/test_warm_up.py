@@ -40,8 +40,18 @@ assert before and not loaded() - before, loaded() - before
 """
 
 
+CLEANING = {"repair": True, "cancel_tone": (50e3,), "cancel_above": -20}
+
+
 @pytest.mark.parametrize(
-    "case", [(2.4e6, {}), (2.4e6, {"active": 2}), (20e6, {"keep": "all"}), (250e3, {"ratio": 8})]
+    "case",
+    [
+        (2.4e6, {}),
+        (2.4e6, {"active": 2}),
+        (20e6, {"keep": "all"}),
+        (250e3, {"ratio": 8}),
+        (250e3, CLEANING),
+    ],
 )
 def test_no_kernel_is_left_to_load_while_a_radio_runs(case):
     command = [sys.executable, "-c", SCRIPT, repr(case)]

@@ -21,6 +21,8 @@ class Announcer:
         self._seen: dict[tuple[str, int], int] = {}
 
     def push(self, window: Window) -> None:
+        if not window.cancelled:
+            return
         step, index = window.sample_rate / _NEAR_SHARE, window.sample_index
         since = index - _QUIET_SECONDS * window.sample_rate
         new: dict[str, list[Cancelled]] = {}
@@ -29,7 +31,8 @@ class Announcer:
                 continue
             first, last = (0, 0) if one.kind == MOVING else (one.low // step, one.high // step)
             places = range(int(first) - 1, int(last) + 2)
-            if all(self._seen.get((one.kind, place), since) <= since for place in places):
+            known = self._seen.get((one.kind, places[1]), since) > since
+            if not (known or any(self._seen.get((one.kind, at), since) > since for at in places)):
                 new.setdefault(one.kind, []).append(one)
             for place in places[1:-1]:
                 self._seen[one.kind, place] = index

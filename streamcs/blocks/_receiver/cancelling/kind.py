@@ -1,27 +1,24 @@
-"""What a kind of interferer provides. A set of bands is a mask over all J of them."""
+"""What a kind of interferer provides."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from streamcs._options.settings import Settings
 from streamcs._stream import StreamInfo
 from streamcs.blocks._receiver.plan import Plan
-from streamcs.cs._arrays import Array
 
 if TYPE_CHECKING:  # it loads the compiler, which a range that is refused must not wait for
     from streamcs.cs._estimates import Estimates
 
 
 class Watcher(Protocol):
-    """Sees the estimates of one tuning, a window at a time, and may hold windows back."""
+    """Sees the estimates of one tuning in order, and may put off its verdicts."""
 
-    def push(
-        self, item: Any, found: "Estimates", kept: tuple[int, int]
-    ) -> Iterator[tuple[Any, Array]]:
-        """The items that it has judged by now, in order, each with the bands to cancel."""
+    def push(self, found: "Estimates", kept: tuple[int, int]) -> Iterator[frozenset[int]]:
+        """The bands to cancel in each window that it can now judge, the oldest first."""
 
-    def finish(self) -> Iterator[tuple[Any, Array]]:
-        """Those that it still holds."""
+    def finish(self) -> Iterator[frozenset[int]]:
+        """The same for the rest."""
 
 
 class Kind:

@@ -4,9 +4,11 @@ To add a kind of interferer, declare its option in `Settings`, write a `Kind` in
 name it in `KINDS`.
 """
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from typing import Any, Generic, NamedTuple, TypeVar
+from itertools import groupby
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -56,45 +58,42 @@ def remove(job: Job, found: Estimates, kept: tuple[int, int], bands: frozenset[i
     return Parted(wanted, removed, depth.report(removed, cancel, job))
 
 
-class _Watched(NamedTuple):
-    item: Any
-    job: Job
-    found: Estimates
-    kept: tuple[int, int]
-    bands: frozenset[int]
-
-
 class Watch(Generic[T]):
-    """Passes the stream of one tuning through each watcher in turn. Windows go in one at a time, in
-    order, and come out cancelled, perhaps later, with the item that they went in with."""
+    """Shows the stream of one tuning to each watcher. Batches of windows go in, in order, and come
+    out cancelled, perhaps later: in runs that lose the same bands, each with the item that its
+    batch went in with, and the place of its first window in that batch."""
 
     def __init__(self, job: Job) -> None:
         self._kinds = watching(job.settings)
         self._watchers = [kind.watcher(job.plan, job.info, job.settings) for kind in self._kinds]
+        self._verdicts: list[deque[frozenset[int]]] = [deque() for _ in self._kinds]
+        self._batches: deque[tuple[T, Job, Estimates, tuple[int, int]]] = deque()
 
     def suits(self, job: Job) -> bool:
         return watching(job.settings) == self._kinds
 
     def push(
         self, item: T, job: Job, found: Estimates, kept: tuple[int, int]
-    ) -> Iterator[tuple[T, Parted]]:
-        return self._through([_Watched(item, job, found, kept, known_bands(job))], finish=False)
+    ) -> Iterator[tuple[T, int, Parted]]:
+        self._batches.append((item, job, found, kept))
+        return self._judged(watcher.push(found, kept) for watcher in self._watchers)
 
-    def finish(self) -> Iterator[tuple[T, Parted]]:
-        return self._through([], finish=True)
+    def finish(self) -> Iterator[tuple[T, int, Parted]]:
+        return self._judged(watcher.finish() for watcher in self._watchers)
 
-    def _through(self, windows: Iterable[_Watched], *, finish: bool) -> Iterator[tuple[T, Parted]]:
-        for watcher in self._watchers:
-            windows = _judged(watcher, windows, finish)
-        return ((one.item, remove(one.job, one.found, one.kept, one.bands)) for one in windows)
-
-
-def _judged(watcher: Watcher, windows: Iterable[_Watched], finish: bool) -> list[_Watched]:
-    judged = [pair for one in windows for pair in watcher.push(one, one.found, one.kept)]
-    judged += watcher.finish() if finish else []
-    return [
-        one._replace(bands=one.bands.union(marks.nonzero()[0].tolist())) for one, marks in judged
-    ]
+    def _judged(self, new: Iterable[Iterator[frozenset[int]]]) -> Iterator[tuple[T, int, Parted]]:
+        for verdicts, more in zip(self._verdicts, new, strict=True):
+            verdicts.extend(more)
+        while self._batches and len(self._batches[0][2].windows) <= min(map(len, self._verdicts)):
+            item, job, found, kept = self._batches.popleft()
+            known, first = known_bands(job), 0
+            each = [
+                known.union(*map(deque.popleft, self._verdicts)) for _ in range(len(found.windows))
+            ]
+            for bands, run in groupby(each):
+                stop = first + len(list(run))
+                yield item, first, remove(job, found.between(first, stop), kept, bands)
+                first = stop
 
 
 @lru_cache(maxsize=4)

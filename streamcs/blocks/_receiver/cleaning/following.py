@@ -16,11 +16,13 @@ if TYPE_CHECKING:  # it loads the compiler, which other runs must not wait for
 
 REACH_HZ = 50.0
 """How far from the frequency given a carrier is sought."""
-_MARGIN_SECONDS, _LEAST_MARGIN, _MOST_MARGIN = 0.065, 2**11, 2**19
-"""A tone is averaged over about this long on each side, which leaves alone a signal 30 Hz away.
-The limits, in samples, keep frames long enough to find it in, and bound the memory."""
-_FRAMES_A_MARGIN = 8
-"""So frames last 8 ms, in which a drift of 20 kHz a second spreads over a bin and a half."""
+_FRAME_SECONDS, _LEAST_FRAME, _MOST_FRAME = 0.008, 2**8, 2**16
+"""Tones are sought in frames so long, in which a drift of 20 kHz a second spreads over a bin and a
+half. The limits, in samples, let one stand out, and bound the memory."""
+_NARROWEST_SHARE = 16
+"""The band that a tone always takes with it is one part in so many of a bin on each side: 8 Hz."""
+_MARGIN_FRAMES, _BLOCK_FRAMES, _FADE_FRAMES = 6, 24, 2
+"""That band's filter has settled within the margin. A longer block costs less, and delays more."""
 _CELLS_A_FRAME = 8
 """So a tone's phase noise is followed out to about 400 Hz."""
 _MOST_TONES, _MOST_MOVING = 64, 4
@@ -31,30 +33,29 @@ _NARROWEST_MOVING = 1 / 8192
 """Cycles a sample, on each side. Any narrower would strain the smoother's double precision."""
 _TONE_AROUND, _MOVING_AROUND = 16, 6
 """Bins: two default bands at 250 kS/s, and three times a moving carrier's lobe."""
-_FEWEST_WINDOWS = 4
-"""A stream with fewer is no longer than a burst."""
 
 
 class Following(Step):
     def __init__(self, plan: Plan, info: StreamInfo) -> None:
         super().__init__(plan, info)
-        self._margin = power_of_two(_MARGIN_SECONDS * info.sample_rate, _LEAST_MARGIN, _MOST_MARGIN)
+        self._frame = power_of_two(_FRAME_SECONDS * info.sample_rate, _LEAST_FRAME, _MOST_FRAME)
         self._followers: dict[str, Follower] = {}
-        self._began: int | None = None
+        self._opens = True
 
     @staticmethod
     def is_asked(settings: Settings) -> bool:
         return bool(settings.cancel_tone) or "auto" in settings.cancel
 
     def shape(self, settings: Settings) -> Shape:
+        frame = self._frame
         first = lasting_samples(self.plan, self.info) if "auto" in settings.cancel else 0
-        return Shape(2 * self._margin, self._margin, self._margin // 4, first)
+        return Shape(_BLOCK_FRAMES * frame, _MARGIN_FRAMES * frame, _FADE_FRAMES * frame, first)
 
     def clean(self, span: Span, origin: int, block: slice, settings: Settings) -> Change | None:
         centre, rate = self.info.center_frequency or 0.0, self.info.sample_rate
         offsets = ((tone - centre) / rate for tone in dict.fromkeys(settings.cancel_tone))
         named = tuple(offset for offset in offsets if abs(offset) <= 0.5)
-        lasting = self._lasting(span, origin, block) if "auto" in settings.cancel else None
+        lasting = self._lasting(span, block) if "auto" in settings.cancel else None
         search = Search(named, REACH_HZ / rate, lasting, 1 / self.plan.bands)
         left, removed, taken = span.values, None, []
         for kind, follower in self._made().items():
@@ -70,19 +71,21 @@ class Following(Step):
             search = search._replace(named=())
         return None if removed is None else Change(span.without(removed), tuple(taken))
 
-    def _lasting(self, span: Span, origin: int, block: slice) -> int:
+    def _lasting(self, span: Span, block: slice) -> int:
         """A stream that ends sooner is judged on all that there was of it."""
+        from streamcs.cs._interference.persistence import FEWEST_WINDOWS
+
         lasting = lasting_samples(self.plan, self.info)
-        opens, self._began = self._began is None, origin
+        opens, self._opens = self._opens, False
         if opens and block.stop == span.seen.stop:
-            return min(lasting, max(block.stop - block.start, _FEWEST_WINDOWS * self.plan.hop))
+            return min(lasting, max(block.stop - block.start, FEWEST_WINDOWS * self.plan.hop))
         return lasting
 
     def _made(self) -> dict[str, "Follower"]:
         from streamcs.cs._interference.follower import Follower
 
         if not self._followers:
-            frame, lowest = self._margin // _FRAMES_A_MARGIN, 1 / (2 * self._margin)
+            frame, lowest = self._frame, 1 / (_NARROWEST_SHARE * self._frame)
             self._followers[TONE] = Follower(
                 Resolution(
                     frame, frame // _CELLS_A_FRAME, lowest, _TONE_AROUND, _MOST_TONES, agile=False

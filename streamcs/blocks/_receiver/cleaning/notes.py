@@ -5,7 +5,6 @@ Slot t is the samples that frame t keeps. The first and last windows of a stretc
 
 import math
 from collections import defaultdict
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +18,8 @@ _DEEPEST = 1e-13
 """Of a power: single precision leaves this much, whatever the noise."""
 
 
-class _Range(NamedTuple):
-    kind: str
-    reason: str
-    low: float
-    high: float
-    """In cycles a sample."""
-    energy: float
-    error: float
+_Range = tuple[str, str, float, float, float, float]
+"""Its kind and reason, its edges in cycles a sample, its energy, and that of its error."""
 
 
 class Notes:
@@ -70,8 +63,9 @@ class Notes:
             for powers in (parts.powers, parts.errors)
         )
         columns = slots[first], lows[first], np.maximum.reduceat(highs, first), *energies
-        for k, *values in zip(*(column.tolist() for column in columns), strict=True):
-            self._ranges[slot + k].append(_Range(taken.kind, taken.reason, *values))
+        kind, reason = taken[:2]
+        for k, low, high, energy, error in zip(*(each.tolist() for each in columns), strict=True):
+            self._ranges[slot + k].append((kind, reason, low, high, energy, error))
 
     def add_to(self, frames: Frames) -> Frames:
         if not (self._ranges or any(self._flagged.values())):
@@ -92,14 +86,15 @@ class Notes:
     def _cancelled(self, one: _Range, length: int) -> Cancelled:
         """Edges are whole hertz, so that a steady tone's stay the same from window to window."""
         centre, rate = self._info.center_frequency or 0.0, self._info.sample_rate
-        left = min(max(one.error / one.energy, _DEEPEST), 1.0) if one.energy else 1.0
+        kind, reason, low, high, energy, error = one
+        left = min(max(error / energy, _DEEPEST), 1.0) if energy else 1.0
         return Cancelled(
-            float(math.floor(centre + one.low * rate)),
-            float(math.ceil(centre + one.high * rate)),
-            10 * math.log10(one.energy / length + TINY),
+            float(math.floor(centre + low * rate)),
+            float(math.ceil(centre + high * rate)),
+            10 * math.log10(energy / length + TINY),
             -10 * math.log10(left) + 0.0,
-            one.kind,
-            one.reason,
+            kind,
+            reason,
         )
 
 
@@ -107,9 +102,8 @@ def _merged(ranges: list[_Range]) -> list[_Range]:
     """Those of one kind that overlap, which two blocks gave, as one."""
     merged: list[_Range] = []
     for one in sorted(ranges):
-        if merged and (last := merged[-1])[:2] == one[:2] and one.low <= last.high:
-            sums = last.energy + one.energy, last.error + one.error
-            merged[-1] = _Range(*last[:3], max(last.high, one.high), *sums)
-        else:
-            merged.append(one)
+        if merged and one[2] <= merged[-1][3] and one[:2] == merged[-1][:2]:
+            kind, reason, low, high, energy, error = merged.pop()
+            one = kind, reason, low, max(high, one[3]), energy + one[4], error + one[5]
+        merged.append(one)
     return merged

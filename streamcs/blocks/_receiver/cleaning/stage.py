@@ -54,11 +54,13 @@ def warm_up(settings: Settings) -> None:
 @cache
 def _warm_up(number: int) -> None:
     plan = Plan(window=1024, bands=64, hop=768, front_end=None)
-    settings = Settings(repair=True, cancel_tone=(1e3,), cancel_above=-10)
+    settings = Settings(repair=True, cancel_tone=(1e3,), cancel_above=10)
+    # A tone, an impulse, a pulse and a burst of noise, which between them take each path.
     x = np.exp(0.2j * np.pi * np.arange(4096))
+    x += 0.01 * np.random.default_rng(1).normal(size=2 * len(x)).view(complex)
     x[2000] = 100
-    x[500:900] *= 100
-    x[3000:3500] += 2 * np.random.default_rng(0).normal(size=500)
+    x[500:900] += 100 * np.exp(1j * np.arange(400))
+    x[3000:3500] += 20 * np.random.default_rng(0).normal(size=500)
     whole = slice(0, len(x))
     step = STEPS[number](plan, StreamInfo(sample_rate=1e4))
     step.clean(Span(x, None, whole), 0, whole, settings)

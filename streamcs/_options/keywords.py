@@ -46,7 +46,7 @@ def find(fields: Mapping[str, Declared], spelling: str, kind: str) -> Declared:
 def _value(field: Declared, value: Any) -> Any:
     if not field.repeatable:
         return _item(field, value)
-    items = [value] if isinstance(value, str | os.PathLike) else value
+    items = [value] if isinstance(value, str | float | int | os.PathLike) else value
     return tuple(_item(field, item) for item in items)
 
 

@@ -92,9 +92,9 @@ class Control:
         ranges = (parse_cancel(item) if isinstance(item, str) else item for item in items)
         return self._ask(SetCancel(tuple(ranges)))
 
-    def set_cancel_tone(self, tones: Iterable[float | str]) -> dict[str, Any]:
+    def set_cancel_tone(self, tones: Iterable[float | str] | float) -> dict[str, Any]:
         """Cancel these carriers and no others: hertz, or text like ``"433.95M"``."""
-        items = [tones] if isinstance(tones, str) else tones
+        items = tones if isinstance(tones, Iterable) and not isinstance(tones, str) else [tones]
         hertz = (number(item) if isinstance(item, str) else item for item in items)
         return self._ask(SetCancelTone(tuple(hertz)))
 

@@ -101,7 +101,7 @@ class Receiver(Closing):
 
     def set_cancel_tone(self, tones: tuple[float, ...]) -> None:
         """The same for ``Settings.cancel_tone``."""
-        self._change(cancel_tone=tuple(tones))
+        self._change(cancel_tone=tones)
 
     def set_cancel_above(self, level: float | None) -> None:
         """The same for ``Settings.cancel_above``."""

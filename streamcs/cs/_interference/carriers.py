@@ -146,7 +146,7 @@ class Channels:
 
         first = phases.copy()
         plain = self._inner and span.front_end is None and span.missing is None
-        alone = plain and not (broken or steady.any() or _are_close(found))
+        alone = plain and not (steady.any() or _are_close(found))
         for to_come in reversed(range(_PASSES if plain else _MOST_PASSES)):
             z = z / gains
             if steady.any():
@@ -161,7 +161,7 @@ class Channels:
                 amplitudes[clear] = sizes.clip(0, _LOUDEST) * present[clear] * usual[clear]
                 phases[clear], errors[clear] = angles / (2 * np.pi), squares * usual[clear] ** 2
             model = span.measure(found.samples(span.length))
-            if not to_come or (alone and _is_settled(found, first)):
+            if not to_come or (alone and _is_settled(found, first, linked)):
                 break
             left = span.spread(self._y - model)
             if (energy := float(np.vdot(left, left).real)) > _WORTHWHILE * last:
@@ -218,10 +218,10 @@ def _are_close(found: Carriers) -> bool:
     return bool(np.diff(middles, append=middles[0] + 1).min() * found.cell < _NEAR)
 
 
-def _is_settled(found: Carriers, first: Array) -> bool:
+def _is_settled(found: Carriers, first: Array, linked: Array) -> bool:
     """True if another pass has nothing to gain. A carrier that turns by δ radians a cell more than
-    it was thought to is read low by δ²/8."""
-    turned = 2 * np.pi * np.diff(found.phases - first)
+    it was thought to is read low by δ²/8. Breaks do not count, since they are mended."""
+    turned = 2 * np.pi * np.diff(found.phases - first) * linked[:, 1:]
     losses = np.mean((np.abs(found.amplitudes[:, 1:]) * turned**2 / 8) ** 2, axis=1)
     return bool((losses < median(found.errors)).all())
 

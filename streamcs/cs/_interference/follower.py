@@ -31,8 +31,8 @@ _WELL_EXPLAINED, _OWN_SHARE, _FEW_BANDS = 1e5, 0.1, 0.1
 within the third of the span. That is a modulated carrier, whose bands could go whole instead."""
 _NOISE_SPREAD = 2.0
 """Of the floor: what noise alone may leave there."""
-_BEND = 0.3
-"""Bins. A tone that changes its drift by more from frame to frame would soon be lost."""
+_BEND = 0.6
+"""Bins. A carrier that changes its drift by more from frame to frame would soon be lost."""
 _FEW = 4
 """More carriers than this, as in a comb, are read half as often, to save work."""
 _MOST_RISE = 2.0
@@ -93,7 +93,7 @@ class Follower:
         track, ridge = trace
         if ridge is None or search.lasting is None or not is_even(ridge.powers):
             return False
-        if not self.resolution.agile and bend(ridge.frequencies) * self.resolution.frame > _BEND:
+        if bend(ridge.frequencies) * self.resolution.frame > _BEND:
             return False
         track.age += tracer.block.stop - tracer.block.start
         track.power = float(median(ridge.powers)) * tracer.span.scale**2

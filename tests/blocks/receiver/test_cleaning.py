@@ -231,6 +231,12 @@ def test_cancelling_starts_and_stops_without_a_click(method):
     assert np.abs(np.diff(out / tone(40e3))).max() < 0.5
 
 
+@pytest.mark.parametrize(("hertz", "warnings"), [(10.1e3, 0), (10.5e3, 1)])
+def test_a_named_tone_that_is_not_there_is_warned_of_once(hertz, warnings, caplog):
+    cleaned(NOISE + tone(hertz), **NAMED)
+    assert caplog.text.count("no carrier within 50 Hz of 10140 ") == warnings
+
+
 def test_auto_says_once_what_it_took_and_why(caplog):
     x = NOISE + 30 * tone(12e3) + 3 * tone(52e3) + block(LENGTH, -0.3, -0.27, 35)
     with caplog.at_level(logging.INFO, "streamcs.cancel"):

@@ -15,7 +15,7 @@ import numpy as np
 from streamcs._options.settings import Settings
 from streamcs._stream import Cancelled
 from streamcs.blocks._receiver.cancelling import depth, named, persistent
-from streamcs.blocks._receiver.cancelling.kind import Kind, Watcher
+from streamcs.blocks._receiver.cancelling.kind import Kind
 from streamcs.blocks._receiver.intake import Job
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import shared_dictionary

@@ -1,5 +1,6 @@
 """``--cancel-tone``, and the carriers of ``--cancel auto``: tones first, then those that move."""
 
+import logging
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +15,9 @@ from streamcs.cs._interference.tracks import Resolution, Search
 if TYPE_CHECKING:  # it loads the compiler, which other runs must not wait for
     from streamcs.cs._interference.follower import Follower
 
-REACH_HZ = 50.0
+log = logging.getLogger("streamcs.cancel")
+
+_REACH_HZ = 50.0
 """How far from the frequency given a carrier is sought."""
 _FRAME_SECONDS, _LEAST_FRAME, _MOST_FRAME = 0.008, 2**8, 2**16
 """Tones are sought in frames so long, in which a drift of 20 kHz a second spreads over a bin and a
@@ -41,6 +44,8 @@ class Following(Step):
         self._frame = power_of_two(_FRAME_SECONDS * info.sample_rate, _LEAST_FRAME, _MOST_FRAME)
         self._followers: dict[str, Follower] = {}
         self._opens = True
+        #: For how many samples each named tone has been sought; None once found, or told of.
+        self._sought: dict[float, int | None] = {}
 
     @staticmethod
     def is_asked(settings: Settings) -> bool:
@@ -56,20 +61,38 @@ class Following(Step):
         offsets = ((tone - centre) / rate for tone in dict.fromkeys(settings.cancel_tone))
         named = tuple(offset for offset in offsets if abs(offset) <= 0.5)
         lasting = self._lasting(span, block) if "auto" in settings.cancel else None
-        search = Search(named, REACH_HZ / rate, lasting, 1 / self.plan.bands)
+        search = Search(named, _REACH_HZ / rate, lasting, 1 / self.plan.bands)
         left, removed, taken = span.values, None, []
         for kind, follower in self._made().items():
             if found := follower.follow(span, left, origin, block, search):
                 left = left - found.model
                 removed = found.model if removed is None else removed + found.model
                 asked = np.array([track.name is not None for track in found.tracks])
+                self._sought |= {
+                    track.name: None for track in found.tracks if track.name is not None
+                }
                 taken += [
                     Taken(kind, reason, found.carriers.only(rows).parts(follower.resolution.lowest))
                     for reason, rows in ((NAMED, asked), (PERSISTENT, ~asked))
                     if rows.any()
                 ]
             search = search._replace(named=())
+        for name in named:
+            self._miss(name, block.stop - block.start, ending=block.stop == span.seen.stop)
         return None if removed is None else Change(span.without(removed), tuple(taken))
+
+    def _miss(self, name: float, samples: int, *, ending: bool) -> None:
+        """Warn once of a named tone that was never found."""
+        if (sought := self._sought.get(name, 0)) is None:
+            return
+        self._sought[name] = sought + samples
+        if ending or sought + samples > lasting_samples(self.plan, self.info):
+            self._sought[name] = None
+            log.warning(
+                "--cancel-tone has found no carrier within %g Hz of %.12g so far; "
+                "--cancel auto would tell where one is",
+                *(_REACH_HZ, (self.info.center_frequency or 0.0) + name * self.info.sample_rate),
+            )
 
     def _lasting(self, span: Span, block: slice) -> int:
         """A stream that ends sooner is judged on all that there was of it."""

@@ -152,7 +152,7 @@ def held_back(rate, **options):
 def print_delay():
     rates = 48e3, 250e3, 2.4e6, 20e6
     row("Option", *(f"{rate:g} S/s" for rate in rates))
-    for options in {"cancel_tone": (0.0,)}, {"cancel_above": 0}, {"repair": True}:
+    for options in {"cancel": ("auto",)}, {"cancel_above": 0}, {"repair": True}:
         lags = (held_back(rate, **options) for rate in rates)
         row(*options, *(f"{1e3 * least:.2g} to {1e3 * most:.0f} ms" for least, most in lags))
 

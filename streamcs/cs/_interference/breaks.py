@@ -4,6 +4,7 @@ Its two sides are smoothed apart. Each is then carried on into the break, and th
 from the one to the other at the sample that fits best.
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -20,8 +21,11 @@ passes the one, and the other times the median."""
 _GUARD, _SIDE, _LONGEST = 1, 12, 24
 """Points: those beside a rough place that it still bends, those beyond them that are carried on,
 and the most that a break may span."""
-_DISAGREE = 10.0
+_DISAGREE = 100.0
 """One curve through both sides of a break leaves this many times what two do."""
+_SWITCHED = 0.5
+"""Too near an end for curves, a break is a change of so much of the usual size. It is not mended,
+but no longer bends the rest."""
 _MOST = 48
 """Rough places in a span, which bounds the work."""
 _TOLERANCE = 2.0
@@ -39,23 +43,39 @@ def find(sizes: Array, angles: Array) -> tuple[list[Break], Array]:
     """The breaks in each row, and marks on the rough places whose sides agree. There another signal
     has passed by."""
     steps = np.abs(np.diff(sizes, 3)) + np.abs(np.diff(angles, 3)) * np.minimum(sizes[:, 2:-1], 1)
-    rough, places = steps > _ROUGH, []
-    for k in np.flatnonzero(rough.any(axis=1)).tolist():
-        starts, stops = runs(rough[k] & (steps[k] > _NOISE_SPREAD * median(steps[k])), _SIDE)
-        places += [
-            Break(k, start - _GUARD, stop + 3 + _GUARD)
-            for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)
-        ]
+    places = [
+        Break(k, start - _GUARD, stop + 3 + _GUARD)
+        for k in np.flatnonzero(steps.max(axis=1, initial=0) > _ROUGH).tolist()
+        for start, stop in _rough(steps[k], again=True)
+    ]
     found, passing = [], np.zeros(sizes.shape, bool)
     for place in places[:_MOST]:
         k, start, stop = place
-        if start >= _SIDE and stop + _SIDE <= sizes.shape[1] and stop - start <= _LONGEST:
-            sides = np.r_[start - _SIDE : start, stop : stop + _SIDE]
-            if _disagree(sizes[k, sides], angles[k, sides], stop - start):
-                found.append(place)
-            else:
-                passing[k, start:stop] = True
+        if start < 3 or stop >= sizes.shape[1]:
+            continue
+        if not _has_sides(place, sizes.shape[1]):
+            found += [place] if abs(sizes[k, start - 1] - sizes[k, stop]) > _SWITCHED else []
+            continue
+        sides = np.r_[start - _SIDE : start, stop : stop + _SIDE]
+        if _disagree(sizes[k, sides], angles[k, sides], stop - start):
+            found.append(place)
+        else:
+            passing[k, start:stop] = True
     return found, passing
+
+
+def _rough(steps: Array, *, again: bool) -> Iterator[tuple[int, int]]:
+    """The runs of rough steps. In a long one, such as a burst makes, those that are rougher yet."""
+    starts, stops = runs(steps > max(_ROUGH, _NOISE_SPREAD * median(steps)), _SIDE)
+    for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+        if stop - start + 3 + 2 * _GUARD <= _LONGEST:
+            yield start, stop
+        elif again:
+            yield from ((start + a, start + b) for a, b in _rough(steps[start:stop], again=False))
+
+
+def _has_sides(place: Break, points: int) -> bool:
+    return place.start >= _SIDE and place.stop + _SIDE <= points
 
 
 def _disagree(sizes: Array, angles: Array, length: int) -> bool:
@@ -88,6 +108,8 @@ def _carrying(length: int) -> Array:
 def mend(place: Break, amplitudes: Array, phases: Array, cell: int, y: Array, model: Array) -> None:
     """Changes `model`, the sum of carriers that was fitted to the samples y. The coefficients are
     those of the one that breaks."""
+    if not _has_sides(place, len(phases)):
+        return
     # Two more points on each side, to take in every sample that those in doubt reach.
     start, stop = place.start - 2, place.stop + 2
     zone, length = slice(start * cell, (stop - 2) * cell), place.stop - place.start + 2

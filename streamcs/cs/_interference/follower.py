@@ -33,10 +33,10 @@ _NOISE_SPREAD = 2.0
 """Of the floor: what noise alone may leave there."""
 _BEND = 0.6
 """Bins. A carrier that changes its drift by more from frame to frame would soon be lost."""
-_FEW = 4
-"""More carriers than this, as in a comb, are read half as often, to save work."""
 _MOST_RISE = 2.0
 """Of a chosen carrier's usual power in a block, so that it cannot climb onto a burst."""
+_SLOPE_FRAMES = 7
+"""Over which an agile carrier's slope is read. A jump spoils up to three of them."""
 _EDGE_CELLS = 7
 """Around where a carrier starts or stops, in which its frequency is not known."""
 _FLOOR_SHARE, _FLOOR_AROUND = 32, 4
@@ -72,8 +72,7 @@ class Follower:
         self._tracks = []
         if not search.named and search.lasting is None:
             return None
-        cell = self.resolution.cell * (2 if len(tracks) > _FEW else 1)
-        tracer, ready = Tracer(self.resolution._replace(cell=cell), span, y, origin, block), []
+        tracer, ready = Tracer(self.resolution, span, y, origin, block), []
         for trace in tracer.traces(tracks, search):
             if not trace.track.cancelled:
                 ready += [trace] if self._has_lasted(tracer, trace, search) else []
@@ -147,9 +146,9 @@ class Follower:
         powers = np.abs(carriers.amplitudes[:, 1:]) ** 2 * tracer.span.scale**2
         present = powers > GONE * np.array([[track.power] for track in tracks])
         clear = minimum_filter1d(present, _EDGE_CELLS)
-        later = slice((tracer.block.stop - 1) // carriers.cell, None)
+        end = (tracer.block.stop - 1) // carriers.cell
         for k, (track, frequencies) in enumerate(zip(tracks, carriers.frequencies(), strict=True)):
-            if clear[k].any() and (track.name is not None or median(present[k, later])):
+            if clear[k].any() and (track.name is not None or present[k, end:].any()):
                 most = _MOST_RISE * track.power if track.name is None else np.inf
                 track.power, track.hidden = min(float(median(powers[k, clear[k]])), most), 0
                 self._carry(tracer, track, times[clear[k]], frequencies[clear[k]])
@@ -157,9 +156,13 @@ class Follower:
     def _carry(self, tracer: Tracer, track: Track, times: Array, frequencies: Array) -> None:
         """On to the next block, with its frequency and slope at the end of this one."""
         stop, frame = min(tracer.block.stop, int(times[-1])), self.resolution.frame
-        back = frame if self.resolution.agile else max(stop - tracer.block.start, frame)
-        before, now = np.interp([stop - back, stop], times, frequencies).tolist()
-        track.frequency, track.slope, track.index = now, (now - before) / back, tracer.origin + stop
+        agile = self.resolution.agile
+        back = _SLOPE_FRAMES * frame if agile else max(stop - tracer.block.start, frame)
+        path = np.interp(np.linspace(stop - back, stop, _SLOPE_FRAMES + 1), times, frequencies)
+        # The median passes over a jump, and the mean is the finer.
+        change = median(np.diff(path)) * _SLOPE_FRAMES if agile else path[-1] - path[0]
+        track.frequency, track.slope = float(path[-1]), float(change / back)
+        track.index = tracer.origin + stop
         self._tracks.append(track)
 
 

@@ -25,6 +25,9 @@ _FEWEST_FRAMES = 10
 _AGILITY = {False: 0.1, True: 0.5}
 """The share of a surprise that a ridge's slope takes up: little, to coast well under a burst, or
 for an agile one enough to turn a corner."""
+_CELLS = 4
+"""Readings of a carrier in a frame. Twice as many follow phase noise twice as far out, but take
+3 dB more of the signals around."""
 _END_FRAMES = 4
 """So far in, a fit no longer feels the span's end."""
 
@@ -60,11 +63,11 @@ class Tracer:
 
     @cached_property
     def channels(self) -> Channels:
-        (frame, cell, lowest), seen = self._resolution[:3], self.span.seen
+        (frame, lowest), seen = self._resolution[:2], self.span.seen
         inner = (
             min(self.block.start - seen.start, seen.stop - self.block.stop) > _END_FRAMES * frame
         )
-        return Channels(self.span, self.y, self._proxy, cell, lowest, inner=inner)
+        return Channels(self.span, self.y, self._proxy, frame // _CELLS, lowest, inner=inner)
 
     def traces(self, tracks: list[Track], search: Search) -> list[Trace]:
         """Those of the tracks and of the new carriers, each once. Any that is cancelled already

@@ -20,8 +20,6 @@ class Resolution(NamedTuple):
 
     frame: int
     """Of the spectrogram."""
-    cell: int
-    """A carrier is read once in each."""
     lowest: float
     """The half-width of the narrowest band that is cancelled."""
     around: int

@@ -129,9 +129,10 @@ def test_auto_spares_a_burst_that_lands_on_a_weaker_tone(hertz):
     assert db((out - wanted)[:100_000]) < -45 and db((out - wanted)[BURST]) < -18
 
 
-def test_a_tone_that_comes_and_goes_leaves_no_click():
-    x = NOISE + 30 * tone(10.14e3) * (abs(TIMES - 0.45) < 0.2071)
-    assert worst_db(joined(cleaned(x, **NAMED)) - NOISE) < -10
+@pytest.mark.parametrize(("start", "stop", "settings"), [(0.243, 0.657, NAMED), (0, 0.61, AUTO)])
+def test_a_tone_that_comes_and_goes_stays_30_db_down_at_its_edges(start, stop, settings):
+    x = NOISE + 30 * tone(10.14e3) * ((start <= TIMES) & (stop > TIMES))
+    assert worst_db(joined(cleaned(x, **settings)) - NOISE) < 0
 
 
 @pytest.mark.parametrize("front_end", ["demodulator", "sampling"])

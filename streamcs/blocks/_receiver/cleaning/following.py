@@ -26,11 +26,9 @@ _NARROWEST_SHARE = 16
 """The band that a tone always takes with it is one part in so many of a bin on each side: 8 Hz."""
 _MARGIN_FRAMES, _BLOCK_FRAMES, _FADE_FRAMES = 6, 24, 2
 """That band's filter has settled within the margin. A longer block costs less, and delays more."""
-_CELLS_A_FRAME = 8
-"""So a tone's phase noise is followed out to about 400 Hz."""
 _MOST_TONES, _MOST_MOVING = 64, 4
 """These bound the work."""
-_MOVING_FRAME, _MOVING_CELL = 128, 32
+_MOVING_FRAME = 128
 """Samples. A sweep across the whole span in 8,000 spreads over two bins of such a frame."""
 _NARROWEST_MOVING = 1 / 8192
 """Cycles a sample, on each side. Any narrower would strain the smoother's double precision."""
@@ -110,15 +108,12 @@ class Following(Step):
         if not self._followers:
             frame, lowest = self._frame, 1 / (_NARROWEST_SHARE * self._frame)
             self._followers[TONE] = Follower(
-                Resolution(
-                    frame, frame // _CELLS_A_FRAME, lowest, _TONE_AROUND, _MOST_TONES, agile=False
-                )
+                Resolution(frame, lowest, _TONE_AROUND, _MOST_TONES, agile=False)
             )
             if self.plan.front_end is None:  # else short frames do not stand clear of the aliases
                 self._followers[MOVING] = Follower(
                     Resolution(
                         _MOVING_FRAME,
-                        _MOVING_CELL,
                         _NARROWEST_MOVING,
                         _MOVING_AROUND,
                         _MOST_MOVING,

@@ -76,6 +76,7 @@ def row(*cells):
 
 
 def print_decoding():
+    """The rivals' tunings take most of the time."""
     row("Interferer", "Option", "streamcs", *RIVALS)
     for name, scene in SCENES.items():
         made = list(cases(scene))

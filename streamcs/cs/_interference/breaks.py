@@ -44,12 +44,12 @@ def find(sizes: Array, angles: Array) -> tuple[list[Break], Array]:
     has passed by."""
     steps = np.abs(np.diff(sizes, 3)) + np.abs(np.diff(angles, 3)) * np.minimum(sizes[:, 2:-1], 1)
     places = [
-        Break(k, start - _GUARD, stop + 3 + _GUARD)
+        (Break(k, start - _GUARD, stop + 3 + _GUARD), alone)
         for k in np.flatnonzero(steps.max(axis=1, initial=0) > _ROUGH).tolist()
-        for start, stop in _rough(steps[k], again=True)
+        for start, stop, alone in _rough(steps[k], alone=True)
     ]
     found, passing = [], np.zeros(sizes.shape, bool)
-    for place in places[:_MOST]:
+    for place, alone in places[:_MOST]:
         k, start, stop = place
         if start < 3 or stop >= sizes.shape[1]:
             continue
@@ -59,19 +59,21 @@ def find(sizes: Array, angles: Array) -> tuple[list[Break], Array]:
         sides = np.r_[start - _SIDE : start, stop : stop + _SIDE]
         if _disagree(sizes[k, sides], angles[k, sides], stop - start):
             found.append(place)
-        else:
+        elif alone:
             passing[k, start:stop] = True
     return found, passing
 
 
-def _rough(steps: Array, *, again: bool) -> Iterator[tuple[int, int]]:
-    """The runs of rough steps. In a long one, such as a burst makes, those that are rougher yet."""
+def _rough(steps: Array, *, alone: bool) -> Iterator[tuple[int, int, bool]]:
+    """The runs of rough steps. In a long one, such as a burst makes, those that are rougher yet,
+    which are not alone."""
     starts, stops = runs(steps > max(_ROUGH, _NOISE_SPREAD * median(steps)), _SIDE)
     for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
         if stop - start + 3 + 2 * _GUARD <= _LONGEST:
-            yield start, stop
-        elif again:
-            yield from ((start + a, start + b) for a, b in _rough(steps[start:stop], again=False))
+            yield start, stop, alone
+        elif alone:
+            inside = _rough(steps[start:stop], alone=False)
+            yield from ((start + first, start + last, False) for first, last, _ in inside)
 
 
 def _has_sides(place: Break, points: int) -> bool:

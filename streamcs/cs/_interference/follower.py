@@ -160,7 +160,8 @@ class Follower:
         back = _SLOPE_FRAMES * frame if agile else max(stop - tracer.block.start, frame)
         path = np.interp(np.linspace(stop - back, stop, _SLOPE_FRAMES + 1), times, frequencies)
         # The median passes over a jump, and the mean is the finer.
-        change = median(np.diff(path)) * _SLOPE_FRAMES if agile else path[-1] - path[0]
+        usual, whole = median(np.diff(path)) * _SLOPE_FRAMES, path[-1] - path[0]
+        change = usual if agile or abs(whole - usual) * frame > 1 else whole
         track.frequency, track.slope = float(path[-1]), float(change / back)
         track.index = tracer.origin + stop
         self._tracks.append(track)

@@ -58,6 +58,8 @@ class Tracer:
         self.span, self.y, self.origin, self.block = span, y, origin, block
         self._resolution, self._unit, self._proxy = resolution, span.scale**2, span.spread(y)
         self._spectrogram = Spectrogram(self._proxy, span.seen, resolution.frame)
+        #: True if one carrier is being cancelled, so that another of its size is the same, moved.
+        self._lone = False
         #: The sample at the middle of each frame.
         self.times = self._spectrogram.times
 
@@ -72,7 +74,7 @@ class Tracer:
     def traces(self, tracks: list[Track], search: Search) -> list[Trace]:
         """Those of the tracks and of the new carriers, each once. Any that is cancelled already
         comes before any that is not."""
-        framed = len(self.times) > 1
+        framed, self._lone = len(self.times) > 1, sum(track.cancelled for track in tracks) == 1
         traces = [Trace(track, self._own_ridge(track) if framed else None) for track in tracks]
         held = {track.name for track, ridge in traces if not self.is_hidden(track, ridge)}
         for name in search.named:
@@ -134,8 +136,9 @@ class Tracer:
     def _ridge(self, track: Track, frame: int | None = None) -> Ridge:
         frame = self._spectrogram.frame_at(self.block.start) if frame is None else frame
         start, agile = float(self._expected(track, self.times[frame])), self._resolution.agile
+        jumps = agile or (track.chosen and self._lone)
         return self._spectrogram.ridge(
-            frame, start, track.slope, self._limits(track), _AGILITY[agile], jumps=agile
+            frame, start, track.slope, self._limits(track), _AGILITY[agile], jumps=jumps
         )
 
     def _own_ridge(self, track: Track) -> Ridge | None:

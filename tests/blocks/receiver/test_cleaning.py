@@ -67,6 +67,7 @@ CASES = {  # the interferer, the option, the kind reported, and the most error i
     "under the signal": (lambda: 0.3 * tone(10.1e3), NAMED, "tone", -22),
     "named, drifting": (lambda: 30 * tone(10.14e3 + 1e4 * TIMES), NAMED, "tone", -35),
     "drifting across": (lambda: 30 * tone(-13e3 + 3e4 * TIMES), AUTO, "tone", -22),
+    "jumping": (lambda: 30 * tone(-30e3 + 1e4 * (TIMES % 0.7)), AUTO, "tone", -22),
     "wandering": (walk, AUTO, "tone", -20),
     "comb": (comb, AUTO, "tone", -22),
     "triangle": (lambda: 30 * sweep(0.3), AUTO, "moving", -25),

@@ -4,7 +4,6 @@ The hidden folder has the recipe, and for each input an entry, its rows of the t
 it is finished, its solved pieces. Only the coordinator writes the recipe and the entries.
 """
 
-import fcntl
 import hashlib
 import json
 import os
@@ -21,6 +20,7 @@ from streamcs._errors import InputError
 from streamcs._formats.sigmf import files_of
 from streamcs._formats.transmissions import CSV_HEADER
 from streamcs._options.input import InputOptions
+from streamcs.blocks._sinks.files.output import try_lock
 
 HIDDEN = ".streamcs"
 
@@ -60,20 +60,13 @@ class Ledger:
                 f"cannot write in the folder {folder}: {error.strerror}; give -o another"
             ) from None
         try:
-            self._take_lock()
+            if not try_lock(self._lock.fileno()):
+                raise InputError(f"another run is writing to {folder}; wait for it")
             self._entries = self._load()
             self._check_recipe()
         except BaseException:
             self.close()
             raise
-
-    def _take_lock(self) -> None:
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another run is writing to {self.folder}; wait for it") from None
-        except OSError:  # a file system without locks
-            pass
 
     def _load(self) -> dict[Path, _Entry]:
         """A damaged entry is passed over: its output then counts as someone else's file."""

@@ -118,7 +118,6 @@ def _samples(data: bytes, entry: _Entry) -> Array:
 
 
 def _window(entry: _Entry, info: StreamInfo) -> Window:
-    values = np.frombuffer(entry.data, entry.dtype)
     content: dict[str, Any]
     if entry.model is None:
         content = {"samples": _samples(entry.data, entry)}
@@ -128,7 +127,7 @@ def _window(entry: _Entry, info: StreamInfo) -> Window:
             window=window,
             bands=bands,
             support=np.array(support, np.int64),
-            values=values.reshape(len(support), k),
+            values=np.frombuffer(entry.data, entry.dtype).reshape(len(support), k),
             offset=offset,
             length=entry.length,
             noise=noise,

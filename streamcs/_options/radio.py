@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from streamcs._errors import InputError
 from streamcs._options.declare import Option, Options
-from streamcs._options.values import number, seconds
+from streamcs._options.values import decibels, number, seconds
 
 MAX_BUFFER_BYTES = 4 << 30
 
@@ -43,12 +43,7 @@ def parse_gain(text: str) -> Gain:
 
 
 def _decibels(text: str) -> float:
-    try:
-        return float(text.strip().lower().removesuffix("db"))
-    except ValueError:
-        raise InputError(
-            f"{text!r} is not a gain; write it like 40, LNA=40,VGA=20 or auto"
-        ) from None
+    return decibels(text, "is not a gain; write it like 40, LNA=40,VGA=20 or auto")
 
 
 class RadioOptions(Options, frozen=True, kw_only=True):

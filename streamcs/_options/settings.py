@@ -7,7 +7,7 @@ from msgspec.structs import force_setattr
 
 from streamcs._errors import InputError
 from streamcs._options.declare import Option, Options
-from streamcs._options.values import frequency_range, make_plain, number, whole_number
+from streamcs._options.values import decibels, frequency_range, make_plain, number, whole_number
 
 MIN_WINDOW, MAX_WINDOW = 64, 65536
 MAX_OVERLAP = 0.75
@@ -32,10 +32,7 @@ def _count_or_auto(text: str) -> int | str:
 
 
 def _decibels(text: str) -> float:
-    try:
-        return float(text.strip().lower().removesuffix("db"))
-    except ValueError:
-        raise InputError(f"{text!r} is not a number of decibels; write it like 10") from None
+    return decibels(text, "is not a number of decibels; write it like 10")
 
 
 def parse_level(text: str) -> float:

@@ -7,16 +7,13 @@ from typing import Annotated
 from streamcs._errors import InputError
 from streamcs._options.declare import Option, Options
 from streamcs._options.input import MAX_HERTZ, MIN_RATE
-from streamcs._options.values import byte_count, frequency_range, number, utc_time
+from streamcs._options.values import byte_count, decibels, frequency_range, number, utc_time
 
 MIN_SPLIT_BUDGET = 1_000_000
 
 
 def _decibels(text: str) -> float:
-    try:
-        return float(text.strip().lower().removesuffix("db"))
-    except ValueError:
-        raise InputError(f"{text!r} is not a level; write it in decibels, like 10") from None
+    return decibels(text, "is not a level; write it in decibels, like 10")
 
 
 class SignalOptions(Options, frozen=True, kw_only=True):

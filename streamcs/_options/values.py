@@ -1,7 +1,7 @@
 """Numbers, ranges, times and sizes as radio people type them."""
 
 import re
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -61,6 +61,14 @@ def whole_number(text: str) -> int:
     return int(value)
 
 
+def decibels(text: str, complaint: str) -> float:
+    """``10`` or ``10dB`` as 10.0. The complaint follows any other text in the error."""
+    try:
+        return float(text.strip().lower().removesuffix("db"))
+    except ValueError:
+        raise InputError(f"{text!r} {complaint}") from None
+
+
 def frequency_range(text: str) -> tuple[float, float]:
     """``433.95M:433.96M`` as (low, high) in hertz."""
     low, colon, high = text.partition(":")
@@ -107,6 +115,11 @@ def in_utc(moment: date) -> datetime:
         return moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)
     except OverflowError:
         raise InputError(f"{moment.isoformat()} is outside the calendar; check its year") from None
+
+
+def epoch_ns(moment: datetime) -> int:
+    """Nanoseconds since 1970. No zone means UTC."""
+    return (in_utc(moment) - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(microseconds=1) * 1000
 
 
 def seconds_or_utc_time(text: str) -> float | datetime:

@@ -2,15 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from datetime import datetime
 
 from msgspec.structs import replace
 
 from streamcs._errors import InputError
-from streamcs._formats import sigmf
 from streamcs._formats.transmissions import Transmission
 from streamcs._options.signals import SearchOptions
-from streamcs._options.values import in_utc
+from streamcs._options.values import epoch_ns
 from streamcs._stream import Window
 from streamcs.blocks._signals.detector import LONGEST_SECONDS, Detector
 
@@ -20,18 +18,12 @@ LONG_LEAD_NS = int(LONGEST_SECONDS * 10**9) + LEAD_NS
 """No row is longer, or is listed later than this after it began."""
 
 
-def _nanoseconds(moment: datetime) -> int:
-    time_ns = sigmf.time_ns(in_utc(moment).isoformat())
-    assert time_ns is not None
-    return time_ns
-
-
 class Wanted:
     def __init__(self, options: SearchOptions) -> None:
         self._options = options
         #: In nanoseconds since 1970.
-        self.after = -math.inf if options.after is None else _nanoseconds(options.after)
-        self.before = math.inf if options.before is None else _nanoseconds(options.before)
+        self.after = -math.inf if options.after is None else epoch_ns(options.after)
+        self.before = math.inf if options.before is None else epoch_ns(options.before)
         self.timed = options.after is not None or options.before is not None
         self._asked_at = -math.inf
         if self.before < self.after:

@@ -1,8 +1,8 @@
 """Shifts, filters and resamples a stretch of the stream by overlapping FFTs.
 
 Transmissions that are on the air together share the long transforms, so each costs only its short
-inverse ones. That takes a third of the time of the FIR bank of ``--extract``, which must instead
-answer each window at once. Output sample m stands at input time m/ratio, with no delay.
+inverse ones. That is quicker than the FIR bank of ``--extract``, which must instead answer each
+window at once. Output sample m stands at input time m/ratio, with no delay.
 """
 
 import math

@@ -52,8 +52,7 @@ class Grid(NamedTuple):
 
 def noise_of(noise_db: float | None, ratio: float) -> float:
     """For a `Slice`."""
-    known = noise_db is not None and abs(noise_db) < 1000
-    return ratio * 10 ** (noise_db / 10) if noise_db is not None and known else 0.0
+    return ratio * 10 ** (noise_db / 10) if noise_db is not None and abs(noise_db) < 1000 else 0.0
 
 
 def slice_of(window: Window) -> Slice:

@@ -1,6 +1,5 @@
 """The sink behind ``--record``: only the active bands' coefficients, in a `.scs` file."""
 
-import fcntl
 import os
 import stat
 import threading
@@ -18,7 +17,7 @@ from streamcs._stream import Sink, StreamInfo, Window
 from streamcs._zmq.ticker import Ticker
 from streamcs.blocks._signals.detector import Detector
 from streamcs.blocks._signals.slices import Slice, slice_of
-from streamcs.blocks._sinks.files.output import Name, check_output, write_error
+from streamcs.blocks._sinks.files.output import Name, check_output, try_lock, write_error
 
 #: The most that a kill can cost, in stream time and by the clock, and so the most in one block.
 _BLOCK_SECONDS = 0.6
@@ -119,13 +118,9 @@ class SparseSink(Sink):
             descriptor = os.open(self.path, flags, 0o666)
         except OSError as error:
             raise InputError(f"cannot create {self.path}: {error.strerror}") from None
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        if not try_lock(descriptor):
             os.close(descriptor)
-            raise InputError(f"another program is recording to {self.path}; stop it") from None
-        except OSError:  # a file system without locks
-            pass
+            raise InputError(f"another program is recording to {self.path}; stop it")
         return descriptor
 
     def _resume(self) -> None:

@@ -1,6 +1,5 @@
 """The sink behind ``--split``: a file for each transmission, in a folder of limited size."""
 
-import fcntl
 import logging
 import os
 import re
@@ -24,7 +23,7 @@ from streamcs.blocks._signals.cutting import Cutter
 from streamcs.blocks._signals.splitter import Splitter
 from streamcs.blocks._sinks.files import FileSink
 from streamcs.blocks._sinks.files.activity import annotation
-from streamcs.blocks._sinks.files.output import write_error
+from streamcs.blocks._sinks.files.output import try_lock, write_error
 from streamcs.blocks._sinks.files.sigmf_pair import global_fields, metadata, tuning
 from streamcs.blocks._sinks.kinds import Run
 from streamcs.blocks._sinks.rotation import Budget
@@ -141,15 +140,11 @@ class Folder(Closing):
             descriptor = os.open(self.path, os.O_RDONLY)
         except OSError as error:
             raise InputError(f"cannot create {self.path}: {error.strerror}") from None
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        if not try_lock(descriptor):
             os.close(descriptor)
             raise InputError(
                 f"another program is writing to {self.path}; give --split another folder"
-            ) from None
-        except OSError:  # a file system without locks
-            pass
+            )
         return descriptor
 
     def _write_samples(self, path: Path, found: Transmission) -> list[Path]:

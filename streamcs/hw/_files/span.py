@@ -6,6 +6,7 @@ from typing import NamedTuple
 from streamcs._errors import InputError
 from streamcs._formats import sigmf
 from streamcs._options.input import InputOptions
+from streamcs._options.values import epoch_ns
 from streamcs.hw._files.extent import SECOND_NS
 
 
@@ -20,9 +21,7 @@ def span_of(options: InputOptions) -> Span | None:
     """None unless ``--start`` is a date and time."""
     if not isinstance(options.start, datetime):
         return None
-    start = sigmf.time_ns(options.start.isoformat())
-    assert start is not None
-    duration = options.duration
+    start, duration = epoch_ns(options.start), options.duration
     return Span(start, None if duration is None else start + max(round(duration * SECOND_NS), 1))
 
 

@@ -1,5 +1,6 @@
 """An output file: whether it may be written, and writing it so that it stays valid."""
 
+import fcntl
 import os
 import select
 import stat
@@ -56,6 +57,17 @@ def _check_writable(path: Path, force: bool) -> None:
         raise InputError(f"the folder {path.parent} does not exist; create it first")
     if not os.access(path if path.exists() else path.parent, os.W_OK):
         raise InputError(f"cannot write {path}: permission denied; choose another place")
+
+
+def try_lock(descriptor: int) -> bool:
+    """Hold a file or folder until the descriptor is closed. False if another writer holds it."""
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except OSError:  # a file system without locks
+        pass
+    return True
 
 
 def write_error(path: Name, error: OSError) -> StreamcsError:

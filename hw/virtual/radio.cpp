@@ -68,7 +68,8 @@ public:
           stale_(number(args, "stale", 0)),
           speed_(number(args, "speed", 1)),
           queueSeconds_(number(args, "queue", 1)),
-          step_(number(args, "step", 0)) {
+          step_(number(args, "step", 0)),
+          channels_(std::clamp(number(args, "channels", 2), 1.0, 256.0)) {
         faults_.hangOrCrash("open");
         if (faults_.holds("busy")) throw std::runtime_error("device or resource busy");
         if (speed_ <= 0) throw std::runtime_error("speed must be above 0");
@@ -80,8 +81,10 @@ public:
                 {toNumber(item.substr(0, colon)), level ? toNumber(item.substr(colon + 1)) : -20});
         }
         if (args.count("noise")) noise_ = noise(number(args, "noise", 0));
-        if (args.count("file")) file_ = recording(args.at("file"));
-        if (args.count("plays")) fileEnd_ = number(args, "plays", 0) * file_.table.size();
+        const Loop file = args.count("file") ? recording(args.at("file")) : Loop();
+        const size_t inFile = args.count("channels") ? channels_ : 1;
+        for (size_t n = 0; n < inFile; ++n) files_.push_back(channelOf(file, n, inFile));
+        if (args.count("plays")) fileEnd_ = number(args, "plays", 0) * files_[0].table.size();
         const std::string format = extension(text(args, "file"));
         eightBit_ = format == "cu8" || format == "cs8";
         for (const std::string &item : items(text(args, "rates"))) rates_.push_back(toNumber(item));
@@ -94,22 +97,26 @@ public:
 
     std::string getDriverKey() const override { return "virtual"; }
     std::string getHardwareKey() const override { return "virtual"; }
-    size_t getNumChannels(int direction) const override { return direction == SOAPY_SDR_RX ? 2 : 0; }
+    size_t getNumChannels(int direction) const override {
+        return direction == SOAPY_SDR_RX ? channels_ : 0;
+    }
 
     // Settings. Only the rate and the frequency change the samples; the rest are
     // logged, so that a test can see them arrive.
 
     std::vector<std::string> listAntennas(int, size_t) const override { return {"RX", "LOOP"}; }
-    void setAntenna(int, size_t, const std::string &name) override { note("antenna", name); }
-    void setBandwidth(int, size_t, double hertz) override { note("bandwidth", hertz); }
+    void setAntenna(int, size_t channel, const std::string &name) override {
+        note("antenna", name, channel);
+    }
+    void setBandwidth(int, size_t channel, double hertz) override { note("bandwidth", hertz, channel); }
     void writeSetting(const std::string &key, const std::string &value) override { note(key, value); }
     SoapySDR::ArgInfoList getSettingInfo() const override { return {aSwitch("biastee")}; }
 
     std::vector<std::string> listGains(int, size_t) const override { return {"LNA", "VGA"}; }
     bool hasGainMode(int, size_t) const override { return true; }
-    void setGainMode(int, size_t, bool automatic) override { note("agc", automatic); }
-    void setGain(int, size_t, const std::string &stage, double decibels) override {
-        note(stage, gains_.at(stage) = decibels);
+    void setGainMode(int, size_t channel, bool automatic) override { note("agc", automatic, channel); }
+    void setGain(int, size_t channel, const std::string &stage, double decibels) override {
+        note(stage, gains_.at(stage) = decibels, channel);
     }
     double getGain(int, size_t, const std::string &stage) const override { return gains_.at(stage); }
     SoapySDR::Range getGainRange(int, size_t, const std::string &) const override { return {0, 40}; }
@@ -137,7 +144,7 @@ public:
         staleLeft_ = streamed_ ? stale_ : 0;
         center_ = step_ > 0 ? std::round(hertz / step_) * step_ : hertz;
         tones_ = tones(toneList_, rate_, center_);
-        note("frequency", center_);
+        note("frequency", center_, channel);
     }
 
     SoapySDR::RangeList getSampleRateRange(int, size_t) const override {
@@ -146,13 +153,14 @@ public:
         return ranges.empty() ? SoapySDR::RangeList{{1, 1e9}} : ranges;
     }
     double getSampleRate(int, size_t) const override { return rate_; }
-    void setSampleRate(int, size_t, double asked) override {
+    void setSampleRate(int, size_t channel, double asked) override {
         const std::lock_guard<std::mutex> lock(mutex_);
         if (asked < 1 || asked > 1e9) throw std::runtime_error("the clock cannot make that rate");
         const auto nearer = [&](double a, double b) { return std::abs(a - asked) < std::abs(b - asked); };
         rate_ = rates_.empty() ? asked : *std::min_element(rates_.begin(), rates_.end(), nearer);
         tones_ = tones(toneList_, rate_, center_);
         started_ = Clock::now() - span(next_);
+        note("rate", rate_, channel);
     }
 
     // The stream. SoapyRemote's server reads on one thread and sets on another, hence the lock.
@@ -169,12 +177,12 @@ public:
 
     SoapySDR::Stream *setupStream(int direction, const std::string &format,
                                   const std::vector<size_t> &channels, const Kwargs &args) override {
-        if (direction != SOAPY_SDR_RX || channels.size() > 1)
-            throw std::runtime_error("the virtual radio receives on one channel");
+        if (direction != SOAPY_SDR_RX) throw std::runtime_error("the virtual radio only receives");
         if (format != SOAPY_SDR_CF32 && format != SOAPY_SDR_CS8)
             throw std::runtime_error("the virtual radio streams CF32 or CS8");
         bytes_ = format == SOAPY_SDR_CS8;
-        note("channel", channels.empty() ? 0 : channels[0]);
+        streaming_ = channels.empty() ? std::vector<size_t>{0} : channels;
+        for (const size_t channel : streaming_) note("channel", channel);
         for (const auto &[key, value] : args) note(key, value);
         return reinterpret_cast<SoapySDR::Stream *>(this);
     }
@@ -217,7 +225,10 @@ public:
         flags = timestamps_ ? SOAPY_SDR_HAS_TIME : 0;
         if (fragments_ > 1 && ++reads_ % fragments_) flags |= SOAPY_SDR_MORE_FRAGMENTS;
         timeNs = timestamps_ ? SoapySDR::ticksToTimeNs(next_, rate_) : 0;
-        deliver(buffers[0], count);
+        for (size_t n = 0; n < streaming_.size(); ++n) deliver(streaming_[n], buffers[n], count);
+        staleLeft_ -= std::min<uint64_t>(staleLeft_, count);
+        nanLeft_ -= std::min<uint64_t>(nanLeft_, count);
+        next_ += count;
         return count;
     }
 
@@ -225,10 +236,11 @@ private:
     static constexpr double highest = 6e9;
 
     template <typename Value>
-    static void note(const std::string &what, const Value &value) {
+    static void note(const std::string &what, const Value &value, size_t channel = 0) {
         std::ostringstream line;
         line.precision(12);
-        line << "virtual radio: " << what << "=" << value;
+        line << "virtual radio" << (channel ? ", channel " + std::to_string(channel) : "") << ": ";
+        line << what << "=" << value;
         SoapySDR::log(SOAPY_SDR_INFO, line.str());
     }
 
@@ -266,23 +278,23 @@ private:
         return std::nullopt;
     }
 
-    void deliver(void *buffer, size_t count) {
+    void deliver(size_t channel, void *buffer, size_t count) {
         if (bytes_) floats_.resize(count);
         Sample *out = bytes_ ? floats_.data() : static_cast<Sample *>(buffer);
         std::fill_n(out, count, Sample());
         tones_.addTo(out, next_, count);
         noise_.addTo(out, next_, count);
-        if (next_ < fileEnd_) file_.addTo(out, next_, std::min<uint64_t>(count, fileEnd_ - next_));
+        const Loop &file = files_[channel % files_.size()];
+        if (next_ < fileEnd_) file.addTo(out, next_, std::min<uint64_t>(count, fileEnd_ - next_));
         for (size_t n = 0; counter_ && n < count; ++n) {
-            const double center = staleLeft_ ? (--staleLeft_, oldCenter_) : center_;
+            const double center = n < staleLeft_ ? oldCenter_ : center_;
             out[n] += Sample(float((next_ + n) % (1 << 24)) / (1 << 24), center / 1e10);
         }
-        for (size_t n = 0; nanLeft_ && n < count; ++n, --nanLeft_)
+        for (size_t n = 0; n < nanLeft_ && n < count; ++n)
             out[n] = std::numeric_limits<float>::quiet_NaN();
         const float *parts = reinterpret_cast<float *>(out);
         for (size_t n = 0; bytes_ && n < 2 * count; ++n)
             static_cast<int8_t *>(buffer)[n] = std::lrint(std::clamp(parts[n] * 128, -128.f, 127.f));
-        next_ += count;
     }
 
     Faults faults_;
@@ -290,9 +302,11 @@ private:
     const size_t longestRead_, fragments_, stale_;
     double speed_;
     const double queueSeconds_, step_;
+    const size_t channels_;
     std::vector<double> rates_;
     std::vector<Tone> toneList_;
-    Loop tones_, noise_, file_;
+    Loop tones_, noise_;
+    std::vector<Loop> files_;
     uint64_t fileEnd_ = std::numeric_limits<uint64_t>::max();
     bool eightBit_ = false;
 
@@ -302,6 +316,7 @@ private:
     bool active_ = false, streamed_ = false, bytes_ = false;
     Clock::time_point started_ = Clock::now();
     uint64_t next_ = 0, staleLeft_ = 0, nanLeft_ = 0, reads_ = 0;
+    std::vector<size_t> streaming_;
     std::minstd_rand sizes_;
     std::vector<Sample> floats_;
 };

@@ -71,6 +71,14 @@ Loop decoded(std::ifstream &file, float zero, float fullScale) {
     return loop;
 }
 
+// One of the channels whose samples take turns in a table.
+inline Loop channelOf(const Loop &all, size_t channel, size_t channels) {
+    if (all.table.size() % channels) throw std::runtime_error("the file ends within a time step");
+    Loop loop;
+    for (size_t n = channel; n < all.table.size(); n += channels) loop.table.push_back(all.table[n]);
+    return loop;
+}
+
 // A raw recording, held in memory.
 inline Loop recording(const std::string &path) {
     std::ifstream file(path, std::ios::binary);

@@ -135,11 +135,7 @@ class RadioOptions(Options, frozen=True, kw_only=True):
         _check_range("--buffer", self.buffer, 0.05, 30)
         _check_range("--stall-limit", self.stall_limit, 0.1, 3600)
         check_open_limit(self.open_limit)
-        if 8 * self.buffer * self.sample_rate > MAX_BUFFER_BYTES:
-            raise InputError(
-                f"--buffer {self.buffer:g} at --sample-rate {self.sample_rate:g} passes the limit "
-                f"of {MAX_BUFFER_BYTES >> 30} GiB; lower one of them"
-            )
+        check_buffer(self.buffer, self.sample_rate)
 
     def _check_gain(self) -> None:
         if self.gain is None or self.gain == "auto":
@@ -155,6 +151,15 @@ class RadioOptions(Options, frozen=True, kw_only=True):
             raise InputError("--chips needs --chip-rate, the Nyquist rate of the front end")
         _check_range("--chip-rate", self.chip_rate, 1, 1e12)
         _check_range("--chip-offset", self.chip_offset, 0, 2**31)
+
+
+def check_buffer(buffer: float, sample_rate: float, channels: int = 1) -> None:
+    if 8 * buffer * sample_rate * channels > MAX_BUFFER_BYTES:
+        several = f" on {channels} channels" if channels > 1 else ""
+        raise InputError(
+            f"--buffer {buffer:g} at --sample-rate {sample_rate:g}{several} passes the limit "
+            f"of {MAX_BUFFER_BYTES >> 30} GiB; lower one of them"
+        )
 
 
 def check_open_limit(limit: float) -> None:

@@ -1,5 +1,6 @@
 """An open device, and what it says that it offers."""
 
+from collections.abc import Sequence
 from ctypes import c_bool, c_int, c_size_t, c_void_p
 from typing import Any
 
@@ -9,15 +10,25 @@ from streamcs.hw._soapy.messages import Offers
 
 
 class Device:
-    """One receive channel of an open SoapySDR device."""
+    """Receive channels of an open SoapySDR device. The first one answers for them all."""
 
-    def __init__(self, arguments: dict[str, str], channel: int = 0) -> None:
+    def __init__(self, arguments: dict[str, str], channels: Sequence[int] = (0,)) -> None:
         self.handle = c_void_p(library.call("make", c_void_p, arguments))
-        self.channel = c_size_t(channel)
-        self._at = (self.handle, RX, self.channel)
+        self.used = (c_size_t * len(channels))(*channels)
+        self._at = (self.handle, RX, c_size_t(channels[0]))
 
     def call(self, name: str, result: Any, *arguments: Any) -> Any:
         return library.call(name, result, *self._at, *arguments)
+
+    def call_each(self, name: str, result: Any, *arguments: Any) -> list[Any]:
+        return [
+            library.call(name, result, self.handle, RX, c_size_t(channel), *arguments)
+            for channel in self.used
+        ]
+
+    def set(self, name: str, *arguments: Any) -> None:
+        """Call a setter for every channel in use."""
+        self.call_each(name, c_int, *arguments)
 
     def strings(self, name: str) -> list[str]:
         return library.strings(name, *self._at)

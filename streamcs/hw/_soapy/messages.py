@@ -28,6 +28,8 @@ class Open(_Message, frozen=True, kw_only=True):
     before: dict[str, str] | None
     aligned: bool
     """Restart the stream after a loss of unknown length, which a real front end cannot bear."""
+    channels: int
+    """How many to stream together, from the one in the options."""
     ring: tuple[int, int]
     """The file descriptors of the shared memory and of the pipe that announces its blocks."""
 

@@ -29,8 +29,10 @@ class Pump:
         # SoapyRTLSDR's stamps count bytes from one transfer to the next, and samples within one.
         self._has_time = 0 if tuner.device.driver() == "RTLSDR" else HAS_TIME
         self._read = library.function("SoapySDRDevice_readStream", c_int)
-        self._buffers, self._flags, self._stamp = (c_void_p * 1)(), c_int(), c_longlong()
-        self._address = self._held = 0
+        self._buffers = (c_void_p * ring.channels)()
+        self._flags, self._stamp = c_int(), c_longlong()
+        self._addresses = range(0)
+        self._held = 0
         self._held_since = self._idle_since = 0.0
         self._stretch: Stretch | None = None
         self._lost = False
@@ -62,8 +64,9 @@ class Pump:
     def step(self) -> None:
         """One read, of at most a tenth of a second if the driver keeps its word."""
         if not self._held:
-            self._address = self._ring.claim()
-        self._buffers[0] = self._address + self._held * SAMPLE_BYTES
+            self._addresses = self._ring.claim()
+        for channel, address in enumerate(self._addresses):
+            self._buffers[channel] = address + self._held * SAMPLE_BYTES
         self._flags.value = 0
         count = self._read(
             self._tuner.device.handle,

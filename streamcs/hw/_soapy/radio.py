@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Self
 
 import msgspec
 import numpy as np
@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from streamcs._errors import InputError, StreamcsError
 from streamcs._options.keywords import from_keywords
-from streamcs._options.radio import Gain, RadioOptions, parse_gain
+from streamcs._options.radio import Gain, RadioOptions, check_buffer, parse_gain
 from streamcs._stream import Chunk, Source, StreamInfo
 from streamcs.hw._soapy.chips import Framer, read_chips
 from streamcs.hw._soapy.messages import Tune, Tuned
 from streamcs.hw._soapy.process import TICK_SECONDS, log
-from streamcs.hw._soapy.ring import MAX_BLOCK, Block, Reader, Stretch
+from streamcs.hw._soapy.ring import MAX_BLOCK, SAMPLE_BYTES, Block, Reader, Stretch
 from streamcs.hw._soapy.supervisor import State, Supervisor
 from streamcs.hw._soapy.units import hertz
 
@@ -57,10 +57,21 @@ class Radio(Source):
     live = True
 
     def __init__(self, **options: Any) -> None:
-        asked = from_keywords(RadioOptions, options)
+        self._open(from_keywords(RadioOptions, options))
+
+    @classmethod
+    def _with_channels(cls, channels: int, **options: Any) -> Self:
+        """A radio whose chunks have a column for each of so many channels, from `channel` on."""
+        radio = cls.__new__(cls)
+        radio._open(from_keywords(RadioOptions, options), channels)
+        return radio
+
+    def _open(self, asked: RadioOptions, channels: int | None = None) -> None:
         assert asked.sample_rate is not None
+        check_buffer(asked.buffer, asked.sample_rate, channels or 1)
+        self._in_columns = channels is not None
         chips = None if asked.chips is None else read_chips(asked.chips)
-        self._ring = Reader(round(1.1 * asked.buffer * asked.sample_rate))
+        self._ring = Reader(round(1.1 * asked.buffer * asked.sample_rate), channels or 1)
         self._ring_lock = threading.Lock()
         self._closed = False
         self._sheddings = 0
@@ -215,12 +226,15 @@ class Radio(Source):
                 break
             blocks.append(waiting.popleft())
             end += blocks[-1].length
-        memory = self._ring.memory
-        samples = np.concatenate(
-            [np.frombuffer(memory, np.complex64, block.length, block.offset) for block in blocks]
-        )
+        samples = np.empty((end - index, self._ring.channels), np.complex64)
+        np.concatenate([self._view(block) for block in blocks], out=samples)
         self._ring.release(blocks[-1])
-        return samples
+        return samples if self._in_columns else samples[:, 0]
+
+    def _view(self, block: Block) -> NDArray[np.complex64]:
+        ring = self._ring
+        shape, strides = (block.length, ring.channels), (SAMPLE_BYTES, ring.plane_bytes)
+        return np.ndarray(shape, np.complex64, ring.memory, block.offset, strides)
 
     def stop(self) -> None:
         """End the iteration and let go of the radio. What is still in the buffer is not read."""

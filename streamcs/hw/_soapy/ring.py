@@ -3,6 +3,9 @@
 Samples lie in shared memory, and each block of them is announced by one record on a pipe. A
 record is written whole or not at all, and its counts are running totals that outlive the writer,
 so the books balance wherever a capture process is killed and whichever blocks are skipped.
+
+Each channel has a plane of its own, as SoapySDR writes them. Offsets are those of the first plane,
+and every count is of one channel's samples.
 """
 
 import ctypes
@@ -50,9 +53,11 @@ class Block(NamedTuple):
 
 
 class _Shared:
-    def __init__(self, descriptor: int) -> None:
+    def __init__(self, descriptor: int, channels: int) -> None:
         self.memory = mmap.mmap(descriptor, 0)
-        self.capacity = (len(self.memory) - _HEADER_BYTES) // SAMPLE_BYTES - MAX_BLOCK
+        self.channels = channels
+        self.plane_bytes = (len(self.memory) - _HEADER_BYTES) // channels
+        self.capacity = self.plane_bytes // SAMPLE_BYTES - MAX_BLOCK
         self._totals = (ctypes.c_int64 * 7).from_buffer(self.memory)
 
     @property
@@ -64,21 +69,23 @@ class _Shared:
 class Writer(_Shared):
     """The capture process's end. It never waits: without room, samples are shed and counted."""
 
-    def __init__(self, memory: int, pipe: int) -> None:
-        super().__init__(memory)
+    def __init__(self, memory: int, pipe: int, channels: int) -> None:
+        super().__init__(memory, channels)
         self._pipe = pipe
         self._address = ctypes.addressof(self._totals)
-        self._scratch = ctypes.create_string_buffer(MAX_BLOCK * SAMPLE_BYTES)
+        self._scratch = ctypes.create_string_buffer(channels * MAX_BLOCK * SAMPLE_BYTES)
         self._offset: int | None = None
 
-    def claim(self) -> int:
-        """The address of room for `MAX_BLOCK` samples."""
+    def claim(self) -> range:
+        """For each channel, the address of room for `MAX_BLOCK` samples."""
         head = self._totals[_HEAD]
         if head + MAX_BLOCK - self._totals[_TAIL] > self.capacity:
             self._offset = None
-            return ctypes.addressof(self._scratch)
-        self._offset = offset = _HEADER_BYTES + int(head) % self.capacity * SAMPLE_BYTES
-        return self._address + offset
+            first, step = ctypes.addressof(self._scratch), MAX_BLOCK * SAMPLE_BYTES
+        else:
+            self._offset = _HEADER_BYTES + int(head) % self.capacity * SAMPLE_BYTES
+            first, step = self._address + self._offset, self.plane_bytes
+        return range(first, first + self.channels * step, step)
 
     def commit(self, length: int, stretch: Stretch) -> None:
         """Hand over the next `length` samples of the claim."""
@@ -114,14 +121,14 @@ class Writer(_Shared):
 class Reader(_Shared):
     """The program's end, which owns the buffer and lends it to each capture process in turn."""
 
-    def __init__(self, samples: int) -> None:
+    def __init__(self, samples: int, channels: int) -> None:
         if hasattr(os, "memfd_create"):
             memory = os.memfd_create("streamcs-radio")
         else:
             with tempfile.TemporaryFile() as file:
                 memory = os.dup(file.fileno())
-        os.ftruncate(memory, _HEADER_BYTES + (samples + 3 * MAX_BLOCK) * SAMPLE_BYTES)
-        super().__init__(memory)
+        os.ftruncate(memory, _HEADER_BYTES + channels * (samples + 3 * MAX_BLOCK) * SAMPLE_BYTES)
+        super().__init__(memory, channels)
         self._pipe, writing = os.pipe()
         for end in (self._pipe, writing):
             os.set_blocking(end, False)

@@ -100,6 +100,7 @@ class Supervisor:
             options=msgspec.to_builtins(plain, enc_hook=float),  # NumPy's numbers
             before=self._radio,
             aligned=self.options.chips is not None,
+            channels=self._ring.channels,
             ring=self._ring.descriptors,
         )
         process = CaptureProcess(self._ring.descriptors, quiet=self._radio is not None)

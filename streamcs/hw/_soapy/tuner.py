@@ -57,7 +57,9 @@ def _switched(flag: str, key: str, value: str) -> str:
 class Tuner:
     """Holds a radio to a `RadioOptions`. A value that it cannot take raises `InputError`."""
 
-    def __init__(self, radio: dict[str, str], query: dict[str, str], options: RadioOptions) -> None:
+    def __init__(
+        self, radio: dict[str, str], query: dict[str, str], options: RadioOptions, channels: int
+    ) -> None:
         self._radio = radio
         self._options = options
         self._warnings: list[str] = []
@@ -67,8 +69,9 @@ class Tuner:
         self._stream_args: dict[str, str] = {}
         self.sample_rate = self.center_frequency = 0.0
         self.stream: c_void_p | None = None
+        first = options.channel or 0
         try:
-            self.device = Device(query | radio, options.channel or 0)
+            self.device = Device(query | radio, range(first, first + channels))
         except DriverError as error:
             raise StreamcsError(
                 f"cannot open {finder.name(radio)} ({error}); check that no other program has it "
@@ -78,10 +81,7 @@ class Tuner:
     def apply(self) -> None:
         """Set everything. Settings come first, since they can change what else is possible."""
         options, device = self._options, self.device
-        # A driver that does not count its channels says 0.
-        channels = max(device.channels(), 1)
-        if device.channel.value >= channels:
-            raise InputError(f"--channel {options.channel} is outside 0 to {channels - 1}")
+        self._check_channels()
         for text in options.setting:
             self._set(*pair(text, "--setting"))
         for text in options.stream_arg:
@@ -91,7 +91,7 @@ class Tuner:
         if options.antenna is not None:
             antenna = _spelled("--antenna", options.antenna, device.strings("listAntennas"))
             with _setting(f"--antenna {antenna}"):
-                device.call("setAntenna", c_int, antenna)
+                device.set("setAntenna", antenna)
         if options.ppm is not None:
             self._correct(float(options.ppm))
         self.tune(options.sample_rate, options.center_frequency)
@@ -101,6 +101,24 @@ class Tuner:
                 f"no -f was given; the radio is at {hertz(self.center_frequency)}"
             )
         self.set_gain(options.gain)
+
+    def _check_channels(self) -> None:
+        # A driver that does not count its channels says 0.
+        count, used = max(self.device.channels(), 1), self.device.used
+        if used[0] >= count:
+            raise InputError(f"--channel {used[0]} is outside 0 to {count - 1}")
+        if used[-1] >= count:
+            raise InputError(
+                f"{len(used)} receive channels are needed, from --channel {used[0]} on, but "
+                f"{finder.name(self._radio)} has {count} in all; use a radio that has more"
+            )
+
+    def _shared(self, what: str, values: list[float], unit: str) -> float:
+        """The value of every channel, since one stream carries one label."""
+        if any(not math.isclose(value, values[0], rel_tol=1e-9) for value in values[1:]):
+            listed = ", ".join(hertz(value, unit) for value in values)
+            raise InputError(f"the radio's channels differ in {what} ({listed}); try another value")
+        return values[0]
 
     def _set(self, key: str, value: str) -> None:
         listed = self.device.channel_settings() | self.device.settings()
@@ -114,7 +132,7 @@ class Tuner:
 
     def _write(self, key: str, value: str) -> None:
         if key in self.device.channel_settings() and key not in self.device.settings():
-            self.device.call("writeChannelSetting", c_int, key, value)
+            self.device.set("writeChannelSetting", key, value)
         else:
             library.call("writeSetting", c_int, self.device.handle, key, value)
 
@@ -123,7 +141,7 @@ class Tuner:
         left = ppm
         if self.device.call("hasFrequencyCorrection", c_bool):
             with _setting(f"--ppm {ppm:g}"):
-                self.device.call("setFrequencyCorrection", c_int, ppm)
+                self.device.set("setFrequencyCorrection", ppm)
             left = 0.0
             if _CORRECTION in self._frequency_parts():  # The RTL-SDR's takes only whole numbers.
                 left = ppm - self.device.call("getFrequencyComponent", c_double, _CORRECTION)
@@ -138,13 +156,13 @@ class Tuner:
         # A new rate moves a HackRF's filter.
         if rate is not None and (bandwidth := self._options.bandwidth) is not None:
             with _setting(f"--bandwidth {hertz(bandwidth)}"):
-                self.device.call("setBandwidth", c_int, float(bandwidth))
+                self.device.set("setBandwidth", float(bandwidth))
 
     def _set_rate(self, rate: float) -> None:
         offered = self.device.ranges("getSampleRateRange")
         with _setting(f"--sample-rate {hertz(rate, 'S/s')}"):
-            self.device.call("setSampleRate", c_int, float(rate))
-        actual = self.device.call("getSampleRate", c_double)
+            self.device.set("setSampleRate", float(rate))
+        actual = self._shared("rate", self.device.call_each("getSampleRate", c_double), "S/s")
         if not 0 < actual < math.inf:
             self._warnings.append("the driver does not report its rate; trusting --sample-rate")
             actual = float(rate)
@@ -164,7 +182,7 @@ class Tuner:
         offered = self.device.ranges("getFrequencyRange")
         with _setting(f"--center-frequency {hertz(frequency)}"):
             spared = {_CORRECTION: "IGNORE"} if _CORRECTION in self._frequency_parts() else {}
-            self.device.call("setFrequency", c_int, frequency / self._clock_error, spared)
+            self.device.set("setFrequency", frequency / self._clock_error, spared)
         self._read_frequency()
         if frequency and not (self.center_frequency or offered):
             self._warnings.append("the driver does not report its frequency; trusting -f")
@@ -188,12 +206,14 @@ class Tuner:
         return self.device.strings("listFrequencies")
 
     def _read_frequency(self) -> None:
-        call, parts = self.device.call, self._frequency_parts()
+        call, parts = self.device.call_each, self._frequency_parts()
         if _CORRECTION in parts:
             parts.remove(_CORRECTION)
-            frequency = sum(call("getFrequencyComponent", c_double, part) for part in parts)
+            by_part = [call("getFrequencyComponent", c_double, part) for part in parts]
+            each = [sum(part[n] for part in by_part) for n in range(len(self.device.used))]
         else:
-            frequency = call("getFrequency", c_double)
+            each = call("getFrequency", c_double)
+        frequency = self._shared("frequency", each, "Hz")
         self.center_frequency = round(float(frequency) * self._clock_error, 3)
 
     def set_gain(self, gain: Gain | None) -> None:
@@ -210,7 +230,7 @@ class Tuner:
             self._warnings.append("this radio has no automatic gain control; give a gain with -g")
         with _setting("--gain"):
             if has_agc:
-                device.call("setGainMode", c_int, automatic)
+                device.set("setGainMode", automatic)
             for stage, value in stages.items():
                 self._set_stage(stage, float(value))
         self._gain = None if automatic and has_agc else device.call("getGain", c_double)
@@ -224,9 +244,9 @@ class Tuner:
                 f"{stage or 'the'} gain goes from {low:g} to {high:g} dB; using {value:g}"
             )
         if stage is None:
-            self.device.call("setGain", c_int, value)
+            self.device.set("setGain", value)
         else:
-            self.device.call("setGainElement", c_int, stage, value)
+            self.device.set("setGainElement", stage, value)
 
     def _full_scale(self) -> float | None:
         scale = c_double()
@@ -256,7 +276,7 @@ class Tuner:
         # A HackRF cuts the power to its antenna whenever its stream stops.
         for key, value in self._switches.items():
             self._write(key, value)
-        channels = byref(self.device.channel), c_size_t(1)
+        channels = self.device.used, c_size_t(len(self.device.used))
         stream = library.call("setupStream", c_void_p, handle, RX, "CF32", *channels, arguments)
         self.stream = c_void_p(stream)
         code = library.call(

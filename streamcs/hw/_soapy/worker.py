@@ -134,9 +134,10 @@ class _Worker:
         query = pairs(options.device, "--device")
         before = request.before
         radio = finder.choose(query) if before is None else finder.choose_again(query, before)
-        self._tuner = Tuner(radio, query, options)
+        self._tuner = Tuner(radio, query, options, request.channels)
         self._tuner.apply()
-        self._pump = Pump(self._tuner, Writer(*request.ring), aligned=request.aligned)
+        ring = Writer(*request.ring, request.channels)
+        self._pump = Pump(self._tuner, ring, aligned=request.aligned)
 
 
 def _tune(tuner: Tuner, pump: Pump, request: Tune) -> None:

@@ -1,17 +1,26 @@
-"""Small text files, however an editor saved them."""
+"""Text from bytes, and the small text files that hold options."""
 
-import codecs
+import io
 import re
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from streamcs._errors import InputError
 
-UNREADABLE = "\ufffd"
-"""Stands for bytes that are not text."""
+MAX_TOML_BYTES = 64 << 10
 
 
-def read_text(path: Path, kind: str, limit: int) -> str:
-    """UTF-8 or UTF-16, with plain line ends. `kind` names the file in errors; `limit` is bytes."""
+def decoded(data: bytes | bytearray, errors: str = "replace") -> str:
+    """UTF-8, or the UTF-16 that Windows marks as such."""
+    import webencodings
+
+    text: str = webencodings.decode(data, "utf-8", errors)[0]
+    return text
+
+
+def read_text(path: Path, kind: str, limit: int, errors: str = "replace") -> str:
+    """With plain line ends. `kind` names the file in errors; `limit` is bytes."""
     try:
         with Path(path).open("rb") as file:
             data = file.read(limit + 1)
@@ -20,6 +29,27 @@ def read_text(path: Path, kind: str, limit: int) -> str:
     if len(data) > limit:
         size = f"{limit >> 20} MiB" if limit >> 20 else f"{limit >> 10} KiB"
         raise InputError(f"{path}: over the limit of {size}; is it a {kind}?")
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = data.decode("utf-16" if wide else "utf-8-sig", "replace")
-    return re.sub(r"\r+\n?", "\n", text).removesuffix("\x1a")
+    return io.StringIO(decoded(data, errors), newline=None).read()
+
+
+def read_toml(path: Path, kind: str, limit: int = MAX_TOML_BYTES) -> dict[str, Any]:
+    """A TOML file's table. Every error starts with the path, and quotes the line at fault."""
+    try:
+        text = read_text(path, kind, limit, "strict")
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None
+    if "\0" in text:
+        raise InputError(f"{path}: it holds zero bytes, as UTF-16 does; save the file as UTF-8")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: its brackets nest too deeply for a {kind}") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        number = int(place[1]) if place else text.rstrip("\n").count("\n") + 1
+        shown = text.split("\n")[number - 1].strip()[:60]
+        raise InputError(
+            f"{path}: {shown!r} is not valid TOML: {str(error)[:100]}; write each key once, with "
+            'plain spaces, and text in straight quotes, like sample-rate = "2.4M"'
+        ) from None

@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from pathlib import Path
@@ -13,12 +12,11 @@ import msgspec
 from streamcs._errors import InputError
 from streamcs._options.declare import Declared, Options
 from streamcs._options.keywords import Group, find, values_of
-from streamcs._options.text import UNREADABLE, read_text
+from streamcs._options.text import read_toml
 from streamcs._options.values import in_utc
 from streamcs._service.sections import ARCHIVE, CAPTURE, REPLAY, Section
 
 VERSION = 1
-MAX_BYTES = 64 << 10
 
 # Two ways to say one thing: a flag for either overrides the file's key for the other.
 _RIVALS = [("ratio", "measurements"), ("publish", "no_publish"), ("count", "duration")]
@@ -79,9 +77,8 @@ def _refuse_foreign(spellings: Iterable[str], fields: Mapping[str, Declared]) ->
 
 
 def _read(path: Path, fields: Mapping[str, Declared]) -> dict[str, Any]:
-    text = read_text(path, "TOML file for --config", MAX_BYTES)
+    table = read_toml(path, "TOML file for --config")
     try:
-        table = _parse(text)
         version = table.pop("version", VERSION)
         if str(version) != str(VERSION):
             raise InputError(
@@ -100,24 +97,6 @@ def _read(path: Path, fields: Mapping[str, Declared]) -> dict[str, Any]:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return values
-
-
-def _parse(text: str) -> dict[str, Any]:
-    if UNREADABLE in text:
-        line = text.count("\n", 0, text.index(UNREADABLE)) + 1
-        raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8")
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError("its brackets nest too deeply to be a configuration file") from None
-    except ValueError as error:
-        place = re.search(r"at line (\d+)", str(error))
-        number = int(place[1]) if place else text.rstrip("\n").count("\n") + 1
-        shown = text.split("\n")[number - 1].strip()[:60]
-        raise InputError(
-            f"{shown!r} is not valid TOML: {str(error)[:100]}; write each key once, "
-            'with text in straight quotes, like sample-rate = "2.4M"'
-        ) from None
 
 
 def _stored(field: Declared, value: Any) -> Any:

@@ -113,6 +113,7 @@ def test_a_required_flag_may_complete_a_file(load, text, gain):
         ('output = "C:\\new.cf32"', "control character"),
         ("version = 2", "version 2 is not one that this streamcs reads"),
         (b"seed = 1\n# \xe9", "line 2 is not UTF-8"),
+        ("seed = 1".encode("utf-16-le"), "as UTF-16 does; save the file as UTF-8"),
         pytest.param("#" * 70_000, "limit of 64 KiB", id="long"),
         pytest.param("cancel = " + "[" * 9000, "nest too deeply", id="deep"),
     ],

@@ -6,6 +6,8 @@ from streamcs._formats.gnuradio import FREQUENCY, GAP, RATE, TIME, Message, Tag,
 from streamcs._stream import Chunk, StreamInfo
 
 _LONGEST_KNOWN_GAP = 2**31
+_EARLIEST_DATE_NS = 631_152_000 * 10**9
+"""1990. An earlier time is that of a clock that was never set, which counts from power-up."""
 _LOWEST_RATE, _HIGHEST_HERTZ = 1.0, 1e13
 
 
@@ -39,11 +41,11 @@ class Timeline:
         for position, key, value in message.tags:
             tags.setdefault(position, {})[key] = value
         samples, first, begin = message.samples, self._index, 0
-        info = self._info(self._start_ns)
+        info = self._dated()
         for position in sorted(tags):
             self._index = first + position
             broken = self._apply(tags[position])
-            before, info = info, self._info(self._start_ns)
+            before, info = info, self._dated()
             if position and (broken or info != before):
                 data = samples[begin:position]
                 yield Chunk(data=data, index=first + begin, info=before, gap=self._gap)
@@ -79,6 +81,11 @@ class Timeline:
             jumped, now = now is not None, stamp  # a jump is how UHD reports an overflow
         self._start_ns = None if now is None else now - (info.time_ns(self._index) or 0)
         return self._index > 0 and (jumped or GAP in tags)
+
+    def _dated(self) -> StreamInfo:
+        """A clock that gives no date still shows gaps."""
+        info = self._info(self._start_ns)
+        return info if (info.time_ns(self._index) or 0) >= _EARLIEST_DATE_NS else self._info(None)
 
     def _info(self, start_ns: int | None) -> StreamInfo:
         assert self.sample_rate is not None

@@ -76,8 +76,19 @@ def test_a_message_past_the_limits_is_refused(frame):
 
 def test_a_new_rate_keeps_the_clock_running():
     timeline = Timeline(sample_rate=None, center_frequency=None)
-    tags = [Tag(0, "rx_rate", 1e3), Tag(0, "rx_time", (5, 0.0)), Tag(2, "rx_rate", 4e3)]
+    tags = [Tag(0, "rx_rate", 1e3), Tag(0, "rx_time", (1_700_000_005, 0.0)), Tag(2, "rx_rate", 4e3)]
     timeline.learn(tags)
     before, after = timeline.chunks(Message(0, tags, SAMPLES))
     assert (before.info.sample_rate, after.info.sample_rate, after.gap) == (1e3, 4e3, False)
-    assert after.info.time_ns(2) == 5_002_000_000
+    assert after.info.time_ns(2) == 1_700_000_005_002_000_000
+
+
+def test_a_clock_that_counts_from_power_up_gives_no_date_but_shows_gaps():
+    timeline = Timeline(sample_rate=1e3, center_frequency=None)
+    times = (0, 0.5), (0, 0.501), (86_400, 0.0)
+    tags = [Tag(place, "rx_time", time) for place, time in enumerate(times)]
+    chunks = timeline.chunks(Message(0, tags, SAMPLES))
+    assert [(c.index, c.gap, c.info.start_time_ns) for c in chunks] == [
+        (0, False, None),
+        (2, True, None),
+    ]

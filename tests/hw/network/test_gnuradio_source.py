@@ -29,10 +29,10 @@ others += [pmt.to_pmt(v) for v in (None, True, -1, 2**40, 1j, "x", [1, (2.0,)], 
 tags = [tag(7, "other", value) for value in others] + [
     tag(0, "rx_rate", pmt.from_double(1e6)),
     tag(0, "rx_freq", pmt.from_long(868000000)),
-    tag(0, "rx_time", clock(1000, 0.25)),
+    tag(0, "rx_time", clock(1_700_001_000, 0.25)),
     tag(3001, "rx_freq", pmt.from_double(915e6)),
-    tag(4000, "rx_time", clock(1000, 0.254)),
-    tag(6002, "rx_time", clock(1001, 0.5)),
+    tag(4000, "rx_time", clock(1_700_001_000, 0.254)),
+    tag(6002, "rx_time", clock(1_700_001_001, 0.5)),
 ]
 samples = numpy.fromfile(sys.argv[1], numpy.complex64)
 sink = zeromq.pub_sink(8, 1, "tcp://127.0.0.1:0", 100, True, -1, "key")
@@ -53,14 +53,14 @@ def test_a_real_flowgraph_feeds_samples_retunes_and_overflows_exactly(tmp_path):
             chunks = take(iter(source), 3 * len(x))
     assert source.info.sample_rate == 1e6 and source.messages_refused == 0
     # The flowgraph repeats itself, and was running before we joined.
-    zero = next(c.index for c in chunks if c.info.time_ns(c.index) == 1000_250_000_000)
+    zero = next(c.index for c in chunks if c.info.time_ns(c.index) == 1_700_001_000_250_000_000)
     turn = [c for c in chunks if zero <= c.index < zero + len(x)]
     assert np.concatenate([c.data for c in turn]).tobytes() == x.tobytes()
     for chunk in turn:
         first, last = chunk.index - zero, chunk.index - zero + chunk.length - 1
         assert chunk.info.center_frequency == (868e6 if last < 3001 else 915e6)
         assert (first < 3001) == (last < 3001) and (first < 6002) == (last < 6002)
-        start = 1000_250_000_000 if first < 6002 else 1001_500_000_000 - 6002_000
+        start = 1_700_001_000_250_000_000 if first < 6002 else 1_700_001_001_500_000_000 - 6002_000
         assert chunk.info.time_ns(chunk.index) == start + 1000 * first
     assert [c.index - zero for c in turn[1:] if c.gap] == [6002]
 

@@ -246,7 +246,7 @@ def rtl_tcp_seeds():
 
 
 def names(data, folder):
-    name = os.fsdecode(data[:255].replace(b"/", b"").replace(b"\0", b"").lstrip(b"."))
+    name = os.fsdecode(data[:255].translate(None, b"/\0\n").lstrip(b"."))
     if not name:
         return
     for key, claim in read_name(Path(name)).claims.items():
@@ -264,6 +264,35 @@ def name_seeds():
     return [name.encode() for name in (*NAMES, "x_4MHz_10ms.cf32", "x_000001_20260131T120000Z.cu8")]
 
 
+def text_seeds():
+    rows = [(n, x.real, x.imag) for n, x in enumerate(X)]
+    forms = {
+        "": "{1},{2}\n",
+        "Title\r\nTime (s);I;Q\r\n": '{0}e-3;"{1}";{2}\r\n',
+        "# note\n": " ({1}{2:+}j)\n",
+    }
+    return [
+        (top + "".join(form.format(*row) for row in rows)).encode() for top, form in forms.items()
+    ]
+
+
+def matlab(data, folder):
+    """Opened once, since each opening starts a process."""
+    with (
+        read_or_refused(),
+        open_recording(make.put(folder / "x.mat", data), sample_rate=1) as source,
+    ):
+        assert sum(chunk.length for chunk in source) == source.length
+
+
+def matlab_seeds():
+    return [
+        make.mat(x=X, fs=1e6, note="text", more={"a": 1}),
+        make.mat(I=X.real, Q=X.imag, compressed=True),
+        make.mat(x=X, XDelta=1e-6, version="4"),
+    ]
+
+
 PARSERS = {
     "wav": Parser(wav, wav_seeds),
     "sdriq": Parser(sdriq, lambda: [make.sdriq(S16), make.sdriq(make.sdriq(F32, 24), 24)]),
@@ -273,4 +302,9 @@ PARSERS = {
     "rtl_tcp": Parser(rtl_tcp_both_ways, rtl_tcp_seeds),
     "names": Parser(names, name_seeds),
     "npy": Parser(partial(recording, "x.npy"), lambda: [make.npy(X)]),
+    "text": Parser(partial(recording, "x.csv"), text_seeds),
+    "matlab": Parser(matlab, matlab_seeds),
+    "blue": Parser(
+        partial(recording, "x.tmp"), lambda: [make.blue(S16, timecode=2.3e9, center=1e8)]
+    ),
 }

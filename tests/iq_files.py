@@ -77,6 +77,30 @@ def npy(array):
     return file.getvalue()
 
 
+def mat(*, compressed=False, version="5", **variables):
+    from scipy.io import savemat
+
+    file = io.BytesIO()
+    savemat(file, variables, format=version, do_compression=compressed)
+    return file.getvalue()
+
+
+def blue(data, format=b"CI", order="<", kind=1000, step=1e-6, timecode=0, center=None, size=None):
+    """MIDAS Blue: a header of 512 bytes, the samples, and keywords at the next multiple of 512."""
+    keywords = b""
+    if center is not None:
+        keywords = struct.pack(order + "ihbcd8s", 24, 16, 7, b"D", center, b"RF_FREQ")
+    blocks = -(-len(data) // 512)
+    header = b"BLUE" + (b"EEEI" if order == "<" else b"IEEE") * 2
+    header += struct.pack(order + "12xii", (1 + blocks) * bool(keywords), len(keywords))
+    size = len(data) if size is None else size
+    header += struct.pack(order + "ddi2s2xd", 512, size, kind, format, timecode)
+    header = header.ljust(256, b"\0") + struct.pack(order + "ddi", 0, step, 1)
+    return header.ljust(512, b"\0") + (
+        data.ljust(512 * blocks, b"\0") + keywords if keywords else data
+    )
+
+
 def tar(members):
     file = io.BytesIO()
     with tarfile.open(fileobj=file, mode="w", format=tarfile.PAX_FORMAT) as archive:

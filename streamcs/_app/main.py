@@ -8,6 +8,7 @@ import os
 import pkgutil
 import signal
 import sys
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -44,6 +45,14 @@ class _Commands(click.Group):
         remedy = f"did you mean {near[0]}?" if near else f"choose from {', '.join(names)}"
         raise click.UsageError(f"there is no command {cmd_name!r}; {remedy}")
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None and not ctx.resilient_parsing:
+            _warn_of_repeats(command, rest)
+        return name, command, rest
+
     def invoke(self, ctx: click.Context) -> Any:
         # Left to click, these would print an empty line and exit with 1.
         try:
@@ -54,6 +63,18 @@ class _Commands(click.Group):
         except KeyboardInterrupt as stop:
             return 128 + (signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT)
         return result
+
+
+def _warn_of_repeats(command: click.Command, args: list[str]) -> None:
+    """Of a flag that is given twice, click keeps the last value and says nothing."""
+    trial = click.Context(command, resilient_parsing=True, **command.context_settings)
+    values, _, given = command.make_parser(trial).parse_args(list(args))
+    for flag, count in Counter(given).items():
+        if count > 1 and isinstance(flag, click.Option) and not (flag.multiple or flag.is_flag):
+            logging.getLogger("streamcs.options").warning(
+                "%s is given %d times, and takes one value; using the last, %s",
+                *("/".join(flag.opts), count, values.get(flag.name or "")),
+            )
 
 
 @click.group(

@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from streamcs._options.input import Format
 from streamcs._stream import Window
 
 
@@ -105,19 +106,13 @@ class SampleFormat:
 
 FORMATS = {
     format.name: format
-    for format in (
-        SampleFormat("u", 1),
-        SampleFormat("i", 1),
-        SampleFormat("u", 2),
-        SampleFormat("i", 2),
-        SampleFormat("f", 4),
-        SampleFormat("f", 8),
-    )
+    for kind, size in (("u", 1), ("i", 1), ("u", 2), ("i", 2), ("i", 4), ("f", 4), ("f", 8))
+    for format in (SampleFormat(kind, size), SampleFormat(kind, size, big_endian=size > 1))
 }
 """The formats that a raw file or pipe can have, by name."""
 
 EXTENSIONS = {
-    **{f".{name}": name for name in FORMATS},
+    **{f".{name}": name for name in get_args(Format) if name in FORMATS},
     ".data": "cu8",  # early rtl_433
     ".cfile": "cf32",  # GNU Radio
     ".fc32": "cf32",  # UHD
@@ -128,7 +123,7 @@ EXTENSIONS = {
     ".complex32u": "cu16",
     ".complex32s": "cs16",
 }
-"""The extensions that leave no doubt about a raw file's format."""
+"""The extensions of the raw files that can be written, and the format of each."""
 
 
 class AutoGain:

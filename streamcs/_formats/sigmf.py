@@ -1,6 +1,5 @@
 """What the SigMF reader and writers share: file names, datatypes, times and our extension."""
 
-import json
 import re
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -12,13 +11,16 @@ import msgspec
 from streamcs._errors import InputError
 from streamcs._formats.compression import found, plain
 from streamcs._formats.samples import SampleFormat
+from streamcs._options.text import decoded
 from streamcs.cs._sensing.front_end import FrontEnd
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 EXTENSION, EXTENSION_VERSION = "streamcs", "1.0.0"
 MAX_METADATA_BYTES = 256 << 20
 MAX_CAPTURES = 1_000_000
-_MAX_LENIENT_BYTES = 8 << 20
+_MAX_GLOBAL_BYTES = 8 << 20
+_NOT_A_NUMBER = re.compile(r"(?:NaN|Infinity|-Infinity)(?=\s{0,99}[,\]}])")
+"""What Python writes into JSON, and JSON does not allow."""
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TIME = re.compile(r"([^.,]{1,40})(?:[.,]([0-9]++))?([^.,]{0,16})")
 
@@ -46,27 +48,34 @@ class _Outline(msgspec.Struct):
 
 
 def parse(data: bytes | bytearray, name: str) -> Metadata:
-    """Read metadata however an editor saved it: with a byte-order mark, CRLF or as UTF-16."""
-    text = data.decode(json.detect_encoding(data), "replace")
+    text = _NOT_A_NUMBER.sub("null", decoded(data)).encode()
     try:
-        try:
-            outline = msgspec.json.decode(text, type=_Outline)
-        except msgspec.DecodeError:
-            if len(data) > _MAX_LENIENT_BYTES:
-                raise
-            # Python's parser takes the NaN that its writer emits, and names the line at fault.
-            outline = msgspec.json.decode(msgspec.json.encode(json.loads(text)), type=_Outline)
-        captures = bytes(outline.captures)
-        if len(outline.top) <= _MAX_LENIENT_BYTES and captures.count(b"{") <= MAX_CAPTURES:
-            return Metadata(
-                msgspec.json.decode(outline.top, type=dict[str, Any]),
-                msgspec.json.decode(captures, type=list[dict[str, Any]] | None) or [],
-            )
+        outline = msgspec.json.decode(text, type=_Outline)
     except (ValueError, RecursionError, msgspec.MsgspecError) as error:
-        raise InputError(f"{name} is not SigMF metadata ({error}); correct its JSON") from None
-    raise InputError(
-        f"{name} passes the limit of {MAX_CAPTURES} captures or {_MAX_LENIENT_BYTES >> 20} MiB "
-        "of global fields; split the recording"
+        place = re.search(r"\(byte (\d+)\)", reason := str(error))
+        if place:
+            line = text.count(b"\n", 0, int(place[1])) + 1
+            reason = reason.replace(place[0], f"at line {line}")
+        raise InputError(
+            f"{name} is not SigMF metadata ({reason}); correct its JSON, and save it as UTF-8"
+        ) from None
+    if len(outline.top) > _MAX_GLOBAL_BYTES or bytes(outline.captures).count(b"{") > MAX_CAPTURES:
+        raise InputError(
+            f"{name} passes the limit of {MAX_CAPTURES} captures or {_MAX_GLOBAL_BYTES >> 20} MiB "
+            "of global fields; split the recording"
+        )
+
+    def part(key: str, raw: msgspec.Raw, kind: Any, shape: str) -> Any:
+        try:
+            return msgspec.json.decode(raw, type=kind)
+        except (ValueError, RecursionError, msgspec.MsgspecError) as error:
+            raise InputError(
+                f'{name}: "{key}" cannot be read ({error}); correct it to {shape}'
+            ) from None
+
+    return Metadata(
+        part("global", outline.top, dict[str, Any], "one object, {...}"),
+        part("captures", outline.captures, list[dict[str, Any]] | None, "a list, [{...}]") or [],
     )
 
 

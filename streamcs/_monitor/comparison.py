@@ -14,6 +14,7 @@ from streamcs._monitor.spectrogram import BINS, Resolution, Spectrogram, resolut
 from streamcs._monitor.time_axis import TimeAxis
 from streamcs._options.settings import Settings
 from streamcs._options.unused import warn_of_seed
+from streamcs._options.values import check_suffixes
 from streamcs._stream import GAP, Chunk, Source, StreamInfo
 from streamcs.blocks._receiver.receiver import Receiver
 from streamcs.blocks._signals.detector import Detector
@@ -127,6 +128,7 @@ def _keep(result: Comparison, ended: list[Transmission]) -> None:
 def _within(between: tuple[float, float], info: StreamInfo) -> tuple[float, float]:
     """The part of a range that the input has."""
     lowest, highest = span(info)
+    check_suffixes("--between", between, lowest)
     low, high = max(between[0], lowest), min(between[1], highest)
     if low >= high:
         remedy = "give -f, or a range around 0" if info.center_frequency is None else "move it"

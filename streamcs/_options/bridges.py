@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from streamcs._errors import InputError
 from streamcs._options.address import host_and_port
 from streamcs._options.declare import Option, Options
-from streamcs._options.values import frequency_range, number
+from streamcs._options.values import frequency_range, rate
 
 
 class BridgeOptions(Options, frozen=True, kw_only=True):
@@ -32,7 +32,7 @@ class BridgeOptions(Options, frozen=True, kw_only=True):
     ] = None
     extract_rate: Annotated[
         float | None,
-        Option("Its sample rate. [default: at least 1.25 times its width]", "RATE", parse=number),
+        Option("Its sample rate. [default: at least 1.25 times its width]", "RATE", parse=rate),
     ] = None
 
     def __post_init__(self) -> None:

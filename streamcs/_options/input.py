@@ -7,27 +7,37 @@ from msgspec.structs import force_setattr
 
 from streamcs._errors import InputError
 from streamcs._options.declare import Option, Options
-from streamcs._options.values import in_utc, number, seconds, seconds_or_utc_time, whole_number
+from streamcs._options.values import (
+    frequency,
+    in_utc,
+    rate,
+    seconds,
+    seconds_or_utc_time,
+    whole_number,
+)
 
 Format = Literal["cu8", "cs8", "cu16", "cs16", "cf32", "cf64", "wav"]
+InputFormat = Literal[Format, "cs32", "cu16_be", "cs16_be", "cs32_be", "cf32_be", "cf64_be"]
 MIN_RATE, MAX_HERTZ = 1e-3, 1e15
 
 
-def check_format(flag: str, format: str | None) -> None:
-    if format is not None and format not in get_args(Format):
-        raise InputError(f"{flag} {format!r} is unknown; choose from {', '.join(get_args(Format))}")
+def check_format(flag: str, format: str | None, known: object = Format) -> None:
+    if format is not None and format not in get_args(known):
+        raise InputError(f"{flag} {format!r} is unknown; choose from {', '.join(get_args(known))}")
 
 
 class InputOptions(Options, frozen=True, kw_only=True):
     """The keywords of `open_recording`."""
 
     sample_rate: Annotated[
-        float | None, Option("Samples a second, such as 2.4M.", "RATE", "-s", number)
+        float | None, Option("Samples a second, such as 2.4M.", "RATE", "-s", rate)
     ] = None
     center_frequency: Annotated[
-        float | None, Option("Centre frequency in hertz, such as 433.92M.", "FREQ", "-f", number)
+        float | None, Option("Centre frequency in hertz, such as 433.92M.", "FREQ", "-f", frequency)
     ] = None
-    format: Annotated[Format | None, Option("Format of a raw file or a pipe.")] = None
+    format: Annotated[
+        InputFormat | None, Option("Format of a raw file or a pipe; _be is big-endian.")
+    ] = None
     count: Annotated[
         int | None, Option("Stop after this many input samples.", "COUNT", "-n", whole_number)
     ] = None
@@ -55,7 +65,7 @@ class InputOptions(Options, frozen=True, kw_only=True):
                 f"-f/--center-frequency {self.center_frequency:g} is not a frequency; "
                 "give it in hertz, like -f 433.92M"
             )
-        check_format("--format", self.format)
+        check_format("--format", self.format, InputFormat)
         if self.count is not None and not (self.count >= 1 and self.count % 1 == 0):
             raise InputError(f"-n/--count {self.count} must be a whole number of 1 or more")
         if isinstance(self.start, date):

@@ -5,7 +5,7 @@ from typing import Annotated
 from streamcs._errors import InputError
 from streamcs._options.declare import Option, Options
 from streamcs._options.input import MAX_HERTZ, MIN_RATE
-from streamcs._options.values import number
+from streamcs._options.values import number, rate
 
 MAX_SIGNALS = 16
 LOWEST_DB, HIGHEST_DB = -20, 100
@@ -19,7 +19,7 @@ class Needs(Options, frozen=True, kw_only=True):
     """A scene in round numbers, and the SNR wanted from it."""
 
     sample_rate: Annotated[
-        float | None, Option("Samples a second, such as 2.4M. [required]", "RATE", "-s", number)
+        float | None, Option("Samples a second, such as 2.4M. [required]", "RATE", "-s", rate)
     ] = None
     occupied: Annotated[
         float | None,

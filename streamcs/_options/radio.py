@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from streamcs._errors import InputError
 from streamcs._options.declare import Option, Options
-from streamcs._options.values import decibels, number, seconds
+from streamcs._options.values import decibels, frequency, rate, seconds
 
 MAX_BUFFER_BYTES = 4 << 30
 
@@ -56,10 +56,10 @@ class RadioOptions(Options, frozen=True, kw_only=True):
         ),
     ] = ""
     center_frequency: Annotated[
-        float | None, Option("Frequency to tune to, like 433.92M.", "FREQ", "-f", number)
+        float | None, Option("Frequency to tune to, like 433.92M.", "FREQ", "-f", frequency)
     ] = None
     sample_rate: Annotated[
-        float | None, Option("Samples a second, like 2.4M. Required.", "RATE", "-s", number)
+        float | None, Option("Samples a second, like 2.4M. Required.", "RATE", "-s", rate)
     ] = None
     gain: Annotated[
         Gain | None,
@@ -77,7 +77,7 @@ class RadioOptions(Options, frozen=True, kw_only=True):
     channel: Annotated[int | None, Option("Receive channel. [default: 0]", "INDEX")] = None
     antenna: Annotated[str | None, Option("Antenna port.", "NAME")] = None
     bandwidth: Annotated[
-        float | None, Option("Width of the analogue filter.", "HERTZ", parse=number)
+        float | None, Option("Width of the analogue filter.", "HERTZ", parse=frequency)
     ] = None
     setting: Annotated[
         tuple[str, ...], Option("A driver setting, like biastee=true. Repeatable.", "KEY=VALUE")
@@ -107,7 +107,7 @@ class RadioOptions(Options, frozen=True, kw_only=True):
         Option("The chip sequence of a real random demodulator before the radio.", "FILE"),
     ] = None
     chip_rate: Annotated[
-        float | None, Option("Its chips a second: the Nyquist rate.", "RATE", parse=number)
+        float | None, Option("Its chips a second: the Nyquist rate.", "RATE", parse=rate)
     ] = None
     chip_offset: Annotated[
         int | None,

@@ -7,7 +7,13 @@ from typing import Annotated
 from streamcs._errors import InputError
 from streamcs._options.declare import Option, Options
 from streamcs._options.input import MAX_HERTZ, MIN_RATE
-from streamcs._options.values import byte_count, decibels, frequency_range, number, utc_time
+from streamcs._options.values import (
+    byte_count,
+    decibels,
+    frequency_range,
+    rate,
+    utc_time,
+)
 
 MIN_SPLIT_BUDGET = 1_000_000
 
@@ -28,7 +34,7 @@ class SignalOptions(Options, frozen=True, kw_only=True):
     ] = None
     split_rate: Annotated[
         float | None,
-        Option("The rate of those files. [default: from 250k up, to suit]", "RATE", parse=number),
+        Option("The rate of those files. [default: from 250k up, to suit]", "RATE", parse=rate),
     ] = None
     split_budget: Annotated[
         int | None,

@@ -3,6 +3,7 @@
 import io
 import re
 import tomllib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,13 @@ def decoded(data: bytes | bytearray, errors: str = "replace") -> str:
 
     text: str = webencodings.decode(data, "utf-8", errors)[0]
     return text
+
+
+def decoded_pieces(pieces: Iterable[bytes]) -> Iterator[str]:
+    """The same for a stream."""
+    import webencodings
+
+    yield from webencodings.iter_decode(pieces, "utf-8")[0]
 
 
 def read_text(path: Path, kind: str, limit: int, errors: str = "replace") -> str:

@@ -1,5 +1,6 @@
 """Numbers, ranges, times and sizes as radio people type them."""
 
+import logging
 import re
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal, InvalidOperation
@@ -8,6 +9,8 @@ from typing import Any
 import msgspec
 
 from streamcs._errors import InputError
+
+log = logging.getLogger("streamcs.options")
 
 _SCALES = {"k": 10**3, "K": 10**3, "M": 10**6, "m": 10**6, "G": 10**9, "g": 10**9}
 _LARGEST = Decimal("1e18")
@@ -53,6 +56,32 @@ def number(text: str) -> float:
     return float(_decimal(text))
 
 
+def rate(text: str) -> float:
+    """A `number` of samples a second. It warns of one that looks like ``2.4M`` or ``2048k``
+    without its suffix."""
+    value = number(text)
+    if 0 < value <= 3200 and value % 1000:
+        _warn_if_bare(text, "rate", "samples a second", "k" if value > 62 else "M")
+    return value
+
+
+def frequency(text: str) -> float:
+    """A `number` of hertz. It warns of one that looks like ``433.92M`` or ``14074k`` without its
+    suffix."""
+    value = number(text)
+    if 0 < value < 30_000:
+        _warn_if_bare(text, "frequency", "Hz", "k" if value > 6000 else "M")
+    return value
+
+
+def _warn_if_bare(text: str, what: str, unit: str, suffix: str) -> None:
+    if not (text := text.strip())[-1].isalpha():
+        log.warning(
+            f"the {what} {text} is taken as {text} {unit}; "
+            f"if {suffix} is missing, write {text}{suffix}"
+        )
+
+
 def whole_number(text: str) -> int:
     """``1.5M`` as 1500000."""
     value = _decimal(text)
@@ -76,8 +105,24 @@ def frequency_range(text: str) -> tuple[float, float]:
         raise InputError(f"{text!r} is not a range; write LOW:HIGH, like 433.95M:433.96M")
     edges = number(low), number(high)
     if edges[0] >= edges[1]:
-        raise InputError(f"the range {text!r} is empty; put the lower frequency first")
+        one_suffix = low.strip()[-1].isalpha() != high.strip()[-1].isalpha()
+        remedy = "give each edge its suffix, and " * one_suffix + "put the lower frequency first"
+        raise InputError(f"the range {text!r} is empty; {remedy}")
     return edges
+
+
+def check_suffixes(flag: str, edges: tuple[float, float], span_low: float) -> None:
+    """Refuse ``433.95:433.96M``: a low edge far below the span, which a suffix would explain."""
+    low, high = edges
+    if not 0 < low < span_low / 10:
+        return
+    for suffix in "GMk":
+        meant = low * _SCALES[suffix]
+        if meant < high and (low < 1000 or meant >= high / 2):
+            raise InputError(
+                f"{flag} {low:.12g}:{high:.12g} starts at {low:.12g} Hz, far below the span; "
+                f"give that edge its own suffix, like {low:.12g}{suffix}, or start at 0"
+            )
 
 
 def as_text(name: str) -> str:

@@ -165,6 +165,7 @@ class Search:
                 yield stored.paths[stored.place_of(found.sample_index, place)], cut or found
 
     def _check(self, info: StreamInfo) -> None:
+        self._wanted.check(info)
         if self._cuts:
             self._cuts.cutter.check(info)
 

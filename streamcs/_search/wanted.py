@@ -8,8 +8,8 @@ from msgspec.structs import replace
 from streamcs._errors import InputError
 from streamcs._formats.transmissions import Transmission
 from streamcs._options.signals import SearchOptions
-from streamcs._options.values import epoch_ns
-from streamcs._stream import Window
+from streamcs._options.values import check_suffixes, epoch_ns
+from streamcs._stream import StreamInfo, Window
 from streamcs.blocks._signals.detector import LONGEST_SECONDS, Detector
 
 LEAD_NS = 2 * 10**9
@@ -28,6 +28,12 @@ class Wanted:
         self._asked_at = -math.inf
         if self.before < self.after:
             raise InputError("--before is earlier than --after; swap them")
+
+    def check(self, info: StreamInfo) -> None:
+        if between := self._options.between:
+            check_suffixes(
+                "--between", between, (info.center_frequency or 0) - info.sample_rate / 2
+            )
 
     def is_over(self, detector: Detector, window: Window) -> bool:
         """True if no wanted transmission is still to come, other than a radio's own lines."""

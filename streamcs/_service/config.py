@@ -13,7 +13,7 @@ from streamcs._errors import InputError
 from streamcs._options.declare import Declared, Options
 from streamcs._options.keywords import Group, find, values_of
 from streamcs._options.text import read_toml
-from streamcs._options.values import in_utc
+from streamcs._options.values import frequency, in_utc, rate
 from streamcs._service.sections import ARCHIVE, CAPTURE, REPLAY, Section
 
 VERSION = 1
@@ -128,6 +128,8 @@ def _item(field: Declared, value: Any) -> Any:
         raise InputError("the number is beyond TOML's 64 bits")
     if isinstance(value, date) and field.takes(datetime):
         return in_utc(value)
+    if type(value) in (int, float) and field.option.parse in (rate, frequency) and 0 < value < 1e9:
+        value = str(value)  # which may lack its suffix as well
     if not isinstance(value, str):
         return value
     if field.option.parse:

@@ -11,7 +11,7 @@ import zmq
 from streamcs._errors import InputError, StreamcsError
 from streamcs._options.radio import Gain, parse_gain
 from streamcs._options.settings import Cancel, parse_cancel, parse_level
-from streamcs._options.values import number
+from streamcs._options.values import frequency, number
 from streamcs._zmq import endpoints
 
 VERSION = 1
@@ -79,7 +79,7 @@ class Control:
     def retune(self, center_frequency: float | str) -> dict[str, Any]:
         """Hertz, or text like ``"433.92M"``."""
         if isinstance(center_frequency, str):
-            center_frequency = number(center_frequency)
+            center_frequency = frequency(center_frequency)
         return self._ask(Retune(center_frequency))
 
     def set_gain(self, gain: Gain | str) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from streamcs._errors import InputError
 from streamcs._options.settings import Cancel, Settings
+from streamcs._options.values import check_suffixes
 from streamcs._stream import StreamInfo
 
 _EDGE = 1e-6
@@ -25,6 +26,8 @@ def check_ranges(ranges: tuple[Cancel, ...], info: StreamInfo, flag: str = "--ca
     for item in ranges:
         if item != "auto" and (item[1] <= low or item[0] >= high):
             raise _outside(f"{flag} {item[0]:.12g}:{item[1]:.12g}", info)
+        if item != "auto":
+            check_suffixes(flag, item, low)
 
 
 def check_tones(tones: tuple[float, ...], info: StreamInfo) -> None:

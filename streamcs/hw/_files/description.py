@@ -1,4 +1,4 @@
-"""Recognises a recording, and settles its values between the flags, its header and its name."""
+"""Settles a recording's values between the flags, its header and its name."""
 
 import math
 import os
@@ -7,30 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from streamcs._errors import InputError
-from streamcs._formats import scs, sigmf
-from streamcs._formats.compression import plain
+from streamcs._formats import sigmf
 from streamcs._formats.samples import FORMATS, SampleFormat
 from streamcs._options.input import MAX_HERTZ, MIN_RATE, InputOptions
 from streamcs._options.unused import warn_unused
 from streamcs.hw._files import plausible
-from streamcs.hw._files.headers import read_coco, read_npy, read_sdriq
+from streamcs.hw._files.containers import read_container
 from streamcs.hw._files.layout import TIMES, Claim, Claims, Layout, claims
 from streamcs.hw._files.names import MAX_LIKELY_RATE, Name, read_name
-from streamcs.hw._files.sigmf import read_archive, read_pair
-from streamcs.hw._files.stream import Stream, open_stream
-from streamcs.hw._files.wav import is_wav, read_wav
+from streamcs.hw._files.stream import open_stream
 
 FLAGS = {"format": "--format", "sample_rate": "-s", "center_frequency": "-f"}
 _WORDS = {"format": "format", "sample_rate": "sample rate", "center_frequency": "centre frequency"}
-_READERS = {".sdriq": read_sdriq, ".npy": read_npy, ".coco": read_coco}
-_UNREAD = {
-    ".zst": "is compressed with zstd; unpack it, or pipe it in with zstd -dc",
-    ".zip": "is a zip archive; unpack it and name the recording",
-    ".7z": "is a 7-Zip archive; unpack it and name the recording",
-    ".npz": "is a zip of arrays; save the samples alone with numpy.save",
-    ".ziq": "is SatDump's own format; convert it to cs16 with SatDump",
-    ".sigmf-collection": "is a list of recordings; name one of them",
-}
 
 
 @dataclass
@@ -59,7 +47,7 @@ def describe(path: Path, options: InputOptions) -> Description:
         raise InputError(f"there is no file {path}; give the whole name, {meta}")
     stream = open_stream(path)
     try:
-        layout = _recognise(path, stream, options.format)
+        layout = read_container(path, stream, options.format, named="format" in name.claims)
         stream = layout.stream
         if name.audio and layout.container == "WAV":
             raise InputError(
@@ -73,35 +61,22 @@ def describe(path: Path, options: InputOptions) -> Description:
         raise
 
 
-def _recognise(path: Path, stream: Stream, format: str | None) -> Layout:
-    suffix = plain(path).suffix.lower()
-    if suffix in _UNREAD:
-        raise InputError(f"{path} {_UNREAD[suffix]}")
-    if suffix in (".sigmf", ".tar"):
-        return read_archive(stream)
-    if pair := sigmf.input_pair(path):
-        stream.close()
-        return read_pair(*pair)
-    start = b"" if stream.piped else stream.peek(12)  # a pipe may have nothing to say yet
-    if not (start or stream.piped):
-        raise InputError(f"{path} is empty; record it again")
-    if start.startswith(scs.MAGIC):
-        raise InputError(f"{path} is a sparse recording; keep it uncompressed, and named NAME.scs")
-    if is_wav(start) or format == "wav" or (suffix in (".wav", ".rf64") and not format):
-        return read_wav(stream)
-    if start.startswith(b"\x93NUMPY"):
-        suffix = ".npy"
-    return _READERS[suffix](stream) if suffix in _READERS else Layout("raw", stream)
-
-
 def _settle(layout: Layout, name: Name, options: InputOptions) -> Description:
     given = claims("--format", format=FORMATS.get(options.format or ""))
     given |= claims("-s", sample_rate=options.sample_rate)
     given |= claims("-f", center_frequency=options.center_frequency)
-    description = Description(layout)
+    description, start = Description(layout), b""
+    if not layout.stream.piped:
+        layout.stream.seek(layout.stretches[0].offset)
+        start = layout.stream.peek(plausible.ENOUGH_BYTES)
+    # One --format may be meant for the raw files among many, so it does not overrule a header
+    # unless the samples side with it.
+    stated, asked = (each.get("format", Claim(None, "")).value for each in (layout.claims, given))
+    overruled = stated and asked and _likely(start, stated, layout) == asked
+    overruled = overruled and (stated.width == asked.width or not layout.stretches[1:])
     for key in (*FLAGS, "time_ns"):
-        # A header's rate can be false, but it cannot be wrong about its own samples' format.
-        order = (layout.claims, given) if key == "format" else (given, layout.claims)
+        header_first = key == "format" and not overruled
+        order = (layout.claims, given) if header_first else (given, layout.claims)
         said = [each[key] for each in (*order, name.claims) if key in each]
         said = [claim for claim in said if _usable(key, claim, layout.warnings)]
         if said:
@@ -109,18 +84,40 @@ def _settle(layout: Layout, name: Name, options: InputOptions) -> Description:
             layout.warnings += _disagreements(key, said, overridden=said[0] is given.get(key))
     _settle_unsure(description, name)
     format, stream = description["format"], layout.stream
-    start = b""
-    if layout.container in ("raw", "SigMF") and not stream.piped:
-        stream.seek(layout.stretches[0].offset)
-        start = stream.peek(plausible.ENOUGH_BYTES)
     if format and format.real:
         layout.warnings.append("it has one real channel, so Q is 0 and the spectrum is mirrored")
-    elif format and (doubt := plausible.doubt(start, format, raw=layout.container == "raw")):
+    elif format and (doubt := doubt_of(start, format, layout)):
         layout.warnings.append(doubt)
+    elif name.maybe_audio and layout.container == "WAV":
+        layout.warnings.append("it is named as gqrx's audio, which is IQ only in the mode Raw I/Q")
     if format and stream.size is not None:
         layout.warnings += size_warnings(layout, format, stream.size)
     _ask(description, name, None if format else plausible.likely_format(start))
     return description
+
+
+def _likely(start: bytes, format: SampleFormat, layout: Layout) -> SampleFormat | None:
+    """Only where bytes were copied under a label can the label be wrong."""
+    labelled = layout.container in ("raw", "WAV", "RF64", "SigMF", "SigMF archive")
+    return plausible.likely_format(start, format) if labelled else format
+
+
+def doubt_of(start: bytes, format: SampleFormat, layout: Layout) -> str | None:
+    """A warning, if a recording's first bytes do not look like IQ in this format."""
+    if layout.container in ("WAV", "RF64") and (doubt := plausible.audio_doubt(start, format)):
+        return doubt
+    likely = _likely(start, format, layout)
+    if likely == format:
+        return None
+    if likely is None:
+        remedy = "give --format" if layout.container == "raw" else "correct its header"
+        return f"the samples do not look like {format.name}; if they are not, {remedy}"
+    remedy = f"give --format {likely.name}"
+    if layout.stream.piped and layout.container != "raw":
+        remedy = f"save them to a file and {remedy}"
+    elif layout.stretches[1:] and likely.width != format.width:  # where they lie depends on it
+        remedy = "correct core:datatype"
+    return f"the samples look like {likely.name}, not {format.name}; if they are, {remedy}"
 
 
 def leftover(count: int) -> str:
@@ -181,28 +178,30 @@ def _settle_unsure(description: Description, name: Name) -> None:
                 origin = f"file name ({text}, which its stated length confirms)"
                 description.values["sample_rate"] = Claim(value, origin)
     known = description["sample_rate"], description["center_frequency"]
-    name.unsure = {value: text for value, text in name.unsure.items() if value not in known}
+    settled = {text for value, text in name.unsure.items() if value in known}
+    name.unsure = {value: text for value, text in name.unsure.items() if text not in settled}
     rate = description.values.get("sample_rate")
     if rate is None or known[1] is not None:
         return
-    for value, text in name.unsure.items():
-        warning = (
-            f"{text} in the name is unused; if it is the centre frequency, give -f {shown(value)}"
-        )
-        if rate.origin != "-s" and value <= MAX_LIKELY_RATE:
+    for text in dict.fromkeys(name.unsure.values()):
+        readings = [value for value in name.unsure if name.unsure[value] == text]
+        as_center = " or ".join(f"-f {shown(value)}" for value in readings)
+        warning = f"{text} in the name is unused; if it is the centre frequency, give {as_center}"
+        if rate.origin != "-s" and max(readings) <= MAX_LIKELY_RATE:
+            as_rate = " or ".join(f"-s {shown(value)}" for value in readings)
             warning += (
                 f"; if it is the rate, it disagrees with {shown(rate.value)} in the "
-                f"{rate.origin}, so give -s {shown(value)}"
+                f"{rate.origin}, so give {as_rate}"
             )
         layout.warnings.append(warning)
 
 
-def _ask(description: Description, name: Name, likely: str | None) -> None:
-    unsure = " or ".join(name.unsure.values())
+def _ask(description: Description, name: Name, likely: SampleFormat | None) -> None:
+    unsure = " or ".join(dict.fromkeys(name.unsure.values()))
     requests = {
-        "format": f"give --format {likely}, which the bytes look like"
+        "format": f"give --format {likely.name}, which the bytes look like"
         if likely
-        else f"give --format, one of {', '.join(FORMATS)} or wav",
+        else f"if it is bare I and Q with no header, give --format, one of {', '.join(FORMATS)}",
         "sample_rate": f"{unsure} in the name may be the rate or the centre, so give -s RATE"
         if unsure
         else "give -s RATE (--sample-rate), like -s 2.4M",

@@ -11,12 +11,17 @@ import numpy as np
 from streamcs._errors import InputError
 from streamcs._formats.samples import FORMATS, SampleFormat
 from streamcs.hw._files.layout import Layout, Stretch, claims
-from streamcs.hw._files.stream import Stream
+from streamcs.hw._files.stream import MAX_HEADER_BYTES, Stream
 
 if TYPE_CHECKING:
     from tarfile import TarInfo
 
 _MAX_MEMBERS = 10_000
+
+
+def is_sdriq(start: bytes) -> bool:
+    sound = zlib.crc32(start[:28]).to_bytes(4, "little") == start[28:32]
+    return sound and start[21:28] == bytes(7)
 
 
 def read_sdriq(stream: Stream) -> Layout:
@@ -25,6 +30,8 @@ def read_sdriq(stream: Stream) -> Layout:
         raise InputError(
             f"{stream.name} has no valid SDRangel header; repair it with SDRangel's rescuesdriq"
         )
+    while stream.tell() < MAX_HEADER_BYTES and is_sdriq(stream.peek(32)):
+        header = stream.read(32)  # old versions wrote another for each setting made at the start
     rate, center, time, bits = struct.unpack_from("<IQQI", header)
     if bits not in (16, 24):
         raise InputError(f"{stream.name} states {bits}-bit samples, and SDRangel writes 16 or 24")
@@ -36,7 +43,7 @@ def read_sdriq(stream: Stream) -> Layout:
         # Older versions count seconds, and 10^11 milliseconds is 1973.
         time_ns=time * (10**6 if time > 10**11 else 10**9) or None,
     )
-    return Layout("SDRangel", stream, found, [Stretch(offset=32)])
+    return Layout("SDRangel", stream, found, [Stretch(offset=stream.tell())])
 
 
 def read_npy(stream: Stream) -> Layout:

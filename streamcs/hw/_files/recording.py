@@ -18,10 +18,10 @@ from streamcs._formats.samples import SampleFormat
 from streamcs._options.values import as_text
 from streamcs._stream import Chunk, Source, StreamInfo
 from streamcs.hw._files import plausible
-from streamcs.hw._files.description import Description, leftover
+from streamcs.hw._files.containers import piped_doubt
+from streamcs.hw._files.description import Description, doubt_of, leftover
 from streamcs.hw._files.extent import Extent, Mark, clock_slack_ns, index_at
 from streamcs.hw._files.layout import TIMES, Stretch
-from streamcs.hw._files.wav import is_wav
 from streamcs.hw._limit import trim
 
 log = logging.getLogger("streamcs.files")
@@ -156,6 +156,13 @@ class Recording(Source):
                     return run.position + within
         return self._total
 
+    def position_of(self, index: int) -> int:
+        """How many of the whole recording's stored samples come before an index."""
+        for run in self._runs:
+            if (within := max(index - run.stretch.index, 0)) < run.length:
+                return run.position + within
+        return self._total
+
     def __iter__(self) -> Iterator[Chunk]:
         if self._closed.is_set():
             raise StreamcsError(f"{self._stream.name} is closed; open it again")
@@ -208,7 +215,7 @@ class Recording(Source):
     def _rows(self, width: int, most: int, left: int) -> Iterator[NDArray[Any]]:
         """Up to `left` bytes in whole rows: `most` at a time, or from a pipe as they come."""
         stream, held = self._stream, np.empty(0, np.uint8)
-        unchecked = bytearray() if stream.piped and self._layout.container == "raw" else None
+        unchecked = bytearray() if stream.piped else None
         while left:
             buffer = np.empty(min(most, left), np.uint8)
             buffer[: len(held)] = held
@@ -229,9 +236,8 @@ class Recording(Source):
             log.warning("%s: %s", stream.name, leftover(len(held)))
 
     def _check(self, start: bytes) -> None:
-        if is_wav(start):
-            log.warning("%s starts like a WAV file; if it is, give --format wav", self._stream.name)
-        elif doubt := plausible.doubt(start, self._format):
+        doubt = piped_doubt(start) if self._layout.container == "raw" else None
+        if doubt := doubt or doubt_of(start, self._format, self._layout):
             log.warning("%s: %s", self._stream.name, doubt)
 
     def stop(self) -> None:

@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from streamcs._errors import InputError
+from streamcs._formats.compression import plain
+from streamcs._formats.series import piece_name
 from streamcs._options.input import InputOptions
 from streamcs._options.unused import warn_unused
 from streamcs.hw._files import span as spans
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("streamcs.files")
 
+_LISTED_SECONDS = 1e-6
+"""What a list rounds its times to."""
 Reader: TypeAlias = "Recording | SparseSource"
 
 
@@ -29,7 +33,7 @@ def open_single(path: Path, options: InputOptions) -> Reader:
         if span := spans.span_of(options):
             return _by_the_clock(reader, path, span, options.count)
         rate, start = reader.info.sample_rate, spans.seconds_skipped(options)
-        first, limit = round(start * rate), options.samples_at(rate)
+        first, limit = _position(reader, path, start) if start else 0, options.samples_at(rate)
         if reader.length is not None and first >= reader.length:
             extent_of(reader, path)
             raise spans.past_the_length(path, start, reader.length / rate)
@@ -82,6 +86,27 @@ def extent_of(reader: Reader, path: Path, *, counted: bool = False) -> Extent:
 def first_mark(part: Reader) -> Mark | None:
     """Reads the first chunk."""
     return next((Mark(chunk.info, chunk.index) for chunk in part), None)
+
+
+def _position(reader: Reader, path: Path, start: float) -> int:
+    """Where ``--start`` in seconds lies. A list of transmissions counts its seconds from the
+    stream's sample 0, which for a rotated piece is long before the piece."""
+    rate = reader.info.sample_rate
+    index, origin = round(start * rate), extent_of(reader, path).first.sample
+    if not origin or start + _LISTED_SECONDS < origin / rate:
+        return index
+    listed = reader.position_of(index)
+    if reader.length is None or listed >= reader.length:
+        return index
+    if index >= reader.length:
+        log.info("--start %g is past the length of %s, so it is taken as a start_s", start, path)
+        return listed
+    if piece_name(plain(path).name):
+        log.warning(
+            "--start %g counts from the beginning of %s; for a start_s of %g, give --start %.6f",
+            *(start, path, start, listed / rate),
+        )
+    return index
 
 
 def _by_the_clock(reader: Reader, path: Path, span: spans.Span, count: int | None) -> Reader:

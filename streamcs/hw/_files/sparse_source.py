@@ -91,6 +91,14 @@ class SparseSource(Source):
             within = min(max(index_at(info, time_ns) - block.sample_index, 0), within)
         return block.samples_before + within
 
+    def position_of(self, index: int) -> int:
+        """How many of the whole file's stored samples come before an index."""
+        offset = self._container.locate(lambda block: block.sample_index <= index)
+        if (found := self._sound(offset)) is None:
+            return self._total
+        block = found[0]
+        return block.samples_before + min(max(index - block.sample_index, 0), block.length)
+
     def windows(self, first: int, stop: int) -> Iterator[Window]:
         """The whole file's stored windows that overlap the indices from `first` up to `stop`.
 

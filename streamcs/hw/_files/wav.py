@@ -1,9 +1,11 @@
 """WAV and RF64, as radio programs write them and as they leave them when they die."""
 
+import io
 import json
 import re
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from streamcs._errors import InputError
@@ -137,8 +139,13 @@ def read_wav(stream: Stream) -> Layout:
     if len(fmt) < 16:
         raise InputError(f"{stream.name} has no whole fmt chunk, so it is damaged; copy it again")
     rate = int.from_bytes(fmt[4:8], "little")
-    found = claims("WAV header", format=_format(fmt, stream.name), sample_rate=float(rate) or None)
-    found |= _auxi(walk.bodies.get(b"auxi", b""))
+    format = (
+        _format(fmt, stream.name) if any(fmt[2:8]) else None
+    )  # airspy_rx fills it in at the end
+    found = claims("WAV header", format=format, sample_rate=float(rate) or None)
+    found |= _auxi(auxi := walk.bodies.get(b"auxi", b""))
+    if auxi[36:] == fmt[4:8] + bytes(124) and b"scs " not in walk.bodies:
+        found.pop("time_ns", None)  # SDRangel's chunk, whose time is local
     found |= _exact(walk.bodies.get(b"scs ", b""), rate)
     container = "KiwiSDR WAV" if b"kiwi" in walk.bodies else "WAV"
     return Layout(
@@ -166,12 +173,25 @@ def _format(fmt: bytes, name: str) -> SampleFormat:
     )
 
 
+def _attributes(xml: bytes) -> dict[str, str]:
+    """Of all elements, as far as the text is sound: SDR Console pads it with zeros."""
+    from xml.etree.ElementTree import ParseError, iterparse
+
+    found: dict[str, str] = {}
+    with suppress(ParseError, LookupError, ValueError):
+        for _, element in iterparse(io.BytesIO(xml), ["start"]):
+            found |= element.attrib
+    return found
+
+
 def _auxi(body: bytes) -> Claims:
     if body[:1] == b"<" or body[:4] in (b"\xff\xfe<\0", b"\xef\xbb\xbf<"):
-        text = body.replace(b"\0", b"").decode("latin-1")
-        values = dict(re.findall(r"\b(RadioCenterFreq|UTCSeconds)=[\"'](\d{1,15})", text))
-        center, time_ns = int(values.get("RadioCenterFreq", 0)), int(values.get("UTCSeconds", 0))
-        time_ns *= 10**9
+        said = _attributes(body)
+        center, seconds = (
+            int(digits[0]) if (digits := re.match(r"[0-9]{1,15}", said.get(key, ""))) else 0
+            for key in ("RadioCenterFreq", "UTCSeconds")
+        )
+        time_ns = seconds * 10**9
     elif len(body) >= 36:
         year, month, _, day, hour, minute, second, ms, center = struct.unpack_from("<8H16xI", body)
         moment = f"{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}.{ms:03}"

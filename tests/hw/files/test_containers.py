@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import os
+import sys
 
 import numpy as np
 import pytest
@@ -26,6 +27,10 @@ FILES = {
     "X.CS16": S16,
     "x.cf32": F32,
     "x.cf64": stored(X, "<f8"),
+    "x.cs32": stored(X, "<i4"),
+    "x.ci16": S16,
+    "x.cs16_be": stored(X, ">i2"),
+    "x.cf32_be": stored(X, ">f4"),
     "x.cs16.gz": gzip.compress(S16[:999]) + gzip.compress(S16[999:]),
     "x.cs16.bz2": bz2.compress(S16),
     "x.cs16.xz": lzma.compress(S16),
@@ -48,6 +53,12 @@ FILES = {
     "streamed.wav": riff(fmt(), chunk(b"data", S16, 0xFFFFFFFF), size=0xFFFFFFFF),
     "too-long.wav": riff(fmt(), chunk(b"data", S16, 1 << 20), size=1 << 21),
     "16.sdriq": make.sdriq(S16),
+    "three-headers.sdriq": make.sdriq(make.sdriq(make.sdriq(S16))),
+    "sdriq-in-disguise.iq": make.sdriq(S16),
+    "blue.tmp": make.blue(S16, center=1e8),
+    "blue.prm": make.blue(stored(X, ">f4"), b"CF", ">"),
+    "blue-in-disguise.cs8": make.blue(stored(X, "i1"), b"CB"),
+    "blue-unfinished.tmp": make.blue(S16, size=0),
     "24.sdriq": make.sdriq(stored(X, "<i4", 2**23), 24),
     "complex64.npy": make.npy(X.astype("c8")),
     "big-endian.npy": make.npy(X.astype(">c16")[None, :]),
@@ -91,6 +102,50 @@ def test_sdrangel_gives_rate_centre_and_time_in_either_unit(tmp_path, time):
     assert info.start_time_ns == 1_682_521_455 * 10**9
 
 
+def test_sdrangels_auxi_gives_the_centre_but_its_local_time_is_no_date(tmp_path):
+    auxi = make.auxi(7_100_000).replace(
+        (66666667).to_bytes(4, "little"), (48000).to_bytes(4, "little")
+    )
+    _, info = read(put(tmp_path / "x.wav", riff(fmt(), auxi, DATA)))
+    assert (info.center_frequency, info.start_time_ns) == (7.1e6, None)
+
+
+def test_a_wav_with_an_empty_fmt_is_read_by_the_flags(tmp_path):
+    path = put(
+        tmp_path / "x.wav", riff(chunk(b"fmt ", bytes(16)), chunk(b"data", b""), size=0) + F32
+    )
+    with pytest.raises(InputError, match=r"give --format cf32.*give -s RATE"):
+        read(path)
+    np.testing.assert_array_equal(read(path, format="cf32", sample_rate=1e6)[0], X)
+
+
+def test_midas_blue_gives_rate_centre_and_time(tmp_path):
+    data = make.blue(S16, step=1 / 2.4e6, timecode=631152016.5, center=1e8)
+    _, info = read(put(tmp_path / "x.tmp", data))
+    assert (info.sample_rate, info.center_frequency, info.start_time_ns) == (2.4e6, 1e8, 16.5e9)
+
+
+def test_without_the_sigmf_package_a_blue_file_says_what_to_install(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "sigmf.convert.blue", None)
+    with pytest.raises(InputError, match=r"MIDAS Blue.*pip install"):
+        read(put(tmp_path / "x.tmp", make.blue(S16)))
+
+
+@pytest.mark.parametrize(
+    ("name", "dtype", "notes", "encoding"),
+    [("BBD_1.C16", "<i2", "BBD_1.TXT", "utf-8"), ("a.c8", "i1", "a.txt", "utf-16")],
+)
+def test_portapacks_notes_give_the_tuning(tmp_path, name, dtype, notes, encoding):
+    put(tmp_path / notes, "sample_rate=500000\r\ncenter_frequency=433920000\r\n".encode(encoding))
+    path = put(tmp_path / name, stored(X, dtype))
+    for named in path, tmp_path:
+        samples, info = read(named)
+        np.testing.assert_array_equal(samples, X)
+        assert (info.sample_rate, info.center_frequency) == (500e3, 433.92e6)
+    with pytest.raises(InputError, match=f"name the samples, {name}"):
+        read(tmp_path / notes)
+
+
 def test_a_wav_whose_length_wrapped_past_4_gib_is_read_to_its_end(tmp_path):
     path = put(tmp_path / "x.wav", riff(fmt(), DATA))
     with path.open("r+b") as file:
@@ -127,6 +182,18 @@ def test_samples_that_merely_start_like_gzip_are_samples(tmp_path):
         ("x.wav", riff(fmt(channels=4), DATA), "4 channels"),
         ("x.wav", riff(fmt(8, tag=7), DATA), "encoding 7"),
         ("SDRSharp_20170830_073907Z_145825000Hz_AF.wav", riff(fmt(), DATA), "audio"),
+        ("x.mat", b"MATLAB 7.3 MAT-file".ljust(512) + S16, "-v7"),
+        ("x.tmp", make.blue(S16, kind=2000), "type 2000"),
+        ("x.tmp", make.blue(S16, b"CX"), "format CX"),
+        ("x.tmp", make.blue(S16)[:100], "MIDAS Blue header"),
+        ("x.tmp.gz", gzip.compress(make.blue(S16)), "unpack it"),
+        ("x.h5", b"\x89HDF\r\n\x1a\n" + S16, "HDF5"),
+        ("x.cs16", b"TDSm" + S16, "TDMS"),
+        ("x.wav", b"fLaC" + S16, "FLAC"),
+        ("x.cu8", bz2.compress(S16), "bzip2"),
+        ("x.dat", b"Recorder 2.1: rate=1000000\0" + S16, "a header that streamcs does not know"),
+        ("x.bin", b"XQ12" + bytes(60) + S16, "a header that streamcs does not know"),
+        ("x.iq", b"Nothing but words.\n" * 99, "is text"),
         ("x.sdriq", S16, "SDRangel header"),
         ("x.npy", make.npy(X.real), "what is I and what is Q"),
         ("x.npy", make.npy(X.reshape(10, -1)), "what is I and what is Q"),

@@ -13,7 +13,8 @@ from streamcs._options.values import seconds
 from streamcs.blocks._receiver.receiver import Receiver
 from streamcs.blocks._sinks.sparse import SparseSink
 from streamcs.hw._files import open_recording
-from tests.iq_files import chunks_of, kiwi, listed, put, read, signal, stored
+from tests import iq_files as make
+from tests.iq_files import chunks_of, fmt, kiwi, listed, put, read, riff, signal, stored
 
 X = signal(2000)
 
@@ -86,24 +87,6 @@ def test_a_file_that_shrinks_while_it_is_read_is_reported(tmp_path, caplog):
     assert "cut off" in caplog.text
 
 
-@pytest.mark.parametrize(
-    ("dtype", "declared", "likely"),
-    [("u1", "cs8", "cu8"), ("i1", "cu8", "cs8"), ("<i2", "cu16", "cs16"), ("<i2", "cf32", "cs16")],
-)
-def test_a_wrong_format_gets_a_warning_that_names_the_likely_one(
-    tmp_path, caplog, dtype, declared, likely
-):
-    read(put(tmp_path / f"x_1k.{declared}", stored(X * 0.37, dtype)))
-    assert f"give --format {likely}" in caplog.text
-
-
-@pytest.mark.parametrize("level", [0, 0.99, 2, 5, 1000])
-def test_silence_and_clipping_are_not_taken_for_a_wrong_sign(tmp_path, caplog, level):
-    tone = (level * np.exp(0.1j * np.arange(5000))).view(float).clip(-1, 127 / 128).view(complex)
-    read(put(tmp_path / "x_1k.cu8", stored(tone, "u1")))
-    assert not caplog.text
-
-
 def test_a_pipe_yields_each_whole_sample_as_soon_as_it_arrives(fifo, caplog):
     data = stored(X, "<i2")
     with open_recording(fifo, sample_rate=1000, format="cs16") as source:
@@ -129,8 +112,13 @@ def test_stop_ends_a_read_that_is_waiting(fifo):
 
 @pytest.mark.parametrize(
     ("format", "data", "warning"),
-    [("wav", kiwi(stored(X, "<i2")), ""), ("cu8", stored(X, "i1"), "give --format cs8")],
-    ids=["wav", "wrong sign"],
+    [
+        ("wav", kiwi(stored(X, "<i2")), ""),
+        ("wav", riff(fmt(), make.chunk(b"data", stored(X.real * (1 + 1j), "<i2"))), "audio"),
+        ("cu8", stored(X, "i1"), "give --format cs8"),
+        ("cu8", b"0.5,0.1\n" * 500, "with text"),
+    ],
+    ids=["wav", "audio", "wrong sign", "text"],
 )
 def test_a_pipe_is_read_like_a_file(fifo, caplog, format, data, warning):
     with ThreadPoolExecutor() as pool:
@@ -138,6 +126,13 @@ def test_a_pipe_is_read_like_a_file(fifo, caplog, format, data, warning):
         chunks = chunks_of(fifo, sample_rate=48000, format=format, start=0.01)
     assert (chunks[0].index, sum(chunk.length for chunk in chunks)) == (480, 1520)
     assert warning in caplog.text if warning else not caplog.text
+
+
+def test_a_header_in_a_pipe_is_named(fifo, caplog):
+    with ThreadPoolExecutor() as pool:
+        pool.submit(fifo.write_bytes, b"TDSm" + stored(X, "i1"))
+        chunks_of(fifo, sample_rate=48000, format="cs8")
+    assert "TDMS" in caplog.text
 
 
 def test_a_sparse_recording_opens_like_any_other(tmp_path):

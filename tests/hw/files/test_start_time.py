@@ -47,6 +47,22 @@ def test_a_date_and_time_is_read_as_utc_unless_it_has_a_zone():
             seconds_or_utc_time(text)
 
 
+@pytest.mark.parametrize("name", ["x.scs", "x.sigmf-meta"])
+def test_a_rotated_piece_takes_the_start_s_of_a_list_or_its_own_seconds(tmp_path, name):
+    piece = record(tmp_path / name, stream(3))[2]
+    for start in 3.25, 0.25:
+        assert stretches(piece, start=start, count=10) == [(3.25 * RATE, 10, 3.25, False)]
+    for start in 2, 4.6:
+        with pytest.raises(InputError, match="past the end"):
+            open_recording(piece, start=start)
+
+
+def test_a_start_that_fits_a_piece_both_ways_gets_a_warning(tmp_path, caplog):
+    [piece, *_] = record(tmp_path / "x.scs", islice(stream(2), 25, None))  # from 0.3 s
+    assert stretches(piece, start=0.5, count=10)[0][2] == 0.8
+    assert "for a start_s of 0.5, give --start 0.2" in caplog.text
+
+
 def test_a_keyword_or_a_key_takes_a_native_date_and_time(tmp_path):
     file, east = tmp_path / "x.toml", timezone(timedelta(hours=1))
     for value in datetime(2026, 1, 31), datetime(2026, 1, 31, 1, tzinfo=east), date(2026, 1, 31):

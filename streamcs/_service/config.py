@@ -138,7 +138,13 @@ def _item(field: Declared, value: Any) -> Any:
 
 
 def _path(value: Any) -> Path:
-    return Path(os.path.expanduser(_text(value)))  # noqa: PTH111  (leaves an unknown ~user alone)
+    try:
+        os.fsencode(name := _text(value))
+    except UnicodeEncodeError:
+        raise InputError(
+            f"{value!a:.60} is no file name in this locale; set LC_ALL=C.UTF-8"
+        ) from None
+    return Path(os.path.expanduser(name))  # noqa: PTH111  (leaves an unknown ~user alone)
 
 
 def _text(value: Any) -> str:

@@ -3,7 +3,7 @@
 import pytest
 from click.testing import CliRunner
 
-from streamcs import InputError, Receiver, Settings, StreamInfo, transmissions
+from streamcs import InputError, Receiver, Settings, StreamInfo, replay, transmissions
 from streamcs._app.main import program
 from streamcs._options.radio import RadioOptions
 from streamcs._options.settings import parse_cancel
@@ -41,7 +41,9 @@ def test_a_range_may_still_overlap_the_span_in_part(center, text):
     check_settings(Settings(cancel=(parse_cancel(text),)), info)
 
 
-def test_a_search_refuses_such_a_range_too(recording):
+def test_a_search_or_an_extract_refuses_such_a_range_too(recording, tmp_path):
+    with pytest.raises(InputError, match=r"--extract.*its own suffix"):
+        replay(recording, extract="433.95:433.96M", output=tmp_path / "y.cf32")
     with pytest.raises(InputError, match=r"--between.*its own suffix"):
         list(transmissions(recording, between="433.95:433.96M"))
     with pytest.raises(InputError, match="give each edge its suffix"):

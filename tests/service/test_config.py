@@ -1,4 +1,5 @@
 import json
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -15,7 +16,7 @@ from streamcs._options.settings import Settings
 from streamcs._options.values import byte_count
 from streamcs._service.config import Config
 from streamcs._service.sections import CAPTURE, REPLAY
-from tests.support import ROOT
+from tests.support import ROOT, run
 
 GOLDEN = (ROOT / "tests" / "golden" / "config-v1.toml").read_bytes()
 VALUES = {
@@ -121,6 +122,13 @@ def test_a_required_flag_may_complete_a_file(load, text, gain):
 def test_an_error_names_the_file_and_the_key(load, text, told):
     with pytest.raises(InputError, match=r"a\.toml: .*" + re.escape(told)):
         load(text)
+
+
+def test_a_name_that_the_locale_cannot_hold_is_refused(tmp_path):
+    (tmp_path / "a.toml").write_bytes('output = "Zoë.cf32"'.encode())
+    env = {**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    said = run("replay", "x.cu8", "--config", "a.toml", code=2, cwd=tmp_path, env=env).stderr
+    assert "output: 'Zo\\xeb.cf32' is no file name in this locale" in said
 
 
 def test_a_wrong_flag_is_not_blamed_on_the_file(load):

@@ -24,6 +24,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from streamcs._errors import InputError
+from streamcs._options.values import check_suffixes
 from streamcs._stream import GAP, RETUNED, Sink, StreamInfo, Window
 from streamcs.blocks._signals import rates
 
@@ -42,6 +43,7 @@ class _Filter:
     def __init__(self, info: StreamInfo, band: tuple[float, float], rate: float | None) -> None:
         low, high = band
         center, half = info.center_frequency or 0.0, info.sample_rate / 2
+        check_suffixes("--extract", band, center - half)
         if not center - half <= low < high <= center + half:
             hint = "give -f, or a range around 0" if info.center_frequency is None else "narrow it"
             raise InputError(

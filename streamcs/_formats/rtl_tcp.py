@@ -24,7 +24,15 @@ class Command(IntEnum):
     """Tenths of a decibel, signed."""
     PPM = 5
     """Signed."""
+    IF_GAIN = 6
+    TEST_MODE = 7
+    AGC = 8
+    DIRECT_SAMPLING = 9
+    OFFSET_TUNING = 10
+    CRYSTAL = 11
+    TUNER_CRYSTAL = 12
     GAIN_STEP = 13
+    BIAS_TEE = 14
 
 
 def command(kind: Command, value: float) -> bytes:

@@ -29,12 +29,36 @@ MAX_CLIENTS = 16
 _FAREWELL_SECONDS = 0.5
 _LAST_WAIT_SECONDS = 10.0
 """At the end of a lossless stream, for a client that has paused."""
+_GAIN_COMMANDS = Command.MANUAL_GAIN, Command.GAIN, Command.GAIN_STEP
+_NAMES = {kind.value: kind.name.lower().replace("_", " ") for kind in Command}
+_REMEDIES: dict[int, str] = {
+    **dict.fromkeys(_GAIN_COMMANDS, "it may not tune (see --rtl-tcp-tuning)"),
+    Command.PPM: "give streamcs --ppm",
+    Command.AGC: "for an RTL-SDR, give streamcs --setting digital_agc=true",
+    Command.DIRECT_SAMPLING: "for an RTL-SDR, give streamcs --setting direct_samp=2",
+    Command.OFFSET_TUNING: "for an RTL-SDR, give streamcs --setting offset_tune=true",
+    Command.BIAS_TEE: "for an RTL-SDR, give streamcs --setting biastee=true",
+}
 
 
 class Tuner(Protocol):
     def retune(self, hz: float, /) -> object: ...
 
     def set_gain(self, gain: float | Literal["auto"], /) -> None: ...
+
+
+def _report_ignored(client: Client, kind: int, value: int) -> None:
+    """Once for off, which most clients send as they connect, and once for any other value."""
+    known = kind if kind in _NAMES else 0  # so that garbage costs two lines, not hundreds
+    if (known, bool(value)) in client.ignored:
+        return
+    client.ignored.add((known, bool(value)))
+    remedy = f"; {_REMEDIES[kind]}" if value and kind in _REMEDIES else ""
+    log.log(
+        logging.WARNING if value else logging.INFO,
+        f"rtl_tcp client {client.name} set {_NAMES.get(kind, f'option {kind}')} to {value}, "
+        f"which is ignored{remedy}",
+    )
 
 
 class RtlTcpServer(Server):
@@ -128,6 +152,8 @@ class RtlTcpServer(Server):
         tuner = self._tuner if self._present()[:1] == [client] else None
         if kind == Command.RATE or (kind == Command.FREQUENCY and tuner is None):
             client.asked[kind] = value
+        elif kind != Command.FREQUENCY and (tuner is None or kind not in _GAIN_COMMANDS):
+            _report_ignored(client, kind, signed(value))
         if tuner is None:
             return
         try:

@@ -38,6 +38,8 @@ class Client:
         """Its latest refused commands, until they have been compared with the stream."""
         self.told: set[int] = set()
         """The kinds of command whose refusal has been logged."""
+        self.ignored: set[tuple[int, bool]] = set()
+        """The same for commands that are never obeyed, and whether the value was other than 0."""
         self.hung_up = threading.Event()
         """It sends no more. It may still be listening, as netcat does."""
         self._sender = threading.Thread(target=self._send, name="rtl_tcp samples", daemon=True)

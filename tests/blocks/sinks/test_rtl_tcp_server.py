@@ -141,6 +141,29 @@ def test_a_client_that_expects_another_rate_is_named_in_the_log(caplog):
     assert " Hz" not in caplog.text
 
 
+def test_each_command_that_is_ignored_is_logged_once(caplog):
+    caplog.set_level("INFO")
+    with RtlTcpServer("0", tuner=Radio()) as server:
+        with connect(server) as first, connect(server) as second:
+            first.sendall(command(14, 0) + command(4, 100))
+            wait_until(lambda: "bias tee to 0" in caplog.text)
+            first.sendall(b"".join(map(command, (5, 8, 9, 14, 99), (-20, 1, 2, 1, 7))))
+            wait_until(lambda: "option 99" in caplog.text)
+            first.sendall(command(5, 30) + command(98, 1))
+            second.sendall(command(4, 100))
+            wait_until(lambda: "gain to 100" in caplog.text)
+        wait_until(lambda: not server.clients)
+    lines = [
+        (r.levelname, r.message.split(" set ")[1]) for r in caplog.records if " set " in r.message
+    ]
+    assert [(level, text.split(",")[0]) for level, text in lines] == [
+        ("INFO", "bias tee to 0"),
+        *(("WARNING", text) for text in ("ppm to -20", "agc to 1", "direct sampling to 2")),
+        *(("WARNING", text) for text in ("bias tee to 1", "option 99 to 7", "gain to 100")),
+    ]
+    assert "--setting biastee=true" in lines[4][1] and "--rtl-tcp-tuning" in lines[6][1]
+
+
 def test_any_bytes_from_a_client_leave_its_stream_intact():
     commands = b"".join(command(kind, 433_920_000 if kind == 1 else 1) for kind in range(15))
 

@@ -5,7 +5,7 @@ import shutil
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -35,8 +35,10 @@ class FileOutput(Sink):
     One that rotates then tries a new piece from time to time; any other stays closed.
     """
 
-    def __init__(self, path: Path, make: Callable[[StreamInfo], Sink]) -> None:
-        self.path, self._make = path, make
+    def __init__(
+        self, path: Path, make: Callable[[StreamInfo], Sink], series: Series | None = None
+    ) -> None:
+        self.path, self._make, self._series = path, make, series
         self._sink = Sink()
         self.dispensable = False
         #: True if the input can be read again, so that nothing need survive a kill.
@@ -49,7 +51,12 @@ class FileOutput(Sink):
 
     def create(self, info: StreamInfo) -> None:
         """Before this, nothing on the disk is touched."""
-        self._sink = self._make(info)
+        try:
+            self._sink = self._make(info)
+        except StreamcsError as error:
+            if isinstance(error, InputError) or not self.dispensable:
+                raise
+            self._fail(error)
 
     @property
     def wants_samples(self) -> bool:
@@ -83,7 +90,11 @@ class FileOutput(Sink):
         return piece
 
     def close(self) -> None:
-        self._sink.close()
+        try:
+            self._sink.close()
+        finally:
+            if self._series is not None:
+                self._series.release()
 
     def _fail(self, error: Exception) -> None:
         if self.failure is None:
@@ -113,10 +124,16 @@ def prepare(
     series = {path: Series(path) for path in paths if record.rotating and not is_pipe(path)}
     if record.rotating and not series:
         raise InputError("rotation and --disk-budget need a file; give -o FILE or --record FILE")
-    size, budget = record.rotate_size, None
-    if record.disk_budget is not None:
-        size = size or record.disk_budget // _PIECES_IN_A_BUDGET
-        budget = Budget(record.disk_budget, size, list(series.values()), files_of_inputs(inputs))
+    size = record.rotate_size or (record.disk_budget or 0) // _PIECES_IN_A_BUDGET
+
+    @cache
+    def claim_series() -> Budget | None:
+        """Returns the budget that they share."""
+        for each in series.values():
+            each.claim()
+        if record.disk_budget is None:
+            return None
+        return Budget(record.disk_budget, size, list(series.values()), files_of_inputs(inputs))
 
     def samples(path: Path, info: StreamInfo | None = None) -> Sink:
         gathers = info and written and written.repeatable and not (series or is_pipe(path))
@@ -143,10 +160,8 @@ def prepare(
             samples(first)  # refuses a format that it cannot write
         if path not in series:
             return FileOutput(path, partial(make, path))
-        sink = RotatingSink(
-            series[path], make, size=size, seconds=record.rotate_time, budget=budget
-        )
-        return FileOutput(path, lambda _: sink)
+        rotating = partial(RotatingSink, series[path], make, size=size, seconds=record.rotate_time)
+        return FileOutput(path, lambda _: rotating(budget=claim_series()), series[path])
 
     written = recorded = None
     written, recorded = recording(output.output, samples), recording(record.record, sparse)

@@ -1,8 +1,11 @@
 """Recordings cut into numbered pieces, the oldest of which make room for the newest."""
 
+import fcntl
 import heapq
 import logging
 import os
+import struct
+import zlib
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -17,6 +20,7 @@ from streamcs._stream import Sink, StreamInfo, Window
 log = logging.getLogger(__name__)
 
 _WIDEST_SAMPLE = 16  # bytes: cf64
+_LOCK = struct.Struct("hhqqi4x")  # Linux's struct flock: type, whence, start, length, process
 
 
 def _size(piece: Path) -> int:
@@ -55,19 +59,54 @@ def _pieces_of(path: Path) -> list[_Piece]:
     return sorted(found)
 
 
+def _marked_by_another(folder: int, name: str) -> bool:
+    """Mark a name as in use until the folder's descriptor is closed; true if it already was.
+
+    The mark is a lock on one byte of the folder itself. Unlike a lock file it needs no room on the
+    disk, and leaves nothing behind. A folder takes only shared locks, hence the second step.
+    """
+    if not hasattr(fcntl, "F_OFD_SETLK"):
+        return False
+    place = os.SEEK_SET, zlib.crc32(os.fsencode(name)), 1, 0
+    try:
+        fcntl.fcntl(folder, fcntl.F_OFD_SETLK, _LOCK.pack(fcntl.F_RDLCK, *place))
+        other = fcntl.fcntl(folder, fcntl.F_OFD_GETLK, _LOCK.pack(fcntl.F_WRLCK, *place))
+    except OSError:  # a file system without locks
+        return False
+    return bool(_LOCK.unpack(other)[0] != fcntl.F_UNLCK)
+
+
 class Series:
     """The pieces of ``name.ext``, which are called ``name_000001_20260131T120000Z.ext``.
 
     Only regular files named exactly so belong to the series, those of earlier runs included.
-    The folder is read once, before the stream starts: a radio cannot wait for a year's files.
+    The folder is read only before the stream starts: a radio cannot wait for a year's files.
     """
 
     def __init__(self, path: Path) -> None:
         if not path.suffix:
             raise InputError(f"rotation needs a file's name, like {path}/capture.sigmf-meta")
         self.path = path
-        self.earlier = _pieces_of(path)
+        self._folder: int | None = None
+        self._look()
+
+    def _look(self) -> None:
+        self.earlier = _pieces_of(self.path)
         self._last = self.earlier[-1].number if self.earlier else 0
+
+    def claim(self) -> None:
+        """Become its only writer until `release`, and see what the last one left."""
+        self._folder = os.open(self.path.parent, os.O_RDONLY)
+        if _marked_by_another(self._folder, files_of(self.path)[0].name):
+            raise InputError(
+                f"another program is recording the series {self.path}; stop it or use another name"
+            )
+        self._look()
+
+    def release(self) -> None:
+        folder, self._folder = self._folder, None
+        if folder is not None:
+            os.close(folder)
 
     def next(self, time_ns: int | None) -> Path:
         self._last += 1

@@ -10,7 +10,7 @@ from streamcs._formats.transmissions import CSV_HEADER, Transmission
 from streamcs._options.signals import SignalOptions
 from streamcs._stream import Closing, Sink, Window
 from streamcs.blocks._signals.detector import SharedDetector
-from streamcs.blocks._sinks.files.output import Output
+from streamcs.blocks._sinks.files.output import Output, remove_empty
 from streamcs.blocks._sinks.kinds import Run
 
 
@@ -28,6 +28,7 @@ class ListFile(Closing):
                 self._output.write(CSV_HEADER)
             except BaseException:
                 self.close()
+                remove_empty(path)
                 raise
 
     def write(self, input: str, found: Sequence[Transmission]) -> None:

@@ -17,7 +17,14 @@ from streamcs._stream import Sink, StreamInfo, Window
 from streamcs._zmq.ticker import Ticker
 from streamcs.blocks._signals.detector import Detector
 from streamcs.blocks._signals.slices import Slice, slice_of
-from streamcs.blocks._sinks.files.output import Name, check_output, try_lock, write_error
+from streamcs.blocks._sinks.files.output import (
+    Name,
+    check_output,
+    create_error,
+    remove_empty,
+    try_lock,
+    write_error,
+)
 
 #: The most that a kill can cost, in stream time and by the clock, and so the most in one block.
 _BLOCK_SECONDS = 0.6
@@ -47,7 +54,7 @@ class SparseSink(Sink):
         self._block: BlockWriter | None = None
         self._due = 0.0
         self._size = self._stored = self._end = self._shift = 0
-        self._resuming = False
+        self._resuming = self._write_failed = False
         self._detector, self._info = Detector(), info
         self._slices: list[Slice] = []
         self._ended: list[Transmission] = []
@@ -63,6 +70,7 @@ class SparseSink(Sink):
                 empty = self._framed(BlockWriter(info, 0)) if info else b""
                 self._append(scs.SIGNATURE + empty)
         except BaseException:
+            self._remove_if_empty()
             os.close(self._descriptor)
             raise
         #: Once closed: samples that `write` accepted, in a block that then could not be stored.
@@ -106,18 +114,23 @@ class SparseSink(Sink):
                     self._store_list(self._detector.ongoing())
             finally:
                 self.samples_lost = self._accepted - self._stored
+                self._remove_if_empty()
                 descriptor, self._descriptor = self._descriptor, -1
                 try:
                     os.close(descriptor)
                 except OSError as error:  # a network file system reports a full disk only now
                     raise write_error(self.path, error) from None
 
+    def _remove_if_empty(self) -> None:
+        if self._write_failed and not self._stored:
+            remove_empty(self.path)
+
     def _open(self, may_exist: bool) -> int:
         flags = os.O_RDWR | os.O_CREAT | (0 if may_exist or self.path.exists() else os.O_EXCL)
         try:
             descriptor = os.open(self.path, flags, 0o666)
         except OSError as error:
-            raise InputError(f"cannot create {self.path}: {error.strerror}") from None
+            raise create_error(self.path, error) from None
         if not try_lock(descriptor):
             os.close(descriptor)
             raise InputError(f"another program is recording to {self.path}; stop it")
@@ -191,6 +204,7 @@ class SparseSink(Sink):
             while done < len(data):
                 done += os.pwrite(self._descriptor, data[done:], self._size + done)
         except OSError as error:
+            self._write_failed = True
             with suppress(OSError):
                 self._cut()
             raise write_error(self.path, error) from None

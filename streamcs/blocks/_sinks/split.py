@@ -23,7 +23,7 @@ from streamcs.blocks._signals.cutting import Cutter
 from streamcs.blocks._signals.splitter import Splitter
 from streamcs.blocks._sinks.files import FileSink
 from streamcs.blocks._sinks.files.activity import annotation
-from streamcs.blocks._sinks.files.output import try_lock, write_error
+from streamcs.blocks._sinks.files.output import create_error, try_lock, write_error
 from streamcs.blocks._sinks.files.sigmf_pair import global_fields, metadata, tuning
 from streamcs.blocks._sinks.kinds import Run
 from streamcs.blocks._sinks.rotation import Budget
@@ -139,7 +139,7 @@ class Folder(Closing):
             self.path.mkdir(parents=True, exist_ok=True)
             descriptor = os.open(self.path, os.O_RDONLY)
         except OSError as error:
-            raise InputError(f"cannot create {self.path}: {error.strerror}") from None
+            raise create_error(self.path, error) from None
         if not try_lock(descriptor):
             os.close(descriptor)
             raise InputError(

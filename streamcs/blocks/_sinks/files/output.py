@@ -1,5 +1,6 @@
 """An output file: whether it may be written, and writing it so that it stays valid."""
 
+import errno
 import fcntl
 import os
 import select
@@ -77,6 +78,21 @@ def write_error(path: Name, error: OSError) -> StreamcsError:
     )
 
 
+def create_error(path: Name, error: OSError) -> StreamcsError:
+    """A full disk is no fault of the options, and a live run may go on in spite of it."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return write_error(path, error)
+    return InputError(f"cannot create {path}: {error.strerror}")
+
+
+def remove_empty(path: Path) -> None:
+    """Of an output that a full disk left with no sample, which readers would refuse."""
+    for file in sigmf.files_of(path):
+        if str(file) != "-" and file.is_file() and not file.is_symlink():
+            with suppress(OSError):
+                file.unlink()
+
+
 class Output:
     """A file or pipe with no buffer of ours: what `write` returned from survives a kill."""
 
@@ -89,14 +105,26 @@ class Output:
                 self._fd = os.dup(1)
             else:
                 replacing = force or (path.exists() and not path.is_file())
-                existing = 0 if append else os.O_TRUNC if replacing else os.O_EXCL
-                flags = os.O_WRONLY | os.O_CREAT | existing
+                flags = os.O_WRONLY | os.O_CREAT | (0 if append or replacing else os.O_EXCL)
                 self._fd = os.open(path, flags, 0o666)
         except OSError as error:
             raise StreamcsError(f"cannot create {self.name}: {error.strerror}") from None
         self.seekable = not piped and stat.S_ISREG(os.fstat(self._fd).st_mode)
-        if append and self.seekable:
-            self.size = os.lseek(self._fd, 0, os.SEEK_END)
+        if self.seekable:
+            self._claim(append)
+
+    def _claim(self, append: bool) -> None:
+        """The lock is the process's, so a script may replace a file that it forgot to close."""
+        try:
+            fcntl.lockf(self._fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            self.close()
+            raise InputError(f"another program is writing to {self.name}; stop it") from None
+        except OSError:  # a file system without locks
+            pass
+        if not append:
+            os.ftruncate(self._fd, 0)
+        self.size = os.lseek(self._fd, 0, os.SEEK_END)
 
     def write(self, data: bytes) -> None:
         """Append all of `data`, or to a file none of it. A closed pipe is a BrokenPipeError."""

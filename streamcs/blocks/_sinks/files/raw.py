@@ -25,6 +25,10 @@ class RawWriter:
         self._started = self._warned_of_retune = False
         self._filled = self._zeros = self._closed_up = 0
 
+    @property
+    def empty(self) -> bool:
+        return not self._output.size
+
     def write(self, window: Window, data: bytes) -> None:
         if window.info is not self._info:
             self._note_tuning(window.info)

@@ -27,6 +27,10 @@ class SigmfWriter:
         self._info, self._next = first.info, first.sample_index
         self._annotating = True
 
+    @property
+    def empty(self) -> bool:
+        return not self._pair.count
+
     def write(self, window: Window, data: bytes) -> None:
         pair, position = self._pair, self._pair.count
         gap = position > 0 and (window.sample_index != self._next or GAP in window.flags)

@@ -12,7 +12,7 @@ from streamcs._formats.samples import EXTENSIONS, FORMATS, Encoder
 from streamcs._options.keywords import from_keywords
 from streamcs._options.output import OutputOptions
 from streamcs._stream import Sink, Window
-from streamcs.blocks._sinks.files.output import Name, Output, check_output
+from streamcs.blocks._sinks.files.output import Name, Output, check_output, remove_empty
 from streamcs.blocks._sinks.files.raw import GatheringWriter, RawWriter
 from streamcs.blocks._sinks.files.sigmf import SigmfWriter
 from streamcs.blocks._sinks.files.wav import WavWriter
@@ -75,7 +75,11 @@ class FileSink(Sink):
         opened, self._open, self._closed = self._open, None, True
         if opened:
             encoder, writer = opened
-            writer.close()
+            try:
+                writer.close()
+            finally:
+                if writer.empty:
+                    remove_empty(self.path)
             if encoder.saturated:
                 log.warning(
                     "%d output samples were beyond the range of %s and saturated; "

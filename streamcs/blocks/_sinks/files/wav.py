@@ -46,6 +46,10 @@ class WavWriter(RawWriter):
         self._exact = _chunk(b"scs ", exact + b" " * (-len(exact) % 16))
         self._start = self._stated = len(self._header(0))
 
+    @property
+    def empty(self) -> bool:
+        return self._output.size <= self._start
+
     def _header(self, size: int | None) -> bytes:
         """For `size` bytes of samples, or for a stream of unknown length."""
         format, first = self._format, self._first

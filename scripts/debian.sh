@@ -6,7 +6,8 @@ PATH=$PATH:/usr/sbin:/sbin:$tools/usr/bin
 # Each entry is PROGRAM:PACKAGE. These packages are installed.
 programs="chromium:chromium dbus-daemon:dbus-daemon g++:g++ git:git grcc:gnuradio ip:iproute2
     make:make rtl_433:rtl-433 systemd-analyze:systemd unshare:util-linux"
-libraries="libsoapysdr-dev soapysdr-module-remote soapysdr-module-rtlsdr"
+libraries="libsoapysdr-dev soapysdr-module-remote soapysdr-module-rtlsdr soapysdr-module-hackrf
+    soapysdr-module-airspy soapysdr-module-bladerf libiio0"
 # These would enable a network service, so they are only unpacked, into $tools.
 servers="promtool:prometheus SoapySDRServer:soapyremote-server"
 

@@ -51,6 +51,11 @@ def test_the_example_configuration_passes_check_with_its_comments_enabled(
     assert code == 0 and enabled, err
 
 
+def test_the_container_is_given_the_usb_folder_so_that_it_sees_a_replugged_radio():
+    text = (DEPLOY / "Containerfile").read_text()
+    assert "-v /dev/bus/usb:/dev/bus/usb" in text and "--device /dev" not in text
+
+
 def test_alerts_and_docs_name_only_real_metrics_and_the_docs_name_all():
     real = {f"streamcs_{name}_total" for name, *_ in metrics._COUNTERS}
     real |= {f"streamcs_{name}" for name, *_ in metrics._GAUGES} | {

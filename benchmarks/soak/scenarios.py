@@ -169,7 +169,8 @@ def overload(bench):
             run.watch(7)
             recovered = run.ledger.gaps == calm[0] and run.ledger.samples > calm[1]
             status = run.capture.status()
-            recovered &= status["radio"]["buffer_fill"] < 0.2 and status["healthy"]
+            others = set(status["problems"]) - {status["radio"]["doubt"]}  # It was told to be slow.
+            recovered &= status["radio"]["buffer_fill"] < 0.2 and not others
             stats = run.finish()
         bench.check(
             stats["samples_dropped"] and samples > 0.5 * held * seconds,

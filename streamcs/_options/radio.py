@@ -95,6 +95,14 @@ class RadioOptions(Options, frozen=True, kw_only=True):
             parse=seconds,
         ),
     ] = 1.0
+    settle: Annotated[
+        float,
+        Option(
+            "Seconds thrown away after a retune, while the radio's own queues empty.",
+            "TIME",
+            parse=seconds,
+        ),
+    ] = 0.1
     stall_limit: Annotated[
         float, Option("Reopen the radio after this long without a sample.", "TIME", parse=seconds)
     ] = 3.0
@@ -133,6 +141,7 @@ class RadioOptions(Options, frozen=True, kw_only=True):
         _check_range("--ppm (-p)", self.ppm, -1000, 1000)
         _check_range("--channel", self.channel, 0, 255)
         _check_range("--buffer", self.buffer, 0.05, 30)
+        _check_range("--settle", self.settle, 0, 5)
         _check_range("--stall-limit", self.stall_limit, 0.1, 3600)
         check_open_limit(self.open_limit)
         check_buffer(self.buffer, self.sample_rate)

@@ -274,6 +274,8 @@ class Service:
             problems.append(f"no window has come out for over {STALLED_SECONDS:g} s")
         elif self.source.live and not radio and self._watch.seconds_without_input > SILENT_SECONDS:
             problems.append("no samples are coming in")
+        if radio is not None and radio["doubt"]:
+            problems.append(radio["doubt"])
         if self._watch.seconds_without_shedding < OVERLOADED_SECONDS:
             problems.append("overloaded: samples are being shed")
         elif self._watch.seconds_without_degrading < OVERLOADED_SECONDS:

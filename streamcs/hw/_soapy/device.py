@@ -1,12 +1,35 @@
 """An open device, and what it says that it offers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from ctypes import c_bool, c_int, c_size_t, c_void_p
 from typing import Any
 
+from streamcs._errors import InputError
 from streamcs.hw._soapy import library
-from streamcs.hw._soapy.library import RX
+from streamcs.hw._soapy.library import RX, DriverError
 from streamcs.hw._soapy.messages import Offers
+
+
+@contextmanager
+def setting(what: str) -> Iterator[None]:
+    """Turns what the driver throws into a refusal of the user's value."""
+    try:
+        yield
+    except DriverError as error:
+        raise InputError(
+            f"the radio refused {what} ({error}); `streamcs devices --probe` shows what it takes"
+        ) from None
+
+
+def spelled(flag: str, name: str, names: list[str]) -> str:
+    """The driver's spelling of a name; drivers ignore one that they don't know."""
+    for known in names:
+        if known.lower() == name.lower():
+            return known
+    if names:
+        raise InputError(f"{flag} {name} is unknown to this radio; choose from {', '.join(names)}")
+    return name
 
 
 class Device:
@@ -35,10 +58,6 @@ class Device:
 
     def ranges(self, name: str) -> list[tuple[float, float]]:
         return library.ranges(name, *self._at)
-
-    def driver(self) -> str:
-        """Through SoapyRemote too, this names the driver at the radio."""
-        return library.take_string(library.call("getDriverKey", c_void_p, self.handle))
 
     def channels(self) -> int:
         return int(library.call("getNumChannels", c_size_t, self.handle, RX))

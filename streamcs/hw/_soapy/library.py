@@ -5,7 +5,6 @@ import ctypes.util
 import os
 from collections.abc import Callable, Iterator, Mapping
 from ctypes import POINTER, byref, c_bool, c_char_p, c_double, c_int, c_size_t, c_void_p
-from functools import cache
 from typing import Any
 
 from streamcs._errors import StreamcsError
@@ -58,6 +57,7 @@ class _ArgInfo(ctypes.Structure):
 
 _LogHandler = ctypes.CFUNCTYPE(None, c_int, c_char_p)
 _handlers: list[Any] = []  # The library holds only a bare pointer to each.
+_in_use: list[ctypes.CDLL] = []
 
 
 def text(raw: bytes | None) -> str:
@@ -65,16 +65,21 @@ def text(raw: bytes | None) -> str:
 
 
 def _candidates() -> Iterator[str]:
-    yield "libSoapySDR.so.0.8"
+    """One built from source comes first, as for a compiler. Its version may have any suffix."""
+    yield from ("libSoapySDR.so", "/usr/local/lib/libSoapySDR.so", "libSoapySDR.so.0.8")
     if found := ctypes.util.find_library("SoapySDR"):
         yield found
     yield from (f"{prefix}/lib/libSoapySDR.dylib" for prefix in ("/opt/homebrew", "/usr/local"))
 
 
-@cache
-def _library() -> ctypes.CDLL:
+def installations() -> Iterator[str]:
+    """The file of each libSoapySDR in turn. Calls go to the one that was yielded last.
+
+    Each has modules of its own, so a radio that one lacks may be found by the next.
+    """
     named = os.environ.get(LIBRARY_VARIABLE)
     problem = "libSoapySDR is not installed"
+    seen: set[str] = set()
     for name in [named] if named else _candidates():
         try:
             library = ctypes.CDLL(name)
@@ -83,16 +88,28 @@ def _library() -> ctypes.CDLL:
             if named:
                 problem = f"{LIBRARY_VARIABLE} does not name libSoapySDR ({error})"
             continue
-        version = text(library.SoapySDR_getABIVersion())
-        if version.startswith("0.8"):
-            return library
-        problem = f"{name} is libSoapySDR {version}, and radios need 0.8"
-    raise StreamcsError(f"{problem}; {_INSTALL}")
+        version, file = text(library.SoapySDR_getABIVersion()), _file_of(library)
+        if not version.startswith("0.8"):
+            problem = f"{file} is libSoapySDR {version}, and radios need 0.8"
+        elif file not in seen:
+            seen.add(file)
+            _in_use[:] = [library]
+            for handler in _handlers:
+                function("SoapySDR_registerLogHandler", None)(handler)
+            yield file
+    if not seen:
+        raise StreamcsError(f"{problem}; {_INSTALL}")
+
+
+def _file_of(library: ctypes.CDLL) -> str:
+    info = (c_char_p * 4)()  # Dl_info, which begins with the file's name
+    ctypes.CDLL(None).dladdr(library.SoapySDR_getABIVersion, info)
+    return os.path.realpath(text(info[0]))
 
 
 def function(name: str, result: Any) -> Any:
     """A function of the library. Arguments other than int and bytes must be ctypes values."""
-    found = _library()[name]
+    found = _in_use[0][name]
     found.restype = result
     return found
 
@@ -171,19 +188,19 @@ def enumerate_devices(query: dict[str, str]) -> list[dict[str, str]]:
     return found
 
 
-def drivers() -> list[str]:
-    """The names of the drivers that the installed modules registered, after an enumeration."""
+def modules() -> dict[str, str]:
+    """Loads the installed modules; gives the file of each driver that they registered, by name."""
+    function("SoapySDR_loadModules", None)()
     count = c_size_t()
     paths = _take_strings(function("SoapySDR_listModules", POINTER(c_char_p))(byref(count)), count)
-    names: set[str] = set()
+    files: dict[str, str] = {}
     for path in paths:
         result = function("SoapySDR_getLoaderResult", Kwargs)(os.fsencode(path))
-        names.update(name for name, error in result.as_dict().items() if not error)
+        files |= {name: path for name, error in result.as_dict().items() if not error}
         function("SoapySDRKwargs_clear", None)(byref(result))
-    return sorted(names)
+    return dict(sorted(files.items()))
 
 
 def on_log(handler: Callable[[int, str], None]) -> None:
-    """Send the library's log to `handler(level, message)`, on whichever thread logs."""
+    """Before `installations`: send their log to `handler(level, message)`, on any thread."""
     _handlers.append(_LogHandler(lambda level, message: handler(level, text(message))))
-    function("SoapySDR_registerLogHandler", None)(_handlers[-1])

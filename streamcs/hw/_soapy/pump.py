@@ -11,8 +11,6 @@ from streamcs.hw._soapy.tuner import Tuner
 
 _BLOCK_SECONDS = 0.004
 """Asked for in one read. Shorter reads are gathered, since each block costs the reader a wake."""
-_SETTLE_SECONDS = 0.05
-"""Thrown away after a retune, while the oscillator locks and the radio's own queue empties."""
 _SILENCE_SECONDS = 1.0
 """A radio that had nothing to give for this long has lost samples, whatever its driver says."""
 _CLOCK_STEP_SECONDS = 0.5
@@ -26,8 +24,7 @@ class Pump:
 
     def __init__(self, tuner: Tuner, ring: Writer, *, aligned: bool) -> None:
         self._tuner, self._ring, self._aligned = tuner, ring, aligned
-        # SoapyRTLSDR's stamps count bytes from one transfer to the next, and samples within one.
-        self._has_time = 0 if tuner.device.driver() == "RTLSDR" else HAS_TIME
+        self._has_time = HAS_TIME if tuner.driver.stamps_count_samples else 0
         self._read = library.function("SoapySDRDevice_readStream", c_int)
         self._buffers = (c_void_p * ring.channels)()
         self._flags, self._stamp = c_int(), c_longlong()
@@ -37,16 +34,20 @@ class Pump:
         self._stretch: Stretch | None = None
         self._lost = False
 
-    def start(self, *, settle: bool = False) -> None:
+    def start(self, settle: float = 0.0) -> None:
+        """The first `settle` seconds are thrown away."""
         self._transfer = self._tuner.start()
         rate = self._tuner.sample_rate
-        self._request = c_size_t(min(max(round(rate * _BLOCK_SECONDS), 1), MAX_BLOCK // 2))
+        request = min(max(round(rate * _BLOCK_SECONDS), 1), MAX_BLOCK // 2)
+        if self._tuner.driver.reads_within_transfers:  # whose length is a power of two
+            request = 1 << (request.bit_length() - 1)
+        self._request = c_size_t(request)
         self._patience = max(_SILENCE_SECONDS, 2 * self._transfer / rate)
         self._timestamps = Timestamps(rate)
         self._stretch = None
         self._origin = self._ring.index
-        self._unsettled = round(rate * _SETTLE_SECONDS) if settle else 0
-        self._settled_at = time.monotonic() + _SETTLE_SECONDS if settle else 0.0
+        self._unsettled = round(rate * settle)
+        self._settled_at = time.monotonic() + settle
         self._lost = self._in_fragment = False
         self._errors = self._idle = 0
         self._clock_offset = time.time() - time.monotonic()
@@ -145,7 +146,8 @@ class Pump:
     def _hold(self, count: int, now: float) -> None:
         if self._stretch is None:
             rate = self._tuner.sample_rate
-            age = max(count, self._transfer) if self._in_fragment else count
+            in_transfer = self._in_fragment or self._tuner.driver.reads_within_transfers
+            age = max(count, self._transfer) if in_transfer else count
             start = time.time_ns() - round((self._ring.index + age) * 1e9 / rate)
             number = self._ring.next_stretch()
             self._stretch = Stretch(number, self._origin, start, rate, self._tuner.center_frequency)

@@ -31,6 +31,8 @@ class RadioHealth(msgspec.Struct, frozen=True, kw_only=True):
     state: State
     reason: str
     """Why it is down."""
+    doubt: str
+    """Says so while it streams at another rate than it claims, or hides losses; else empty."""
     restarts: int
     """Times that its process was replaced."""
     overflows: int
@@ -142,6 +144,7 @@ class Radio(Source):
             up=state in ("ready", "streaming"),
             state=state,
             reason=supervisor.reason,
+            doubt=supervisor.doubt if state == "streaming" else "",
             restarts=supervisor.restarts,
             overflows=self._ring.overflows,
             buffer_fill=min(max(self._ring.backlog / self._limit(tuned.sample_rate), 0.0), 1.0),

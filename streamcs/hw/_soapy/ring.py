@@ -165,6 +165,11 @@ class Reader(_Shared):
         return int(self._totals[_TAKEN])
 
     @property
+    def stretch(self) -> int:
+        """The number of the latest."""
+        return int(self._totals[_STRETCH])
+
+    @property
     def overflows(self) -> int:
         return int(self._totals[_OVERFLOWS])
 

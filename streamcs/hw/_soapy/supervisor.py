@@ -12,6 +12,7 @@ from streamcs._errors import InputError, StreamcsError
 from streamcs._options.radio import RadioOptions
 from streamcs.hw._soapy.messages import Open, Request, Start, Tune, Tuned
 from streamcs.hw._soapy.process import TICK_SECONDS, CaptureProcess, DriverLost, log
+from streamcs.hw._soapy.rate_check import RateCheck
 from streamcs.hw._soapy.ring import Reader
 from streamcs.hw._soapy.units import hertz
 
@@ -23,7 +24,15 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 4.0
 _STEADY_SECONDS = 2.0
 """Streaming for this long resets the pause between tries."""
 _FIRST_TRIES = 3
-_RATE_CHECK_SECONDS, _RATE_TOLERANCE = 30.0, 0.05
+
+
+def _doubt(delivered: float | None, claimed: float) -> str:
+    if delivered is None:
+        return ""
+    return (
+        f"the radio delivers {hertz(float(f'{delivered:.3g}'), 'S/s')}, though its driver says "
+        f"{hertz(claimed, 'S/s')} and reports no loss; try another rate or USB port"
+    )
 
 
 class Supervisor:
@@ -34,6 +43,8 @@ class Supervisor:
         self.state: State = "ready"
         self.reason = ""
         self.restarts = 0
+        self.doubt = ""
+        """Says so while the clock contradicts the rate that the driver claims."""
         self.streaming = False
         """Set to start the stream."""
         self.stopping = False
@@ -44,7 +55,7 @@ class Supervisor:
         self._stages: dict[str, float] = {}
         """Gains set by stage since `options.gain`, in order; the other stages keep what it gave."""
         self._pause = _FIRST_PAUSE
-        self._taken_by_then = self._overflows_told = 0
+        self._taken_by_then = self._overflows_told = self._checked_stretch = self._doubts = 0
         self._requests: deque[tuple[Tune, Future[Tuned]]] = deque()
         self._lock = threading.Lock()
         process = self._open_first()
@@ -161,16 +172,15 @@ class Supervisor:
         self._ask(process, Start())
         taken = self._ring.taken
         started = heard = time.monotonic()
-        check = _RateCheck(self._ring)
         while not self.stopping:
             process.receive()
             if self._serve(process):
-                heard, check = time.monotonic(), _RateCheck(self._ring)
+                heard = time.monotonic() + self.options.settle
             now = time.monotonic()
             if self._ring.taken != taken:
                 taken, heard = self._ring.taken, now
                 self._set_state("streaming")
-                check.update(self.tuned.sample_rate)
+                self._check_rate()
                 self._note_overflows()
                 if now - started > _STEADY_SECONDS:
                     self._pause = _FIRST_PAUSE
@@ -178,6 +188,17 @@ class Supervisor:
                 raise DriverLost(f"no samples for {self.options.stall_limit:g} s; reopening it")
             elif now - heard > _DOWN_SECONDS:
                 self._set_state("down", "it sends no samples")
+
+    def _check_rate(self) -> None:
+        index, stretch, claimed = self._ring.index, self._ring.stretch, self.tuned.sample_rate
+        if stretch != self._checked_stretch:
+            self._checked_stretch, self._rate_check = stretch, RateCheck(claimed)
+        self._rate_check.update(index, time.monotonic())
+        before, self.doubt = self.doubt, _doubt(self._rate_check.wrong_rate, claimed)
+        if self.doubt and not before:
+            self._doubts += 1
+            if self._doubts.bit_count() == 1:  # ever more rarely
+                log.warning("%s", self.doubt)
 
     def _note_overflows(self) -> None:
         if (count := self._ring.overflows) > 2 * self._overflows_told:  # ever more rarely
@@ -212,31 +233,3 @@ class Supervisor:
         self.options = request.applied_to(self.options)
         if request.gain is not None:
             self._stages = {}
-
-
-class _RateCheck:
-    """Warns of a radio that loses samples, or runs at another rate, without saying so."""
-
-    def __init__(self, ring: Reader) -> None:
-        self._ring = ring
-        self._warned = False
-        self._begin()
-
-    def _begin(self) -> None:
-        self._since = time.monotonic(), self._ring.index, self._ring.overflows
-
-    def update(self, sample_rate: float) -> None:
-        began, index, overflows = self._since
-        seconds = time.monotonic() - began
-        if self._warned or seconds < _RATE_CHECK_SECONDS:
-            return
-        measured = (self._ring.index - index) / seconds
-        if overflows == self._ring.overflows and abs(measured / sample_rate - 1) > _RATE_TOLERANCE:
-            self._warned = True
-            log.warning(
-                "the radio delivers %s, though its driver says %s and reports no loss; "
-                "try a lower rate or another USB port",
-                hertz(float(f"{measured:.3g}"), "S/s"),
-                hertz(sample_rate, "S/s"),
-            )
-        self._begin()

@@ -1,14 +1,14 @@
 """An open radio: sets it, reads back what it really did, and starts and stops its stream."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from ctypes import byref, c_bool, c_double, c_int, c_longlong, c_size_t, c_void_p
 
 from streamcs._errors import InputError, StreamcsError
-from streamcs._options.radio import Gain, RadioOptions, pair
+from streamcs._options.radio import RadioOptions, pair
 from streamcs.hw._soapy import finder, library
-from streamcs.hw._soapy.device import Device
+from streamcs.hw._soapy.device import Device, setting, spelled
+from streamcs.hw._soapy.drivers import Queue, driver_of
+from streamcs.hw._soapy.gains import Gains
 from streamcs.hw._soapy.library import RX, DriverError
 from streamcs.hw._soapy.messages import Tuned
 from streamcs.hw._soapy.units import hertz, spans
@@ -18,31 +18,12 @@ _HIGHEST_FULL_SCALE = 0.999
 # The RTL-SDR's driver lists its ppm as a part of the frequency. Left to itself, the library would
 # overwrite that part on every tuning, and add it to the hertz that it reads back.
 _CORRECTION = "CORR"
-
-
-@contextmanager
-def _setting(what: str) -> Iterator[None]:
-    try:
-        yield
-    except DriverError as error:
-        raise InputError(
-            f"the radio refused {what} ({error}); `streamcs devices --probe` shows what it takes"
-        ) from None
+_FEWEST_TRANSFERS, _MOST_TRANSFERS = 15, 256
 
 
 def _offered(value: float, ranges: list[tuple[float, float]]) -> bool:
     """An empty list means that the driver does not say."""
     return not ranges or any(low - 1 <= value <= high + 1 for low, high in ranges)
-
-
-def _spelled(flag: str, name: str, names: list[str]) -> str:
-    """The driver's spelling of a name; drivers ignore one that they don't know."""
-    for known in names:
-        if known.lower() == name.lower():
-            return known
-    if names:
-        raise InputError(f"{flag} {name} is unknown to this radio; choose from {', '.join(names)}")
-    return name
 
 
 def _switched(flag: str, key: str, value: str) -> str:
@@ -52,6 +33,15 @@ def _switched(flag: str, key: str, value: str) -> str:
     if value.lower() in ("false", "0", "off", "no"):
         return "false"
     raise InputError(f"{flag} {key}={value} is neither on nor off; write {key}=true or {key}=false")
+
+
+def _queue_counts(queue: Queue, given: dict[str, str]) -> dict[str, str]:
+    """Stream arguments that keep the queues as long as by default when transfers are shorter."""
+    size = given.get(queue.transfer_bytes, "")
+    if not (size.isdecimal() and int(size)):
+        return {}
+    count = min(math.ceil(queue.default_bytes / int(size)), _MOST_TRANSFERS)
+    return dict.fromkeys(queue.counts, str(max(count, _FEWEST_TRANSFERS)))
 
 
 class Tuner:
@@ -64,7 +54,7 @@ class Tuner:
         self._options = options
         self._warnings: list[str] = []
         self._clock_error = 1.0
-        self._gain: float | None = None
+        self.driver = driver_of(radio)
         self._switches: dict[str, str] = {}
         self._stream_args: dict[str, str] = {}
         self.sample_rate = self.center_frequency = 0.0
@@ -77,6 +67,7 @@ class Tuner:
                 f"cannot open {finder.name(radio)} ({error}); check that no other program has it "
                 "and that udev rules let you use it"
             ) from None
+        self.gains = Gains(self.device, self.driver, options.agc, self._warnings.append)
 
     def apply(self) -> None:
         """Set everything. Settings come first, since they can change what else is possible."""
@@ -88,9 +79,13 @@ class Tuner:
             key, value = pair(text, "--stream-arg")
             is_switch = device.stream_args().get(key)
             self._stream_args[key] = _switched("--stream-arg", key, value) if is_switch else value
+        if self.driver.queue is not None:
+            self._stream_args = (
+                _queue_counts(self.driver.queue, self._stream_args) | self._stream_args
+            )
         if options.antenna is not None:
-            antenna = _spelled("--antenna", options.antenna, device.strings("listAntennas"))
-            with _setting(f"--antenna {antenna}"):
+            antenna = spelled("--antenna", options.antenna, device.strings("listAntennas"))
+            with setting(f"--antenna {antenna}"):
                 device.set("setAntenna", antenna)
         if options.ppm is not None:
             self._correct(float(options.ppm))
@@ -100,7 +95,7 @@ class Tuner:
             self._warnings.append(
                 f"no -f was given; the radio is at {hertz(self.center_frequency)}"
             )
-        self.set_gain(options.gain)
+        self.gains.set(options.gain)
 
     def _check_channels(self) -> None:
         # A driver that does not count its channels says 0.
@@ -127,7 +122,7 @@ class Tuner:
             self._warnings.append(f"the driver may ignore --setting {key}; it lists: {known}")
         elif listed[key]:
             value = self._switches[key] = _switched("--setting", key, value)
-        with _setting(f"--setting {key}={value}"):
+        with setting(f"--setting {key}={value}"):
             self._write(key, value)
 
     def _write(self, key: str, value: str) -> None:
@@ -140,7 +135,7 @@ class Tuner:
         """What the driver does not correct is left to the tuning."""
         left = ppm
         if self.device.call("hasFrequencyCorrection", c_bool):
-            with _setting(f"--ppm {ppm:g}"):
+            with setting(f"--ppm {ppm:g}"):
                 self.device.set("setFrequencyCorrection", ppm)
             left = 0.0
             if _CORRECTION in self._frequency_parts():  # The RTL-SDR's takes only whole numbers.
@@ -155,13 +150,16 @@ class Tuner:
             self._set_frequency(frequency)
         # A new rate moves a HackRF's filter.
         if rate is not None and (bandwidth := self._options.bandwidth) is not None:
-            with _setting(f"--bandwidth {hertz(bandwidth)}"):
+            with setting(f"--bandwidth {hertz(bandwidth)}"):
                 self.device.set("setBandwidth", float(bandwidth))
 
     def _set_rate(self, rate: float) -> None:
-        offered = self.device.ranges("getSampleRateRange")
-        with _setting(f"--sample-rate {hertz(rate, 'S/s')}"):
-            self.device.set("setSampleRate", float(rate))
+        chosen = float(rate)
+        if self.driver.rates == "only listed" and (offered := self._offered_rates()):
+            listed = sorted(low for low, _ in offered)
+            chosen = next((each for each in listed if each >= rate - 1), listed[-1])
+        with setting(f"--sample-rate {hertz(rate, 'S/s')}"):
+            self.device.set("setSampleRate", chosen)
         actual = self._shared("rate", self.device.call_each("getSampleRate", c_double), "S/s")
         if not 0 < actual < math.inf:
             self._warnings.append("the driver does not report its rate; trusting --sample-rate")
@@ -172,15 +170,23 @@ class Tuner:
                 f"the radio runs at {hertz(actual, 'S/s')}, not the {hertz(rate, 'S/s')} asked "
                 f"for; every output carries the actual rate, {actual:.10g}"
             )
-        elif not _offered(actual, offered):
+        # Only now, since a USRP B200 chooses its clock for the rate and lists fractions of that.
+        elif not _offered(actual, offered := self._offered_rates()):
+            nearest = sorted(offered, key=lambda span: min(abs(edge - rate) for edge in span))[:2]
             self._warnings.append(
-                f"the driver took {hertz(rate, 'S/s')} but offers only {spans(offered, 'S/s')}; "
-                "the true rate may differ"
+                f"the driver took {hertz(rate, 'S/s')} but the nearest that it offers is "
+                f"{spans(nearest, 'S/s')}; the true rate may differ"
             )
+
+    def _offered_rates(self) -> list[tuple[float, float]]:
+        offered = self.device.ranges("getSampleRateRange")
+        if offered and self.driver.rates == "between listed":
+            return [(min(low for low, _ in offered), max(high for _, high in offered))]
+        return offered
 
     def _set_frequency(self, frequency: float) -> None:
         offered = self.device.ranges("getFrequencyRange")
-        with _setting(f"--center-frequency {hertz(frequency)}"):
+        with setting(f"--center-frequency {hertz(frequency)}"):
             spared = {_CORRECTION: "IGNORE"} if _CORRECTION in self._frequency_parts() else {}
             self.device.set("setFrequency", frequency / self._clock_error, spared)
         self._read_frequency()
@@ -216,38 +222,6 @@ class Tuner:
         frequency = self._shared("frequency", each, "Hz")
         self.center_frequency = round(float(frequency) * self._clock_error, 3)
 
-    def set_gain(self, gain: Gain | None) -> None:
-        device = self.device
-        stages: dict[str | None, float] = {}
-        if isinstance(gain, dict):
-            names = device.strings("listGains")
-            stages = {_spelled("--gain", stage, names): value for stage, value in gain.items()}
-        elif isinstance(gain, int | float):
-            stages = {None: gain}
-        automatic = self._options.agc or not stages
-        has_agc = device.call("hasGainMode", c_bool)
-        if automatic and not has_agc and (gain == "auto" or self._options.agc):
-            self._warnings.append("this radio has no automatic gain control; give a gain with -g")
-        with _setting("--gain"):
-            if has_agc:
-                device.set("setGainMode", automatic)
-            for stage, value in stages.items():
-                self._set_stage(stage, float(value))
-        self._gain = None if automatic and has_agc else device.call("getGain", c_double)
-
-    def _set_stage(self, stage: str | None, asked: float) -> None:
-        low, high = self.device.gain_range(stage)
-        # Some drivers wrap a value that is out of range.
-        value = min(max(asked, low), high) if low < high else asked
-        if value != asked:
-            self._warnings.append(
-                f"{stage or 'the'} gain goes from {low:g} to {high:g} dB; using {value:g}"
-            )
-        if stage is None:
-            self.device.set("setGain", value)
-        else:
-            self.device.set("setGainElement", stage, value)
-
     def _full_scale(self) -> float | None:
         scale = c_double()
         native = library.take_string(
@@ -259,13 +233,14 @@ class Tuner:
 
     def report(self) -> Tuned:
         """The present state, and the warnings since the last report."""
-        warnings, self._warnings = self._warnings, []
+        warnings = self._warnings.copy()
+        self._warnings.clear()
         return Tuned(
             radio=self._radio,
             name=self._radio.get("label") or finder.name(self._radio),
             sample_rate=self.sample_rate,
             center_frequency=self.center_frequency,
-            gain=self._gain,
+            gain=self.gains.overall,
             full_scale=self._full_scale(),
             warnings=warnings,
         )
@@ -284,6 +259,7 @@ class Tuner:
         )
         if code:
             raise DriverError(f"the stream did not start: {library.describe(code)}")
+        self.gains.restore()
         return int(library.call("getStreamMTU", c_size_t, handle, self.stream))
 
     def stop(self) -> None:
@@ -294,5 +270,7 @@ class Tuner:
             library.call("closeStream", c_int, self.device.handle, stream)
 
     def close(self) -> None:
-        self.stop()
-        self.device.close()
+        try:
+            self.stop()
+        finally:
+            self.device.close()

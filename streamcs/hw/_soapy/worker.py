@@ -3,6 +3,7 @@
 It answers each request on its socket, and ends when that closes or its parent dies.
 """
 
+import ctypes
 import os
 import queue
 import signal
@@ -62,6 +63,7 @@ class _Worker:
         self._requests: queue.SimpleQueue[Request | None] = queue.SimpleQueue()
         self._tuner: Tuner | None = None
         self._pump: Pump | None = None
+        self._settle = 0.0
 
     def listen(self, parent: int) -> None:
         """On its own thread, so that the process can end while a driver hangs."""
@@ -126,7 +128,7 @@ class _Worker:
         if isinstance(request, Start):
             self._pump.start()
         elif isinstance(request, Tune):
-            _tune(self._tuner, self._pump, request)
+            _tune(self._tuner, self._pump, request, self._settle)
         return self._tuner.report()
 
     def _open(self, request: Open) -> None:
@@ -136,13 +138,14 @@ class _Worker:
         radio = finder.choose(query) if before is None else finder.choose_again(query, before)
         self._tuner = Tuner(radio, query, options, request.channels)
         self._tuner.apply()
+        self._settle = float(options.settle)
         ring = Writer(*request.ring, request.channels)
         self._pump = Pump(self._tuner, ring, aligned=request.aligned)
 
 
-def _tune(tuner: Tuner, pump: Pump, request: Tune) -> None:
+def _tune(tuner: Tuner, pump: Pump, request: Tune, settle: float) -> None:
     if request.gain is not None:
-        tuner.set_gain(request.gain)
+        tuner.gains.set(request.gain)
     if request.sample_rate is None and request.center_frequency is None:
         return
     streaming = tuner.stream is not None
@@ -158,7 +161,7 @@ def _tune(tuner: Tuner, pump: Pump, request: Tune) -> None:
         raise
     finally:
         if streaming:
-            pump.start(settle=True)
+            pump.start(settle)
 
 
 def main() -> None:
@@ -169,7 +172,9 @@ def main() -> None:
     worker = _Worker(socket.socket(fileno=descriptor))
     threading.Thread(target=worker.listen, args=(parent,), daemon=True).start()
     worker.run()
-    os._exit(0)  # A driver's threads and destructors may not survive an orderly exit.
+    # C's exit runs the drivers' destructors, in which SDRplay's signs off from its service.
+    # Python's would first take away the interpreter, which their threads call to log.
+    ctypes.CDLL(None).exit(0)
 
 
 if __name__ == "__main__":

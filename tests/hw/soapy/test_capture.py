@@ -15,6 +15,7 @@ from streamcs import Subscriber
 from streamcs._options.radio import RadioOptions
 from streamcs._service.config import Config
 from streamcs._service.sections import CAPTURE
+from streamcs.hw._soapy import drivers
 from tests.capturing import Capture, Ledger
 from tests.support import ROOT, STREAMCS, ism_recordings, need, program, rtl_433, run
 from tests.virtual_radio import capture_processes, gone
@@ -181,12 +182,33 @@ def test_sigterm_ends_a_capture_whose_driver_hangs(virtual_radio, tmp_path):
     wait_until(lambda: gone(process))
 
 
-@pytest.mark.parametrize("name", ["rtlsdr", "hackrf", "airspy", "sdrplay", "pluto", "lime", "usrp"])
+USB_IDS = {
+    "rtlsdr": "0bda:2838",
+    "hackrf": "1d50:6089",
+    "airspy": "1d50:60a1",
+    "airspyhf": "03eb:800c",
+    "pluto": "0456:b673",
+    "sdrplay": "1df7:3020",
+    "bladerf": "2cf0:5250",
+    "lime": "1d50:6108",
+    "usrp": "2500:0020",
+}
+
+
+@pytest.mark.parametrize("name", USB_IDS)
+def test_each_radio_has_a_udev_rule(name):
+    rules = (ROOT / "hw" / "60-streamcs.rules").read_text()
+    found = re.findall(r'idVendor}=="(\w+)", (?:ATTR{idProduct}=="([\w|]+)", )?MODE="0660"', rules)
+    assert any(re.fullmatch(f"{maker}:({ids or '.*'})", USB_IDS[name]) for maker, ids in found)
+
+
+@pytest.mark.parametrize("name", USB_IDS)
 def test_each_profile_is_a_configuration_with_its_comments_enabled_too(name, tmp_path):
     path = ROOT / "hw" / "profiles" / f"{name}.toml"
     text = path.read_text()
-    assert "NOT TRIED ON HARDWARE" in text
+    assert "NOT TRIED ON HARDWARE" in text and "# Source: " in text
+    assert tomllib.loads(text)["device"].removeprefix("driver=") in drivers._DRIVERS
     assert Config(CAPTURE, {}, path)[RadioOptions].device == tomllib.loads(text)["device"]
     enabled = tmp_path / "enabled.toml"
     enabled.write_text(re.sub(r"^# (?=[a-z-]+ = )", "", text, flags=re.MULTILINE))
-    assert Config(CAPTURE, {}, enabled)[RadioOptions].sample_rate >= 2e6
+    assert Config(CAPTURE, {}, enabled)[RadioOptions].sample_rate >= 768e3

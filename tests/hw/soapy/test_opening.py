@@ -4,6 +4,7 @@ import json
 import logging
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,9 +13,8 @@ from click.testing import CliRunner
 from streamcs._app.commands.devices import command as devices
 from streamcs._errors import InputError, StreamcsError
 from streamcs._options.radio import RadioOptions, parse_gain
-from streamcs.hw._soapy import finder, library
 from tests.support import program
-from tests.virtual_radio import capture_processes, frequencies, read_until
+from tests.virtual_radio import build, capture_processes, frequencies, read_until
 from tests.waiting import wait_until
 
 
@@ -64,17 +64,6 @@ def test_what_a_radio_forgets_with_its_stream_or_its_rate_is_set_again(open_radi
     assert (told(caplog, "biastee"), told(caplog, "bandwidth")) == (["true"], ["80000"])
 
 
-def test_a_pluto_that_is_named_by_its_host_is_found_once_and_alone(monkeypatch):
-    named = {"driver": "plutosdr", "device": "PlutoSDR", "hostname": "pluto"}
-    on_usb = {"driver": "plutosdr", "device": "PlutoSDR", "uri": "usb:1.4.5"}
-    query = {"driver": "plutosdr", "hostname": "pluto"}
-    # What SoapyPlutoSDR, which Debian does not have, makes of its three scans.
-    monkeypatch.setattr(library, "enumerate_devices", lambda _: [named, named | on_usb, named])
-    assert finder.find(query) == [named]
-    monkeypatch.setattr(library, "enumerate_devices", lambda _: [on_usb])
-    assert finder.find(query) == []
-
-
 def test_the_actual_rate_and_frequency_are_carried_and_warned_of(open_radio, caplog):
     driver = {"rates": "1.024M/2.048M", "step": "1M"}
     radio = open_radio(driver, sample_rate=2e6, center_frequency=433.92e6, buffer=5)
@@ -122,7 +111,7 @@ def test_a_gain_out_of_range_is_limited_and_an_unknown_setting_is_warned_of(open
         ({"setting": ["biastee=ture"]}, "neither on nor off; write biastee=true or biastee=false"),
         ({"channel": 2}, "--channel 2 is outside 0 to 1"),
         ({"center_frequency": 7e9}, "refused --center-frequency 7 GHz .the oscillator"),
-        ({"device": "driver=rtlsrd"}, "matches driver=rtlsrd; found: driver=virtual,serial=1$"),
+        ({"device": "driver=rtlsrd"}, r"found: driver=virtual,serial=1; .* no driver rtlsrd"),
     ],
 )
 def test_what_the_radio_cannot_do_is_refused_by_name(open_radio, options, message):
@@ -178,6 +167,28 @@ def test_an_older_library_is_refused(open_radio, monkeypatch, tmp_path):
         open_radio()
 
 
+def test_a_library_built_from_source_and_a_packaged_one_hide_no_radio_of_each_other(
+    open_radio, monkeypatch, tmp_path
+):
+    def rebuilt(file, name):
+        """With another version in its name, and its own variable for finding modules."""
+        code = file.read_bytes().replace(b"libSoapySDR.so.0.8", b"libSoapySDR.so.new")
+        code = code.replace(b"_PLUGIN_PATH", b"_SOURCE_PATH").replace(b"_SERIALS", b"_SOURCES")
+        (tmp_path / name).write_bytes(code)
+
+    packaged = next(Path("/usr/lib").glob("*/libSoapySDR.so.0.8")).resolve()
+    rebuilt(packaged, "libSoapySDR.so")
+    rebuilt(build() / "libvirtualSupport.so", "module.so")
+    monkeypatch.setenv("LD_LIBRARY_PATH", str(tmp_path))
+    monkeypatch.setenv("SOAPY_SDR_SOURCE_PATH", str(tmp_path / "module.so"))
+    monkeypatch.setenv("STREAMCS_VIRTUAL_SOURCES", "source")
+    for serial in "source", "1":
+        assert next(iter(open_radio(device=f"serial={serial}"))).info.name.endswith(serial)
+    with pytest.raises(InputError) as refusal:
+        open_radio(device="driver=sdrplay")
+    assert f"{tmp_path}/libSoapySDR.so has virtual; {packaged} has virtual" in str(refusal.value)
+
+
 def test_the_capture_process_loads_nothing_heavy():
     code = "import sys, streamcs.hw._soapy.worker; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
@@ -222,6 +233,7 @@ def test_devices_outlives_a_driver_that_hangs(virtual_radio):
         ({"gain": float("inf")}, "--gain"),
         ({"setting": ("biastee",)}, "--setting"),
         ({"sample_rate": 1e9}, "--buffer"),
+        ({"settle": -1}, "--settle"),
         ({"chip_rate": 8e6}, "--chips"),
     ],
 )

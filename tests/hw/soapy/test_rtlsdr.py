@@ -1,32 +1,27 @@
-"""The real SoapyRTLSDR driver, over the stand-in for its stick in stick.c."""
+"""The real SoapyRTLSDR driver, over stand_ins/rtlsdr.c."""
 
-import subprocess
+import logging
 import time
 import tomllib
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pytest
 
+from streamcs import open_recording
 from streamcs._errors import InputError
-from tests.support import ROOT, need, program
+from tests.signals import joined, receive
+from tests.support import ROOT
 from tests.virtual_radio import capture_processes, read_until
+from tests.waiting import wait_until
 
 PROFILE = tomllib.loads((ROOT / "hw" / "profiles" / "rtlsdr.toml").read_text())
 PERIOD = 65521
 
 
 @pytest.fixture
-def open_stick(open_radio, monkeypatch, tmp_path):
-    modules = list(Path("/usr/lib").glob("*/SoapySDR/modules0.8/librtlsdrSupport.so"))
-    need(modules, "soapysdr-module-rtlsdr")
-    source, built = Path(__file__).with_name("stick.c"), tmp_path / "stick.so"
-    subprocess.run([program("gcc"), "-O1", "-shared", "-fPIC", source, "-o", built], check=True)
-    monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(modules[0]))
-    monkeypatch.setenv("LD_PRELOAD", str(built))
-    defaults = {"device": PROFILE["device"], "sample_rate": 1e6, "buffer": 10}
-    return lambda **options: open_radio(**defaults | options)
+def open_stick(real_driver):
+    return real_driver("rtlsdr", "rtlsdr", sample_rate=1e6)
 
 
 def numbers(chunk):
@@ -49,6 +44,23 @@ def test_a_healthy_stick_has_no_gaps_though_its_timestamps_count_bytes(open_stic
     assert (radio.health().overflows, radio.health().gain) == (0, 30)
 
 
+@pytest.mark.parametrize(
+    ("stream_arg", "size"),
+    [
+        (PROFILE["stream-arg"], 15 << 18),
+        (["bufflen=16384", "buffers=128"], 15 << 18),
+        (["bufflen=16384", "asyncBuffs=4"], 65536),
+    ],
+)
+def test_short_transfers_leave_the_usb_queue_as_long_unless_told(
+    open_stick, caplog, stream_arg, size
+):
+    caplog.set_level(logging.DEBUG, "streamcs.radio")
+    next(iter(open_stick(stream_arg=stream_arg)))
+    wait_until(lambda: "USB queue" in caplog.text)
+    assert f"USB queue of {size} bytes" in caplog.text
+
+
 def test_an_overflow_is_marked_where_it_happened(open_stick):
     stream = iter(open_stick(stream_arg=["bufflen=2048", "buffers=16"]))
     chunks = [next(stream)]
@@ -62,6 +74,18 @@ def test_an_overflow_is_marked_where_it_happened(open_stick):
     for before, after in pairwise(chunks):
         assert after.index == before.index + before.length
         assert after.gap or is_unbroken([before, after])
+
+
+def test_correct_dc_removes_the_carrier_that_a_sticks_bytes_have_in_a_file(tmp_path):
+    path = tmp_path / "stick_250k.cu8"
+    np.rint(np.random.default_rng(0).normal(127.4, 2, 250_000)).astype(np.uint8).tofile(path)
+
+    def carrier_db(**settings):
+        samples = joined(receive(open_recording(path), keep="all", **settings))
+        return 20 * np.log10(abs(samples.mean()))
+
+    assert carrier_db() == pytest.approx(-43.6, abs=0.3)
+    assert carrier_db(correct="dc") < -70
 
 
 def test_the_fraction_of_a_ppm_that_the_driver_drops_goes_into_the_tuning(open_stick):

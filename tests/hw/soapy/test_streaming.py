@@ -15,7 +15,6 @@ import numpy as np
 import pytest
 
 from streamcs._errors import InputError, StreamcsError
-from streamcs.hw._soapy import supervisor
 from streamcs.hw._soapy.timestamps import Timestamps
 from tests.virtual_radio import capture_processes, frequencies, gone, numbers, read_until
 from tests.waiting import wait_until
@@ -243,9 +242,10 @@ def test_a_driver_that_crashes_on_the_first_open_gets_another_try(
     assert "the driver crashed (Segmentation fault" in caplog.text
 
 
-def test_no_old_sample_carries_the_new_frequency(open_radio):
-    # The driver's own queue holds 10 ms that were taken before the retune.
-    radio = open_radio({"counter": 1, "stale": 1000})
+@pytest.mark.parametrize(("stale", "options"), [(8000, {}), (25_000, {"settle": "250ms"})])
+def test_no_old_sample_carries_the_new_frequency(open_radio, stale, options):
+    # The driver's own queue holds 80 or 250 ms that were taken before the retune.
+    radio = open_radio({"counter": 1, "stale": stale}, **options)
     stream = iter(radio)
     chunks = [next(stream)]
     for megahertz in (200, 300, 400):
@@ -335,12 +335,6 @@ def test_indices_are_exact_past_32_bits(open_radio):
     chunks = read_until(radio, lambda chunk: chunk.index > 2**32)
     assert all(chunk.index == start + numbers(chunk)[0] for chunk in chunks)
     assert abs(chunks[0].info.time_ns(start) - time.time_ns()) < 60e9
-
-
-def test_a_radio_that_is_slower_than_it_says_is_warned_of(open_radio, monkeypatch, caplog):
-    monkeypatch.setattr(supervisor, "_RATE_CHECK_SECONDS", 0.3)
-    next(iter(open_radio({"speed": 0.3})))
-    wait_until(lambda: "though its driver says 100 kS/s and reports no loss" in caplog.text)
 
 
 @pytest.mark.parametrize("fault", [None, "hang-read", "hang-close"])

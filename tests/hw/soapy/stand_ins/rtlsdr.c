@@ -2,10 +2,11 @@
 // The two bytes of a sample are its number modulo a prime, low byte first.
 #include <errno.h>
 #include <stdatomic.h>
-#include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
+
+#include "pace.h"
 
 static uint32_t rate, frequency;
 static int ppm, gain;
@@ -50,14 +51,12 @@ int rtlsdr_cancel_async(void *stick) { return cancelled = 1, 0; }
 int rtlsdr_read_async(void *stick, void (*deliver)(unsigned char *, uint32_t, void *), void *driver,
                       uint32_t transfers, uint32_t bytes) {
     unsigned char *transfer = malloc(bytes);
-    struct timespec due;
-    clock_gettime(CLOCK_MONOTONIC, &due);
+    fprintf(stderr, "USB queue of %u bytes\n", (transfers ? transfers : 15) * bytes);
+    begin_pacing();
     for (uint32_t number = 0; !cancelled;) {
         for (uint32_t at = 0; at < bytes; at += 2, number = (number + 1) % 65521)
             transfer[at] = number, transfer[at + 1] = number >> 8;
-        const int64_t nanoseconds = due.tv_nsec + 500000000LL * bytes / rate;
-        due.tv_sec += nanoseconds / 1000000000, due.tv_nsec = nanoseconds % 1000000000;
-        while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL) == EINTR) continue;
+        await_samples(bytes / 2, rate);
         deliver(transfer, bytes, driver);
     }
     free(transfer);

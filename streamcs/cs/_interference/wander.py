@@ -47,7 +47,7 @@ def own_changes(
         energy = np.abs(uniform_filter1d(detail * detail * both, width)) + TINY
         # A signal that a sweep crosses may by chance move only one, but not in the octave above.
         other = np.maximum(energy, finer_energy / 2)[others]
-        left = np.minimum(_CONTRAST * other / energy, 1) ** 2
+        left = (np.minimum(_CONTRAST * other, energy) / energy) ** 2
         if not octave:  # which holds all that the smoother ignored at points of no weight
             left = np.maximum(left, 1 - 2 * both)
             errors += (1 - left) * energy  # and as much again lies beyond the points' reach

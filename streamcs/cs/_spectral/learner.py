@@ -64,6 +64,7 @@ class Learner:
         """The next window does not follow on from the last."""
         self._since_break, self._look = 0, []
 
+    @np.errstate(invalid="ignore", over="ignore")  # a window that holds Inf is left out
     def push(self, x: Array, start: int) -> list[Background]:
         """For each of the consecutive windows that are the rows of x, the first of which starts at
         that sample: what is known once it has been read."""

@@ -79,7 +79,8 @@ class Reconstruction:
             yield from self.finish()
         for item in result:
             if isinstance(item, Window):
-                yield self._noted(self._fading.push(item) if isinstance(job.work, Frames) else item)
+                solved = isinstance(job.work, Frames)
+                yield self._noted(self._fading.push(item, job.settings) if solved else item)
             else:
                 yield from self._watched(job, *item)
 
@@ -100,7 +101,7 @@ class Reconstruction:
             run = solved.between(first, first + len(parted.cancelled))
             for window in reporter.windows(run, parted):
                 self._announcer.push(window)
-                yield self._noted(self._fading.push(window))
+                yield self._noted(self._fading.push(window, reporter.job.settings))
 
     def _noted(self, window: Window) -> Window:
         if self._overfull is not None:

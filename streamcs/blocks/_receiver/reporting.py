@@ -31,7 +31,7 @@ class Reporter:
     """For the frames of one job."""
 
     def __init__(self, job: Job, frames: Frames, synthesize: bool) -> None:
-        self._job, self._frames, self._synthesize = job, frames, synthesize
+        self.job, self._frames, self._synthesize = job, frames, synthesize
         plan, info = job.plan, job.info
         self._dictionary = shared_dictionary(plan.window, plan.bands)
         self._edges = band_edges(plan.bands, info)
@@ -39,7 +39,7 @@ class Reporter:
 
     def windows(self, solved: Solved, parted: Parted) -> Iterator[Window]:
         """`parted` is what cancelling made of the `solved` frames."""
-        job, frames, dictionary, plan = self._job, self._frames, self._dictionary, self._job.plan
+        job, frames, dictionary, plan = self.job, self._frames, self._dictionary, self.job.plan
         found, removed, ranges = parted
         found = threshold.of_estimates(job, found, plan.window, plan.bands)
         taken = removed and BandRows(dictionary, removed, frames.kept, self._edges)
@@ -83,7 +83,7 @@ class Reporter:
         self, found: Estimates, removed: Estimates | None, first: int
     ) -> Sequence[Array | None]:
         frames, count = self._frames, len(found.windows)
-        if self._job.settings.keep == "all":
+        if self.job.settings.keep == "all":
             given = frames.data[first : first + count]
             if removed is not None:
                 _synthesis.subtract(self._dictionary, removed, *frames.kept, given)

@@ -39,6 +39,8 @@ _LEAST_COVERAGE = 0.75
 """Of a B-spline. One that lacks more samples, as at an end, lets in other signals from afar."""
 _LOUDEST = 2.0
 """Over this many times its usual size, a carrier is hidden by another signal."""
+_SPLINE_SHARES = 1 / 6, 2 / 3, 1 / 6
+"""Of a B-spline, in each of its three cells."""
 
 
 class Carriers(NamedTuple):
@@ -95,7 +97,7 @@ class Channels:
         self._inner, self._lowest = inner, 2 * np.pi * lowest * cell
         self.points = -(-span.length // cell) + 2
         self._knots = np.arange(-1.0, self.points - 1) * cell
-        coverage = self._means(span.coverage(), np.zeros((1, self.points)))[0].real
+        coverage = _coverage(span, cell)
         seen = coverage >= _LEAST_COVERAGE * coverage.max()
         self._coverage, points = coverage * seen, np.arange(self.points)
         self._nearest = points[seen][
@@ -110,7 +112,7 @@ class Channels:
 
     def baseband(self, phases: Array, x: Array | None = None) -> Array:
         """The narrow band around each row of phases."""
-        means = self._means(self._proxy if x is None else x, phases)
+        means = _means(self._proxy if x is None else x, phases, self.cell)
         z: Array = (means / np.maximum(self._coverage, LEAST_WEIGHT)).take(self._nearest, axis=1)
         return z
 
@@ -206,10 +208,20 @@ class Channels:
         mean: Array = np.abs(uniform_filter1d(power, int(1 / self._lowest) * 2 + 1))
         return mean
 
-    def _means(self, x: Array, phases: Array) -> Array:
-        if short := -len(x) % self.cell:
-            x = np.pad(x, (0, short))
-        return kernels.mix_down(x.view(np.float32), phases, self.cell)
+
+def _means(x: Array, phases: Array, cell: int) -> Array:
+    if short := -len(x) % cell:
+        x = np.pad(x, (0, short))
+    return kernels.mix_down(x.view(np.float32), phases, cell)
+
+
+def _coverage(span: Span, cell: int) -> Array:
+    """The share of each B-spline's samples that was seen."""
+    points = -(-span.length // cell) + 2
+    if span.missing is None and span.seen == slice(0, (points - 2) * cell):
+        return np.convolve(np.ones(points - 2), _SPLINE_SHARES)
+    shares: Array = _means(span.coverage(), np.zeros((1, points)), cell)[0].real
+    return shares
 
 
 def _are_close(found: Carriers) -> bool:

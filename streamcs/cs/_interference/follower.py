@@ -76,7 +76,7 @@ class Follower:
         for trace in tracer.traces(tracks, search):
             if not trace.track.cancelled:
                 ready += [trace] if self._has_lasted(tracer, trace, search) else []
-            elif tracer.is_hidden(*trace):
+            elif tracer.is_hidden(trace.track, trace.ridge):
                 trace.track.hidden += block.stop - block.start
                 if trace.track.name is not None or trace.track.hidden < (search.lasting or 0):
                     self._tracks.append(trace.track)
@@ -89,7 +89,7 @@ class Follower:
 
     def _has_lasted(self, tracer: Tracer, trace: Trace, search: Search) -> bool:
         """One that is like a carrier but still young goes on to the next block."""
-        track, ridge = trace
+        track, ridge, _ = trace
         if ridge is None or search.lasting is None or not is_even(ridge.powers):
             return False
         if bend(ridge.frequencies) * self.resolution.frame > _BEND:
@@ -126,7 +126,7 @@ class Follower:
         powers = median(np.abs(carriers.amplitudes) ** 2)
         neighbours = (apart(middles[:, None], middles) * size <= around) @ powers - powers
         each = zip(traces, powers, median(carriers.errors), neighbours, strict=True)
-        for (track, ridge), power, error, others in each:
+        for (track, ridge, _), power, error, others in each:
             if track.cancelled or ridge is None:
                 continue
             wide = max(size // _FLOOR_SHARE, _FLOOR_AROUND * around)
@@ -170,10 +170,15 @@ class Follower:
 def _courses(tracer: Tracer, traces: list[Trace]) -> tuple[list[Course], Array]:
     """Along each ridge, or straight where the carrier does not stand clear; and their basebands."""
     channels, courses = tracer.channels, tracer.courses(traces)
-    z = channels.baseband(np.array([course.phases for course in courses]))
+    z = np.empty((len(traces), channels.points), complex)
+    if unread := [k for k, trace in enumerate(traces) if trace.baseband is None]:
+        z[unread] = channels.baseband(np.array([courses[k].phases for k in unread]))
+    for k, trace in enumerate(traces):
+        if trace.baseband is not None:
+            z[k] = trace.baseband
     sizes = np.array([course.size for course in courses])
     disturbed = (np.abs(z) > _DISTURBED * sizes[:, None]).mean(axis=1) > _DISTURBED_SHARE
-    for k, (track, _) in enumerate(traces):
+    for k, (track, *_) in enumerate(traces):
         doubtful = disturbed[k] or not courses[k].present.any()
         if doubtful and track.cancelled and (steady := tracer.steady(track)):
             courses[k], z[k] = steady, channels.baseband(steady.phases[None])[0]

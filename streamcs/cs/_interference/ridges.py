@@ -43,22 +43,24 @@ class Spectrogram:
     def powers(self) -> Array:
         powers, step = np.empty(self._frames.shape, np.float32), max(1, _BATCH // self.size)
         for start in range(0, len(powers), step):
-            powers[start : start + step] = _powers(self._frames[start : start + step])
+            _powers(self._frames[start : start + step], powers[start : start + step])
         return powers
 
     def frame_at(self, time: float) -> int:
         return min(int(self.times.searchsorted(time)), len(self.times) - 1)
 
-    def peaks(self, frame: int, deepest: float) -> tuple[Array, Array]:
+    def peaks(self, frame: int, deepest: float, least: float) -> tuple[Array, Array]:
         """The frequencies and powers of those in one frame that stand out, the strongest first,
-        down to `deepest` of the highest."""
+        down to `deepest` of the highest, and to `least` times the noise in a bin."""
         row = _powers(self._frames[frame : frame + 1])[0]
         floors = median(row.reshape(-1, _FLOOR_BINS))
-        floors = np.maximum(_STANDS_OUT * floors, deepest * row.max()).repeat(_FLOOR_BINS)
-        places = np.flatnonzero(row > floors)
+        limits = np.maximum(_STANDS_OUT * floors, deepest * row.max()).repeat(_FLOOR_BINS)
+        places = np.flatnonzero(row > limits)
         lobes = row[(places[:, None] + np.arange(-kernels.LOBE, kernels.LOBE + 1)) % self.size]
-        highest = lobes.argmax(axis=1) == kernels.LOBE
-        places, powers = places[highest], lobes[highest].sum(axis=1, dtype=float)
+        noises = np.minimum(floors, median(floors))[places // _FLOOR_BINS]  # as if no burst were on
+        powers = lobes.sum(axis=1, dtype=float)
+        chosen = (lobes.argmax(axis=1) == kernels.LOBE) & (powers > least * noises)
+        places, powers = places[chosen], powers[chosen]
         order = np.argsort(-powers, kind="stable")
         return places[order] / self.size, powers[order]
 
@@ -83,10 +85,10 @@ class Spectrogram:
         return Ridge(places / self.size, found)
 
 
-def _powers(frames: Array) -> Array:
+def _powers(frames: Array, out: Array | None = None) -> Array:
     work = fftw.transform(frames.shape, SINGLE)
     np.multiply(frames, _taper(frames.shape[1]), out=work.input)
-    powers: Array = np.abs(work())
+    powers: Array = np.abs(work(), out=out)
     powers *= powers
     return powers
 

@@ -47,7 +47,8 @@ class Span:
 
     def without(self, values: Array) -> Array:
         """The given values less these, which are at the scale of `values`."""
-        rest: Array = self.given - values.astype(self.given.dtype, copy=False) * self.scale
+        rest: Array = np.multiply(values, -self.scale, dtype=self.given.dtype)
+        rest += self.given
         return rest
 
     def measure(self, x: Array) -> Array:

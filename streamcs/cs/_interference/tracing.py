@@ -8,7 +8,7 @@ import numpy as np
 from streamcs.cs._arrays import TINY, Array
 from streamcs.cs._interference.carriers import Channels, Course
 from streamcs.cs._interference.middle import median
-from streamcs.cs._interference.persistence import PRESENT
+from streamcs.cs._interference.persistence import INTERFERING, PRESENT
 from streamcs.cs._interference.ridges import Ridge, Spectrogram
 from streamcs.cs._interference.span import Span
 from streamcs.cs._interference.tracks import GONE, HIDDEN, Resolution, Search, Track, apart
@@ -20,6 +20,11 @@ _DEEPEST, _DEEPEST_MEASURED = 1e-6, 0.05
 """Of the highest peak. Any lower may be its taper's, or behind a front end one of its aliases."""
 _OFF_COURSE = 0.1
 """In bins: over a clear carrier's error in a frame, and under a neighbour's pull on its ridge."""
+_STRAIGHT, _STRAIGHT_FRAMES, _STEADY = 0.03, 2, 2.0
+"""A tone needs no ridge if it stays within so many bins of its course, over each so many frames,
+and within this factor of its usual power. The weakest that is cancelled passes, noise and all."""
+_SLACK = 4.0
+"""A peak that is this far under the power of an interferer is not worth following."""
 _FEWEST_FRAMES = 10
 """Over fewer, noise too can look even."""
 _AGILITY = {False: 0.1, True: 0.5}
@@ -36,6 +41,8 @@ class Trace(NamedTuple):
     track: Track
     ridge: Ridge | None
     """None if it could not be followed from frame to frame."""
+    baseband: Array | None = None
+    """Along its straight course, if it has kept to that."""
 
 
 def is_even(powers: Array) -> bool:
@@ -75,13 +82,13 @@ class Tracer:
         """Those of the tracks and of the new carriers, each once. Any that is cancelled already
         comes before any that is not."""
         framed, self._lone = len(self.times) > 1, sum(track.cancelled for track in tracks) == 1
-        traces = [Trace(track, self._own_ridge(track) if framed else None) for track in tracks]
-        held = {track.name for track, ridge in traces if not self.is_hidden(track, ridge)}
+        traces = self._onward(tracks) if framed else [Trace(track, None) for track in tracks]
+        held = {track.name for track, ridge, _ in traces if not self.is_hidden(track, ridge)}
         for name in search.named:
             if name not in held and (found := self._find(name, search.reach)):
                 traces = [trace for trace in traces if trace.track.name != name] + [found]
         if search.lasting is not None and framed:
-            traces += self._newcomers([trace.track for trace in traces])
+            traces += self._newcomers([trace.track for trace in traces], search.band)
         traces.sort(key=lambda trace: (trace.track.name is None, not trace.track.cancelled))
         return self._distinct(traces)
 
@@ -99,10 +106,11 @@ class Tracer:
         beyond = self._resolution.frame
         times = np.concatenate([self.times[:1] - beyond, self.times, self.times[-1:] + beyond])
         path = np.empty(len(times))
-        for track, ridge in traces:
+        for track, ridge, baseband in traces:
             size = (track.power / self._unit + TINY) ** 0.5
-            if ridge is None:
-                found.append(Course(self._straight(track), np.zeros(len(places), bool), size))
+            if ridge is None or baseband is not None:
+                present = np.full(len(places), baseband is not None)
+                found.append(Course(self._straight(track), present, size))
                 continue
             path[1:-1] = ridge.frequencies
             path[0], path[-1] = 3 * path[1] - 2 * path[2], 3 * path[-2] - 2 * path[-3]
@@ -141,6 +149,30 @@ class Tracer:
             frame, start, track.slope, self._limits(track), _AGILITY[agile], jumps=jumps
         )
 
+    def _onward(self, tracks: list[Track]) -> list[Trace]:
+        """Most tones run straight on, which their basebands show. That saves the spectrogram."""
+        tried = [k for k, track in enumerate(tracks) if track.cancelled]
+        straight: dict[int, Trace] = {}
+        if tried and not self._resolution.agile and self.span.front_end is None:
+            z = self.channels.baseband(np.array([self._straight(tracks[k]) for k in tried]))
+            places, lag = (
+                (np.arange(z.shape[1]) - 0.5) * self.channels.cell,
+                _STRAIGHT_FRAMES * _CELLS,
+            )
+            powers, turns = np.abs(z) ** 2, np.unwrap(np.angle(z)) / (2 * np.pi)
+            offsets = (
+                np.abs(turns[:, lag:] - turns[:, :-lag]).max(axis=1, initial=0) / _STRAIGHT_FRAMES
+            )
+            for k, row, power, offset in zip(tried, z, powers, offsets, strict=True):
+                track, usual = tracks[k], tracks[k].power / self._unit
+                even = usual / _STEADY < power.min() and power.max() < usual * _STEADY
+                if even and offset < _STRAIGHT and len(self.times) >= _FEWEST_FRAMES:
+                    levels = np.interp(self.times, places, power)
+                    straight[k] = Trace(
+                        track, Ridge(self._expected(track, self.times), levels), row
+                    )
+        return [straight.get(k) or Trace(one, self._own_ridge(one)) for k, one in enumerate(tracks)]
+
     def _own_ridge(self, track: Track) -> Ridge | None:
         """None for a named carrier that has held still while its ridge went elsewhere."""
         ridge = self._ridge(track)
@@ -150,10 +182,13 @@ class Tracer:
         strayed = offset * self._resolution.frame > _OFF_COURSE
         return None if strayed and self.steady(track) else ridge
 
-    def _newcomers(self, tracks: list[Track]) -> list[Trace]:
+    def _newcomers(self, tracks: list[Track], band: float) -> list[Trace]:
         frame = self._spectrogram.frame_at(self.block.start)
-        deepest = _DEEPEST if self.span.front_end is None else _DEEPEST_MEASURED
-        frequencies, powers = self._spectrogram.peaks(frame, deepest)
+        if self.span.front_end is None:
+            least = INTERFERING / _SLACK * band * self._resolution.frame
+            frequencies, powers = self._spectrogram.peaks(frame, _DEEPEST, least)
+        else:  # where the floor is mostly the aliases of the peaks themselves
+            frequencies, powers = self._spectrogram.peaks(frame, _DEEPEST_MEASURED, 0.0)
         known = np.array([self._expected(track, self.times[frame]) for track in tracks])
         new = (apart(frequencies[:, None], known) * self._resolution.frame > LOBE + 1).all(axis=1)
         room = max(0, self._resolution.most - sum(track.name is None for track in tracks))
@@ -200,10 +235,10 @@ class Tracer:
         some = slice(None, None, -(-len(times) // 8))
         paths = np.array([
             (ridge.frequencies if ridge else self._expected(track, times))[some]
-            for track, ridge in traces
+            for track, ridge, _ in traces
         ])  # fmt: skip
         # Named tones may be as close as the narrowest band allows.
-        named = np.array([track.name is not None for track, _ in traces])
+        named = np.array([trace.track.name is not None for trace in traces])
         least = np.where(named, 2 * self._resolution.lowest, 1 / self._resolution.frame)
         along = (apart(paths[:, None], paths) < least[:, None, None]).mean(axis=2) > 0.5
         twins = np.tril(along, -1).any(axis=1)

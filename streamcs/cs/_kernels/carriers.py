@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from streamcs.cs._arrays import Array
-from streamcs.cs._kernels.jit import kernel, part
+from streamcs.cs._kernels.jit import kernel, part, shared
 
 LOBE = 2
 """Bins on each side of a peak that hold a tone's power under a Hann taper."""
@@ -24,6 +24,16 @@ _COSINE = tuple(
     np.float32((-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k)) for k in range(7)
 )
 """Taylor's series of sin πt and cos πt, which for |t| ≤ 1/2 are good to single precision."""
+
+
+@shared
+def _cell(cell: int) -> tuple[Array, Array, Array, Array, Array]:
+    """Over one cell: the times from 0 to 1, a B-spline's first and last pieces, and room for the
+    two parts of the phasors."""
+    times = (np.arange(cell) + 0.5) / cell
+    rising = (times * times / 2).astype(np.float32)
+    cosines, sines = np.empty(cell, np.float32), np.empty(cell, np.float32)
+    return times, rising, rising[::-1].copy(), cosines, sines
 
 
 @part
@@ -47,10 +57,7 @@ def _phasors(turns: Array, times: Array, cosines: Array, sines: Array) -> None:
 @kernel
 def mix_down(parts: Array, phases: Array, cell: int) -> Array:
     """The mean of x·exp(−2πj·φ) under each B-spline, for each row of phases."""
-    times = (np.arange(cell) + 0.5) / cell
-    rising = (times * times / 2).astype(np.float32)
-    falling = rising[::-1].copy()
-    cosines, sines = np.empty(cell, np.float32), np.empty(cell, np.float32)
+    times, rising, falling, cosines, sines = _cell(cell)
     means = np.zeros(phases.shape, np.complex128)
     for c in range(phases.shape[1] - 2):
         given = parts[2 * c * cell : 2 * (c + 1) * cell]
@@ -73,10 +80,7 @@ def mix_down(parts: Array, phases: Array, cell: int) -> Array:
 @kernel
 def render(amplitudes: Array, phases: Array, cell: int) -> Array:
     """The sum of the carriers, one for each row."""
-    times = (np.arange(cell) + 0.5) / cell
-    rising = (times * times / 2).astype(np.float32)
-    falling = rising[::-1].copy()
-    cosines, sines = np.empty(cell, np.float32), np.empty(cell, np.float32)
+    times, rising, falling, cosines, sines = _cell(cell)
     parts = np.zeros(2 * cell * (phases.shape[1] - 2), np.float32)
     for c in range(phases.shape[1] - 2):
         out = parts[2 * c * cell : 2 * (c + 1) * cell]

@@ -12,6 +12,8 @@ MOST_OPERATORS = 32
 once, at gaps."""
 _AHEAD_SAMPLES = 2**18
 """In a batch: a few megabytes, and long enough that its Python does not count."""
+_BATCHES_IN_JOB = 2
+"""At most, unless windows overlap by over half."""
 
 
 class Credit:
@@ -57,14 +59,16 @@ def _earning(task: Task) -> int:
 
 class Lookahead:
     """`growth` times as many windows each time that all were used. It changes no result, only
-    how much work is thrown away when a batch ends early."""
+    how much work is thrown away when a batch ends early. If that is `seldom`, it starts with as
+    many as a job has."""
 
-    def __init__(self, growth: int = 2) -> None:
-        self._windows, self._growth = 1, growth
+    def __init__(self, growth: int = 2, *, seldom: bool = False) -> None:
+        self._windows, self._growth = _AHEAD_SAMPLES if seldom else 1, growth
+        self._batches = _BATCHES_IN_JOB if seldom else 1
 
     def windows(self, task: Task, certain: int = 0) -> int:
         """`certain` of them are sure to be used."""
-        return min(certain + self._windows, most_windows(task.measured.dictionary.window))
+        return min(certain + self._windows, self._batches * most_windows(task.measured.dictionary.window))
 
     def note(self, all_used: bool) -> None:
         self._windows = min(self._growth * self._windows, _AHEAD_SAMPLES) if all_used else 1

@@ -37,7 +37,7 @@ class Spectral:
         self._whole, self._interferers, self._ahead = (
             ExactTracker(),
             InterfererFit(),
-            Lookahead(_GROWTH),
+            Lookahead(_GROWTH, seldom=not or_exact),
         )
 
     def run(self, y: Array, task: Task) -> Iterator[Estimates]:

@@ -18,6 +18,7 @@ from streamcs.blocks._sinks.files.output import Output, write_error
 
 Fields = dict[str, Any]
 _SMALL_BYTES = 32 << 10
+_HELD_BYTES = 1 << 20
 _FULL_BYTES = sigmf.MAX_METADATA_BYTES - (16 << 20)
 
 
@@ -56,7 +57,7 @@ class _Array:
     """A JSON array whose finished items wait on disk once they are many."""
 
     def __init__(self, folder: Path) -> None:
-        self._items = tempfile.SpooledTemporaryFile(1 << 20, dir=str(folder))  # noqa: SIM115
+        self._items = tempfile.SpooledTemporaryFile(_HELD_BYTES, dir=str(folder))  # noqa: SIM115
         self.size = self.count = 0
 
     def add(self, fields: Fields) -> None:

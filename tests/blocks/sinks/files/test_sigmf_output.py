@@ -1,3 +1,4 @@
+import gc
 import json
 import tracemalloc
 from types import SimpleNamespace
@@ -5,11 +6,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import sigmf
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from streamcs._errors import StreamcsError
+from streamcs._formats.sigmf import sample_format
 from streamcs._stream import GAP, INVALID, RETUNED, Band
 from streamcs.blocks._signals import stretch
 from streamcs.blocks._sinks.files import FileSink, sigmf_pair
@@ -76,9 +78,15 @@ def test_gaps_retunes_and_bursts_are_recorded_and_the_sigmf_package_agrees(tmp_p
     assert sorted(file.name for file in tmp_path.iterdir()) == ["x.sigmf-data", "x.sigmf-meta"]
 
 
+def bridged(length):
+    """The longest pause in a transmission of so many samples: 20 ms, or a tenth of it."""
+    return max(0.02 * INFO.sample_rate, length / 10)
+
+
+@example([{0}, set(), {0}, set(), set(), {0}, *[set()] * 5, {0, 10}, set()])
 @given(st.lists(st.sets(st.sampled_from([0, 1, 10, 20, 21, 22])), min_size=1, max_size=30))
 def test_annotations_are_in_order_and_cover_all_activity(tmp_path, scene):
-    x = signal(3000)  # so that three windows make a pause
+    x = signal(3000)  # so that two windows make a pause
     windows = [window(x, len(x) * n, bands=bands(*each)) for n, each in enumerate(scene)]
     found = marks(write(tmp_path / "x.sigmf-meta", windows))
     assert [mark[1] for mark in found] == sorted(mark[1] for mark in found)
@@ -86,26 +94,55 @@ def test_annotations_are_in_order_and_cover_all_activity(tmp_path, scene):
         spans = [(low, high) for _, at, count, low, high in found if at <= now < at + count]
         assert all(any(low < hertz(band + 0.5) < high for low, high in spans) for band in each)
     assert bool(found) == any(scene)
+    # Only a pause within a message is bridged, and no annotation begins or ends in one.
+    active = [n for n, each in enumerate(scene) if each]
+    for _, at, count, *_ in found:
+        inside = [n for n in active if at <= n * len(x) < at + count]
+        assert (at, at + count) == (inside[0] * len(x), (inside[-1] + 1) * len(x))
+        assert (np.diff(inside) - 1 <= bridged(count) / len(x)).all()
 
 
 def test_a_long_busy_recording_takes_bounded_memory_and_linear_work(tmp_path, monkeypatch):
     """A steady carrier holds up the annotations of the bursts beside it, and gaps add captures."""
-    clock, saved = iter(range(10**9)), []
+    clock, saved, held = iter(range(10**9)), [], []
     monkeypatch.setattr(sigmf_pair, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    monkeypatch.setattr(sigmf_pair, "_HELD_BYTES", 1 << 12)
+    monkeypatch.setattr(stretch, "PAUSE_SECONDS", 50 / INFO.sample_rate)
+    scenes, count = [bands(0, *range(5, 60, 5)), *[bands(0)] * 3], 600
     save = sigmf_pair.SigmfPair._save
     monkeypatch.setattr(
         sigmf_pair.SigmfPair, "_save", lambda pair: (saved.append(pair.size), save(pair))
     )
-    scenes, count = [bands(0, *range(5, 60, 5)), *[bands(0)] * 3], 8000
-    monkeypatch.setattr(stretch, "PAUSE_SECONDS", 50 / INFO.sample_rate)
-    windows = (window(X, 100 * n + n // 200, bands=scenes[n % 4]) for n in range(count))
+
+    def windows():
+        for n in range(count):
+            if n == 120:  # once all is loaded, since tracing is slow
+                tracemalloc.start()
+            yield window(X, 100 * n + n // 40, bands=scenes[n % 4])
+            if n in (199, 599):  # each just before a gap
+                gc.collect()
+                held.append(tracemalloc.get_traced_memory()[0])
+
+    try:
+        path = write(tmp_path / "x.sigmf-meta", windows())
+    finally:
+        tracemalloc.stop()
+    # Two thirds of the annotations came between the two readings.
+    assert held[1] - held[0] < path.stat().st_size / 5
+    assert sum(saved) < 8 * len(X) * count + path.stat().st_size
+    assert sum(mark[3] == pytest.approx(hertz(5), abs=1) for mark in marks(path)) == count // 4
+
+
+def test_metadata_is_saved_without_being_held_in_memory(tmp_path):
+    path, format = tmp_path / "x.sigmf-meta", sample_format("cf32_le", "x", [])
+    pair = sigmf_pair.SigmfPair(path, False, format, {}, optional=True)
     tracemalloc.start()
-    path = write(tmp_path / "x.sigmf-meta", windows)
+    for n in range(2000):
+        pair.annotate({"core:sample_start": n, "core:comment": "x" * 2000})
+    pair.close()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 3 << 20 < path.stat().st_size
-    assert sum(saved) < 8 * len(X) * count + path.stat().st_size
-    assert sum(mark[3] == pytest.approx(hertz(5), abs=1) for mark in marks(path)) == count // 4
 
 
 def test_samples_are_never_left_under_metadata_that_mislabels_them(tmp_path, monkeypatch):

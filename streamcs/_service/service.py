@@ -42,6 +42,14 @@ in bouts about a second apart, between which the verdict should not change."""
 Stats = dict[str, Any]
 
 
+def _cancelling(settings: Settings) -> Stats:
+    return {
+        "cancel": [item if item == "auto" else list(map(float, item)) for item in settings.cancel],
+        "cancel_tone": list(map(float, settings.cancel_tone)),
+        "cancel_above": None if settings.cancel_above is None else float(settings.cancel_above),
+    }
+
+
 class Service:
     """Making one opens the input and the sockets; `run` then does the work and closes it all.
 
@@ -53,8 +61,6 @@ class Service:
         self._options, settings = config[ServiceOptions], config[Settings]
         self._state: Literal["waiting", "running", "stopping"] = "waiting"
         self._stopped = threading.Event()
-        self._cancel = settings.cancel
-        self._cancel_tone, self._cancel_above = settings.cancel_tone, settings.cancel_above
         self._began = self._ended = 0.0
         self._stats: Stats | None = None
         self._reporting = threading.Lock()
@@ -81,7 +87,7 @@ class Service:
             )
             stack.push(self._receiver)
             if self._control is not None and isinstance(self._receiver, Receiver):
-                cleaning.warm_up(Settings(cancel=("auto",), cancel_above=0))  # for any command
+                cleaning.warm_up_for_commands()
             outputs.create_files(self.source.info)
             warn_of_unused(config, outputs, plan)
             publisher = outputs.publisher
@@ -250,9 +256,9 @@ class Service:
             "estimator": plan.estimator if isinstance(self._receiver, Receiver) else None,
             "effort": plan.effort if isinstance(self._receiver, Receiver) else None,
             "delay_seconds": delay,
-            "cancel": [item if item == "auto" else list(map(float, item)) for item in self._cancel],
-            "cancel_tone": list(map(float, self._cancel_tone)),
-            "cancel_above": self._cancel_above,
+            **_cancelling(
+                self._receiver.settings if isinstance(self._receiver, Receiver) else Settings()
+            ),
             "can": self._abilities(),
             "publish": publisher and publisher.endpoint,
             "control": self._control,
@@ -312,7 +318,6 @@ class Service:
         """Cancel these ranges from now on, and no others."""
         cancel = tuple(cancel)
         self._canceller().set_cancel(cancel)
-        self._cancel = cancel
         shown = [item if item == "auto" else f"{item[0]:.12g}:{item[1]:.12g}" for item in cancel]
         log.info("now cancelling %s", ", ".join(shown) or "nothing")
 
@@ -320,13 +325,11 @@ class Service:
         """Cancel these carriers from now on, and no others."""
         tones = tuple(tones)
         self._canceller().set_cancel_tone(tones)
-        self._cancel_tone = tones
         log.info("tones to cancel: %s", ", ".join(f"{tone:.12g}" for tone in tones) or "none")
 
     def set_cancel_above(self, level: float | None) -> None:
         """Cancel whatever is louder than this many dBFS from now on; None stops that."""
         self._canceller().set_cancel_above(level)
-        self._cancel_above = None if level is None else float(level)
         log.info("level to cancel above: %s", "none" if level is None else f"{level:g} dBFS")
 
     def _canceller(self) -> Receiver:

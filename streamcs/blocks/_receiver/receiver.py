@@ -86,6 +86,11 @@ class Receiver(Closing):
         self.setup_seconds = time.perf_counter() - began
 
     @property
+    def settings(self) -> Settings:
+        """Those given, with what is cancelled now."""
+        return self._settings
+
+    @property
     def counters(self) -> Counters:
         """Where every sample went, those in a live source's own buffer included."""
         return self._tally.counters

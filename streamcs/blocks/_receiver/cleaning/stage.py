@@ -51,6 +51,12 @@ def warm_up(settings: Settings) -> None:
             _warm_up(number)
 
 
+def warm_up_for_commands() -> None:
+    """The same for all that can be turned on during a run. Loading them then would hold a radio's
+    reader up for half a second, and compiling them would outlast a client's patience."""
+    warm_up(Settings(cancel=("auto",), cancel_above=0))
+
+
 @cache
 def _warm_up(number: int) -> None:
     plan = Plan(window=1024, bands=64, hop=768, front_end=None)

@@ -23,6 +23,8 @@ _WHITE = 4.0
 _UNEVEN = 3.0
 """If its fit leaves this many times more in the imaginary part than in the real, its phase was not
 a parabola."""
+_TRIED = 1024
+"""Samples. A top many times as long is fitted only if so many in its middle are one carrier."""
 
 
 class Pulse(NamedTuple):
@@ -38,19 +40,14 @@ class Pulse(NamedTuple):
 
 def fit(x: Array, loud: slice) -> Pulse | None:
     """`x` has the whole pulse, and `loud` is its top. None if that is no carrier."""
-    phase, frequency, bend = (c / (2 * np.pi) for c in envelopes.phase_parabola(x[loud]))
-    if not math.isfinite(phase + frequency + bend):
+    if loud.stop - loud.start > 8 * _TRIED:
+        start = (loud.start + loud.stop) // 2
+        if _on_carrier(x[start : start + _TRIED], slice(0, _TRIED)) is None:
+            return None
+    if (found := _on_carrier(x, loud)) is None:
         return None
-    # The same parabola as a spline of one cell.
-    size, length = len(x), loud.stop - loud.start
-    times = np.array([[-0.5, 0.5, 1.5]]) * size - (loud.start + loud.stop) / 2
-    phases = phase + times * (frequency + times * bend) - bend * size**2 / 4
-    carrier = render(np.ones((1, 3), complex), phases, size).view(SINGLE)
-    z = x * carrier.conj()
-    real, imaginary = z.real.copy(), z.imag.copy()
-    others = imaginary[loud] @ imaginary[loud]
-    if real[loud] @ real[loud] < _EXPLAINED * others:
-        return None
+    carrier, frequency, bend, real, imaginary = found
+    others, length = imaginary[loud] @ imaginary[loud], loud.stop - loud.start
     envelope, error = envelopes.envelope(real, imaginary)
     rough = real - envelope
     if others > _UNEVEN * (rough[loud] @ rough[loud]):
@@ -64,6 +61,24 @@ def fit(x: Array, loud: slice) -> Pulse | None:
     middle, half = (frequency + 0.5) % 1 - 0.5, abs(bend) * length + 1 / length
     sizes = float(envelope.max()), float(envelope @ envelope), error
     return Pulse(envelope * carrier, middle - half, middle + half, *sizes)
+
+
+def _on_carrier(x: Array, loud: slice) -> tuple[Array, float, float, Array, Array] | None:
+    """The carrier that fits the `loud` samples, its frequency and half its drift, and the parts of
+    x in phase and in quadrature with it. None if it does not explain them."""
+    phase, frequency, bend = (c / (2 * np.pi) for c in envelopes.phase_parabola(x[loud]))
+    if not math.isfinite(phase + frequency + bend):
+        return None
+    # The same parabola as a spline of one cell.
+    size = len(x)
+    times = np.array([[-0.5, 0.5, 1.5]]) * size - (loud.start + loud.stop) / 2
+    phases = phase + times * (frequency + times * bend) - bend * size**2 / 4
+    carrier = render(np.ones((1, 3), complex), phases, size).view(SINGLE)
+    z = x * carrier.conj()
+    real, imaginary = z.real.copy(), z.imag.copy()
+    if real[loud] @ real[loud] < _EXPLAINED * (imaginary[loud] @ imaginary[loud]):
+        return None
+    return carrier, frequency, bend, real, imaginary
 
 
 def _is_white(values: Array) -> bool:

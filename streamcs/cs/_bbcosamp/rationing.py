@@ -68,7 +68,9 @@ class Lookahead:
 
     def windows(self, task: Task, certain: int = 0) -> int:
         """`certain` of them are sure to be used."""
-        return min(certain + self._windows, self._batches * most_windows(task.measured.dictionary.window))
+        return min(
+            certain + self._windows, self._batches * most_windows(task.measured.dictionary.window)
+        )
 
     def note(self, all_used: bool) -> None:
         self._windows = min(self._growth * self._windows, _AHEAD_SAMPLES) if all_used else 1

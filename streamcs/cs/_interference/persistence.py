@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamcs.cs import _synthesis
 from streamcs.cs._arrays import Array
 from streamcs.cs._dictionary import Dictionary
-from streamcs.cs._estimates import Estimates
+from streamcs.cs._estimates import Estimates, windows_with
 
 INTERFERING = 100.0
 """Over the noise that a band sees, folded or not: the 20 dB that the manual promises."""
@@ -35,6 +36,8 @@ _LOUDER_DB = 8
 """Over a hill's usual power, it holds a burst too. A band of noise varies by 1 dB in a window."""
 _MOST_HILLS = 16
 """In a window, which bounds the work: each takes a synthesis."""
+_BATCH_SAMPLES = 2**16
+"""Synthesised at once, which stay in the cache."""
 FEWEST_WINDOWS = 4
 """A stream with fewer is no longer than a burst, so nothing in it is called persistent."""
 
@@ -64,11 +67,8 @@ class Detector:
         self._held: list[list[_Hill]] | None = []
 
     def push(self, found: Estimates, kept: tuple[int, int]) -> Iterator[frozenset[int]]:
-        strong = found.snrs(self._dictionary.window // self._dictionary.bands) > INTERFERING
-        busy = set(found.owners()[strong].tolist())
-        for b in range(len(found.windows)):
-            hills = _hills(found.between(b, b + 1), self._dictionary, kept) if b in busy else ()
-            yield from self._add(list(hills))
+        for hills in _hills(found, self._dictionary, kept):
+            yield from self._add(hills)
 
     def finish(self) -> Iterator[frozenset[int]]:
         """A stream shorter than the memory is judged on all that there was of it."""
@@ -109,33 +109,64 @@ class Detector:
         return frozenset(cancel)
 
 
-def _hills(found: Estimates, dictionary: Dictionary, kept: tuple[int, int]) -> Iterator[_Hill]:
-    """Strongest first. Each takes its top, then its slopes for as long as they fall."""
-    bands = dictionary.bands
-    power = np.zeros(bands)
-    power[found.support] = found.energies()
-    strong = np.zeros(bands, bool)
-    strong[found.support] = found.snrs(dictionary.window // bands) > INTERFERING
-    for _ in range(_MOST_HILLS):
-        peak = int(np.argmax(power * strong))
-        if not (strong[peak] and power[peak]):
-            return
-        levels = power.tolist()
-        (low, lowest), (high, highest) = (_reach(levels, peak, step) for step in (-1, 1))
-        top, whole = np.arange(low, high + 1) % bands, np.arange(lowest, highest + 1) % bands
-        marked = np.zeros(bands, bool)
-        marked[top] = True
-        part = found.only(marked[found.support] & (power[found.support] > 0))
-        x = dictionary.synthesize(
-            part.support, part.coefficients(dictionary), start=kept[0], stop=kept[1]
-        )
-        envelope = np.abs(x).astype(float) ** 2
-        off = round(1000 * np.count_nonzero(envelope < envelope.mean() / _DOWN) / len(envelope))
-        top = top[power[top] > 0]
-        near = np.append(top, [(peak - 1) % bands, (peak + 1) % bands])  # a repeat counts once
+def _hills(found: Estimates, dictionary: Dictionary, kept: tuple[int, int]) -> list[list[_Hill]]:
+    """Those of each window, the strongest first."""
+    bands, owners = dictionary.bands, found.owners()
+    hills: list[list[_Hill]] = [[] for _ in range(len(found.windows))]
+    strong = found.snrs(dictionary.window // bands) > INTERFERING
+    if not strong.any():
+        return hills
+    powers, peaks = np.zeros((2, len(hills), bands))
+    rows, energies = np.zeros(powers.shape, np.int64), found.energies()
+    places = owners, found.support
+    powers[places], peaks[places], rows[places] = (
+        energies,
+        energies * strong,
+        np.arange(len(owners)),
+    )
+    outlines = [
+        (b, *outline)
+        for b in np.flatnonzero(peaks.any(axis=1)).tolist()
+        for outline in _outlines(powers[b], peaks[b])
+    ]
+    step = max(1, _BATCH_SAMPLES // dictionary.window)
+    for some in (outlines[first : first + step] for first in range(0, len(outlines), step)):
         # Not the bands' own powers, since two neighbours' shares of a tone may be huge and cancel.
-        yield _Hill(top, near, whole, off, round(10 * math.log10(envelope.mean() + 1e-300)))
-        power[whole] = 0
+        envelopes = _envelopes(found, [rows[b, top] for b, top, *_ in some], dictionary, kept)
+        means = envelopes.mean(axis=1)
+        offs = (envelopes < means[:, None] / _DOWN).mean(axis=1)
+        for (b, *parts), off, mean in zip(some, offs.tolist(), means.tolist(), strict=True):
+            top, near, whole = parts
+            power_db = round(10 * math.log10(mean + 1e-300))
+            hills[b].append(_Hill(top, near, whole, round(1000 * off), power_db))
+    return hills
+
+
+def _outlines(powers: Array, peaks: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """The first fields of each `_Hill` in a window: each takes its top, then its slopes for as long
+    as they fall. `peaks` are the powers of the strong bands. They are used up."""
+    bands, levels = len(powers), powers.tolist()
+    for _ in range(_MOST_HILLS):
+        if not peaks[peak := int(peaks.argmax())]:
+            return
+        (low, lowest), (high, highest) = (_reach(levels, peak, step) for step in (-1, 1))
+        top = sorted({at % bands for at in range(low, high + 1) if levels[at % bands]})
+        whole = [at % bands for at in range(lowest, highest + 1)]
+        near = [*top, (peak - 1) % bands, (peak + 1) % bands]  # a repeat counts once
+        yield np.array(top), np.array(near), np.array(whole)
+        for at in whole:
+            peaks[at] = levels[at] = 0
+
+
+def _envelopes(
+    found: Estimates, groups: list[Array], dictionary: Dictionary, kept: tuple[int, int]
+) -> Array:
+    """For each group of rows, the power of their sum at each kept sample."""
+    rows, starts = np.concatenate(groups), np.cumsum([0, *map(len, groups)])
+    columns = found.support[rows], found.values[rows], found.errors[rows], found.scales[rows]
+    apart = Estimates(starts, *columns, windows_with(np.zeros(len(groups))), None, found.in_bins)
+    envelopes: Array = np.square(np.abs(_synthesis.samples(dictionary, apart, *kept)), dtype=float)
+    return envelopes
 
 
 def _reach(levels: list[float], peak: int, step: int) -> tuple[int, int]:

@@ -9,6 +9,7 @@ from scipy.signal import sawtooth
 from streamcs import Chunk, Receiver, Settings, Source, StreamInfo
 from streamcs.blocks._receiver.front_end import Measured
 from streamcs.blocks._receiver.plan import choose
+from streamcs.cs._interference.ridges import Spectrogram
 from tests.radio_noise import block, carrier, db, symbols
 from tests.signals import Samples, joined, noise, part, receive
 
@@ -214,23 +215,57 @@ SWITCHES = {
 }
 
 
-@pytest.mark.parametrize("method", SWITCHES)
-def test_cancelling_starts_and_stops_without_a_click(method):
-    x = 30 * tone(40e3) + NOISE / 30
+def steered(x, changes, **settings):
+    """`changes` has the method that is called at each of some samples, and its argument."""
 
     class Steered(Samples):
         def __iter__(self):
             for chunk in super().__iter__():
-                if chunk.index in (40_000, 160_000):
-                    getattr(receiver, method)(SWITCHES[method][chunk.index > 40_000])
+                if chunk.index in changes:
+                    method, value = changes[chunk.index]
+                    getattr(receiver, method)(value)
                 yield chunk
 
-    with Receiver(Steered(x, RATE, sizes=(4000,)), Settings(keep="all")) as receiver:
-        out = joined(list(receiver))
+    with Receiver(Steered(x, RATE, sizes=(4000,)), Settings(keep="all", **settings)) as receiver:
+        return joined(list(receiver))
+
+
+@pytest.mark.parametrize("method", SWITCHES)
+def test_cancelling_starts_and_stops_without_a_click(method):
+    x, (on, off) = 30 * tone(40e3) + NOISE / 30, SWITCHES[method]
+    out = steered(x, {40_000: (method, on), 160_000: (method, off)})
     assert len(out) == LENGTH and db(out[60_000:90_000]) < -30
     np.testing.assert_array_equal(out[-20_000:], x[-20_000:].astype(np.complex64))
     # A step would change the envelope by all of its 30 from one sample to the next.
     assert np.abs(np.diff(out / tone(40e3))).max() < 0.5
+
+
+def test_a_range_is_widened_and_narrowed_without_a_click():
+    x, narrow, wide = 30 * (tone(40e3) + tone(43.4e3)) + NOISE / 30, (39e3, 41e3), (39e3, 45e3)
+    changes = {40_000: ("set_cancel", (wide,)), 160_000: ("set_cancel", (narrow,))}
+    out = steered(x, changes, cancel=(narrow,))
+    assert db(out[60_000:90_000]) < -30 and db(out[-20_000:]) > 29
+    assert np.abs(np.diff(out / tone(43.4e3)))[2000:-2000].max() < 0.5
+
+
+def test_a_steady_tone_and_weak_spurs_need_no_spectrogram_once_it_is_found(monkeypatch):
+    frames, ridge = [], Spectrogram.ridge
+
+    def watched(spectrogram, *args, **keywords):
+        frames.append(len(spectrogram.times) * spectrogram.hop)
+        return ridge(spectrogram, *args, **keywords)
+
+    monkeypatch.setattr(Spectrogram, "ridge", watched)
+    wanted = NOISE + 0.01 * tone(-70e3)
+    assert db(joined(cleaned(wanted + 30 * tone(12e3 + 5 * TIMES), **AUTO)) - wanted) < -55
+    assert frames and min(frames) > 0.5 * RATE  # only the first block is so long
+
+
+@pytest.mark.filterwarnings("error")
+def test_infinite_samples_in_long_windows_raise_no_warning():
+    x = NOISE[:60_000].copy()
+    x[20_000:20_050] = np.inf
+    assert any("invalid" in window.flags for window in cleaned(x, 20e6, **AUTO))
 
 
 @pytest.mark.parametrize(("hertz", "warnings"), [(10.1e3, 0), (10.5e3, 1)])

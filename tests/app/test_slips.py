@@ -3,12 +3,13 @@
 import pytest
 from click.testing import CliRunner
 
-from streamcs import InputError, Receiver, Settings, StreamInfo, replay, transmissions
+from streamcs import InputError, Receiver, Settings, StreamInfo, transmissions
 from streamcs._app.main import program
 from streamcs._options.radio import RadioOptions
 from streamcs._options.settings import parse_cancel
 from streamcs._options.values import frequency_range
 from streamcs._service.config import Config
+from streamcs._service.runner import run as replay
 from streamcs._service.sections import CAPTURE, REPLAY
 from streamcs.blocks._receiver.ranges import check_settings
 from tests.iq_files import listed, put, signal, stored

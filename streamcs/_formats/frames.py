@@ -10,6 +10,7 @@ import numpy as np
 
 from streamcs._formats.messages import (
     Count,
+    Listed,
     Malformed,
     Positive,
     WindowHeader,
@@ -47,6 +48,10 @@ class FrameHeader(WindowHeader, kw_only=True, gc=False):
     activity: tuple[Run, ...] = ()
     bins: Positive
     spectra: tuple[str, ...]
+    ended: tuple[Listed, ...] | None = None
+    """Transmissions since the frame before; None if the publisher does not look for them."""
+    ongoing: tuple[Listed, ...] | None = None
+    """None if the last such list still stands."""
 
 
 class Frame(NamedTuple):
@@ -59,12 +64,12 @@ class Frame(NamedTuple):
 class FrameWriter:
     """Gathers the windows of one frame."""
 
-    def __init__(self, info: StreamInfo, sample_index: int) -> None:
+    def __init__(self, info: StreamInfo, sample_index: int, seconds: float = FRAME_SECONDS) -> None:
         self.info = info
         self.sample_index = sample_index
         self.length = 0
         self._windows: list[Window] = []
-        self._enough = min(info.sample_rate * FRAME_SECONDS, _HELD_SAMPLES)
+        self._enough = min(info.sample_rate * seconds, _HELD_SAMPLES)
 
     @property
     def full(self) -> bool:
@@ -84,7 +89,7 @@ class FrameWriter:
         self.length += window.length
 
     def encode(self, envelope: dict[str, Any]) -> tuple[bytes, bytes]:
-        """The header and the payload."""
+        """The header and the payload. `envelope` may hold the lists of transmissions too."""
         windows = self._windows
         kept = Spectrum()
         kept.add_windows(windows)

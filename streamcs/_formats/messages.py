@@ -29,6 +29,7 @@ Rate = Annotated[float, Meta(ge=1e-3, le=1e15)]
 Hertz = Annotated[float, Meta(ge=-1e18, le=1e18)]
 Ratio = Annotated[float, Meta(gt=0, le=2**16)]
 Reason = Literal["finished", "stopped", "failed"]
+Kind = Literal["signal", "dc", "image", "spur"]
 
 
 class Malformed(ValueError):
@@ -53,6 +54,24 @@ class Envelope(msgspec.Struct, kw_only=True, gc=False):
     sample_index: Count
 
 
+class Listed(msgspec.Struct, kw_only=True, gc=False):
+    """A transmission on the monitor topic. It has its own tuning, since a retune may end it."""
+
+    sample_index: Count
+    length: Positive
+    sample_rate: Rate
+    center_frequency: Hertz | None
+    time_ns: Annotated[str, Meta(pattern=r"^-?[0-9]{1,19}$")] | None
+    low: Hertz
+    high: Hertz
+    peak_frequency: Hertz
+    power_db: float
+    peak_db: float
+    snr_db: float | None
+    kind: Kind
+    continuing: bool
+
+
 class Notice(Envelope, kw_only=True, gc=False, omit_defaults=True):
     """A message with no payload: the stream's end, a pointer to another topic, or health."""
 
@@ -60,6 +79,8 @@ class Notice(Envelope, kw_only=True, gc=False, omit_defaults=True):
     reason: str | None = None
     moved: str | None = None
     health: dict[str, Any] | None = None
+    ended: tuple[Listed, ...] = ()
+    """At the end: the transmissions that no frame has carried."""
 
 
 class BlockHeader(Envelope, kw_only=True, gc=False):

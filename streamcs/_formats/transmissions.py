@@ -5,14 +5,15 @@ import io
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import msgspec
 
+from streamcs._formats.messages import Kind as Kind
+from streamcs._formats.messages import Listed
 from streamcs._formats.sigmf import time_text
 from streamcs._stream import StreamInfo, Window
 
-Kind = Literal["signal", "dc", "image", "spur"]
 COLUMNS = (
     *("input", "sample_index", "samples", "start_s", "duration_s", "start_utc"),
     *("low_hz", "high_hz", "center_hz", "width_hz", "power_dbfs", "peak_dbfs"),
@@ -66,6 +67,32 @@ class Transmission(msgspec.Struct, frozen=True, kw_only=True):
     def time_ns(self) -> int | None:
         """When it began, if the stream has a clock."""
         return self.info.time_ns(self.sample_index)
+
+
+_MEASURES = [name for name in Listed.__struct_fields__ if name in Transmission.__struct_fields__]
+
+
+def as_listed(found: Transmission) -> Listed:
+    return Listed(
+        sample_rate=found.info.sample_rate,
+        center_frequency=found.info.center_frequency,
+        time_ns=None if found.time_ns is None else str(found.time_ns),
+        **{name: getattr(found, name) for name in _MEASURES},
+    )
+
+
+def from_listed(listed: Listed, name: str) -> Transmission:
+    """`name` is the stream's."""
+    info = StreamInfo(
+        sample_rate=listed.sample_rate,
+        center_frequency=listed.center_frequency,
+        start_time_ns=0,
+        name=name,
+    )
+    elapsed = info.time_ns(listed.sample_index) or 0
+    start = None if listed.time_ns is None else int(listed.time_ns) - elapsed
+    info = msgspec.structs.replace(info, start_time_ns=start)
+    return Transmission(info=info, **{name: getattr(listed, name) for name in _MEASURES})
 
 
 def input_name(path: Path) -> str:

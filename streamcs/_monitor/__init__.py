@@ -1,7 +1,13 @@
-"""The spectrum monitor: subscribers, the page that shows them, the files that log them, plots.
+"""The spectrum monitor: subscribers, their history, the page that shows it, logs, and plots.
 
-`monitor` keeps a `watch` on each publisher, which turns its frames into `rows`, `intervals` and
-`logs`. Behind a `guard`, `server` gives out ``page/`` and the `tables`, speaks `protocol` with the
-page, and steers a receiver through `remote`. `demo` adds a `demo_scene` and a `demo_score` to a
-run. `plot` draws a `comparison`: a `spectrogram` before and after, on one `time_axis`.
+`monitor` keeps a `watch` on each endpoint, which turns its frames into `rows`, `intervals`, the
+transmissions of `finding`, and `logs`. They belong to a `station`, which keeps them in the
+`history`; `browsing` fills one from a recording instead.
+
+Behind a `guard`, `server` gives out ``page/``, speaks `protocol` with it, and steers a receiver
+through `remote`. Its `routes` give pictures of the history, the `tables`, and a transmission's
+`samples`.
+
+`demo` adds a `demo_scene` and a `demo_score` to a run. `plot` draws a `comparison`: a `spectrogram`
+before and after, on one `time_axis`.
 """

@@ -34,7 +34,9 @@ class Audience:
         self.attending = True
         status = service.status()
         options = msgspec.structs.replace(self._options, control=(status["control"],))
-        monitor = self._resources.enter_context(Monitor([status["publish"]], options))
+        monitor = self._resources.enter_context(
+            Monitor([status["publish"]], options, farewell="The demo ended")
+        )
         subscriber = Subscriber(status["publish"])
         self._resources.callback(subscriber.stop)
 

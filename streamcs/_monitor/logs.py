@@ -7,6 +7,7 @@ from typing import Any
 
 import msgspec
 
+from streamcs._formats.transmissions import Transmission
 from streamcs._monitor.intervals import Interval
 from streamcs._monitor.rows import span
 from streamcs.blocks._sinks.files.output import Output
@@ -26,6 +27,18 @@ def rtl_power_line(interval: Interval) -> str:
     stamp = time.strftime("%Y-%m-%d, %H:%M:%S", time.localtime(interval.clock))
     fields = [stamp, round(low), round(high), f"{(high - low) / len(levels):.2f}", interval.windows]
     return ", ".join([*map(str, fields), *(f"{level:.2f}" for level in [*levels, levels[-1]])])
+
+
+def describe(signal: Transmission) -> dict[str, Any]:
+    """A signal as the events give it."""
+    return {
+        "sample_index": signal.sample_index,
+        "duration": signal.duration,
+        "center": signal.center,
+        "width": signal.width,
+        "power_db": round(signal.power_db, 2),
+        "kind": signal.kind,
+    }
 
 
 class Logs:

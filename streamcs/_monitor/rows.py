@@ -53,14 +53,24 @@ def moment(info: StreamInfo, index: int) -> Moment:
     return Moment(time, index / info.sample_rate)
 
 
+def megahertz(hertz: float) -> str:
+    return f"{hertz / 1e6:.6f}".rstrip("0").rstrip(".")
+
+
+def lasting(seconds: float) -> str:
+    for unit, size, most in ("ms", 1e-3, 1), ("s", 1, 120), ("min", 60, 7200), ("h", 3600, 172_800):
+        if seconds < most:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds / 86_400:,.1f} days"
+
+
 def break_between(last: FrameHeader, now: FrameHeader) -> Break | None:
     if now.stream != last.stream:
         return Break("gap", "restart", None, "Gap: the publisher restarted")
     missing = now.sample_index - last.sample_index - last.length
-    seconds = missing / now.sample_rate
-    amount = f"{seconds:.1f} s" if seconds >= 1 else f"{1e3 * seconds:.3g} ms"
+    amount = lasting(missing / now.sample_rate)
     if (now.center_frequency, now.sample_rate) != (last.center_frequency, last.sample_rate):
-        text = f"Retuned to {(now.center_frequency or 0) / 1e6:.10g} MHz"
+        text = f"Retuned to {megahertz(now.center_frequency or 0)} MHz"
         lost = missing or (None if GAP in now.flags else 0)
         return Break("retune", "source", lost, text + (f", {amount} lost" if lost else ""))
     if now.sequence != last.sequence + last.windows:
@@ -72,31 +82,36 @@ def break_between(last: FrameHeader, now: FrameHeader) -> Break | None:
     return None
 
 
-def make_row(number: int, frame: Frame, mark: Break | None) -> Row:
+def floor_of(header: FrameHeader) -> float | None:
+    """The whole span's noise folds into the measurements, so a bin sees `ratio` times its share."""
+    if header.noise_db is None:
+        return None
+    return header.noise_db + 10 * math.log10(header.ratio / header.bins)
+
+
+def make_row(number: int, frame: Frame, start: float, mark: object) -> Row:
+    """`start` is on the history's axis."""
     header, spectra = frame.header, frame.spectra
-    names = [name for name in ("mean", "peak", "removed") if name in spectra]
+    names = [name for name in ("mean", "peak", "removed", "removed_peak") if name in spectra]
     levels = np.array([spectra[name] for name in names])
     low, high = span(frame.info)
     fields: dict[str, Any] = {
         "number": number,
-        **moment(frame.info, header.sample_index)._asdict(),
+        "start": start,
         "low": low,
         "high": high,
         "bins": header.bins,
         "traces": names,
         "bands": [(band.low, band.high) for band in header.bands],
         "cancelled": header.cancelled,
-        "snr": header.snr_db,
+        "noise": header.noise_db,
         "ratio": header.ratio,
         "flags": header.flags,
         "seconds": header.length / header.sample_rate,
         "highest": float(levels.max()),
         "loudest": float(spectra["peak"].max()),
-        "mark": mark and {"kind": mark.kind, "text": mark.text},
+        "floor": floor_of(header),
+        "mark": mark,
     }
-    if header.noise_db is None:
-        fields["median"] = float(np.median(spectra["mean"]))
-    else:  # the whole span's noise folds into the measurements, so a bin sees `ratio` times it
-        fields["floor"] = header.noise_db + 10 * math.log10(header.ratio / header.bins)
     traces = np.rint(100 * levels).astype("<i2").tobytes()
     return Row(msgspec.Raw(msgspec.json.encode(fields)), traces)

@@ -1,4 +1,4 @@
-"""The web server: the page's files, its WebSocket, and its tables as CSV."""
+"""The web server: the page's files, its WebSocket, and the routes to the history."""
 
 import asyncio
 import errno
@@ -16,9 +16,10 @@ from aiohttp import WSMsgType, web
 from aiohttp.http import HttpProcessingError
 
 from streamcs._errors import InputError, StreamcsError
-from streamcs._monitor import guard, tables
-from streamcs._monitor.protocol import MAX_REQUEST_BYTES, Cancel, Next, Retune, Updates, decode
-from streamcs._monitor.watch import Watch
+from streamcs._monitor import guard
+from streamcs._monitor.protocol import MAX_REQUEST_BYTES, Next, Order, Updates, decode
+from streamcs._monitor.routes import Routes
+from streamcs._monitor.station import Stations
 from streamcs._options.address import LOOPBACK, host_and_port, shown
 from streamcs._options.monitor import DEFAULT_PORT
 
@@ -30,11 +31,12 @@ _TYPES = {
     ".js": "text/javascript",
     ".svg": "image/svg+xml",
 }
-_TABLES = {"signals": tables.signals, "occupancy": tables.occupancy}
 
-# aiohttp logs a traceback for each malformed request, such as https typed for http.
+# aiohttp logs a traceback for each malformed request, such as https typed for http, and for a
+# download that the browser gave up.
+_EXPECTED = HttpProcessingError, ConnectionError
 _QUIET = logging.getLogger("streamcs.monitor.http")
-_QUIET.addFilter(lambda record: not isinstance((record.exc_info or (0, 0))[1], HttpProcessingError))
+_QUIET.addFilter(lambda record: not isinstance((record.exc_info or (0, 0))[1], _EXPECTED))
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
@@ -42,7 +44,11 @@ Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 class Server:
     """Listens as soon as it is made, and serves on a thread of its own from `start`."""
 
-    def __init__(self, address: str | None, names: Sequence[str]) -> None:
+    _stations: Stations
+    _routes: Routes
+
+    def __init__(self, address: str | None, names: Sequence[str], farewell: str) -> None:
+        self._farewell = farewell
         host, port = host_and_port(address, "--http") if address else (LOOPBACK, DEFAULT_PORT)
         self._socket = _listen(host, port, or_any_port=address is None)
         bound, port = self._socket.getsockname()[:2]
@@ -54,15 +60,14 @@ class Server:
             file.name: file.read_bytes() for file in (files(__package__) / "page").iterdir()
         }
         self._id = secrets.token_hex(8)
-        self._watches: Sequence[Watch] = ()
-        self._pages: set[asyncio.BaseTransport] = set()
+        self._pages: dict[asyncio.BaseTransport, tuple[web.WebSocketResponse, Updates]] = {}
         self._closing = threading.Event()
         self._thread = threading.Thread(
             target=lambda: asyncio.run(self._serve()), name="streamcs-http", daemon=True
         )
 
-    def start(self, watches: Sequence[Watch]) -> None:
-        self._watches = watches
+    def start(self, stations: Stations, endpoints: Sequence[str]) -> None:
+        self._stations, self._routes = stations, Routes(stations, endpoints)
         self._thread.start()
 
     def close(self) -> None:
@@ -76,7 +81,10 @@ class Server:
         async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
             if reason := guard.refusal(request.headers, request.path, self._names):
                 raise web.HTTPForbidden(text=reason)
-            return await handler(request)
+            try:
+                return await handler(request)
+            except StreamcsError as error:
+                raise web.HTTPServiceUnavailable(text=str(error)) from None
 
         async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
             response.headers.update(guard.HEADERS)
@@ -84,15 +92,14 @@ class Server:
         app = web.Application(middlewares=[guarded])
         app.on_response_prepare.append(add_headers)
         app.router.add_get("/live", self._live)
-        app.router.add_get("/{stream:[0-9]{1,3}}/{table:signals|occupancy}.csv", self._table)
+        self._routes.add_to(app.router)
         app.router.add_get("/{name:[^/]*}", self._asset)
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2, logger=_QUIET)
         await runner.setup()
         await web.SockSite(runner, self._socket).start()
         while not self._closing.is_set():
             await asyncio.sleep(0.1)
-        for transport in self._pages:
-            transport.close()
+        await self._take_leave()
         await runner.cleanup()
 
     async def _asset(self, request: web.Request) -> web.Response:
@@ -102,20 +109,13 @@ class Server:
             raise web.HTTPNotFound
         return web.Response(body=self._assets[name], content_type=kind, charset="utf-8")
 
-    async def _table(self, request: web.Request) -> web.Response:
-        stream, table = int(request.match_info["stream"]), request.match_info["table"]
-        if stream >= len(self._watches):
-            raise web.HTTPNotFound
-        text = await asyncio.to_thread(_TABLES[table], self._watches[stream])
-        return web.Response(text=text, content_type="text/csv")
-
     async def _live(self, request: web.Request) -> web.WebSocketResponse:
         if len(self._pages) >= MAX_PAGES or (transport := request.transport) is None:
             raise web.HTTPServiceUnavailable(text=f"The limit is {MAX_PAGES} pages; close one.")
         page = web.WebSocketResponse(compress=False, max_msg_size=MAX_REQUEST_BYTES, heartbeat=60)
         await page.prepare(request)
-        self._pages.add(transport)
-        updates = Updates(self._watches, self._id)
+        updates = Updates(self._stations, self._id)
+        self._pages[transport] = page, updates
         order: asyncio.Task[None] | None = None
         try:
             async for message in page:
@@ -134,22 +134,27 @@ class Server:
         except ConnectionError:
             pass
         finally:
-            self._pages.discard(transport)
+            del self._pages[transport]
         return page
 
-    async def _obey(self, order: Cancel | Retune, page: web.WebSocketResponse) -> None:
-        remote = self._watches[order.stream].remote if order.stream < len(self._watches) else None
+    async def _obey(self, order: Order, page: web.WebSocketResponse) -> None:
+        station, refusal = self._stations.get(order.station), None
         try:
-            if remote is None:
-                raise InputError("this page is read-only; start the monitor with --control")
-            if isinstance(order, Retune):
-                await asyncio.to_thread(remote.retune, order.frequency)
-            else:
-                await asyncio.to_thread(remote.cancel, order.range, on=order.on)
+            if station is None or station.remote is None:
+                raise InputError("this panel is read-only; start the monitor with --control")
+            await asyncio.to_thread(order.carry_out, station.remote)
         except StreamcsError as error:
-            refusal = msgspec.json.encode({"stream": order.stream, "refusal": str(error)})
-            with suppress(ConnectionError):
-                await page.send_str(refusal.decode())
+            refusal = str(error)
+        with suppress(ConnectionError):
+            answer = msgspec.json.encode({"station": order.station, "refusal": refusal})
+            await page.send_str(answer.decode())
+
+    async def _take_leave(self) -> None:
+        """Tell each page how things ended, so that it need not guess."""
+        for transport, (page, updates) in list(self._pages.items()):
+            with suppress(ConnectionError, TimeoutError):
+                await asyncio.wait_for(page.send_bytes(updates.last(self._farewell)), 0.05)
+            transport.close()
 
 
 def _listen(host: str, port: int, *, or_any_port: bool) -> socket.socket:

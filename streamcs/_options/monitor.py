@@ -1,4 +1,4 @@
-"""Where the monitor serves its page, what it may steer, and what it logs."""
+"""Where the monitor serves its page, what it may steer and read, and what it keeps and logs."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,10 +6,11 @@ from typing import Annotated
 from streamcs._errors import InputError
 from streamcs._options.address import LOOPBACK, host_and_port
 from streamcs._options.declare import Option, Options
-from streamcs._options.values import seconds
+from streamcs._options.values import byte_count, seconds
 
 DEFAULT_PORT = 8470
 MAX_PUBLISHERS = 16
+HISTORY_BUDGET, TEMPORARY_BUDGET, MIN_HISTORY_BUDGET = 10**9, 200 * 10**6, 20 * 10**6
 
 
 class MonitorOptions(Options, frozen=True, kw_only=True):
@@ -32,6 +33,25 @@ class MonitorOptions(Options, frozen=True, kw_only=True):
             "The receiver's --control endpoint, so that the page can cancel and retune. "
             "Give one for each publisher, in order, with - for none.",
             "ENDPOINT",
+        ),
+    ] = ()
+    history: Annotated[
+        Path | None, Option("Keep the history in this folder, so that it outlasts a run.", "DIR")
+    ] = None
+    history_budget: Annotated[
+        int | None,
+        Option(
+            "Drop the oldest detail to stay within this. [default: 1G, or 200M with no --history]",
+            "BYTES",
+            parse=byte_count,
+        ),
+    ] = None
+    recordings: Annotated[
+        tuple[Path, ...],
+        Option(
+            "The folder, series or file that the receiver records to, so that the page can "
+            "download a transmission. Give one for each publisher, in order, with - for none.",
+            "PATH",
         ),
     ] = ()
     csv: Annotated[
@@ -61,6 +81,17 @@ class MonitorOptions(Options, frozen=True, kw_only=True):
             raise InputError(f"--csv and --events are both {self.csv}; give each its own file")
         if not self.serves_page and (self.control or self.allow_host):
             raise InputError("--control and --allow-host are for the page; add --http HOST:PORT")
+        if not self.serves_page and self.recordings:
+            raise InputError("--recordings is for the page; add --http HOST:PORT")
+        if self.history_budget is not None and self.history_budget < MIN_HISTORY_BUDGET:
+            raise InputError(
+                f"--history-budget {self.history_budget} is below 20M; write it like 2G"
+            )
+
+    @property
+    def budget(self) -> int:
+        """Bytes of history."""
+        return self.history_budget or (HISTORY_BUDGET if self.history else TEMPORARY_BUDGET)
 
     @property
     def serves_page(self) -> bool:

@@ -8,17 +8,32 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-/** Show the text, or hide the element when there is none. */
-export function showText(element, text) {
-  element.hidden = !text;
-  setText(element, text ?? "");
+export function show(element, shown) {
+  if (element.hidden === !!shown) element.hidden = !shown;
 }
 
-/** One child for each item. Children are reused, so a click never lands on one that has gone. */
-export function fillList(parent, items, create, update) {
-  while (parent.children.length > items.length) parent.lastElementChild.remove();
-  while (parent.children.length < items.length) parent.append(create());
-  items.forEach((item, i) => update(parent.children[i], item));
+/** Show the text, or hide the element when there is none. */
+export function showText(element, text) {
+  show(element, text);
+  setText(element, text || "");
+}
+
+/** One child for each item. A child stays with its item's key, so a click never lands on another. */
+export function fillKeyed(parent, items, keyOf, create, update = () => {}) {
+  const wanted = new Map(items.map((item) => [String(keyOf(item)), item]));
+  const kept = new Map();
+  for (const child of [...parent.children]) {
+    if (wanted.has(child.dataset.key)) kept.set(child.dataset.key, child);
+    else child.remove();
+  }
+  let next = parent.firstElementChild;
+  for (const [key, item] of wanted) {
+    const child = kept.get(key) ?? create(item);
+    if (child.dataset.key !== key) child.dataset.key = key;
+    if (child === next) next = next.nextElementSibling;
+    else parent.insertBefore(child, next);
+    update(child, item);
+  }
 }
 
 export function element(tag, ...childTags) {
@@ -27,10 +42,20 @@ export function element(tag, ...childTags) {
   return made;
 }
 
+export const isPressed = (button) => button.getAttribute("aria-pressed") === "true";
+
 export function onToggle(button, changed) {
   button.addEventListener("click", () => {
-    const pressed = button.getAttribute("aria-pressed") !== "true";
-    button.setAttribute("aria-pressed", pressed);
-    changed(pressed);
+    button.setAttribute("aria-pressed", !isPressed(button));
+    changed(isPressed(button));
   });
 }
+
+export function onSubmit(form, submitted) {
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    submitted();
+  });
+}
+
+export const clamp = (value, least, most) => Math.max(least, Math.min(value, most));

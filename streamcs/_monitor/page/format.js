@@ -1,4 +1,4 @@
-// Numbers as the page shows them.
+// Numbers as the page shows them, and as people type them.
 
 const UNITS = [[1e9, "G"], [1e6, "M"], [1e3, "k"], [1, ""]];
 
@@ -13,6 +13,10 @@ export function megahertz(hertz, step) {
   return (hertz / 1e6).toFixed(decimals);
 }
 
+export function megahertzRange(low, high) {
+  return `${[low, high].map((edge) => megahertz(edge, (high - low) / 50)).join(" to ")} MHz`;
+}
+
 export function decibels(value, decimals = 1) {
   return value.toFixed(decimals).replace("-", "−");
 }
@@ -21,22 +25,19 @@ export function duration(seconds) {
   if (seconds < 0.01) return `${(seconds * 1e3).toFixed(1)} ms`;
   if (seconds < 1) return `${Math.round(seconds * 1e3)} ms`;
   if (seconds < 100) return `${seconds.toFixed(1)} s`;
-  return seconds < 6000 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+  if (seconds < 6000) return `${Math.round(seconds / 60)} min`;
+  return seconds < 172800 ? `${(seconds / 3600).toFixed(1)} h` : `${(seconds / 86400).toFixed(1)} days`;
 }
 
-/** The local time of a moment if its stream has a clock, or else the time into the stream. */
-export function clock({ time, elapsed }, decimals = 0) {
-  const date = new Date((time ?? elapsed) * 1e3);
-  const [hours, minutes] = time == null
-    ? [Math.floor(elapsed / 3600), date.getUTCMinutes()]
-    : [date.getHours(), date.getMinutes()];
-  const text = [hours, minutes, date.getSeconds()].map((n) => String(n).padStart(2, "0")).join(":");
-  const fraction = String(date.getMilliseconds()).padStart(3, "0").slice(0, decimals);
-  return decimals ? `${text}.${fraction}` : text;
+/** NaN unless it is a number, with a point or a comma, and at most this unit. */
+export function typedNumber(text, unit) {
+  const plain = text.trim().replace(unit, "").trim().replace("−", "-").replace(",", ".");
+  return /^[-+]?(\d{1,12}\.?\d*|\.\d+)$/.test(plain) ? Number(plain) : NaN;
 }
 
-/** What was typed in a field labelled MHz; a unit of its own, such as 7100k, stands. */
+/** Hertz, from a field labelled MHz; a unit of its own, such as 7100k or 50 Hz, stands. */
 export function typedFrequency(text) {
-  const trimmed = text.trim().replace(/^(-?\d+),(\d+)$/, "$1.$2");
-  return /[\d.]$/.test(trimmed) ? `${trimmed}M` : trimmed;
+  const unit = /([kmg]?hz|[kmg])$/i;
+  const scale = { h: 1, k: 1e3, m: 1e6, g: 1e9 }[(text.trim().match(unit)?.[0] ?? "m")[0].toLowerCase()];
+  return Number((typedNumber(text, unit) * scale).toFixed(3));
 }

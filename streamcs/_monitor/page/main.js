@@ -1,43 +1,47 @@
-// Keeps one panel for each publisher, and paints them.
+// Keeps a panel for each station that the monitor sends, by its id, and paints them.
 
-import { element, fillList, setText } from "./dom.js";
+import { fillKeyed, showText } from "./dom.js";
+import { listenForKeys } from "./keys.js";
 import { Link } from "./link.js";
+import { showMenu } from "./menu.js";
 import { Panel } from "./panel.js";
 
-const nav = document.getElementById("streams");
-let panels = [];
+let panels = new Map();
+let menu = [];
 let monitor = "";
 
-function adopt(update) {
-  panels.splice(update.streams.length).forEach((panel) => panel.root.remove());
-  panels = update.streams.map((_, stream) => {
-    const panel = panels[stream] ?? new Panel(stream, (order) => link.send({ ...order, stream }));
-    panel.history.restart();
-    return panel;
-  });
-  document.querySelector("main").append(...panels.map((panel) => panel.root));
-  nav.hidden = panels.length < 2;
-  monitor = update.monitor;
-}
+const chosen = () => location.hash.slice(1, 40);
 
 function onUpdate(update) {
-  if (update.monitor !== monitor) adopt(update);
-  update.streams.forEach((stream, i) => panels[i].update(stream));
-  fillList(nav, panels, () => element("a"), (anchor, panel) => {
-    anchor.href = `#${panel.root.id}`;
-    anchor.dataset.status = panel.state.status;
-    setText(anchor, panel.name);
-  });
-  const title = `${panels.map((panel) => panel.name).join(", ")} · streamcs`;
-  if (document.title !== title) document.title = title;
+  if (update.monitor !== monitor) panels.forEach((panel) => panel.restart());
+  monitor = update.monitor;
+  const former = panels;
+  panels = new Map(update.streams.map(({ id }) => (
+    [id, former.get(id) ?? new Panel(id, (order) => link.send({ ...order, station: id }))]
+  )));
+  former.forEach((panel, id) => panels.has(id) || panel.close());
+  fillKeyed(document.querySelector("main"), [...panels.values()], (panel) => panel.id, (panel) => panel.root);
+  update.streams.forEach((stream) => panels.get(stream.id).update(stream));
+  menu = update.menu ?? menu;
+  if (update.streams.some((stream) => stream.state)) showMenu(menu, [...panels.keys()], chosen());
+}
+
+/** `text` says why the monitor is away; null when it is back. */
+function onAway(text) {
+  showText(document.getElementById("link"), text);
+  if (!text) return;
+  panels.forEach((panel) => panel.disconnect());
+  showMenu(menu.map((item) => ({ ...item, status: "unknown" })), [...panels.keys()], chosen());
 }
 
 const link = new Link({
   onUpdate,
-  onRefusal: (stream, text) => panels[stream].controls.refuse(text),
-  onConnected: (connected) => { document.getElementById("link").hidden = connected; },
-  position: () => ({ monitor, seen: panels.map((panel) => panel.history.seen) }),
+  onAway,
+  onAnswer: (id, refusal) => panels.get(id)?.orders.answer(refusal),
+  position: () => ({ monitor, chosen: chosen(), seen: [...panels].map(([id, panel]) => [id, panel.feed.seen]) }),
 });
+
+listenForKeys(() => [...panels.values()]);
 
 function paint() {
   requestAnimationFrame(paint);

@@ -1,127 +1,155 @@
-// One publisher on the page: joins its history to its plots, tables and controls.
+// One station on the page: joins its stream and its state to the plots, tables and controls.
 
-import { cancelledRanges, Controls } from "./controls.js";
+import { Cancelling, cancelledRanges } from "./cancelling.js";
+import { zone } from "./clock.js";
 import { Cursor } from "./cursor.js";
-import { fromTemplate, onToggle, setText } from "./dom.js";
+import { Detail } from "./detail.js";
+import { fromTemplate } from "./dom.js";
+import { Feed } from "./feed.js";
 import { Gestures } from "./gestures.js";
-import { History } from "./history.js";
-import { Occupancy } from "./occupancy.js";
-import { Spectrum } from "./spectrum.js";
-import { showFigures, showSignals, showStatus } from "./summary.js";
-import { View } from "./view.js";
-import { Waterfall } from "./waterfall.js";
+import { showMarks } from "./marks.js";
+import { Orders } from "./orders.js";
+import { Scope } from "./scope.js";
+import { showFigures, showStatus } from "./status.js";
+import { Table } from "./table.js";
+import { Toolbar } from "./toolbar.js";
+import { Tuner } from "./tuner.js";
+
+/** These stay true when the monitor is away. */
+const LASTING = ["ended", "recording", "unreadable", "earlier"];
 
 export class Panel {
-  history = new History();
-  view = new View();
-  #paused = null;
-  #holding = true;
-  #stale = true;
+  feed = new Feed();
+  state = null;
+  #stalePlots = true;
+  #staleWords = true;
   #visible = true;
+  #utc = zone.utc;
 
-  constructor(stream, send) {
+  /** `send(order)` returns whether it could. */
+  constructor(id, send) {
+    this.id = id;
     this.root = fromTemplate("panel");
-    this.root.id = `stream-${stream}`;
     const find = this.find = (selector) => this.root.querySelector(selector);
-    this.plots = {
-      spectrum: new Spectrum(find(".spectrum"), this.view),
-      waterfall: new Waterfall(find(".waterfall"), this.view),
-      occupancy: new Occupancy(find(".occupancy"), this.view),
-    };
-    this.controls = new Controls(find, send);
-    this.gestures = new Gestures(find(".plots"), this.plots.spectrum, this);
-    this.cursor = new Cursor(find, this.plots);
-    for (const table of ["signals", "occupancy"]) find(`.${table}-csv`).href = `${stream}/${table}.csv`;
-    this.#wireToolbar();
-    new ResizeObserver(() => {
-      Object.values(this.plots).forEach((plot) => plot.measure());
-      this.invalidate();
-      this.paint();
-    }).observe(find(".plots"));
-    new IntersectionObserver((entries) => { this.#visible = entries.at(-1).isIntersecting; })
-      .observe(find(".plots"));
-  }
-
-  get name() { return this.state.name || this.state.endpoint; }
-
-  get canCancel() { return this.controls.enabled; }
-
-  cancel(low, high) { this.controls.cancel(Math.floor(low), Math.ceil(high)); }
-
-  togglePause() { this.find(".pause").click(); }
-
-  invalidate() { this.#stale = true; }
-
-  update(stream) {
-    this.history.add(stream);
-    this.#advance();
-    if (stream.state) this.#showState(stream.state);
-  }
-
-  #advance() {
-    if (this.history.advance(performance.now() / 1e3) && !this.#paused) this.#catchUp();
-  }
-
-  #catchUp() {
-    if (!this.history.rows.length) return;
-    this.view.follow(this.history.rows[0]);
-    this.view.level(this.history.rows);
-    this.invalidate();
-  }
-
-  #showState(state) {
-    this.state = state;
-    this.root.dataset.status = state.status;
-    showStatus(this.find, state);
-    this.controls.show(state.control, this.history.rows[0]);
-    this.root.classList.toggle("controlled", this.canCancel);
-    this.invalidate();
-    if (this.#paused) return;
-    showFigures(this.find, this.history.rows);
-    showSignals(this.find, state.signals, ({ center, width }) => {
-      this.view.show(center - 4 * width, center + 4 * width);
-      this.invalidate();
+    const [path, plots, onChange] = [`stations/${id}`, find(".plots"), () => this.invalidate()];
+    const orders = this.orders = new Orders(find, send);
+    const scope = this.scope = new Scope(find, path, this.feed, { onChange, onError: (text) => orders.refuse(text) });
+    this.cancelling = new Cancelling(find, orders);
+    this.tuner = new Tuner(find, orders, () => scope.resume());
+    this.detail = new Detail(find, path, scope, this.cancelling, onChange);
+    this.table = new Table(find, path, scope, (row, event) => this.#visit(row, event));
+    this.toolbar = new Toolbar(find, scope, orders);
+    this.cursor = new Cursor(find, scope);
+    this.gestures = new Gestures(plots, this);
+    for (const type of ["click", "input", "change", "submit"]) this.root.addEventListener(type, onChange);
+    // After a click, Space and the other keys belong to the plots and not to that button.
+    this.root.addEventListener("click", ({ detail, target }) => {
+      if (detail && target.closest("button, a, summary, tbody")) plots.focus({ preventScroll: true, focusVisible: false });
     });
+    this.observers = [
+      new ResizeObserver(() => {
+        [scope.spectrum, scope.waterfall].forEach((plot) => plot.measure());
+        this.invalidate();
+        this.paint();
+      }),
+      new IntersectionObserver((entries) => { this.#visible = entries.at(-1).isIntersecting; }),
+    ];
+    this.observers.forEach((observer) => observer.observe(plots));
+  }
+
+  close() { this.observers.forEach((observer) => observer.disconnect()); }
+
+  invalidate() { this.#stalePlots = this.#staleWords = true; }
+
+  /** Another monitor answers now. */
+  restart() {
+    this.feed.restart();
+    this.orders.refuse(null);
+    this.detail.choose(null);
+    this.scope.loader.now();
+    this.table.loader.now();
+  }
+
+  /** The monitor is away, so nothing is known of the present. */
+  disconnect() {
+    if (!this.state) return;
+    const { status, control } = this.state;
+    this.state = {
+      ...this.state,
+      away: true,
+      status: LASTING.includes(status) ? status : "unknown",
+      control: control && { problem: "Nothing can be steered while the monitor is away." },
+    };
+    this.orders.abandon();
+    this.invalidate();
+  }
+
+  update({ rows, state }) {
+    if (this.state?.away) [this.scope.loader, this.table.loader].forEach((loader) => loader.now());
+    if (this.feed.add(rows)) this.scope.loader.now();
+    this.#advance();
+    if (!state) return;
+    if (state.listed !== this.state?.listed || state.ongoing || this.state?.ongoing) this.table.loader.soon();
+    this.#staleWords = true;
+    this.#stalePlots ||= !this.scope.live && this.scope.period.following
+      || JSON.stringify(state.control) !== JSON.stringify(this.state?.control);
+    this.state = state;
+    this.scope.update(state);
   }
 
   paint() {
+    const { scope, table, state, root } = this;
+    if (!state) return;
     this.#advance();
-    if (!this.#stale || !this.#visible) return;
-    this.#stale = false;
-    const { rows, intervals, held } = this.#paused ?? this.history;
-    const shown = { rows, intervals, held: this.#holding ? held : null };
-    this.plots.spectrum.draw(rows[0], shown.held, cancelledRanges(this.state?.control, rows[0]));
-    this.plots.waterfall.draw(rows);
-    this.plots.occupancy.draw(intervals);
-    this.cursor.draw(this.gestures, shown);
-    // For whoever measures the page: which frame is on show.
-    this.root.dataset.frame = rows[0]?.serial ?? "";
+    if (this.#utc !== zone.utc) this.invalidate();
+    this.#utc = zone.utc;
+    if (this.#stalePlots) scope.settle();
+    if (this.#staleWords) this.#showWords();
+    if (this.#stalePlots && this.#visible) this.#drawPlots();
+    if (!state.away) [scope.loader, table.loader].forEach((loader) => loader.work());
+    const busy = String(scope.loader.busy || table.loader.busy || (this.#stalePlots && this.#visible));
+    if (root.ariaBusy !== busy) root.ariaBusy = busy;
   }
 
-  #wireToolbar() {
-    const { find, view } = this;
-    onToggle(find(".pause"), (paused) => {
-      this.#paused = paused ? this.history.snapshot() : null;
-      setText(find(".pause"), paused ? "Resume" : "Pause");
-      this.#catchUp();
-    });
-    onToggle(find(".hold"), (holding) => {
-      this.#holding = holding;
-      this.history.held = null;
-    });
-    onToggle(find("button.levels"), (automatic) => {
-      view.automatic = find(".manual").hidden = automatic;
-      if (this.history.rows.length) view.level(this.history.rows);
-      find(".bottom").value = view.bottom;
-      find(".top").value = view.top;
-    });
-    find(".manual").addEventListener("input", () => {
-      const [bottom, top] = [find(".bottom").valueAsNumber, find(".top").valueAsNumber];
-      if (bottom < top) Object.assign(view, { bottom, top, bright: top });
-    });
-    find(".in").addEventListener("click", () => view.zoom(0.5));
-    find(".out").addEventListener("click", () => view.zoom(2));
-    find(".fit").addEventListener("click", () => view.fit());
-    for (const type of ["click", "input"]) find(".toolbar").addEventListener(type, () => this.invalidate());
+  #advance() {
+    const rows = this.feed.advance(performance.now() / 1e3);
+    this.scope.add(rows);
+    if (rows.length && this.scope.period.following) this.#stalePlots = true;
+    if (rows.some((row) => row.mark)) this.#staleWords = true;
+  }
+
+  #drawPlots() {
+    const { scope } = this;
+    const { row } = scope.shown;
+    this.#stalePlots = false;
+    scope.draw(cancelledRanges(scope.live ? this.state.control : null, row), this.detail.chosen);
+    this.cursor.draw(this.gestures.selection ?? this.cancelling.proposed);
+    // For whoever measures the page: which frame is on show.
+    this.root.dataset.frame = row?.number ?? "";
+  }
+
+  #showWords() {
+    const { find, scope, state, root } = this;
+    const current = state.status === "live" ? this.feed.rows : [];
+    this.#staleWords = false;
+    root.dataset.status = state.status;
+    root.classList.toggle("recording", state.recording);
+    showStatus(find, state, scope);
+    showFigures(find, state, scope, current);
+    showMarks(find, state, scope);
+    this.orders.control = state.control;
+    root.classList.toggle("controlled", this.orders.possible);
+    this.tuner.show(scope.view.home);
+    this.cancelling.show(state, current[0]);
+    this.toolbar.show();
+    this.detail.show(state);
+    this.table.show(state, this.detail.chosen);
+  }
+
+  #visit(row, event) {
+    this.detail.choose(row);
+    this.scope.visit(row);
+    if (event.type === "click") this.find(".plots").scrollIntoView({ block: "nearest" });
+    this.invalidate();
   }
 }

@@ -6,39 +6,48 @@ import { colour, resample, Surface, ticks } from "./surface.js";
 const AXIS = 32;
 const STRIP = 5;
 
+/** The spectrum before cancelling, wherever that differs from the output by 0.4 dB or more. */
+function before({ mean, removed }) {
+  return removed.map((level, bin) => (
+    level < mean[bin] - 1000 ? -30000 : 1000 * Math.log10(10 ** (level / 1000) + 10 ** (mean[bin] / 1000))
+  ));
+}
+
 export class Spectrum extends Surface {
+  constructor(canvas, view, levels) {
+    super(canvas, view);
+    this.levels = levels;
+  }
+
   get floor() { return this.height - AXIS; }
 
-  y(level) { return (this.view.top - level) / (this.view.top - this.view.bottom) * this.floor; }
+  y(level) { return (this.levels.top - level) / (this.levels.top - this.levels.bottom) * this.floor; }
 
   /** `held` is the peak-hold trace or null; `ranges` are those being cancelled. */
   draw(row, held, ranges) {
     this.clear();
     this.box(colour.plot, this.left, 0, this.width, this.floor);
+    if (this.view.home) this.#axes();
     if (!row) return;
-    this.#axes();
     for (const [low, high] of row.bands) {
       this.range(`${colour.band}12`, low, high, 0, this.floor);
       this.range(colour.band, low, high, this.floor + 2, STRIP);
     }
-    for (const { low, high } of ranges) {
+    for (const { low, high } of ranges.filter((range) => range.low != null)) {
       this.range(`${colour.removed}1c`, low, high, 0, this.floor);
       this.range(colour.removed, low, high, this.floor + 2, STRIP);
     }
-    this.context.save();
-    this.context.beginPath();
-    this.context.rect(this.left, 0, this.width, this.floor);
-    this.context.clip();
-    if (row.floor != null) this.#noise(row.floor);
-    if (held) this.#trace(row, held, `${colour.hold}b0`);
-    if (row.removed) this.#trace(row, row.removed, colour.removed, "38");
-    this.#trace(row, row.mean, colour.live, "70");
-    row.cancelled.forEach((range) => this.#depth(range));
-    this.context.restore();
+    this.clipped(this.floor, () => {
+      if (row.floor != null) this.#noise(row.floor);
+      if (held) this.#trace(row, held, `${colour.hold}b0`);
+      if (row.removed) this.#trace(row, before(row), colour.removed, "38");
+      this.#trace(row, row.mean, colour.live, "70");
+      row.cancelled.forEach((range) => this.#depth(range));
+    });
   }
 
   #axes() {
-    const { low, high, bottom, top } = this.view;
+    const [{ low, high }, { bottom, top }] = [this.view, this.levels];
     for (const level of ticks(bottom, top, this.floor / 24).values) {
       const y = Math.round(this.y(level));
       this.box(colour.grid, this.left, Math.min(y, this.floor - 1), this.width, 1);

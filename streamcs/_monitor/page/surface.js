@@ -2,10 +2,10 @@
 
 const rootStyle = getComputedStyle(document.documentElement);
 export const colour = Object.fromEntries(
-  ["plot", "line", "grid", "text", "dim", "live", "hold", "removed", "band", "floor", "warning"]
+  ["card", "plot", "line", "grid", "text", "dim", "live", "hold", "removed", "band", "floor", "warning"]
     .map((name) => [name, rootStyle.getPropertyValue(`--${name}`).trim()]),
 );
-const FONT = `11px ${rootStyle.fontFamily}`;
+const [FONT, SMALL_FONT] = [11, 10].map((size) => `${size}px ${rootStyle.fontFamily}`);
 
 /** Round values from low to high, at most about `count` of them, and their step. */
 export function ticks(low, high, count) {
@@ -29,8 +29,8 @@ export class Surface {
     this.scale = Math.min(2, devicePixelRatio);
     this.height = this.canvas.clientHeight;
     this.narrow = this.canvas.clientWidth < 560;
-    this.left = this.narrow ? 40 : 62;
-    this.width = Math.max(1, this.canvas.clientWidth - this.left - (this.narrow ? 6 : 10));
+    this.left = this.narrow ? 58 : 66;
+    this.width = Math.max(1, this.canvas.clientWidth - this.left - (this.narrow ? 4 : 10));
     this.right = this.left + this.width;
     this.canvas.width = Math.round(this.canvas.clientWidth * this.scale);
     this.canvas.height = Math.round(this.height * this.scale);
@@ -43,8 +43,18 @@ export class Surface {
   clear() {
     this.context.setTransform(this.scale, 0, 0, this.scale, 0, 0);
     this.context.clearRect(0, 0, this.canvas.width, this.canvas.height);
-    this.context.font = FONT;
+    this.context.font = this.narrow ? SMALL_FONT : FONT;
     this.context.textBaseline = "middle";
+  }
+
+  /** Draw within the plot, from its top down to `height`. */
+  clipped(height, draw) {
+    this.context.save();
+    this.context.beginPath();
+    this.context.rect(this.left, 0, this.width, height);
+    this.context.clip();
+    draw();
+    this.context.restore();
   }
 
   box(fill, x, y, width, height) {
@@ -74,9 +84,10 @@ export class Surface {
 
 /**
  * A row's trace in dB at `out.length` columns across the view; -Infinity outside its span.
- * A column takes the highest of its bins, so that no narrow signal falls between pixels.
+ * A column takes the highest of its bins, so that no narrow signal falls between pixels. Columns
+ * narrower than a bin are `smooth`, or else repeat it as a picture of the history does.
  */
-export function resample(row, trace, view, out) {
+export function resample(row, trace, view, out, smooth = true) {
   const binWidth = (row.high - row.low) / row.bins;
   const step = view.width / out.length / binWidth;
   const origin = (view.low - row.low) / binWidth - 0.5;
@@ -84,7 +95,11 @@ export function resample(row, trace, view, out) {
   for (let column = 0; column < out.length; column++) {
     const middle = origin + (column + 0.5) * step;
     let level = -Infinity;
-    if (middle > -1 && middle < row.bins) {
+    if (!smooth) {
+      const from = Math.floor(middle + 0.5 - step / 2 + 1e-3);
+      const to = Math.min(row.bins, Math.max(from + 1, Math.floor(middle + 0.5 + step / 2 + 1e-3)));
+      for (let bin = Math.max(0, from); bin < to; bin++) if (trace[bin] > level) level = trace[bin];
+    } else if (middle > -1 && middle < row.bins) {
       const from = Math.max(0, Math.ceil(middle - step / 2));
       for (let bin = from; bin < middle + step / 2 && bin <= last; bin++) {
         if (trace[bin] > level) level = trace[bin];

@@ -7,5 +7,5 @@ part or a product of a stronger one, and `rows` describes it. Its `waveform` sho
 than a window or a band.
 
 `cutting` takes a transmission's samples out of the stream, by `narrowing` it to one of the `rates`,
-and the `splitter` holds a live stream for it.
+and the `splitter` holds a live stream for it. `listing` gives the rows to the monitor topic.
 """

@@ -38,6 +38,7 @@ from streamcs._stream import Chunk, Sink, Window
 from streamcs._zmq.outlet import Outlet
 from streamcs._zmq.ticker import Ticker
 from streamcs.blocks._signals.detector import Detector
+from streamcs.blocks._signals.listing import Lister
 
 _TICK_SECONDS = 0.01
 #: The longest that a frame, or a block of quiet windows, waits to fill.
@@ -72,10 +73,13 @@ class Publisher(Sink):
         #: Where it listens, with the real port if 0 or ``*`` was asked for.
         self.endpoint = self._outlet.endpoint
         self._position = messages.Position(os.urandom(8).hex(), self._options.name or "", live)
+        #: The identity that its messages carry.
+        self.stream = self._position.stream
         self._awaited = self._options.wait_for
         self._block: tuple[BlockWriter, dict[str, Any], float] | None = None
         self._frame: tuple[FrameWriter, dict[str, Any], float] | None = None
         self._detector: Detector | None = None
+        self._lister: Lister | None = None
         self._health: dict[str, Any] | None = None
         self._gap = self._closed = False
         self._chores_due = 0.0
@@ -123,6 +127,8 @@ class Publisher(Sink):
                     self._add_to_block(window)
                 if MONITOR in wanted:
                     self._add_to_frame(window)
+                else:
+                    self._lister = None
                 if SIGNALS in wanted:
                     self._detector = self._detector or Detector()
                     self._send_rows(self._detector.add_window(window))
@@ -173,10 +179,12 @@ class Publisher(Sink):
         self._closed = True
         reason: Reason = "failed" if failed else "stopped" if self._outlet.stopped else "finished"
         self._ticker.close()
+        ended: tuple[messages.Listed, ...] = ()
         with self._lock:
             try:
                 self._send_block()
                 self._send_frame()
+                ended = self._lister.finish() if self._lister else ()
                 self._send_rows(self._detector.flush() if self._detector else [])
                 self._chores()
             except BaseException:
@@ -184,7 +192,7 @@ class Publisher(Sink):
                 self.stop()
                 raise
             finally:
-                self._outlet.close(self._notice(end=True, reason=reason))
+                self._outlet.close(self._notice(end=True, reason=reason, ended=ended))
 
     def __exit__(
         self,
@@ -242,6 +250,8 @@ class Publisher(Sink):
         if self._frame is None:
             self._frame = FrameWriter(window.info, window.sample_index), *self._begin(window)
         self._frame[0].add(window)
+        self._lister = self._lister or Lister(live=self._position.live)
+        self._lister.add(window)
         if self._frame[0].full:
             self._send_frame()
 
@@ -261,4 +271,6 @@ class Publisher(Sink):
     def _send_frame(self) -> None:
         if self._frame:
             (frame, envelope, _), self._frame = self._frame, None
+            if self._lister:
+                envelope["ended"], envelope["ongoing"] = self._lister.take()
             self._outlet.send_light(MONITOR, *frame.encode(envelope))

@@ -68,12 +68,12 @@ class FrameWriter:
         self.info = info
         self.sample_index = sample_index
         self.length = 0
-        self._windows: list[Window] = []
+        self.windows: list[Window] = []
         self._enough = min(info.sample_rate * seconds, _HELD_SAMPLES)
 
     @property
     def full(self) -> bool:
-        return self.length >= self._enough or len(self._windows) >= _MAX_WINDOWS
+        return self.length >= self._enough or len(self.windows) >= _MAX_WINDOWS
 
     def fits(self, window: Window) -> bool:
         """False if the window must begin another frame."""
@@ -85,12 +85,12 @@ class FrameWriter:
         )
 
     def add(self, window: Window) -> None:
-        self._windows.append(window)
+        self.windows.append(window)
         self.length += window.length
 
     def encode(self, envelope: dict[str, Any]) -> tuple[bytes, bytes]:
         """The header and the payload. `envelope` may hold the lists of transmissions too."""
-        windows = self._windows
+        windows = self.windows
         kept = Spectrum()
         kept.add_windows(windows)
         spectra = {"mean": kept.mean, "peak": kept.peak}

@@ -2,11 +2,12 @@
 
 import time
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from streamcs._errors import InputError
 from streamcs._options.input import InputOptions
-from streamcs.hw._scene.emitters import Emitter, Kind
+from streamcs.hw._scene.emitters import BLOCK, Emitter, Kind, Voice
 from streamcs.hw._scene.scene import Scene
 
 NAME = "Simulated 433 MHz band"
@@ -15,6 +16,7 @@ CENTER = 433.92e6
 NOISE_DB = -80
 WINDOW, BANDS = 1024, 64
 SCRIPTED_SECONDS = 5
+_REMEMBERED_BLOCKS = 12
 FREE_PORT = "tcp://127.0.0.1:0"
 LISTENERS = 2
 """The demo's own subscriber and its monitor."""
@@ -52,15 +54,30 @@ WANTED = (
 CANCEL = (CENTER + 4 * _CHANNEL, CENTER + 5 * _CHANNEL)
 
 
+class _Scene(Scene):
+    """Made to run on a small share of a core."""
+
+    piece_seconds = 2 * BLOCK / SAMPLE_RATE
+    """An RTL-SDR delivers about as much at a time, and the receiver then works on whole batches."""
+
+    def _make_voices(self, shift: float) -> list[tuple[Emitter, Voice]]:
+        """Each remembers its last blocks, which the score asks for again."""
+        voices = super()._make_voices(shift)
+        for _, voice in voices:
+            voice.block = lru_cache(_REMEMBERED_BLOCKS)(voice.block)  # type: ignore[method-assign]
+        return voices
+
+
 def scene_for(limit: InputOptions, *, endless: bool) -> Scene:
     """The scene, as long as was asked for; otherwise `endless`, or a few seconds."""
     default = None if endless else round(SCRIPTED_SECONDS * SAMPLE_RATE)
-    return Scene(
+    return _Scene(
         (*WANTED, INTERFERER),
         sample_rate=SAMPLE_RATE,
         center_frequency=CENTER,
         noise_db=NOISE_DB,
         length=limit.samples_at(SAMPLE_RATE) or default,
+        chunk=2 * BLOCK,
         name=NAME,
         start_time_ns=time.time_ns(),
     )

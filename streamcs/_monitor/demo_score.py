@@ -14,6 +14,7 @@ from streamcs.hw._scene.scene import Scene
 
 LINE_SECONDS = 0.5
 _CELLS = 40
+_RUN_SAMPLES = 2**14
 BLOCKS, PLAIN = "·▂▃▄▅▆▇█", "._-=+*#@"
 HEADING = f"{'time':>6}  {'spectrum (x: cancelled)':<{_CELLS}} bands  SNR in    out  MS/s  CPU"
 
@@ -30,9 +31,9 @@ class Tally:
     began: float = field(default_factory=time.monotonic)
     cpu: float = field(default_factory=time.process_time)
 
-    def add(self, samples: int, energies: tuple[float, float, float]) -> None:
-        self.windows += 1
-        self.samples += samples
+    def add(self, run: list[Window], energies: tuple[float, float, float]) -> None:
+        self.windows += len(run)
+        self.samples += sum(window.length for window in run)
         self.wanted += energies[0]
         self.interference += energies[1]
         self.error += energies[2]
@@ -51,21 +52,21 @@ def score(windows: Iterable[Window], scene: Scene, glyphs: str) -> Iterator[str]
     """A line for each half second of the stream, and then a summary."""
     total = recent = None
     levels, cancelled, most = np.zeros(_CELLS, int), np.zeros(_CELLS, bool), 0
-    for window in windows:
-        total, recent = total or Tally(), recent or Tally()
-        energies = _energies(window, scene)
-        total.add(window.length, energies)
-        recent.add(window.length, energies)
-        for band in window.bands:
+    for run in _runs(windows):
+        total, recent, window = total or Tally(), recent or Tally(), run[-1]
+        energies = _energies(run, scene)
+        total.add(run, energies)
+        recent.add(run, energies)
+        bands = sorted((band for each in run for band in each.bands), key=lambda b: b.power_db)
+        for band in {band.low: band for band in bands}.values():
             cells = _cells(window, band.low, band.high)
             height = min(len(glyphs) - 1, round((band.power_db - NOISE_DB) / 7))
             levels[cells] = np.maximum(levels[cells], height)
         for item in window.cancelled:
             cancelled[_cells(window, item.low, item.high)] = True
-        most = max(most, len(window.bands))
+        most = max(most, *(len(each.bands) for each in run))
         stop = window.sample_index + window.length
-        step = LINE_SECONDS * window.sample_rate
-        if stop // step > window.sample_index // step:
+        if _ends_a_line(window):
             strip = "".join("x" if x else glyphs[n] for n, x in zip(levels, cancelled, strict=True))
             rate, cores = recent.speed()
             yield (
@@ -84,9 +85,38 @@ def score(windows: Iterable[Window], scene: Scene, glyphs: str) -> Iterator[str]
         yield f"Speed     {rate / 1e6:.2f} MS/s on {cores:.0%} of a core, for the whole demo"
 
 
-def _energies(window: Window, scene: Scene) -> tuple[float, float, float]:
+def _ends_a_line(window: Window) -> bool:
+    step = LINE_SECONDS * window.sample_rate
+    return (window.sample_index + window.length) // step > window.sample_index // step
+
+
+def _runs(windows: Iterable[Window]) -> Iterator[list[Window]]:
+    """Abutting windows of one tuning and the same cancelled ranges, which are scored at once."""
+
+    def setting(window: Window) -> object:
+        return window.center_frequency, [(item.low, item.high) for item in window.cancelled]
+
+    run: list[Window] = []
+    for window in windows:
+        if run and (
+            window.sample_index != run[-1].sample_index + run[-1].length
+            or window.sample_index - run[0].sample_index >= _RUN_SAMPLES
+            or setting(window) != setting(run[-1])
+        ):
+            yield run
+            run = []
+        run.append(window)
+        if _ends_a_line(window):
+            yield run
+            run = []
+    if run:
+        yield run
+
+
+def _energies(run: list[Window], scene: Scene) -> tuple[float, float, float]:
     """Of the wanted signals, the interferer, and the error. What was cancelled is not wanted."""
-    start, stop = window.sample_index, window.sample_index + window.length
+    window, samples = run[0], np.concatenate([each.samples for each in run])
+    start, stop = window.sample_index, window.sample_index + len(samples)
     wanted = [
         emitter
         for emitter in WANTED
@@ -97,7 +127,7 @@ def _energies(window: Window, scene: Scene) -> tuple[float, float, float]:
         )
     ]
     truth = scene.clean(start, stop, emitters=wanted)
-    parts = truth, scene.clean(start, stop, emitters=[INTERFERER]), window.samples - truth
+    parts = truth, scene.clean(start, stop, emitters=[INTERFERER]), samples - truth
     if window.center_frequency != scene.info.center_frequency:  # retuned since, so not its truth
         return 0.0, 0.0, 0.0
     signal, interference, error = (float(np.vdot(x, x).real) for x in parts)

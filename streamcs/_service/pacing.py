@@ -17,7 +17,10 @@ _LATE_SECONDS = 1.0
 
 
 class Paced(Source):
-    """Hands over each sample no sooner than a radio would. It may fall behind, but never sheds."""
+    """Hands over each sample no sooner than a radio would. It may fall behind, but never sheds.
+
+    A source may name its `piece_seconds`: longer pieces cost less, and wait longer.
+    """
 
     live = True
     longest_wait_seconds = math.inf
@@ -33,9 +36,9 @@ class Paced(Source):
 
     def __iter__(self) -> Iterator[Chunk]:
         due = time.monotonic()
-        warned = False
+        warned, seconds = False, getattr(self._source, "piece_seconds", _PIECE_SECONDS)
         for chunk in self._source:
-            for piece in _pieces(chunk):
+            for piece in _pieces(chunk, seconds):
                 due += piece.length / piece.info.sample_rate
                 early = due - time.monotonic()
                 if self._stopped.wait(max(early, 0)):
@@ -55,14 +58,14 @@ class Paced(Source):
         self._source.close()
 
 
-def _pieces(chunk: Chunk) -> Iterator[Chunk]:
+def _pieces(chunk: Chunk, seconds: float) -> Iterator[Chunk]:
     """The chunk in short pieces; a compressive one is cut between periods."""
     if chunk.solved is not None or chunk.length == 0:
         yield chunk
         return
     front_end = chunk.info.front_end
     period = front_end.period if front_end else 1
-    rows = max(1, round(_PIECE_SECONDS * chunk.info.sample_rate / period))
+    rows = max(1, round(seconds * chunk.info.sample_rate / period))
     origin, end = chunk.index - chunk.index % period, chunk.index + chunk.length
     for row in range(0, len(chunk.data), rows):
         index = max(origin + row * period, chunk.index)

@@ -250,8 +250,6 @@ class Publisher(Sink):
         if self._frame is None:
             self._frame = FrameWriter(window.info, window.sample_index), *self._begin(window)
         self._frame[0].add(window)
-        self._lister = self._lister or Lister(live=self._position.live)
-        self._lister.add(window)
         if self._frame[0].full:
             self._send_frame()
 
@@ -271,6 +269,6 @@ class Publisher(Sink):
     def _send_frame(self) -> None:
         if self._frame:
             (frame, envelope, _), self._frame = self._frame, None
-            if self._lister:
-                envelope["ended"], envelope["ongoing"] = self._lister.take()
+            self._lister = self._lister or Lister(live=self._position.live)
+            envelope["ended"], envelope["ongoing"] = self._lister.take(frame.windows)
             self._outlet.send_light(MONITOR, *frame.encode(envelope))

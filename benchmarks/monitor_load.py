@@ -1,6 +1,7 @@
-"""Five monitor pages, one of them frozen, on a 20 MS/s receiver: frame rate, losses and memory.
+"""Monitor pages, and one that is frozen, on a receiver: frame rate, losses and memory.
 
-    python -m benchmarks.monitor_load [--seconds 60] [--rate 20M] [--ratio R] [--nice N]
+    python -m benchmarks.monitor_load [--seconds 60] [--rate 20M] [--pages 4] [--ratio R] [--nice N]
+    python -m benchmarks.monitor_load --demo    # the share of a core that the demo takes alone
 
 The receiver, the monitor and Chromium (drawing without a GPU) are processes on this machine. The
 source stands in for a radio: it loops a simulated scene in real time and, like a radio, sheds
@@ -10,6 +11,7 @@ whatever the receiver has not taken within its buffer. Exits with 1 if a target 
 import argparse
 import multiprocessing
 import os
+import re
 import subprocess
 import sys
 import time
@@ -31,7 +33,7 @@ from tests.support import STREAMCS, free_port
 LOOP, CHUNK = 2**22, 2**16
 WINDOW, BANDS = 4096, 256
 BUFFER_SECONDS = 0.5
-LEAST_FPS, MOST_GROWTH_MB = 20, 10
+LEAST_FPS, MOST_GROWTH_MB, MOST_DEMO_CORES = 20, 10, 0.5
 
 COUNT_FRAMES = """() => {
   const panel = document.querySelector(".panel");
@@ -88,7 +90,7 @@ def receive(rate, ratio, nice, options):
     run(LoopedRadio(rate, ratio), **options)  # with the receiver's default options
 
 
-def measure(url, control, processes, seconds):
+def measure(url, control, processes, seconds, live):
     """Prints the figures, and returns whether they meet the targets."""
 
     def sample():
@@ -103,7 +105,7 @@ def measure(url, control, processes, seconds):
 
     with chromium() as browser:
         *pages, frozen = [
-            browser.new_page(viewport={"width": 1280, "height": 720}) for _ in range(5)
+            browser.new_page(viewport={"width": 1280, "height": 720}) for _ in range(live + 1)
         ]
         for page in (*pages, frozen):
             page.goto(url)
@@ -131,7 +133,7 @@ def measure(url, control, processes, seconds):
     print(
         f"receiver: {done / elapsed / 1e6:.2f} MS/s, {dropped} samples dropped, {gaps} gaps shown"
     )
-    print("frames a second on the four live pages:", ", ".join(f"{n:.1f}" for n in fps))
+    print("frames a second on the live pages:", ", ".join(f"{n:.1f}" for n in fps))
     print(
         "share of a core:", ", ".join(f"{n} {c:.0%}" for n, c in zip(processes, used, strict=True))
     )
@@ -143,13 +145,33 @@ def measure(url, control, processes, seconds):
     return fps.min() >= LEAST_FPS and not dropped and not gaps and flat
 
 
+def demo(seconds):
+    """CPU time for each second of the scene, after the first, with no browser."""
+    command = [*STREAMCS, "demo", "--duration", str(seconds + 2), "--publish", "0", "--http", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        times = psutil.Process(process.pid).cpu_times
+        marks = [
+            (float(match[1]), sum(times()[:2]))
+            for line in process.stdout
+            if (match := re.match(r" *([\d.]+)s ", line))
+        ]
+    (began, first), (ended, last) = marks[1], marks[-2]
+    cores = (last - first) / (ended - began)
+    print(f"the demo: {cores:.0%} of a core")
+    return cores < MOST_DEMO_CORES
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--rate", type=number, default=20e6)
     parser.add_argument("--ratio", type=int, default=1, choices=(1, 2, 4, 8), help="1 is Nyquist")
     parser.add_argument("--nice", type=int, default=0, help="the receiver's; below 0 needs root")
+    parser.add_argument("--pages", type=int, default=4, help="live ones")
+    parser.add_argument("--demo", action="store_true")
     arguments = parser.parse_args()
+    if arguments.demo:
+        return 0 if demo(arguments.seconds) else 1
     publish, control, http = (f"127.0.0.1:{free_port()}" for _ in range(3))
     options = {"publish": publish, "control": control, "wait_for": 1}
     receiver = multiprocessing.get_context("spawn").Process(
@@ -163,7 +185,7 @@ def main():
                 time.sleep(0.2)
             processes = {"the receiver": receiver.pid, "the monitor": monitor.pid}
             processes = {name: psutil.Process(pid) for name, pid in processes.items()}
-            met = measure(f"http://{http}/", client, processes, arguments.seconds)
+            met = measure(f"http://{http}/", client, processes, arguments.seconds, arguments.pages)
     finally:
         receiver.terminate()
         monitor.terminate()

@@ -1,7 +1,10 @@
 import asyncio
-import http.client
+import csv
 import json
 import socket
+import time
+from functools import partial
+from itertools import count, product
 from urllib.parse import urlsplit
 
 import aiohttp
@@ -9,21 +12,14 @@ import pytest
 from msgspec.structs import replace
 
 from streamcs._errors import InputError
-from streamcs._monitor import server, watch
+from streamcs._monitor import server, station
 from streamcs._monitor.monitor import Monitor
 from streamcs._options.monitor import MonitorOptions
+from streamcs.blocks._signals.listing import Lister
 from streamcs.blocks._sinks.publisher import Publisher
-from tests.monitoring import INFO, send, serve
+from tests.monitoring import INFO, NOON, get, send, serve, table, tone, until
+from tests.support import free_port
 from tests.waiting import wait_until
-
-
-def get(monitor, path="/", **headers):
-    connection = http.client.HTTPConnection(urlsplit(monitor.url).netloc, timeout=60)
-    connection.request("GET", path, headers={k.replace("_", "-"): v for k, v in headers.items()})
-    reply = connection.getresponse()
-    reply.text = reply.read().decode()
-    connection.close()
-    return reply
 
 
 def talk(monitor, conversation):
@@ -61,17 +57,30 @@ def test_only_the_monitors_own_names_and_page_are_answered(publisher):
         (403, table, {"Sec_Fetch_Site": "same-site"}),
         (404, "/1/signals.csv", {}),
         (404, "/..%2Fserver.py", {}),
+        (200, "/stations/ID/transmissions?sort=snr&rising=true&min_snr=3", {}),
+        (403, "/stations/ID/transmissions", {"Sec_Fetch_Site": "cross-site"}),
+        (403, "/stations/ID/transmissions/1.sigmf", {"Origin": "http://stranger.example"}),
+        (400, "/stations/ID/transmissions?sort=id;DROP", {}),
+        (400, "/stations/ID/transmissions.csv?after=nan", {}),
+        (400, "/stations/ID/picture?start=0&step=1&rows=99999&low=0&high=1&columns=9", {}),
+        (400, "/stations/ID/picture?start=0&step=1&rows=9&low=1&high=1&columns=9", {}),
+        (200, "/stations/ID/picture?start=0&step=1&rows=9&low=0&high=1&columns=9", {}),
+        (404, "/stations/ID/transmissions/1.sigmf", {}),
+        (404, "/stations/ID/transmissions/..%2Fhistory.sqlite", {}),
+        (404, "/stations/..%2F/transmissions", {}),
+        (404, "/stations/0/transmissions", {}),
     ]
     with serve(publisher.endpoint, allow_host=("roof.example",)) as monitor:
         for status, path, headers in cases:
-            reply = get(monitor, path, **headers)
+            reply = get(monitor, path.replace("ID", monitor.watches[0].station.id), **headers)
             assert reply.status == status, (path, headers)
             assert "default-src 'none'" in reply.headers["Content-Security-Policy"]
 
 
 def test_without_a_control_endpoint_orders_are_refused(publisher):
     async def order(page):
-        await page.send_json({"type": "Retune", "stream": 0, "frequency": "1M"})
+        (shown,) = (await ask(page))["streams"]
+        await page.send_json({"type": "Retune", "station": shown["id"], "frequency": 1e6})
         return await page.receive_json()
 
     with serve(publisher.endpoint) as monitor:
@@ -80,7 +89,7 @@ def test_without_a_control_endpoint_orders_are_refused(publisher):
 
 def test_nonsense_closes_only_that_page_and_logs_nothing(publisher, caplog):
     with serve(publisher.endpoint) as monitor:
-        for text in ("{", '{"type":"Next","monitor":"","seen":[[-1,0]]}', "[" * 4000, "x" * 9999):
+        for text in ("{", '{"type":"Next","monitor":"","seen":[["a",-1]]}', "[" * 4000, "x" * 9999):
 
             async def babble(page, text=text):
                 await page.send_str(text)
@@ -95,13 +104,13 @@ def test_nonsense_closes_only_that_page_and_logs_nothing(publisher, caplog):
 
 
 def test_a_frozen_page_is_sent_nothing_and_then_only_what_is_kept(publisher, monkeypatch):
-    monkeypatch.setattr(watch, "KEPT_ROWS", 20)
+    monkeypatch.setattr(station, "KEPT_ROWS", 20)
 
     async def freeze(page):
         first = await ask(page)
         send(publisher, range(50))
-        wait_until(lambda: monitor.watches[0].since(49, 0)[0])
-        return await ask(page, first["monitor"], [[0, 0]])
+        wait_until(lambda: monitor.watches[0].station.since(49))
+        return await ask(page, first["monitor"], [[first["streams"][0]["id"], 0]])
 
     with serve(publisher.endpoint) as monitor:
         (stream,) = talk(monitor, freeze)["streams"]
@@ -128,6 +137,60 @@ def test_the_tables_give_signals_and_occupancy_with_names_as_text():
             '"stream","start_utc","start_s","duration_s","low_hz","high_hz","occupancy"',
             f'{name},"2023-11-15T12:00:00.000000Z",0.0,1.0,100020000.0,100020400.0,0.4',
         ]
+
+
+def test_two_receivers_in_turn_on_one_endpoint_keep_their_own_rows_and_file_names():
+    endpoint = f"tcp://127.0.0.1:{free_port()}"
+    with serve(endpoint) as monitor:
+        stations = []
+        for name, numbers, offset in ("roof", range(10), 20_050), ("mast", range(30, 40), -9_000):
+            with Publisher(endpoint, name=name) as publisher:
+                send(publisher, numbers, offset=offset)
+            wait_until(lambda name=name: monitor.watches[0].station.identity.name == name)
+            stations.append(until(monitor.watches[0].station, "ended"))
+        assert [each.state()["status"] for each in monitor.stations.listed()] == [
+            "ended",
+            "earlier",
+        ]
+        for kind in "signals", "occupancy":
+            rows = csv.DictReader(get(monitor, f"/0/{kind}.csv").text.splitlines())
+            assert [(row["stream"], row["start_s"]) for row in rows] == [
+                ("roof", "0.0"),
+                ("mast", "1.2"),
+            ]
+        names = set()
+        for each, kind in product(stations, ("transmissions", "occupancy")):
+            reply = get(monitor, f"/stations/{each.id}/{kind}.csv")
+            (_, (owner, *_)) = csv.reader(reply.text.splitlines())
+            assert owner == each.identity.name and owner in reply.headers["Content-Disposition"]
+            names.add(reply.headers["Content-Disposition"])
+        assert len(names) == 4
+
+
+def test_a_receiver_with_no_time_to_list_leaves_that_to_the_monitor_and_no_row_is_lost(monkeypatch):
+    monkeypatch.setattr("streamcs.blocks._signals.listing._REST_SECONDS", 1.0)
+    monkeypatch.setattr("streamcs.blocks._signals.listing._RESERVE_SECONDS", 1e6)
+    with (
+        Publisher("tcp://127.0.0.1:0", live=True) as publisher,
+        serve(publisher.endpoint) as monitor,
+    ):
+        for first in 0, 20, 40:
+            send(publisher, range(first, first + 5))
+            send(publisher, range(first + 5, first + 19), level=None)
+            send(publisher, [first + 19], level=None, flags=() if first else ("degraded",))
+        send(publisher, range(60, 65))
+        publisher.close()
+        rows = table(monitor, until(monitor.watches[0].station, "ended"), rising="true")
+    assert [(round(row["start"] - NOON, 3), row["duration"]) for row in rows] == [
+        (start, 0.2) for start in (0, 0.8, 1.6, 2.4)
+    ]
+
+
+def test_a_live_receiver_stops_listing_when_that_takes_too_long_and_a_replay_never(monkeypatch):
+    monkeypatch.setattr(time, "thread_time", partial(next, count(0, 0.03)))  # of each 40 ms
+    for live, listed in (True, pytest.approx(10, abs=1)), (False, 50):
+        lister = Lister(live=live)
+        assert sum(lister.take([tone(n)])[0] is not None for n in range(50)) == listed
 
 
 def test_a_clock_from_before_1970_counts_as_none(publisher):
@@ -160,6 +223,10 @@ def test_impossible_options_are_refused(publisher, tmp_path):
         ({"csv": kept, "events": kept}, "its own file"),
         ({"csv": kept, "control": ("-",)}, "add --http"),
         ({"control": ("-", "-")}, "one for each"),
+        ({"recordings": (tmp_path, tmp_path)}, "2 --recordings for 1"),
+        ({"recordings": (tmp_path / "no" / "band.scs",)}, "not a folder"),
+        ({"history": kept}, "cannot keep a history"),
+        ({"history_budget": 1000}, "below 20M"),
     ]:
         with pytest.raises(InputError, match=cause):
             Monitor([publisher.endpoint], MonitorOptions(**options))

@@ -122,7 +122,9 @@ class Pyramid:
     def add(self, line: Line) -> Iterator[tuple[int, Line]]:
         """The lines that are finished, with their levels."""
         for level in range(1, len(SECONDS)):
-            if line.start // SECONDS[level] == self._at // SECONDS[level]:
+            size = SECONDS[level]
+            # A long silence must not join the burst before it, and stretch that over its time.
+            if line.start // size == self._at // size and line.seconds <= size:
                 break
             if done := self._open[level]:
                 yield level, replace(done, id=self._ids[level])

@@ -15,8 +15,8 @@ log = logging.getLogger("streamcs.monitor")
 VERSION = 1
 FILE = "history.sqlite"
 _APPLICATION = int.from_bytes(b"scsH")
-_FULL = 0.85
-"""Of the budget. The rest is for the write-ahead log, and for what one commit adds."""
+_RESERVE_BYTES = 5 * 10**6
+"""Of the budget, for the write-ahead log and for what one commit adds."""
 _TRIMMED_ROWS = 200
 _LIST_SHARES = 4
 """The list of transmissions may grow to so many times any other tier, being worth the most."""
@@ -137,7 +137,7 @@ class Store:
 
     def _trim(self) -> None:
         """The largest tier loses its oldest rows, so fine detail goes long before coarse."""
-        db, most = self._db, _FULL * self._budget / self._pragma("page_size")
+        db, most = self._db, (self._budget - _RESERVE_BYTES) / self._pragma("page_size")
         while self._pragma("page_count") - self._pragma("freelist_count") > most:
             largest = db.execute(
                 "SELECT station, tier, level FROM tiers WHERE bytes > 0 "

@@ -71,20 +71,22 @@ export class Picture {
     }
   }
 
-  /** The strongest cell within `reach` of a place, or null outside the picture. */
+  /** The strongest cell within `reach` columns and one line of a place, or null outside the picture. */
   strongestNear(frequency, time, reach) {
     const [column, k] = [Math.floor((frequency - this.low) / this.width * this.columns), Math.floor(time / this.step)];
     if (k > this.newest || k <= this.newest - this.rows) return null;
-    const at = this.#line(k) * this.columns;
-    let best = clamp(column, 0, this.columns - 1);
-    for (let x = Math.max(0, column - reach); x <= column + reach && x < this.columns; x++) {
-      if (this.peak[at + x] > this.peak[at + best]) best = x;
+    let best = this.#line(k) * this.columns + clamp(column, 0, this.columns - 1);
+    for (let near = Math.max(k - 1, this.newest - this.rows + 1); near <= Math.min(k + 1, this.newest); near++) {
+      const at = this.#line(near) * this.columns;
+      for (let x = Math.max(0, column - reach); x <= column + reach && x < this.columns; x++) {
+        if (this.peak[at + x] > this.peak[best]) best = at + x;
+      }
     }
     return {
-      frequency: this.low + (best + 0.5) * this.width / this.columns,
-      peak: this.peak[at + best],
-      removed: this.removed[at + best],
-      occupancy: (this.occupancy[at + best] / 255) ** 2,
+      frequency: this.low + (best % this.columns + 0.5) * this.width / this.columns,
+      peak: this.peak[best],
+      removed: this.removed[best],
+      occupancy: (this.occupancy[best] / 255) ** 2,
     };
   }
 
@@ -92,7 +94,8 @@ export class Picture {
   drawOn(context, x, y, levels, occupancy) {
     this.#colour(levels, occupancy);
     const [left, width] = [x(this.low), x(this.high) - x(this.low)];
-    const [top, size] = [Math.round(y((this.newest + 1) * this.step)), (y(0) - y(this.step * 1e6)) / 1e6];
+    // Rounded down the page, so that the newest line shows from its first moment.
+    const [top, size] = [Math.ceil(y((this.newest + 1) * this.step) - 1e-3), (y(0) - y(this.step * 1e6)) / 1e6];
     const split = this.#line(this.newest);
     context.imageSmoothingEnabled = false;
     context.drawImage(this.#canvas, 0, split, this.columns, this.rows - split, left, top, width, (this.rows - split) * size);

@@ -1,0 +1,151 @@
+"""A simulated week of the monitor's history: how soon each view is drawn, and the memory used.
+
+    python -m benchmarks.monitor_week [--folder DIR] [--rounds 8]
+
+Every line has a noise floor, as with ``--keep all``, which is the dearest case. The last 100 minutes
+are written frame by frame and the days before in longer lines, since a full store has kept no
+finer ones of them. There is a transmission each second, a gap each ten minutes, and an outage and a
+retune each day. A monitor then serves it to Chromium, which draws without a GPU. A time runs from
+the user's action until the answer is drawn. Exits with 1 if a target is missed.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from streamcs._monitor.history.journal import History, Identity, Journal, Mark
+from streamcs._monitor.history.store import FILE, Store
+from streamcs._options.monitor import HISTORY_BUDGET
+from tests.monitor.browser import settled
+from tests.monitoring import CENTER, NOON, RATE, chromium, line, transmission
+from tests.support import STREAMCS, free_port
+
+ENDPOINT = "ipc://week"
+DAY, WEEK = 86_400, 7 * 86_400
+#: From so many seconds before the end, lines are so long.
+DETAIL = (WEEK, 4.0), (DAY, 1.0), (4 * 3600, 0.25), (6000, 0.04)
+MOST_SECONDS, MOST_GROWTH_MB = 1.0, 20
+
+
+def simulate(folder):
+    random, process = np.random.default_rng(0), psutil.Process()
+    noise = random.normal(-80, 3, (257, 1024)).astype(np.float32)
+    now, listed, count, sizes = 0.0, 0, 0, []
+    with closing(Store(folder, HISTORY_BUDGET)) as store:
+        journal = Journal(History(store), Identity(ENDPOINT, "A simulated week"))
+        journal.summary.floor = -86.0
+        while now < WEEK:
+            seconds = [length for age, length in DETAIL if WEEK - now <= age][-1]
+            center = CENTER + RATE / 4 * (3 * DAY <= now < 3.5 * DAY)
+            place, level = int(random.integers(20)) * 50 + 30, random.uniform(-60, -20)
+            on = random.random() < seconds
+            fields = {"at": place if on else None, "level": level, "floor": noise[count % 257]}
+            journal.add_line(line(NOON + now, seconds, center=center, **fields))
+            while listed < now:
+                offset = center - CENTER + (place - 511.5) * RATE / 1024
+                journal.add_transmission(transmission(now, offset, power_db=level), NOON + now)
+                listed += 1
+            later, count = now + seconds, count + 1
+            if now % DAY < 7200 <= later % DAY:
+                journal.add_mark(Mark(NOON + later, NOON + later + 3600, "gap", "Gap of 60 min"))
+                later, listed = later + 3600, listed + 3600
+                sizes.append(process.memory_info().rss / 1e6)
+            elif later // 600 > now // 600:
+                journal.add_mark(Mark(NOON + later, NOON + later, "gap", "Gap of unknown length"))
+            now = later
+            journal.save_if_due()
+        journal.save()
+    sizes.append(process.memory_info().rss / 1e6)
+    print(f"wrote {count:,} lines; memory on each day, in MB:", *(f"{size:.0f}" for size in sizes))
+    return sizes[-1] - sizes[1] < MOST_GROWTH_MB
+
+
+def views(page, random):
+    """Yields the name of each action once it has been taken."""
+    for length in "1 s", "30 s", "2 min", "10 min", "1 h", "6 h", "1 day", "1 week":
+        choose(page, ".length", page.get_by_text(length, exact=True).get_attribute("value"))
+        yield length
+        for age in random.uniform(0, 3600), random.uniform(0, WEEK):
+            moment = time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(NOON + WEEK - age))
+            choose(page, ".moment", moment)
+            yield length
+    for name, selector in [
+        *[("occupancy", ".occupancy")] * 2,
+        *[("zoom in frequency", button) for button in (".in", ".fit")],
+        *[("the table: in view", ".in-view")] * 2,
+        *[("the table: sorted", f"[data-sort={key}] button") for key in ("snr", "center", "start")],
+        ("a row's burst", "tbody tr"),
+    ]:
+        page.evaluate(
+            "s => { began = performance.now(); document.querySelector(s).click() }", selector
+        )
+        yield name
+
+
+def choose(page, selector, value):
+    page.evaluate(
+        """([selector, value]) => {
+          began = performance.now();
+          Object.assign(document.querySelector(selector), {value})
+            .dispatchEvent(new Event("change", {bubbles: true}));
+        }""",
+        [selector, value],
+    )
+
+
+def measure(url, server, rounds):
+    slowest, sizes, random = {}, [], np.random.default_rng(1)
+    with chromium() as browser:
+        page = browser.new_page(viewport={"width": 1280, "height": 760}, timezone_id="UTC")
+        page.goto(url)
+        page.wait_for_selector("tbody tr")
+        settled(page)
+        session, began, actions = page.context.new_cdp_session(page), sum(server.cpu_times()[:2]), 0
+        for _ in range(rounds):
+            for name in views(page, random):
+                settled(page)
+                seconds = page.evaluate("performance.now() - began") / 1e3
+                slowest[name], actions = max(slowest.get(name, 0), seconds), actions + 1
+            session.send("HeapProfiler.collectGarbage")
+            heap = session.send("Runtime.getHeapUsage")
+            page_bytes = heap["usedSize"] + heap.get("backingStorageSize", 0)
+            sizes.append((server.memory_info().rss / 1e6, page_bytes / 1e6))
+    for name, seconds in slowest.items():
+        print(f"{name}: at most {seconds:.2f} s")
+    print(f"the monitor's CPU time: {(sum(server.cpu_times()[:2]) - began) / actions:.2f} s a view")
+    flat = True
+    for name, own in zip(("the monitor", "the page's heap"), np.transpose(sizes), strict=True):
+        print(f"memory of {name} after each round, in MB:", *(f"{size:.1f}" for size in own))
+        flat &= own[rounds // 2 :].max() - own[: rounds // 2].max() < MOST_GROWTH_MB
+    return max(slowest.values()) < MOST_SECONDS and flat
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--folder", type=Path, help="keep the week here, and use it again")
+    parser.add_argument("--rounds", type=int, default=8)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = (arguments.folder or Path(scratch)).absolute()
+        met = (folder / FILE).exists() or simulate(folder)
+        print(f"the history takes {(folder / FILE).stat().st_size / 1e6:.0f} MB")
+        command = [*STREAMCS, "monitor", ENDPOINT, "--history", folder, "--http", str(free_port())]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, cwd=scratch) as monitor:
+            try:
+                url = monitor.stderr.readline().split()[-1]
+                met &= measure(url, psutil.Process(monitor.pid), max(2, arguments.rounds))
+            finally:
+                monitor.terminate()
+    print("targets met" if met else "TARGETS MISSED")
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,183 @@
+"""Browsing recordings, and downloading a transmission from them."""
+
+import csv
+import os
+import re
+import signal
+import subprocess
+import tarfile
+import urllib.request
+
+import numpy as np
+import pytest
+import sigmf
+
+import streamcs
+from streamcs._app.commands.monitor import _is_endpoint
+from streamcs._errors import InputError
+from streamcs._formats.transmissions import as_csv
+from streamcs._monitor import browsing
+from tests.monitoring import NOON, Clocked, browse, get, serve, table, until
+from tests.support import STREAMCS, free_port, ism_recordings, rtl_433
+from tests.transmitting import CENTER, RATE, on_air, tone
+from tests.waiting import started
+
+INFO = streamcs.StreamInfo(sample_rate=RATE, center_frequency=CENTER)
+
+
+def bursts(*starts, offset=30e3, seconds=1.0):
+    return on_air(seconds, *((start, tone(0.05, offset)) for start in starts))
+
+
+def saved(monitor, station, row, folder, format="sigmf"):
+    reply = get(monitor, f"/stations/{station.id}/transmissions/{row['id']}.{format}")
+    assert reply.status == 200, reply.text
+    path = folder / re.search('"(.*)"', reply.headers["Content-Disposition"])[1]
+    path.write_bytes(reply.data)
+    return path
+
+
+def check_cut(path, offset):
+    """It holds the whole burst, between its margins, at its true frequency."""
+    with streamcs.open_recording(path) as source:
+        x, info = np.concatenate([chunk.data for chunk in source]), source.info
+    on = np.flatnonzero(abs(x) > abs(x).max() / 2) / info.sample_rate
+    assert (on[0], on[-1], len(x) / info.sample_rate) == pytest.approx((0.02, 0.07, 0.09), abs=2e-3)
+    peak = np.fft.fftfreq(len(x), 1 / info.sample_rate)[abs(np.fft.fft(x)).argmax()]
+    assert info.center_frequency + peak == pytest.approx(CENTER + offset, abs=20)
+
+
+def listed(monitor, station):
+    """The export's rows, without the column that names the input."""
+    reply = get(monitor, f"/stations/{station.id}/transmissions.csv?artefacts=true")
+    return sorted(row[1:] for row in csv.reader(reply.text.splitlines()[1:]))
+
+
+def test_real_sensors_get_the_rows_of_streamcs_signals_live_and_browsed_and_decode(tmp_path):
+    messages, endpoint = ism_recordings(), f"ipc://{tmp_path}/feed"
+    with serve(endpoint) as live, browse(next(iter(messages)).parent) as browser:
+        for path, expected in messages.items():
+            found = streamcs.transmissions(path, samples=False)
+            rows = sorted(row[1:] for row in csv.reader(as_csv("", found).decode().splitlines()))
+            streamcs.run(path, publish=endpoint, wait_for=1, name=path.name)
+            until(live.watches[0].station, "ended")
+            assert listed(live, live.watches[0].station) == rows, path.name
+
+            station = until(browser.stations.current[str(path)], "recording")
+            assert listed(browser, station) == rows, path.name
+            if path.name.startswith(("danfoss", "nexus")):
+                (row,) = table(browser, station)
+                assert rtl_433(saved(browser, station, row, tmp_path, "cu8")) == expected
+
+
+@pytest.mark.parametrize("output", [{"record": "band.scs"}, {"output": "band.sigmf-meta"}])
+def test_a_transmission_is_cut_from_the_right_run_of_a_rotated_series(tmp_path, output):
+    endpoint, night = f"ipc://{tmp_path}/feed", tmp_path / "night"
+    night.mkdir()
+    options = {key: night / name for key, name in output.items()} | {"rotate_time": "0.5s"}
+    with serve(endpoint, recordings=(night,)) as monitor:
+        for hour, offset in (0, 30e3), (1, -50e3):  # each run counts its samples from 0
+            source = Clocked(bursts(0.48, offset=offset), INFO, NOON + 3600 * hour)
+            streamcs.run(source, publish=endpoint, wait_for=1, **options)
+            station = until(monitor.watches[0].station, "ended")
+        later, earlier = table(monitor, station)
+        check_cut(saved(monitor, station, later, tmp_path), -50e3)
+        check_cut(archive := saved(monitor, station, earlier, tmp_path), 30e3)
+        with tarfile.open(archive) as tar:
+            assert all(
+                name.startswith(f"{archive.stem}/{archive.stem}.") for name in tar.getnames()
+            )
+        standard = sigmf.fromarchive(str(archive))
+        standard.validate()
+        assert standard.get_captures()[0]["core:datetime"].startswith("2023-11-15T12:00:00.4")
+
+        with browse(night) as browser:
+            (series,) = browser.stations.listed()
+            rows = table(browser, until(series, "recording"))
+            assert [row["start"] - NOON for row in rows] == pytest.approx([3600.48, 0.48], abs=1e-3)
+            assert [mark.text for mark in series.state()["marks"]] == [
+                "Gap: the receiver lost 60 min"
+            ]
+            check_cut(saved(browser, series, rows[0], tmp_path), -50e3)
+
+        for file in night.glob("*T12*"):
+            file.unlink()
+        reply = get(monitor, f"/stations/{station.id}/transmissions/{earlier['id']}.sigmf")
+        assert reply.status == 404 and "has been deleted" in reply.text
+
+
+def test_a_stream_with_no_clock_is_cut_from_what_was_written_while_it_was_heard(tmp_path):
+    endpoint, night = f"ipc://{tmp_path}/feed", tmp_path / "night"
+    night.mkdir()
+    with serve(endpoint, recordings=(night,)) as monitor:
+        for name, level in ("old", -40), ("new", -25):
+            on_air(0.6, (0.3, tone(0.05, 30e3, level))).astype("<c8").tofile(
+                raw := tmp_path / "x.cf32"
+            )
+            options = {
+                "sample_rate": RATE,
+                "center_frequency": CENTER,
+                "record": night / f"{name}.scs",
+            }
+            streamcs.run(
+                raw, **options, **({"publish": endpoint, "wait_for": 1} if name == "new" else {})
+            )
+        os.utime(night / "old.scs", (NOON, NOON))
+        station = until(monitor.watches[0].station, "ended")
+        (row,) = table(monitor, station)
+        check_cut(path := saved(monitor, station, row, tmp_path), 30e3)
+    with streamcs.open_recording(path) as source:
+        assert 20 * np.log10(abs(next(iter(source)).data).max()) == pytest.approx(-25, abs=2)
+
+
+def test_a_folder_is_read_once_and_again_when_it_changes_and_a_bad_file_spoils_no_other(
+    tmp_path, monkeypatch
+):
+    folder, history, reads = tmp_path / "in", tmp_path / "history", []
+    folder.mkdir()
+    read = browsing.Reading._read
+    monkeypatch.setattr(browsing.Reading, "_read", lambda *a: reads.append(a[0]) or read(*a))
+    (folder / "bad.scs").write_bytes(b"not this")
+    for starts, times_read in ([2.6], 1), (None, 1), ([0.1, 2.7], 2):
+        if starts:
+            bursts(*starts, seconds=3).astype("<c8").tofile(folder / f"a_{CENTER:.0f}Hz_1000k.cf32")
+        with browse(folder, history=history) as monitor:
+            good, bad = monitor.stations.listed()
+            assert "bad.scs" in until(bad, "unreadable").state()["problems"][0]
+            rows = table(monitor, until(good, "recording"), rising="true")
+            assert [row["start"] for row in rows] == pytest.approx(starts or [2.6], abs=1e-3)
+            assert sum(each.station.id == good.id for each in reads) == times_read
+            assert good.state()["clock"] is False
+            check_cut(saved(monitor, good, rows[-1], tmp_path), 30e3)
+
+
+def test_what_cannot_be_browsed_is_refused_at_once(tmp_path):
+    (tmp_path / "empty").mkdir()
+    (tmp_path / "bare.cu8").write_bytes(bytes(1000))
+    os.mkfifo(tmp_path / "pipe_250k.cu8")
+    for name, cause in [
+        ("empty", "no recording in it"),
+        ("bare.cu8", "-s"),
+        ("missing.scs", "missing.scs"),
+        ("pipe_250k.cu8", "not a file"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            browse(tmp_path / name, history=tmp_path / "history")
+    assert not (tmp_path / "history").exists()
+
+
+def test_whatever_was_an_endpoint_still_is_one():
+    endpoints = ["5757", ":5757", "roof:5757", "roof:5757/", "[::1]:5757", "ipc://a/b", "udp://a:1"]
+    files = ["night", "./5757", "a/b:1", "cap_250k.cu8", "2026-01-31T12:00:00.scs"]
+    assert list(filter(_is_endpoint, endpoints + files)) == endpoints
+
+
+def test_the_command_browses_a_raw_file_with_the_rate_given(tmp_path):
+    bursts(0.3).astype("<c8").tofile(tmp_path / "x.cf32")
+    command = [*STREAMCS, "monitor", "x.cf32", "-s", "1M", "--http", free_port()]
+    with started(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+        url = re.fullmatch(r"streamcs: browsing x.cf32; open (\S+)\n", process.stderr.readline())[1]
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as page:
+            assert b"Transmissions" in page.read()
+        process.send_signal(signal.SIGINT)
+        assert (process.wait(60), process.stderr.read()) == (0, "")

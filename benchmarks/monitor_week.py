@@ -2,7 +2,7 @@
 
     python -m benchmarks.monitor_week [--folder DIR] [--rounds 8]
 
-Every line has a noise floor, as with ``--keep all``, which is the dearest case. The last 100 minutes
+Every line has a noise floor, as with ``--keep all``, which costs the most. The last 100 minutes
 are written frame by frame and the days before in longer lines, since a full store has kept no
 finer ones of them. There is a transmission each second, a gap each ten minutes, and an outage and a
 retune each day. A monitor then serves it to Chromium, which draws without a GPU. A time runs from

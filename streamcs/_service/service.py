@@ -261,7 +261,7 @@ class Service:
             ),
             "can": self._abilities(),
             "publish": publisher and publisher.endpoint,
-            "stream": publisher and publisher.stream,
+            "stream": publisher and publisher._position.stream,
             "control": self._control,
             "metrics": self._metrics,
             "subscribers": self._outputs.listeners,

@@ -73,8 +73,6 @@ class Publisher(Sink):
         #: Where it listens, with the real port if 0 or ``*`` was asked for.
         self.endpoint = self._outlet.endpoint
         self._position = messages.Position(os.urandom(8).hex(), self._options.name or "", live)
-        #: The identity that its messages carry.
-        self.stream = self._position.stream
         self._awaited = self._options.wait_for
         self._block: tuple[BlockWriter, dict[str, Any], float] | None = None
         self._frame: tuple[FrameWriter, dict[str, Any], float] | None = None

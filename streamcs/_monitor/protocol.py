@@ -117,7 +117,7 @@ class Updates:
         return self.after(self._asked, farewell) or b""
 
     def _shown(self, chosen: str) -> list[Station]:
-        if station := self._stations.get(chosen):
+        if (station := self._stations.get(chosen)) and self._stations.is_listed(station):
             return [station]
         current = list(self._stations.current.values())
         return [each for each in current if not each.identity.recording] or current[:1]

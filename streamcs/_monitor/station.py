@@ -174,21 +174,23 @@ class Stations:
 
     def at(self, source: str) -> list[Station]:
         """The receivers that an endpoint has carried, the one that was heard last at the end."""
-        own = (each for each in list(self._all.values()) if each.identity.source == source)
+        own = (each for each in self.listed() if each.identity.source == source)
         return sorted(own, key=lambda each: each.journal.summary.heard)
 
     def listed(self) -> list[Station]:
-        with self._lock:
-            current = {each.id: each for each in self.current.values()}
-            return list((current | self._all).values())
+        """The current ones, and then the others of which anything was heard."""
+        every = {each.id: each for each in self.current.values()} | self._all
+        return list(filter(self.is_listed, every.values()))
+
+    def is_listed(self, station: Station) -> bool:
+        heard = station.journal.summary.first is not None
+        return heard or self.current.get(station.identity.source) is station
 
     def enter(self, identity: Identity) -> Station:
         """Make it the current one of its source."""
         station = self._all.get(identity.id) or Station(self._history, identity)
         with self._lock:
-            former = self.current.get(identity.source)
-            if former and former.journal.summary.first is None:  # nothing was ever heard of it
-                del self._all[former.id]
-            self._all[station.id] = station
+            # Replaced whole, so that readers need no lock.
+            self._all = self._all | {station.id: station}
             self.current = self.current | {identity.source: station}
         return station

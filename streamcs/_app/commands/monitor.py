@@ -14,7 +14,6 @@ from streamcs._options.input import InputOptions
 from streamcs._options.monitor import MonitorOptions
 from streamcs._options.publish import DEFAULT_ENDPOINT, SubscribeOptions
 from streamcs._options.unused import warn_unused
-from streamcs._zmq.endpoints import normalize
 
 log = logging.getLogger("streamcs.monitor")
 
@@ -62,6 +61,8 @@ def command(sources: tuple[str, ...], **values: Any) -> None:
 
 def _is_endpoint(source: str) -> bool:
     """A port alone is one, even beside a folder of that name; ``./5757`` is the folder."""
+    from streamcs._zmq.endpoints import normalize  # --help does without ZeroMQ
+
     if "://" in source or source.strip() in ("", "-"):
         return True
     with suppress(InputError):

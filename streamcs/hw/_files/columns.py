@@ -6,9 +6,11 @@ fit is an error that names it, never a sample.
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from itertools import islice
 
 import numpy as np
@@ -52,7 +54,14 @@ class _Table:
     """Those of I and Q, or the one of complex numbers."""
     counter: int | None = None
     """A column of times or indices, which shows rows that are missing or out of order."""
-    longest_step: float = 0
+    step: float | None = None
+    """Of that column, if it is steady."""
+
+    def follows(self, cell: str, advance: float) -> bool:
+        if advance < 0 or self.step is None or advance <= 1.5 * self.step:
+            return advance >= 0
+        last_digit = 10.0 ** int(Decimal(self.number(cell)).as_tuple().exponent)  # of rounding
+        return bool(advance <= 1.01 * last_digit * math.ceil(self.step / last_digit - 0.01))
 
     def number(self, cell: str) -> str:
         if self.decimal_comma:  # beside which a point would group thousands
@@ -131,6 +140,8 @@ def read_columns(stream: Stream) -> Layout:
     separator, rows = _first_rows(start, whole=len(start) < _HEAD_BYTES)
     layout = Layout("text", stream, claims("text", format=FORMATS["cf64"]))
     names, rows = _split_heading(rows, layout.warnings)
+    if rows and not names:
+        names = _commented_heading(start, rows[0][0], separator)
     try:
         table = _table(separator, names, rows, layout)
     except InputError as error:
@@ -156,6 +167,15 @@ def _split_heading(rows: list[Row], warnings: list[str]) -> tuple[list[str], lis
     headings = [cells for _, cells in rows[:first] if len(cells) == usual[0]]
     named = [cells for cells in headings if iq_among(cells)] or headings or [[]]
     return named[-1], rows[first:]
+
+
+def _commented_heading(start: bytes, line: int, separator: str) -> list[str]:
+    """NumPy puts the names in a comment above the first line. Other comments are no names."""
+    above = io.StringIO(decoded(start), newline=None).readlines()[: line - 1][-1:]
+    for _, cells in _rows((each[:_LONGEST_LINE].lstrip("#% ") for each in above), separator):
+        if iq_among(cells) or (any(map(_NOT_IQ.search, cells)) and not _numbers(cells)):
+            return cells
+    return []
 
 
 def _is_damaged_row(cells: list[str], width: int) -> bool:
@@ -227,9 +247,13 @@ def _find_counter(
         return
     # Times that are rounded to a few digits advance unevenly, and can only show the order.
     steady = bool(np.median(abs(steps - mean)) < 0.01 * mean)
-    table.counter, table.longest_step = place, 1.5 * mean if steady else np.inf
+    table.counter, table.step = place, mean if steady else None
     if steady and _IN_SECONDS.fullmatch(name):
-        layout.claims |= claims(f"column {name!a}", sample_rate=float(f"{1 / mean:.7g}"))
+        # The roundest rate that the rounding of the times allows.
+        slack = max(np.ptp(steps) / (counts[-1] - counts[0]), 1e-12)
+        rates = (float(f"{1 / mean:.{digits}g}") for digits in range(1, 18))
+        rate = next(rate for rate in rates if abs(rate * mean - 1) <= slack)
+        layout.claims |= claims(f"column {name!a}", sample_rate=rate)
 
 
 class _Samples(Derived):
@@ -263,7 +287,9 @@ class _Samples(Derived):
                 sample = table.sample(cells)
                 if table.counter is not None:
                     count = float(table.number(cells[table.counter]))
-                    if before is not None and not 0 <= count - before <= table.longest_step:
+                    if before is not None and not table.follows(
+                        cells[table.counter], count - before
+                    ):
                         raise csv.Error(f"{count:.12g} does not follow on from {before:.12g}")
                     before = count
                 yield sample
@@ -273,7 +299,7 @@ class _Samples(Derived):
             raise InputError(
                 f"{self.name}, near line {line}: {error}; save one sample a line, in order"
             ) from None
-        except ValueError:
+        except (ValueError, ArithmeticError):
             if not self.stopped:
                 raise InputError(
                     f"{self.name}, line {line}: {table.separator.join(cells)[:60]!a} is not a "

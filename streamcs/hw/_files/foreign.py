@@ -75,9 +75,10 @@ def by_start(start: bytes) -> str | None:
 
 
 def is_text(start: bytes) -> bool:
-    """8-bit samples with an offset can all be printable, but then they hold no line break."""
+    """8-bit samples with an offset can all be printable, but then they hold no line break, and
+    few digits."""
     text = decoded(start[:_HEADER_BYTES])
-    lined = "\n" in text or "\r" in text or not re.search(r"[^\d\s,;.eij()+-]", text)
+    lined = "\n" in text or "\r" in text or (text.isascii() and sum(map(str.isdigit, text)) > 20)
     return (
         bool(text)
         and lined

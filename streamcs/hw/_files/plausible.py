@@ -23,6 +23,7 @@ _CHANCE_BITS = 400
 _LEAST_ROWS = 48
 """Fewer different rows are a made-up pattern, which is cheap to describe in any format."""
 _SHAPES = [format for format in FORMATS.values() if format.kind != "u"]
+_SINGLES = FORMATS["cf32"], FORMATS["cf32_be"]
 
 
 def _entropy(classes: NDArray[np.integer]) -> float:
@@ -68,6 +69,14 @@ class _Reading:
         low, high = sorted(np.median(abs(self.parts - self.parts.mean(axis=1)[:, None]), axis=1))
         return bool(0 < high <= 3 * low and np.mean(self.parts[0] == self.parts[1]) < 0.9)
 
+    @property
+    def is_tone(self) -> bool:
+        """Each sample is the one before, turned by one angle. Test files are often made so."""
+        x = self.parts[0].astype(float) + 1j * self.parts[1]
+        turn = np.vdot(x[:-1], x[1:]) / np.vdot(x[1:], x[1:])
+        misfit = np.linalg.norm(x[1:] - turn * x[:-1]) / np.linalg.norm(x)
+        return bool(misfit < 0.04 and abs(turn.imag) > 0.01 and self.possible)
+
     @cached_property
     def bits(self) -> float:
         """To describe a byte: each value's sign and size, to a quarter of an octave, by their
@@ -102,7 +111,7 @@ def _bits_to_beat(shape: SampleFormat, own: _Reading | None) -> float:
     if own is None or not own.possible:
         return 7.9
     # Integers seldom make floats by chance, except 16-bit ones that stay near half of full scale.
-    if shape.kind == "f" and own.format.size != 2:
+    if shape.kind == "f" and own.format.kind != "f" and own.format.size != 2:
         return own.bits
     if shape.size >= own.format.size and own.like_iq:  # such a misreading makes I and Q unlike
         return 0
@@ -128,10 +137,14 @@ def likely_format(data: bytes, declared: SampleFormat | None = None) -> SampleFo
     if len(data) < LEAST_BYTES or (declared and declared not in FORMATS.values()):
         return declared
     own = _signed_or_not(data, declared) if declared else None
-    if own and own.possible and (own.format.kind == "f" or not own.parts[1].any()):
+    if own and own.possible and (own.format in _SINGLES or not own.parts[1].any()):
         return own.format
+    for format in filter(None, (declared, *FORMATS.values())):
+        if _Reading(data[: LEAST_BYTES // 2], format).is_tone:
+            return format
     patterned = len({data[at : at + _ROW] for at in range(0, len(data), _ROW)}) < _LEAST_ROWS
-    shapes = [shape for shape in _SHAPES if shape.kind == "f" or not patterned]
+    only_floats = patterned or (own and own.possible and own.format.kind == "f")
+    shapes = [shape for shape in _SHAPES if shape.kind == "f" or not only_floats]
     bars = {shape: _bits_to_beat(shape, own) - _CHANCE_BITS / len(data) for shape in shapes}
     readings = ((_signed_or_not(data, shape), bar) for shape, bar in bars.items() if bar > 0)
     rivals = [reading for reading, bar in readings if _beats(reading, bar)]

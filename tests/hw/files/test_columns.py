@@ -1,6 +1,7 @@
 """Samples as text, as programs and spreadsheets save them."""
 
 import gzip
+import json
 import re
 
 import numpy as np
@@ -30,6 +31,7 @@ SAVED = {
     "minus sign": CLEAN.replace("-", "\u2212"),
     "title and empty rows": text("{i},{q},,\n,,,\n", "Run 7,,,\nRate,1000,,\n\nI,Q,,\n"),
     "q first": text("{q},{i},a\n", "imag,real,note\n"),
+    "numpy heading": text("{q} {i}\n", "# Q I\n"),
     "index": text("{n},{i},{q}\n"),
     "pandas": text("{n},{i},{q}\n", ",0,1\n"),
     "pandas without index": "0,1\n" + CLEAN,
@@ -66,6 +68,12 @@ def test_a_column_of_seconds_gives_the_rate_and_one_with_no_unit_does_not(tmp_pa
         read(saved(tmp_path, text("{n}e-6,{i},{q}\n", "Time,I,Q\n"), "x.csv"))
 
 
+def test_times_that_lose_digits_as_they_grow_give_a_round_rate_and_no_error(tmp_path):
+    rows = "".join(f"{n / 2.4e6:.4e},0.5,0.25\n" for n in range(25_000))
+    samples, info = read(saved(tmp_path, "time_s,I,Q\n" + rows, "x.csv"))
+    assert (len(samples), info.sample_rate) == (25_000, 2.4e6)
+
+
 def test_columns_of_other_names_are_read_with_a_warning(tmp_path, caplog):
     np.testing.assert_array_equal(read(saved(tmp_path, "CH1,CH2\n" + CLEAN))[0], X)
     assert "'CH1' and 'CH2' are read as I and Q" in caplog.text
@@ -94,6 +102,9 @@ REFUSED = {
     "'mag' and 'phase', not IQ": "mag,phase\n" + CLEAN,
     "100 does not follow on from 98": re.sub(r"\n99,.*", "", text("{n},{i},{q}\n", x=signal(200))),
     "columns of values": ",".join(map(str, signal(9000).view(float))),
+    "'mag' and 'angle', not IQ": "# mag,angle\n" + CLEAN,
+    "80 columns": json.dumps(X.view(float).reshape(-1, 2).tolist()),
+    "is text": json.dumps({"samples": X.view(float).tobytes().hex()}),
     "UTF-16": CLEAN.encode("utf-16-le"),
 }
 

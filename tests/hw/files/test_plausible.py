@@ -13,6 +13,7 @@ from tests.iq_files import chunk, fmt, meta, put, read, riff, signal, stored
 NOISE = np.random.default_rng(0).normal(size=2 * 4096).view(complex)
 TONE = np.exp(0.7j * np.arange(4096))
 SIGNALS = {"tone": 0.4 * TONE + 0.01 * NOISE, "weak": 0.02 * NOISE, "loud": 0.15 * NOISE}
+SIGNALS["pure"] = 0.4 * np.exp(0.2j * np.pi * np.arange(4096))
 COMMON = ("cu8", "cs8", "cs16", "cs16_be", "cf32", "cf32_be")
 
 
@@ -21,6 +22,11 @@ def test_the_true_format_is_found_whichever_is_declared(name, true):
     data = FORMATS[true].encode(SIGNALS[name])
     for declared in None, *COMMON:
         assert likely_format(data, FORMATS.get(declared)) == FORMATS[true], declared
+
+
+def test_single_precision_is_told_from_double():
+    for true, declared in product([FORMATS["cf32"], FORMATS["cf64"]], repeat=2):
+        assert likely_format(true.encode(SIGNALS["tone"]), declared) == true
 
 
 RIGHT = {

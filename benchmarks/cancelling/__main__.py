@@ -109,14 +109,14 @@ def print_depth():
             row(name, f"{np.median(true):.0f}", f"{np.mean(claimed > true + 10):.1%}")
 
 
-def rate_of(x, **options):
-    """Samples a second, the best of three."""
+def rate_of(x, rate=ISM_RATE, clock=time.perf_counter, **options):
+    """Samples a second of that clock, the best of three."""
 
     def once():
-        with Receiver(Samples(x, ISM_RATE), Settings(**options)) as receiver:
-            began = time.perf_counter()
+        with Receiver(Samples(x, rate), Settings(**options)) as receiver:
+            began = clock()
             count = sum(len(window.samples) for window in receiver)
-            return count / (time.perf_counter() - began)
+            return count / (clock() - began)
 
     return max(once() for _ in range(3))
 
@@ -137,6 +137,25 @@ def print_speed():
     row("Interferer", "MS/s", f"F = {f / 1e6:.0f} MS/s")
     for name, rate in runs.items():
         row(name, f"{rate / 1e6:.1f}", f"F/{f / rate:.0f}")
+
+
+def print_wide():
+    """In CPU time, on all threads together."""
+    rates, count = (2.4e6, 20e6), 2**25
+    quiet = np.tile(noise(np.random.default_rng(0), 2**22, 1e-6).astype(np.complex64), 8)
+    carrier = np.tile(
+        np.exp(0.246j * np.pi * np.arange(1000)).astype(np.complex64), count // 1000 + 1
+    )
+    auto = {"cancel": ("auto",)}
+    runs = {
+        "Nothing is cancelled": (quiet, {}),
+        "`auto`, with no interferer": (quiet, auto),
+        "`auto`, with a steady carrier": (quiet + carrier[:count] / 4, auto),
+    }
+    row("MS/s for each core", *(f"{rate:g} S/s" for rate in rates))
+    for name, (x, options) in runs.items():
+        each = (rate_of(x, rate, time.process_time, keep="all", **options) for rate in rates)
+        row(name, *(f"{speed / 1e6:.0f}" for speed in each))
 
 
 def held_back(rate, **options):
@@ -163,6 +182,7 @@ SECTIONS = {
     "front-end": print_front_end,
     "depth": print_depth,
     "speed": print_speed,
+    "wide": print_wide,
     "delay": print_delay,
 }
 

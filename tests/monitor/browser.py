@@ -1,5 +1,6 @@
 """Looking at the page and using it, for its tests."""
 
+import json
 import re
 from contextlib import contextmanager
 
@@ -82,16 +83,16 @@ def pixels(page, canvas, test):
     settled(page)
     found = page.locator(canvas).first.evaluate(
         f"""canvas => {{
-          const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
-          copy.drawImage(canvas, 0, 0);
-          const {{data, width}} = copy.getImageData(0, 0, canvas.width, canvas.height), found = [];
+          const {{width, height}} = canvas, found = [];
+          const {{data}} = canvas.getContext("2d").getImageData(0, 0, width, height);
           for (let i = 0; i < data.length; i += 4) {{
-            const [r, g, b, x] = [data[i], data[i + 1], data[i + 2], i / 4 % width - {LEFT}];
+            const r = data[i], g = data[i + 1], b = data[i + 2], x = i / 4 % width - {LEFT};
             if (x >= 0 && {test}) found.push([x / (width - {LEFT + RIGHT}), i / 4 / width | 0]);
           }}
-          return found;
+          return JSON.stringify(found);  // far quicker than Playwright's own way
         }}"""
     )
+    found = json.loads(found)
     return [x for x, _ in found], [y for _, y in found]
 
 

@@ -22,7 +22,7 @@ def page(browser, request):
     """A test that uses it also fails on any error in the console. Its clock is 2 h ahead of UTC."""
     phone = {"viewport": {"width": 320, "height": 640}, "has_touch": True, "is_mobile": True}
     screen = (
-        phone if getattr(request, "param", None) else {"viewport": {"width": 1200, "height": 700}}
+        phone if getattr(request, "param", None) else {"viewport": {"width": 1100, "height": 660}}
     )
     page = browser.new_page(**screen, timezone_id="Etc/GMT-2")
     page.set_default_timeout(60_000)

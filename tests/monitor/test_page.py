@@ -118,7 +118,7 @@ def test_a_tone_is_at_its_true_place_and_is_cancelled_as_a_range_a_tone_and_a_le
             re.compile("Before.*After", re.S), use_inner_text=True
         )
         before, _ = pixels(
-            page, ".spectrum", "r > 200 && g < 130 && i / 4 / width < canvas.height / 2"
+            page, ".spectrum", "r > 200 && g < 130 && i / 4 / width < height / 2"
         )
         assert min(abs(x - share) for x in before) < 0.004
         expect(page.locator(".noise")).to_have_text(re.compile("−(69|70|71)"))  # unlike an SNR

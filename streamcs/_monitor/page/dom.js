@@ -8,6 +8,11 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
+/** Setting it to what it is would have the browser work out its style again. */
+export function setAttribute(element, name, value) {
+  if (element.getAttribute(name) !== String(value)) element.setAttribute(name, value);
+}
+
 export function show(element, shown) {
   if (element.hidden === !!shown) element.hidden = !shown;
 }

@@ -14,6 +14,8 @@ export class Feed {
   #waiting = [];
   #due = 0;
 
+  get waiting() { return this.#waiting.length > 0; }
+
   /** A new monitor numbers from 0. */
   restart() {
     this.seen = 0;

@@ -9,6 +9,7 @@ import { Panel } from "./panel.js";
 let panels = new Map();
 let menu = [];
 let monitor = "";
+let awake = 0;
 
 const chosen = () => location.hash.slice(1, 40);
 
@@ -17,12 +18,13 @@ function onUpdate(update) {
   monitor = update.monitor;
   const former = panels;
   panels = new Map(update.streams.map(({ id }) => (
-    [id, former.get(id) ?? new Panel(id, (order) => link.send({ ...order, station: id }))]
+    [id, former.get(id) ?? new Panel(id, (order) => link.send({ ...order, station: id }), wake)]
   )));
   former.forEach((panel, id) => panels.has(id) || panel.close());
   fillKeyed(document.querySelector("main"), [...panels.values()], (panel) => panel.id, (panel) => panel.root);
   update.streams.forEach((stream) => panels.get(stream.id).update(stream));
   menu = update.menu ?? menu;
+  wake();
   if (update.streams.some((stream) => stream.state)) showMenu(menu, [...panels.keys()], chosen());
 }
 
@@ -43,8 +45,10 @@ const link = new Link({
 
 listenForKeys(() => [...panels.values()]);
 
-function paint() {
-  requestAnimationFrame(paint);
-  panels.forEach((panel) => panel.paint());
+/** Paint at the next frame, and go on for as long as any panel has more to do. */
+function wake() {
+  awake ||= requestAnimationFrame(() => {
+    awake = 0;
+    if ([...panels.values()].filter((panel) => panel.paint()).length) wake();
+  });
 }
-paint();

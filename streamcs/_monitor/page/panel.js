@@ -4,7 +4,7 @@ import { Cancelling, cancelledRanges } from "./cancelling.js";
 import { zone } from "./clock.js";
 import { Cursor } from "./cursor.js";
 import { Detail } from "./detail.js";
-import { fromTemplate } from "./dom.js";
+import { fromTemplate, setAttribute } from "./dom.js";
 import { Feed } from "./feed.js";
 import { Gestures } from "./gestures.js";
 import { showMarks } from "./marks.js";
@@ -26,9 +26,9 @@ export class Panel {
   #visible = true;
   #utc = zone.utc;
 
-  /** `send(order)` returns whether it could. */
-  constructor(id, send) {
-    this.id = id;
+  /** `send(order)` returns whether it could, and `wake()` has `paint` called soon. */
+  constructor(id, send, wake) {
+    Object.assign(this, { id, wake });
     this.root = fromTemplate("panel");
     const find = this.find = (selector) => this.root.querySelector(selector);
     const [path, plots, onChange] = [`stations/${id}`, find(".plots"), () => this.invalidate()];
@@ -52,14 +52,20 @@ export class Panel {
         this.invalidate();
         this.paint();
       }),
-      new IntersectionObserver((entries) => { this.#visible = entries.at(-1).isIntersecting; }),
+      new IntersectionObserver((entries) => {
+        this.#visible = entries.at(-1).isIntersecting;
+        wake();
+      }),
     ];
     this.observers.forEach((observer) => observer.observe(plots));
   }
 
   close() { this.observers.forEach((observer) => observer.disconnect()); }
 
-  invalidate() { this.#stalePlots = this.#staleWords = true; }
+  invalidate() {
+    this.#stalePlots = this.#staleWords = true;
+    this.wake();
+  }
 
   /** Another monitor answers now. */
   restart() {
@@ -97,9 +103,10 @@ export class Panel {
     this.scope.update(state);
   }
 
+  /** Returns whether it has more to do. */
   paint() {
     const { scope, table, state, root } = this;
-    if (!state) return;
+    if (!state) return false;
     this.#advance();
     if (this.#utc !== zone.utc) this.invalidate();
     this.#utc = zone.utc;
@@ -107,8 +114,9 @@ export class Panel {
     if (this.#staleWords) this.#showWords();
     if (this.#stalePlots && this.#visible) this.#drawPlots();
     if (!state.away) [scope.loader, table.loader].forEach((loader) => loader.work());
-    const busy = String(scope.loader.busy || table.loader.busy || (this.#stalePlots && this.#visible));
-    if (root.ariaBusy !== busy) root.ariaBusy = busy;
+    const busy = !state.away && (scope.loader.busy || table.loader.busy);
+    setAttribute(root, "aria-busy", busy);
+    return busy || this.feed.waiting;
   }
 
   #advance() {
@@ -132,7 +140,7 @@ export class Panel {
     const { find, scope, state, root } = this;
     const current = state.status === "live" ? this.feed.rows : [];
     this.#staleWords = false;
-    root.dataset.status = state.status;
+    setAttribute(root, "data-status", state.status);
     root.classList.toggle("recording", state.recording);
     showStatus(find, state, scope);
     showFigures(find, state, scope, current);

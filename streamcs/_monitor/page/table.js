@@ -1,6 +1,6 @@
 // The table of transmissions. Its rows hold still while they are pointed at, touched or walked along.
 
-import { element, fillKeyed, setText, showText } from "./dom.js";
+import { element, fillKeyed, setAttribute, setText, showText } from "./dom.js";
 import { Filters, PAGE } from "./filters.js";
 import { decibels, duration, megahertz, scaled } from "./format.js";
 import { address, ask, Loader } from "./loader.js";
@@ -64,13 +64,13 @@ export class Table {
       line.row = row;
       line.classList.toggle("ongoing", ongoing.has(keyOf(row)));
       line.classList.toggle("artefact", row.kind !== "signal");
-      line.ariaCurrent = !!this.chosen && keyOf(row) === keyOf(this.chosen);
+      setAttribute(line, "aria-current", !!this.chosen && keyOf(row) === keyOf(this.chosen));
       this.#cells(row).forEach((text, i) => setText(line.children[i], text));
     });
     // One row at a time takes the Tab key, and the arrows lead to the others.
     const lines = [...this.body.children];
     const entry = lines.find((line) => line === document.activeElement) ?? lines.find((line) => line.ariaCurrent === "true") ?? lines[0];
-    for (const line of lines) line.tabIndex = line === entry ? 0 : -1;
+    for (const line of lines) setAttribute(line, "tabindex", line === entry ? 0 : -1);
     const stored = rows.filter((row) => row.id != null).length;
     const total = count + rows.length - stored;
     const filtered = filters.inView || find(".filter").classList.contains("set");

@@ -471,7 +471,7 @@ def test_a_folder_is_browsed_with_no_receiver(page, tmp_path):
         expect(page.locator("nav a")).to_have_text(names)
         page.get_by_text(names[1]).click()
         expect(page.locator("h1")).to_have_text(names[1])
-        expect(page.locator(".status")).to_have_text("Recording")
+        expect(page.locator(".status")).to_have_text("Recorded")
         expect(column(page, 1)).to_have_text([re.compile(r"00:00:00\.30")])
         xs, ys = pixels(page, ".waterfall", BRIGHT)
         height = page.locator(".waterfall").bounding_box()["height"]

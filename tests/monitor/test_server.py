@@ -170,6 +170,7 @@ def test_two_receivers_in_turn_on_one_endpoint_keep_their_own_rows_and_file_name
 def test_a_receiver_with_no_time_to_list_leaves_that_to_the_monitor_and_no_row_is_lost(monkeypatch):
     monkeypatch.setattr("streamcs.blocks._signals.listing._REST_SECONDS", 1.0)
     monkeypatch.setattr("streamcs.blocks._signals.listing._RESERVE_SECONDS", 1e6)
+    monkeypatch.setattr("streamcs.blocks._signals.listing._SLIGHT_SHARE", -1)
     with (
         Publisher("tcp://127.0.0.1:0", live=True) as publisher,
         serve(publisher.endpoint) as monitor,
@@ -191,6 +192,10 @@ def test_a_live_receiver_stops_listing_when_that_takes_too_long_and_a_replay_nev
     for live, listed in (True, pytest.approx(10, abs=1)), (False, 50):
         lister = Lister(live=live)
         assert sum(lister.take([tone(n)])[0] is not None for n in range(50)) == listed
+    for seconds, listed in (0.001, 50), (0.004, 1):
+        monkeypatch.setattr(time, "thread_time", partial(next, count(0, seconds)))
+        lister, windows = Lister(live=True), (tone(n, flags=("degraded",)) for n in range(50))
+        assert sum(lister.take([window])[0] is not None for window in windows) == listed
 
 
 def test_a_clock_from_before_1970_counts_as_none(publisher):

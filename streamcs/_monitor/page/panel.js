@@ -96,6 +96,7 @@ export class Panel {
     this.#advance();
     if (!state) return;
     if (state.listed !== this.state?.listed || state.ongoing || this.state?.ongoing) this.table.loader.soon();
+    if (state.status === "recording" && this.state?.status === "reading") this.table.loader.now();
     this.#staleWords = true;
     this.#stalePlots ||= !this.scope.live && this.scope.period.following
       || JSON.stringify(state.control) !== JSON.stringify(this.state?.control);

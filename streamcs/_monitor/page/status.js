@@ -5,7 +5,7 @@ import { decibels, duration, megahertz, scaled } from "./format.js";
 
 const STATUS = {
   waiting: "Waiting", live: "Live", silent: "Silent", ended: "Ended", earlier: "Earlier",
-  reading: "Reading", recording: "Recording", unreadable: "Unreadable", unknown: "Unknown",
+  reading: "Reading", recording: "Recorded", unreadable: "Unreadable", unknown: "Unknown",
 };
 const FLAGS = {
   clipped: "Clipping: lower the gain",

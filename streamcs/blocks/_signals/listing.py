@@ -17,6 +17,8 @@ _LOOK_SECONDS = 0.5
 _CORE_SHARE, _RESERVE_SECONDS = 0.25, 0.2
 """A live stream gives the detector so much of a core, and at most so much time at once. That is
 under the delay at which a radio's receiver lowers its effort."""
+_SLIGHT_SHARE = 0.05
+"""A receiver that has lowered its effort gains little by stopping what takes less than this."""
 _REST_SECONDS = 300.0
 
 Rows = tuple[Listed, ...]
@@ -31,6 +33,7 @@ class Lister:
         self._now = self._look_at = self._resume_at = 0.0
         self._reserve = _RESERVE_SECONDS
         self._active = False
+        self._spent = self._listed = 0.0
 
     def take(self, windows: Sequence[Window]) -> tuple[Rows | None, Rows | None]:
         """Those that have ended, or None if none were looked for; and those that are ongoing, or
@@ -49,7 +52,9 @@ class Lister:
             self._look_at, self._active = self._now + _LOOK_SECONDS, bool(ongoing)
         spent = time.thread_time() - began
         self._reserve = min(self._reserve + _CORE_SHARE * seconds - spent, _RESERVE_SECONDS)
-        if self._live and (self._reserve < 0 or any(DEGRADED in w.flags for w in windows)):
+        self._spent, self._listed = self._spent + spent, self._listed + seconds
+        burden = self._spent > _SLIGHT_SHARE * self._listed
+        if self._live and (self._reserve < 0 or (burden and DEGRADED in windows[-1].flags)):
             ended, ongoing = ended + self._detector.flush(), ()
             self._detector, self._resume_at = None, self._now + _REST_SECONDS
         return tuple(map(as_listed, ended)), ongoing

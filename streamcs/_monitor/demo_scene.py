@@ -11,7 +11,7 @@ from streamcs.hw._scene.emitters import BLOCK, Emitter, Kind, Voice
 from streamcs.hw._scene.scene import Scene
 
 NAME = "Simulated 433 MHz band"
-SAMPLE_RATE = 512e3
+SAMPLE_RATE = 256e3
 CENTER = 433.92e6
 NOISE_DB = -80
 WINDOW, BANDS = 1024, 64
@@ -44,12 +44,12 @@ def _emitter(kind: Kind, channel: float, width: float, power_db: float, *times: 
 INTERFERER = _emitter("fm", 4.5, 0.7, -6)
 WANTED = (
     _emitter("tone", -25.4, 0, -46),
-    _emitter("psk", -18, 1.75, -34, 0.45, 0.6, 2.2),
-    _emitter("ook", -11.5, 0.56, -48, 0.2, 0.16, 1.1),
-    _emitter("fsk", -4.5, 0.56, -40, 1.2, 0.7, 2.3),
-    _emitter("band", 8.5, 0.9, -46, 0, 2.6, 4.3),
-    _emitter("fm", 16.5, 0.75, -36, 2.2, 3.2, 5.3),
-    _emitter("psk", 24.5, 0.9, -42, 0.9, 0.08, 0.7),
+    _emitter("psk", -18, 1.75, -34, 0.9, 1.2, 4.4),
+    _emitter("ook", -11.5, 0.56, -48, 0.4, 0.32, 2.2),
+    _emitter("fsk", -4.5, 0.56, -40, 2.4, 1.4, 4.6),
+    _emitter("band", 8.5, 0.9, -46, 0, 5.2, 8.6),
+    _emitter("fm", 16.5, 0.75, -36, 4.4, 6.4, 10.6),
+    _emitter("psk", 24.5, 0.9, -42, 1.8, 0.16, 1.4),
 )
 CANCEL = (CENTER + 4 * _CHANNEL, CENTER + 5 * _CHANNEL)
 
@@ -57,8 +57,8 @@ CANCEL = (CENTER + 4 * _CHANNEL, CENTER + 5 * _CHANNEL)
 class _Scene(Scene):
     """Made to run on a small share of a core."""
 
-    piece_seconds = 2 * BLOCK / SAMPLE_RATE
-    """An RTL-SDR delivers about as much at a time, and the receiver then works on whole batches."""
+    piece_seconds = BLOCK / SAMPLE_RATE
+    """64 ms, so that the receiver works on whole batches, as it does behind a radio."""
 
     def _make_voices(self, shift: float) -> list[tuple[Emitter, Voice]]:
         """Each remembers its last blocks, which the score asks for again."""
@@ -77,7 +77,6 @@ def scene_for(limit: InputOptions, *, endless: bool) -> Scene:
         center_frequency=CENTER,
         noise_db=NOISE_DB,
         length=limit.samples_at(SAMPLE_RATE) or default,
-        chunk=2 * BLOCK,
         name=NAME,
         start_time_ns=time.time_ns(),
     )

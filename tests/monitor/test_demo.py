@@ -56,8 +56,8 @@ def test_the_demo_reports_the_snr_that_its_output_has_though_its_ports_are_taken
     assert reported == pytest.approx(measured, abs=0.51)
     # The signals are about 40 dB over the noise, and fill under a tenth of the span.
     assert before < -25 and measured > 42
-    first, second = re.findall(r"^ +\d\.\ds  (\S{40})", text, re.MULTILINE)
-    assert "xx" in first and first != second
+    first, _, _, last = re.findall(r"^ +\d\.\ds  (\S{40})", text, re.MULTILINE)
+    assert "xx" in first and first != last
 
 
 def test_the_score_counts_an_interferer_as_error_and_a_cancelled_signal_as_unwanted():
@@ -76,8 +76,8 @@ def test_the_score_counts_an_interferer_as_error_and_a_cancelled_signal_as_unwan
 
 
 def test_in_a_script_the_demo_has_an_end():
-    assert demo_scene.scene_for(InputOptions(), endless=False).length == 2_560_000
-    assert demo_scene.scene_for(InputOptions(duration=2), endless=True).length == 1_024_000
+    assert demo_scene.scene_for(InputOptions(), endless=False).length == 1_280_000
+    assert demo_scene.scene_for(InputOptions(duration=2), endless=True).length == 512_000
 
 
 def test_on_a_terminal_the_demo_serves_its_page_until_ctrl_c():

@@ -1,8 +1,6 @@
-import io
 import json
 import os
 import pty
-import queue
 import re
 import signal
 import socket
@@ -12,19 +10,13 @@ import urllib.request
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from playwright.sync_api import expect
 
 from streamcs._app.commands.demo import command
 from streamcs._errors import InputError
 from streamcs._monitor import demo_scene, demo_score
-from streamcs._monitor.demo import Audience
 from streamcs._options.input import InputOptions
-from streamcs._options.monitor import MonitorOptions
-from streamcs._service.runner import run
 from streamcs._stream import Cancelled, Window
-from tests.monitor.browser import away_is_expected
-from tests.support import STREAMCS, free_port, snr_db
-from tests.waiting import background
+from tests.support import STREAMCS, snr_db
 
 FREE = ["--publish", "0", "--http", "0"]
 
@@ -98,32 +90,3 @@ def test_on_a_terminal_the_demo_serves_its_page_until_ctrl_c():
         finally:
             process.send_signal(signal.SIGINT)
         assert process.wait(60) == 0
-
-
-def test_the_page_of_a_demo_that_has_ended_says_so_and_takes_no_orders(page):
-    address = f"127.0.0.1:{free_port()}"
-    scene = demo_scene.scene_for(InputOptions(), endless=True)
-    started = queue.Queue()
-
-    def work():
-        with Audience(scene, MonitorOptions(http=address), io.StringIO()) as audience:
-
-            def attend(service):
-                audience.attend(service)
-                started.put(service)
-
-            run(scene, on_start=attend, **demo_scene.with_defaults({"publish": "0"}, fast=False))
-
-    running = background(work)
-    service = started.get(timeout=200)
-    try:
-        page.goto(f"http://{address}/")
-        expect(page.locator(".add")).to_be_visible()
-    finally:
-        service.stop()
-        running.result(60)
-    expect(page.locator("#link")).to_contain_text("The demo ended at")
-    expect(page.locator(".status")).to_have_text("Ended")
-    expect(page.locator(".add")).to_be_hidden()
-    expect(page.locator(".hint")).to_contain_text("Nothing can be steered")
-    away_is_expected(page)

@@ -1,8 +1,11 @@
-"""The page in real Chromium."""
+"""The page in real Chromium. Every test also fails on any error in the console."""
 
 import csv
+import io
+import queue
 import re
 import threading
+from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
@@ -11,8 +14,13 @@ from msgspec.structs import replace
 from playwright.sync_api import expect
 
 import streamcs
+from streamcs._monitor import demo_scene
+from streamcs._monitor.demo import Audience
 from streamcs._monitor.history.journal import History, Identity, Journal
 from streamcs._monitor.history.store import Store
+from streamcs._options.input import InputOptions
+from streamcs._options.monitor import MonitorOptions
+from streamcs._service.runner import run
 from streamcs.blocks._sinks.publisher import Publisher
 from streamcs.hw._scene.scene import Emitter
 from tests.monitor.browser import (
@@ -38,6 +46,7 @@ from tests.monitoring import (
     RATE,
     Clocked,
     browse,
+    chromium,
     line,
     receiving,
     send,
@@ -47,9 +56,40 @@ from tests.monitoring import (
     until,
 )
 from tests.support import free_port, ism_recordings, recordings, rtl_433
-from tests.waiting import wait_until
+from tests.waiting import background, wait_until
 
+SCREENS = {
+    "desk": {"viewport": {"width": 1100, "height": 660}},
+    "phone": {"viewport": {"width": 320, "height": 640}, "has_touch": True, "is_mobile": True},
+}
 PHONE = pytest.mark.parametrize("page", ["phone"], indirect=True)
+
+
+@pytest.fixture(scope="module")
+def tab():
+    """The one for a screen, which the tests share since each takes seconds to open."""
+
+    @cache
+    def opened(screen):
+        page = browser.new_page(**SCREENS[screen], timezone_id="Etc/GMT-2")  # 2 h ahead of UTC
+        page.set_default_timeout(60_000)
+        page.errors = []
+        page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))
+        page.on("pageerror", lambda error: page.errors.append(str(error)))
+        return page
+
+    with chromium(f"--host-resolver-rules=MAP {STRANGER} 127.0.0.1") as browser:
+        yield opened
+
+
+@pytest.fixture
+def page(tab, request):
+    page = tab(getattr(request, "param", "desk"))
+    page.errors.clear()
+    page.mouse.move(0, 0)
+    yield page
+    page.goto("about:blank")
+    assert page.errors == []
 
 
 def edges(page):
@@ -99,6 +139,7 @@ def test_a_burst_of_an_hour_ago_is_found_and_decodes_after_both_have_restarted(p
         expect(page.locator(".length option:checked")).to_have_text("500 ms")
         assert np.ptp(pixels(page, ".waterfall", BRIGHT)[1]) > 50
 
+        page.get_by_text("UTC", exact=True).click()  # which the browser would remember
         archive = download(page, "Download SigMF", tmp_path)
         streamcs.run(archive, output=(raw := tmp_path / "x_250k.cf32"), keep="all")
         assert rtl_433(raw) == rtl_433(download(page, "cu8", tmp_path)) == ism_recordings()[path]
@@ -117,9 +158,7 @@ def test_a_tone_is_at_its_true_place_and_is_cancelled_as_a_range_a_tone_and_a_le
         expect(page.locator(".legend")).to_contain_text(
             re.compile("Before.*After", re.S), use_inner_text=True
         )
-        before, _ = pixels(
-            page, ".spectrum", "r > 200 && g < 130 && i / 4 / width < height / 2"
-        )
+        before, _ = pixels(page, ".spectrum", "r > 200 && g < 130 && i / 4 / width < height / 2")
         assert min(abs(x - share) for x in before) < 0.004
         expect(page.locator(".noise")).to_have_text(re.compile("−(69|70|71)"))  # unlike an SNR
         page.locator(".ranges button:visible").click()
@@ -481,6 +520,35 @@ def test_a_folder_is_browsed_with_no_receiver(page, tmp_path):
         page.goto("about:blank")
 
 
+def test_the_page_of_a_demo_that_has_ended_says_so_and_takes_no_orders(page):
+    address = f"127.0.0.1:{free_port()}"
+    scene = demo_scene.scene_for(InputOptions(), endless=True)
+    started = queue.Queue()
+
+    def work():
+        with Audience(scene, MonitorOptions(http=address), io.StringIO()) as audience:
+
+            def attend(service):
+                audience.attend(service)
+                started.put(service)
+
+            run(scene, on_start=attend, **demo_scene.with_defaults({"publish": "0"}, fast=False))
+
+    running = background(work)
+    service = started.get(timeout=200)
+    try:
+        page.goto(f"http://{address}/")
+        expect(page.locator(".add")).to_be_visible()
+    finally:
+        service.stop()
+        running.result(60)
+    expect(page.locator("#link")).to_contain_text("The demo ended at")
+    expect(page.locator(".status")).to_have_text("Ended")
+    expect(page.locator(".add")).to_be_hidden()
+    expect(page.locator(".hint")).to_contain_text("Nothing can be steered")
+    away_is_expected(page)
+
+
 class Blank(BaseHTTPRequestHandler):
     def do_GET(self):
         self.send_response(200)
@@ -512,6 +580,6 @@ def test_another_site_can_neither_read_nor_frame_the_monitor(page, publisher):
         page.set_content(f'<iframe src="{monitor.url}"></iframe>')
         wait_until(lambda: page.title() == "" and any("frame-ancestors" in e for e in page.errors))
         assert page.goto(monitor.url.replace("127.0.0.1", STRANGER)).status == 403
-        page.close()
+        page.goto("about:blank")
         site.shutdown()
     page.errors.clear()  # the browser logs each refusal

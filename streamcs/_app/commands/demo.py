@@ -1,9 +1,11 @@
 """``streamcs demo``"""
 
 import sys
+from pathlib import Path
 from typing import Any
 
 import click
+from msgspec.structs import replace
 
 from streamcs._app.flags import collect, flags
 from streamcs._app.grouped import GroupedCommand, given
@@ -45,6 +47,8 @@ def command(fast: bool, **values: Any) -> int:
     scene = scene_for(limit, endless=sys.stdout is not None and sys.stdout.isatty())
     typed = Config(_SECTIONS, given(_SECTIONS, values), values["config"]).values
     values = with_defaults(typed, fast=fast) | {"check": values["check"]}
+    if typed.get("record") and Path(typed["record"]).parent.is_dir():  # or the run refuses it
+        page = replace(page, recordings=(Path(typed["record"]),))
     piping = any(str(typed.get(name)) == "-" for name in ("output", "stats"))
     with Audience(scene, page, sys.stderr if piping else sys.stdout) as audience:
         try:

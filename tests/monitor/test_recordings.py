@@ -20,13 +20,22 @@ from streamcs._monitor import browsing
 from tests.monitoring import NOON, Clocked, browse, get, serve, table, until
 from tests.support import STREAMCS, free_port, ism_recordings, rtl_433
 from tests.transmitting import CENTER, RATE, on_air, tone
-from tests.waiting import started
+from tests.waiting import started, wait_until
 
 INFO = streamcs.StreamInfo(sample_rate=RATE, center_frequency=CENTER)
 
 
 def bursts(*starts, offset=30e3, seconds=1.0):
     return on_air(seconds, *((start, tone(0.05, offset)) for start in starts))
+
+
+def played(monitor, source, **options):
+    """Run a receiver, and return its station once the monitor has heard the end."""
+    watch, status = monitor.watches[0], {}
+    options |= {"publish": watch.endpoint, "on_start": lambda run: status.update(run.status())}
+    streamcs.run(source, wait_for=1, **options)
+    wait_until(lambda: watch.station.journal.summary.stream == status["stream"])
+    return until(watch.station, "ended")
 
 
 def saved(monitor, station, row, folder, format="sigmf"):
@@ -59,9 +68,7 @@ def test_real_sensors_get_the_rows_of_streamcs_signals_live_and_browsed_and_deco
         for path, expected in messages.items():
             found = streamcs.transmissions(path, samples=False)
             rows = sorted(row[1:] for row in csv.reader(as_csv("", found).decode().splitlines()))
-            streamcs.run(path, publish=endpoint, wait_for=1, name=path.name)
-            until(live.watches[0].station, "ended")
-            assert listed(live, live.watches[0].station) == rows, path.name
+            assert listed(live, played(live, path, name=path.name)) == rows, path.name
 
             station = until(browser.stations.current[str(path)], "recording")
             assert listed(browser, station) == rows, path.name
@@ -78,8 +85,7 @@ def test_a_transmission_is_cut_from_the_right_run_of_a_rotated_series(tmp_path, 
     with serve(endpoint, recordings=(night,)) as monitor:
         for hour, offset in (0, 30e3), (1, -50e3):  # each run counts its samples from 0
             source = Clocked(bursts(0.48, offset=offset), INFO, NOON + 3600 * hour)
-            streamcs.run(source, publish=endpoint, wait_for=1, **options)
-            station = until(monitor.watches[0].station, "ended")
+            station = played(monitor, source, **options)
         later, earlier = table(monitor, station)
         check_cut(saved(monitor, station, later, tmp_path), -50e3)
         check_cut(archive := saved(monitor, station, earlier, tmp_path), 30e3)
@@ -110,20 +116,13 @@ def test_a_stream_with_no_clock_is_cut_from_what_was_written_while_it_was_heard(
     endpoint, night = f"ipc://{tmp_path}/feed", tmp_path / "night"
     night.mkdir()
     with serve(endpoint, recordings=(night,)) as monitor:
-        for name, level in ("old", -40), ("new", -25):
-            on_air(0.6, (0.3, tone(0.05, 30e3, level))).astype("<c8").tofile(
-                raw := tmp_path / "x.cf32"
-            )
-            options = {
-                "sample_rate": RATE,
-                "center_frequency": CENTER,
-                "record": night / f"{name}.scs",
-            }
-            streamcs.run(
-                raw, **options, **({"publish": endpoint, "wait_for": 1} if name == "new" else {})
-            )
+        raw, options = tmp_path / "x.cf32", {"sample_rate": RATE, "center_frequency": CENTER}
+        on_air(0.6, (0.3, tone(0.05, 30e3, -35))).astype("<c8").tofile(raw)
+        streamcs.run(raw, record=night / "old.scs", **options)
         os.utime(night / "old.scs", (NOON, NOON))
-        station = until(monitor.watches[0].station, "ended")
+        on_air(0.6, (0.3, tone(0.05, 30e3, -25))).astype("<c8").tofile(raw)
+        station = played(monitor, raw, record=night / "new.scs", **options)
+        os.utime(night / "new.scs")  # as if it were still being written
         (row,) = table(monitor, station)
         check_cut(path := saved(monitor, station, row, tmp_path), 30e3)
     with streamcs.open_recording(path) as source:

@@ -50,7 +50,8 @@ class Lister:
         if self._active and self._now >= self._look_at:
             ongoing = tuple(map(as_listed, self._detector.ongoing()))
             self._look_at, self._active = self._now + _LOOK_SECONDS, bool(ongoing)
-        spent = time.thread_time() - began
+        # One long pause, such as a collection of garbage, is not the detector's doing.
+        spent = min(time.thread_time() - began, _RESERVE_SECONDS / 2)
         self._reserve = min(self._reserve + _CORE_SHARE * seconds - spent, _RESERVE_SECONDS)
         self._spent, self._listed = self._spent + spent, self._listed + seconds
         burden = self._spent > _SLIGHT_SHARE * self._listed

@@ -42,6 +42,9 @@ class Subscriber:
     def __iter__(self) -> Iterator[Window]:
         return self._windows
 
+    def __next__(self) -> Window:
+        return next(self._windows)
+
     @property
     def live(self) -> bool:
         """True once windows have come from a publisher that never waits, such as a radio's."""

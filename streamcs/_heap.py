@@ -25,5 +25,6 @@ def share_one_heap() -> None:
 
 def return_freed_memory() -> None:
     """Hand the heap's free pages to the kernel. Those in steady use are soon faulted in again."""
-    with suppress(AttributeError):  # another C library
-        ctypes.CDLL(None).malloc_trim(0)
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # another C library
+            ctypes.CDLL(None).malloc_trim(0)

@@ -264,7 +264,7 @@ def test_a_slow_consumer_holds_the_source_back_and_stop_accounts_for_everything(
     with Receiver(Chunks(endless(taken)), Settings(threads=2, **SMALL)) as receiver:
         windows = iter(receiver)
         length = next(windows).length
-        receiver._reader.join(0.3)
+        receiver._pipeline._reader.join(0.3)
         assert 4096 * len(taken) < 4 * receiver.plan.epoch
         receiver.stop()
         length += sum(window.length for window in windows)

@@ -10,6 +10,7 @@ from streamcs._options.settings import Settings
 from streamcs._service.config import Config
 from streamcs._service.sections import ARRAY
 from streamcs.blocks._receiver.receiver import Receiver
+from streamcs.cs._kernels.threads import one_blas_thread
 from streamcs.hw._array import ArraySource
 
 
@@ -23,7 +24,7 @@ def reconstruct(samples: ArrayLike, sample_rate: float | str, **options: Any) ->
     config = Config(ARRAY, {"sample_rate": sample_rate, **options})
     source, settings = ArraySource(samples, config[InputOptions]), config[Settings]
     out = np.zeros(source.length or 0, complex if settings.precision == "double" else np.complex64)
-    with Receiver(source, settings) as receiver:
+    with Receiver(source, settings) as receiver, one_blas_thread():
         for window in receiver:
             out[window.sample_index : window.sample_index + window.length] = window.samples
     return out

@@ -28,6 +28,7 @@ from streamcs.blocks._receiver.cleaning import stage as cleaning
 from streamcs.blocks._receiver.forwarder import Forwarder
 from streamcs.blocks._receiver.overload import DEGRADING
 from streamcs.blocks._receiver.receiver import Receiver
+from streamcs.cs._kernels.threads import one_blas_thread
 
 log = logging.getLogger("streamcs.service")
 
@@ -129,7 +130,8 @@ class Service:
                 if on_start is not None:
                     on_start(self)
                 if self._wait_for_listeners():
-                    self._pump()
+                    with one_blas_thread():
+                        self._pump()
                 self._state = "stopping"
                 self._outputs.close()
         except BaseException:

@@ -1,6 +1,7 @@
 """From a source's chunks to windows.
 
-`receiver` runs it all, after a `warm_up`. Its reader thread's `intake` follows the source's
+`receiver` is the public face: after a `warm_up`, its `pipeline` runs it all.
+The reader thread's `intake` follows the source's
 `continuity` and `tuning`, for which there is a `plan`, and keeps the `tally`; after `correcting`
 the radio's faults it measures with a simulated `front_end`, takes out carriers and damage by
 `cleaning`, and cuts frames by `framing`, which get their noise floor from `learning`. `lanes` are

@@ -7,8 +7,8 @@ from streamcs._options.settings import Settings
 from streamcs._stream import GAP, Chunk, Counters, Source
 from streamcs.blocks._receiver.continuity import Continuity
 from streamcs.blocks._receiver.front_end import Measured
+from streamcs.blocks._receiver.pipeline import DRAIN_SECONDS
 from streamcs.blocks._receiver.plan import Plan
-from streamcs.blocks._receiver.receiver import DRAIN_SECONDS
 from streamcs.blocks._receiver.tally import Tally
 
 

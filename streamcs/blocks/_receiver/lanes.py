@@ -4,7 +4,7 @@ import queue
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Generic, TypeVar
 
 from streamcs.blocks._receiver.intake import Job
@@ -46,12 +46,15 @@ class Lanes(Generic[R]):
         self.results.put(error)
 
     def close(self) -> None:
-        """Take no more jobs, and wait only for those that are being solved."""
+        """Take no more jobs, wait only for those that are being solved, and let go of the rest."""
         with self._changed:
             self._closed = True
             self._changed.notify()
         for thread in self._threads:
             thread.shutdown(cancel_futures=True)
+        with suppress(queue.Empty):
+            while True:
+                self.results.get_nowait()
 
 
 class RecordingLanes(Lanes[R]):

@@ -70,6 +70,11 @@ class LiveLanes(Lanes[R]):
             self._dispatch_down_to(0)
         super().end(error)
 
+    def close(self) -> None:
+        super().close()
+        with self._changed:
+            self._waiting = Waiting(self._tally)
+
     @contextmanager
     def delivering(self, samples: int) -> Iterator[None]:
         began = monotonic()

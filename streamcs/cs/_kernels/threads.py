@@ -7,9 +7,7 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
-_lock = threading.Lock()
-_users = 0
-_limit: Any = None
+_limiting = threading.Lock()
 
 
 def cores() -> int:
@@ -29,16 +27,13 @@ def _controller() -> Any:
 
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The host program's limits come back when the last user leaves, in whatever order they do."""
-    global _users, _limit
-    with _lock:
-        if not _users:
-            _limit = _controller().limit(limits=1, user_api="blas")
-        _users += 1
-    try:
+    """The limit holds for the whole process, so never keep it while the host's own code runs.
+
+    Only the first to enter sets it and lifts it. A second would take one thread for the host's
+    setting, and threadpoolctl ignores a thread that lifts another's limit.
+    """
+    with contextlib.ExitStack() as stack:
+        if _limiting.acquire(blocking=False):
+            stack.callback(_limiting.release)
+            stack.enter_context(_controller().limit(limits=1, user_api="blas"))
         yield
-    finally:
-        with _lock:
-            _users -= 1
-            if not _users:
-                _limit.restore_original_limits()

@@ -38,7 +38,7 @@ def receiving(source, solver, threads=1, **settings):
 def catch_up(receiver, solver):
     solver.release()
     wait_until(lambda: receiver.counters.samples_pending < 2 * WINDOW)
-    wait_until(lambda: not receiver._lanes._in_flight)
+    wait_until(lambda: not receiver._pipeline._lanes._in_flight)
 
 
 def fall_behind(source, solver, seconds):
@@ -271,7 +271,7 @@ def test_a_source_that_outruns_its_rate_is_held_back_and_not_queued_without_limi
         solver.hold()
         feeding = background(lambda: [source.feed(10_000) for _ in range(10)])
         wait_until(lambda: receiver.counters.samples_in == 40_000)
-        receiver._reader.join(0.2)
+        receiver._pipeline._reader.join(0.2)
         assert receiver.counters.samples_in == 40_000
         solver.release()
         feeding.result(60)

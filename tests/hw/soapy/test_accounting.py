@@ -51,7 +51,7 @@ def test_what_was_never_read_is_dropped_at_the_end(open_radio, reader):
 
 @pytest.mark.parametrize("make", [Receiver, forwarding])
 def test_a_stop_loses_nothing_that_the_radio_had_delivered(open_radio, reader, make, monkeypatch):
-    for module in "receiver", "forwarder":
+    for module in "pipeline", "forwarder":
         monkeypatch.setattr(f"streamcs.blocks._receiver.{module}.DRAIN_SECONDS", 60)
     radio = open_radio({})
     with make(radio) as receiver:

@@ -3,8 +3,9 @@
 import asyncio
 import logging
 import signal
+import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from multiprocessing import resource_tracker
@@ -39,6 +40,7 @@ def cores() -> int:
 def connect(scheduler: str) -> Iterator[Any]:
     with _quiet():
         try:
+            _try_out(scheduler)
             client = _client(scheduler, timeout=CONNECT_SECONDS)
         except Exception as error:  # another kind of server fails in many ways
             raise InputError(_unreached(scheduler, error)) from None
@@ -46,26 +48,38 @@ def connect(scheduler: str) -> Iterator[Any]:
             yield client
 
 
+def _try_out(scheduler: str) -> None:
+    """Raise what connecting would, by way of an asynchronous client, which can be given up.
+
+    The usual client's timeout leaves out its greeting, which a dashboard's port never answers.
+    And one that failed to start is left half open, and hangs at exit.
+    """
+    outcome: Future[None] = Future()
+
+    async def greet() -> None:
+        client = _client(scheduler, timeout=CONNECT_SECONDS, asynchronous=True)
+        try:
+            await asyncio.wait_for(client, 1.5 * CONNECT_SECONDS)
+        finally:
+            with suppress(Exception):
+                await client.close()
+
+    def work() -> None:
+        try:
+            outcome.set_result(asyncio.run(greet()))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    # A notebook's own thread has an event loop already. As a daemon, this cannot delay a Ctrl-C.
+    threading.Thread(target=work, name="streamcs-greeting", daemon=True).start()
+    outcome.result()
+
+
 def _client(address: Any, **options: Any) -> Any:
     import distributed
 
-    base: Any = distributed.Client
-
-    class Client(base):  # type: ignore[misc]
-        def start(self, **options: Any) -> None:
-            """Dask leaves a client that failed to start half open, and hangs at exit closing it."""
-            try:
-                super().start(**options)
-            except BaseException:
-                with suppress(Exception):
-                    self.close()
-                raise
-
-        async def _start(self, **options: Any) -> Any:
-            """Dask's timeout leaves out its greeting, which a dashboard's port never answers."""
-            return await asyncio.wait_for(super()._start(**options), 1.5 * self._timeout)
-
-    return Client(address, set_as_default=False, **options)
+    kind: Any = distributed.Client
+    return kind(address, set_as_default=False, **options)
 
 
 def _unreached(scheduler: str, error: Exception) -> str:

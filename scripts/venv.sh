@@ -19,20 +19,29 @@ find_python() {
         "install a newer one, or name it in PYTHON"
 }
 
+# Says in one line what pip would say in hundreds, after trying to build LLVM's bindings.
+check_platform() {
+    reason=$(cd "$root" && "$python" -B -c 'from streamcs._platform import obstacle; print(obstacle(installing=True) or "")')
+    [ -z "$reason" ] || fail "$reason"
+}
+
 has_venv() { "$python" -c 'import ensurepip, venv' 2>/dev/null; }
 
 # Installs this checkout with the given extras, such as [dev], unless nothing has changed.
+# CI gets the locked versions.
 install_package() {
+    lock=${CI:+constraints.txt}
     stamp=$root/.venv/installed$1
-    wanted="$root $(cksum <"$root/pyproject.toml")"
+    wanted="$root $(cd "$root" && cat pyproject.toml $lock | cksum)"
     [ -x "$bin/streamcs" ] && [ -x "$bin/python" ] && [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ] && return
     if ! "$bin/python" -m pip --version >/dev/null 2>&1; then
         find_python
+        check_platform
         has_venv || fail "$python lacks the venv module; on Debian or Ubuntu, run: sudo apt-get install python3-venv"
         "$python" -m venv --upgrade "$root/.venv" || fail "could not make $root/.venv; remove it and try again"
     fi
     say "Installing streamcs$1 in .venv, which takes a minute the first time."
-    (cd "$root" && "$bin/python" -m pip install -q --disable-pip-version-check --prefer-binary -e ".$1" >&2) ||
+    (cd "$root" && "$bin/python" -m pip install -q --disable-pip-version-check --prefer-binary ${lock:+-c "$lock"} -e ".$1" >&2) ||
         fail "pip could not install streamcs; its reason is above"
     printf '%s\n' "$wanted" >"$stamp"
 }

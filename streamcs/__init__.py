@@ -6,7 +6,7 @@ used, so that ``import streamcs`` is quick.
 A sample comes from `hw`, is solved in `blocks` with the mathematics of `cs`, and is led by
 `_service` to a sink, from which `_zmq` carries it to a `_client`. On the way it is in the types of
 `_stream` or the bytes of `_formats`. `_app` is the command line, with `_monitor`, `_search`,
-`_archive` and `_experiments` behind it. All may use `_options`, `_errors` and `_heap`.
+`_archive` and `_experiments` behind it. All may use `_options`, `_platform`, `_errors` and `_heap`.
 """
 
 import importlib

@@ -20,6 +20,7 @@ from streamcs._app import commands
 from streamcs._app.console import ConsoleHandler, console
 from streamcs._errors import InputError, StreamcsError
 from streamcs._heap import keep_freed_memory, share_one_heap
+from streamcs._platform import obstacle
 from streamcs._service.failures import explain
 
 
@@ -107,6 +108,8 @@ def exit_code(work: Callable[[], int | None]) -> int:
 
 
 def main() -> None:
+    if reason := obstacle():
+        sys.exit(f"streamcs: error: {reason}")
     _plug_standard_streams()
     # Our threads work on whole batches; a BLAS pool would only slow the start and compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from streamcs._errors import InputError, StreamcsError
 from streamcs._formats.compression import COMPRESSIONS
+from streamcs._platform import check_platform
 
 log = logging.getLogger("streamcs.files")
 
@@ -107,6 +108,7 @@ class Opened(Stream):
     """A file as it was when opened, or a pipe; ``-`` is standard input."""
 
     def __init__(self, path: Path) -> None:
+        check_platform()
         standard = str(path) == "-"
         super().__init__("standard input" if standard else str(path))
         try:  # without O_NONBLOCK, a named pipe would wait here for its writer

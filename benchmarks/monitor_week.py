@@ -76,6 +76,9 @@ def views(page, random):
             moment = time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(NOON + WEEK - age))
             choose(page, ".moment", moment)
             yield length
+    for value in "99", "":  # which no row has, so that all are gone through
+        choose(page, "[name=min_snr]", value)
+        yield "the table: filtered"
     for name, selector in [
         *[("occupancy", ".occupancy")] * 2,
         *[("zoom in frequency", button) for button in (".in", ".fit")],

@@ -37,7 +37,8 @@ def shown(station: Station, query: Query) -> dict[str, Any]:
 
     listed = station.transmissions()
     rows = list(map(fields, listed.page(query)))
-    count = listed.count(query)
+    stored = sum(row["id"] is not None for row in rows)
+    count = stored if stored < query.limit and not query.offset else listed.count(query)
     return {"rows": rows, "count": count, "more": count == MOST_COUNTED}
 
 

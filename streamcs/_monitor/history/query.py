@@ -88,7 +88,7 @@ class Transmissions:
 
     def count(self, query: Query) -> int:
         """Of the stored ones, up to `MOST_COUNTED`."""
-        where, values = self._stored(query)
+        where, values = self._stored(msgspec.structs.replace(query, sort="start"))
         statement = f"SELECT count(*) FROM (SELECT 1 {where} LIMIT {MOST_COUNTED})"
         return int(self._store.read(statement, values)[0][0])
 
@@ -123,9 +123,16 @@ class Transmissions:
 
     def _stored(self, query: Query) -> tuple[str, list[Any]]:
         conditions, values = _conditions(query)
-        earliest = -1e18 if query.after is None else query.after - self._longest
-        where = f"FROM transmissions WHERE station = ? AND start >= ? AND {conditions}"
-        return where, [self._station, earliest, *values]
+        if query.after is not None:
+            conditions, values = (
+                f"start >= ? AND {conditions}",
+                [query.after - self._longest, *values],
+            )
+        # An order's own index leaps about the file, which pays only while most rows are wanted.
+        filtered = len(values) > (not query.artefacts)
+        index = "time" if filtered or query.sort == "start" else query.sort
+        table = f"transmissions INDEXED BY transmissions_by_{index}"
+        return f"FROM {table} WHERE station = ? AND {conditions}", [self._station, *values]
 
     def _entry(self, id: int, start: float, _: float, *values: Any) -> Entry:
         rate, center, origin, *measures = values
@@ -141,7 +148,7 @@ def _conditions(query: Query) -> tuple[str, list[Any]]:
     bounds = {
         "stop > ?": query.after,
         "start <= ?": query.before,
-        "round(snr_db, 1) >= ?": query.min_snr,
+        "snr_db >= ? - 0.05": query.min_snr,  # as the list rounds it
         "length / sample_rate >= ?": query.min_duration,
         "kind = ?": None if query.artefacts else "signal",
     }
@@ -157,5 +164,4 @@ def _conditions(query: Query) -> tuple[str, list[Any]]:
 
 def _order(query: Query) -> str:
     way = "ASC" if query.rising else "DESC"
-    ties = "" if query.sort == "start" else f"start {way}, "
-    return f"ORDER BY {_ORDERS[query.sort]} {way}, {ties}id {way}"
+    return f"ORDER BY {_ORDERS[query.sort]} {way}, id {way}"

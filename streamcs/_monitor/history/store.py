@@ -40,6 +40,11 @@ CREATE TABLE transmissions (
   peak_frequency REAL NOT NULL, power_db REAL NOT NULL, peak_db REAL NOT NULL, snr_db REAL,
   kind TEXT NOT NULL, continuing INTEGER NOT NULL);
 CREATE INDEX transmissions_by_time ON transmissions (station, start);
+CREATE INDEX transmissions_by_duration ON transmissions (station, length / sample_rate);
+CREATE INDEX transmissions_by_center ON transmissions (station, low + high);
+CREATE INDEX transmissions_by_width ON transmissions (station, high - low);
+CREATE INDEX transmissions_by_power ON transmissions (station, power_db);
+CREATE INDEX transmissions_by_snr ON transmissions (station, snr_db);
 CREATE TABLE marks (
   id INTEGER PRIMARY KEY, station TEXT NOT NULL, start REAL NOT NULL, stop REAL NOT NULL,
   kind TEXT NOT NULL, text TEXT NOT NULL);
@@ -49,10 +54,10 @@ CREATE TABLE occupancy (
   time REAL, elapsed REAL NOT NULL, seconds REAL NOT NULL, data BLOB NOT NULL);
 CREATE INDEX occupancy_by_time ON occupancy (station, start);
 """
-#: For each table that grows: the level of a row, and about the bytes that it takes with its index.
+#: For each table that grows: the level of a row, and about the bytes that it takes with indices.
 _TIERS = {
     "lines": ("{row}.level", "length({row}.data) + 110"),
-    "transmissions": ("0", "160"),
+    "transmissions": ("0", "330"),
     "marks": ("0", "130"),
     "occupancy": ("0", "length({row}.data) + 100"),
 }

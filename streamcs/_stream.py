@@ -35,6 +35,8 @@ LIMITED = "limited"
 """The effort's ceiling was reached, and this is the best estimate until then."""
 DEGRADED = "degraded"
 """The effort was lowered to keep up with a live source."""
+UNLOCKED = "unlocked"
+"""A board's chip phase is not yet known, so the samples are zeros."""
 
 RANGE, TONE, MOVING, LOUD = "range", "tone", "moving", "loud"
 """How something was cancelled: as whole bands, as a carrier that is steady or drifts, as one that
@@ -219,7 +221,8 @@ class Chunk(msgspec.Struct, frozen=True, kw_only=True):
     At Nyquist rate `data` is complex samples. In a compressive stream it has one row of
     measurements for each period of the front end, row 0 being period ``index // period``, and
     `span` says how many samples they stand for. Only the first and last period of an unbroken
-    stretch may be partly covered; the front end saw zeros in the rest.
+    stretch may be partly covered; the front end saw zeros in the rest. A board's period is its
+    decimation, so a row has one value from each of its channels.
 
     An index beyond the end of the previous chunk is a gap of known length.
     """
@@ -314,6 +317,7 @@ class Counters:
     """Those that each estimator made."""
     windows_limited: int = 0
     windows_degraded: int = 0
+    windows_unlocked: int = 0
     """Those with each flag."""
 
     @property

@@ -127,6 +127,7 @@ def summary(stats: Mapping[str, Any]) -> str:
     }
     told = ", ".join(f"{count:,} {what}" for what, count in losses.items() if count)
     line += f"; {told or 'none lost'}"
-    if degraded := stats["windows_degraded"]:
-        line += f"; {degraded:,} of {stats['windows']:,} windows degraded"
+    for flag in "degraded", "unlocked":
+        if count := stats[f"windows_{flag}"]:
+            line += f"; {count:,} of {stats['windows']:,} windows {flag}"
     return line

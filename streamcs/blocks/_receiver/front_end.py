@@ -13,6 +13,7 @@ from streamcs._stream import Chunk, Source, StreamInfo
 from streamcs.blocks._receiver.continuity import Continuity
 from streamcs.blocks._receiver.correcting import Correction
 from streamcs.cs._arrays import Array
+from streamcs.cs._sensing.board_operator import BoardOperator, moved
 from streamcs.cs._sensing.front_end import FrontEnd
 
 
@@ -49,6 +50,47 @@ class Measurer:
             if front_end.dense:  # a row at a time, so that the rounding is alike for any chunks
                 return np.array([forward(row) for row in rows]), span
             return forward(rows), span
+
+
+class BoardMeasurer:
+    """The same for a board, whose measurements reach into the periods before and after theirs."""
+
+    def __init__(self, front_end: FrontEnd, start: int) -> None:
+        assert front_end.board is not None
+        self._front_end, self._board = front_end, front_end.board
+        one = BoardOperator(self._board, 0, front_end.period // self._board.decimation)
+        self._before, self._after = -one.start, max(one.start + one.length - front_end.period, 0)
+        self.index = self._end = start
+        self._held: Array = np.zeros(0, np.complex64)
+
+    def push(self, samples: Array) -> tuple[Array, int]:
+        self._held, self._end = np.concatenate([self._held, samples]), self._end + len(samples)
+        period = self._front_end.period
+        return self._measure((self._end - self._after) // period * period)
+
+    def finish(self) -> tuple[Array, int]:
+        return self._measure(self._end)
+
+    @np.errstate(invalid="ignore", over="ignore")  # the receiver flags what is not finite
+    def _measure(self, stop: int) -> tuple[Array, int]:
+        board, period, held = self._board, self._front_end.period, self._held
+        if stop <= self.index:
+            return np.zeros((0, self._front_end.measurements), held.dtype), 0
+        first, steps, origin = (
+            self.index // period,
+            period // board.decimation,
+            self._end - len(held),
+        )
+        operator = BoardOperator(board, first * steps, (-(-stop // period) - first) * steps)
+        x = moved(held.real if board.real else held, origin, operator.start, operator.length)
+        y = operator.forward(x) + [complex(*channel.offset) for channel in board.channels]
+        span, self.index = stop - self.index, stop
+        self._held = held[max(stop - self._before - origin, 0) :]
+        return y.astype(held.dtype).reshape(-1, self._front_end.measurements), span
+
+
+def measurer_of(front_end: FrontEnd, start: int) -> Measurer | BoardMeasurer:
+    return (Measurer if front_end.board is None else BoardMeasurer)(front_end, start)
 
 
 class Splicer:
@@ -100,7 +142,7 @@ class Measured(Source):
 
     def __iter__(self) -> Iterator[Chunk]:
         continuity, correction = Continuity(), self._correction
-        measurer: Measurer | None = None
+        measurer: Measurer | BoardMeasurer | None = None
         info, gap, dropped = self.info, False, 0
 
         def emit(data: Array, span: int) -> Iterator[Chunk]:
@@ -122,7 +164,7 @@ class Measured(Source):
             if continuity.advance(chunk) or measurer is None:
                 yield from finish()
                 correction.begin(chunk.info, chunk.index)
-                measurer = Measurer(self._front_end, chunk.index)
+                measurer = measurer_of(self._front_end, chunk.index)
                 info, gap, dropped = self._describe(chunk.info), chunk.gap, chunk.dropped
             yield from emit(*measurer.push(correction.push(chunk.data)))
         yield from finish()

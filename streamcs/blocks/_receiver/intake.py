@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import msgspec
-import numpy as np
 
 from streamcs._errors import InputError
 from streamcs._options.settings import Settings
@@ -12,10 +11,11 @@ from streamcs._stream import GAP, RETUNED, Chunk, StreamInfo, Window
 from streamcs.blocks._receiver.cleaning.stage import Cleaning
 from streamcs.blocks._receiver.continuity import Continuity
 from streamcs.blocks._receiver.correcting import Correction
-from streamcs.blocks._receiver.framing import Framer, Frames
-from streamcs.blocks._receiver.front_end import Measurer, Splicer
+from streamcs.blocks._receiver.framing import Frames
 from streamcs.blocks._receiver.learning import Learning
+from streamcs.blocks._receiver.locking import Lock
 from streamcs.blocks._receiver.plan import Plan
+from streamcs.blocks._receiver.stretch import BoardStretch, Stretch
 from streamcs.blocks._receiver.tally import Tally
 from streamcs.blocks._receiver.tuning import Tuning
 from streamcs.cs._arrays import Array
@@ -23,8 +23,6 @@ from streamcs.cs._arrays import Array
 _BRIDGED_SHARE = 16
 """With repair, a gap of up to this fraction of a window (one in 16) is rebuilt: as long as a
 default band's envelope takes to change."""
-_SLICE = 2**18
-"""A longer chunk is taken in pieces, so that its size never sets the memory used."""
 _DEFAULTS = Settings()
 _ASKING = set(Settings.__struct_fields__) - {
     "precision",
@@ -67,66 +65,6 @@ class Job(NamedTuple):
         return self.work.length * (1 if isinstance(self.work, Window) else len(self.work.data))
 
 
-class _Stretch:
-    """An unbroken run of the stream: its plan, its simulated front end and its framer."""
-
-    def __init__(
-        self,
-        chunk: Chunk,
-        plan: Plan,
-        settings: Settings,
-        flags: tuple[str, ...],
-        correction: Correction,
-        cleaning: Cleaning,
-    ) -> None:
-        self.plan, self._correction, self._cleaning = plan, correction, cleaning
-        correction.begin(chunk.info, chunk.index)
-        self.info = msgspec.structs.replace(chunk.info, front_end=self.plan.front_end)
-        self._simulated = self.plan.front_end if chunk.info.front_end is None else None
-        self._spliced = chunk.info.front_end if settings.repair else None
-        self.flags = flags
-        self._dtype = np.complex128 if settings.precision == "double" else np.complex64
-        self.skip_to(chunk.index)
-
-    def skip_to(self, index: int) -> None:
-        self._framer = Framer(self.plan, index)
-        self._cleaning.begin(self.plan, self.info, index)
-        self._measurer = None if self._simulated is None else Measurer(self._simulated, index)
-        self._splicer = None if self._spliced is None else Splicer(self._spliced, index)
-
-    def gap(self, span: int) -> Array:
-        """Data that stand for so many missing samples."""
-        splicer = self._splicer
-        return np.full(span, np.nan, np.complex64) if splicer is None else splicer.gap(span)
-
-    def push(self, data: Array, span: int) -> Iterator[Frames]:
-        with np.errstate(over="ignore"):  # a double too large for a single becomes Inf: rejected
-            data = np.asarray(data, self._dtype)
-        if data.ndim == 2:
-            taken = (data, span) if self._splicer is None else self._splicer.push(data, span)
-            yield from self._clean(*taken)
-            return
-        for start in range(0, span, _SLICE):
-            yield from self._frame(self._correction.push(data[start : start + _SLICE]))
-
-    def _frame(self, piece: Array) -> Iterator[Frames]:
-        if len(piece):
-            taken = (piece, len(piece)) if self._measurer is None else self._measurer.push(piece)
-            yield from self._clean(*taken)
-
-    def _clean(self, data: Array, span: int) -> Iterator[Frames]:
-        for cleaned in self._cleaning.push(data, span):
-            yield from self._framer.push(*cleaned)
-
-    def finish(self) -> Iterator[Frames]:
-        yield from self._frame(self._correction.flush())
-        if (source := self._measurer or self._splicer) is not None:
-            yield from self._clean(*source.finish())
-        for cleaned in self._cleaning.finish():
-            yield from self._framer.push(*cleaned)
-        yield from self._framer.finish()
-
-
 class Intake:
     """No job spans a gap or a retune. `settings` is asked anew for each, as it may change."""
 
@@ -135,8 +73,9 @@ class Intake:
         self._continuity = Continuity()
         self._correction = Correction(settings())
         self._cleaning = Cleaning(settings)
-        self._stretch: _Stretch | None = None
+        self._stretch: Stretch | None = None
         self._learning = Learning()
+        self._lock: Lock | None = None
         self._shed = 0  # dropped samples told of by empty chunks
         self._lost = False
 
@@ -164,7 +103,7 @@ class Intake:
             self._learning.begin(flags)
             settings = self._settings()
             plan = self._tuning.follow(chunk.info, settings)
-            self._stretch = _Stretch(chunk, plan, settings, flags, self._correction, self._cleaning)
+            self._stretch = self._new_stretch(chunk, plan, settings, flags)
         if chunk.solved is not None and _asks_nothing(self._settings()):
             yield from self._pass_on(chunk.solved)
         else:
@@ -175,6 +114,19 @@ class Intake:
         if self._stretch is not None:
             yield from map(self._job, self._stretch.finish())
             self._stretch = None
+
+    def _new_stretch(
+        self, chunk: Chunk, plan: Plan, settings: Settings, flags: tuple[str, ...]
+    ) -> Stretch:
+        shared = chunk, plan, settings, flags, self._correction, self._cleaning
+        board = chunk.info.front_end and chunk.info.front_end.board
+        if board is None:
+            return Stretch(*shared)
+        if self._lock is None or self._lock.board != board:
+            self._lock = Lock(board)
+        elif chunk.gap:
+            self._lock.lose()
+        return BoardStretch(*shared, self._lock)
 
     def _push(self, data: Array, span: int) -> Iterator[Job]:
         assert self._stretch is not None

@@ -15,7 +15,7 @@ from streamcs.cs._dictionary import shared_dictionary
 from streamcs.cs._measured.compressive import Compressive
 from streamcs.cs._measured.nyquist import Nyquist
 from streamcs.cs._measured.short_rows import measured_dictionary
-from streamcs.cs._sensing.front_end import FrontEnd
+from streamcs.cs._sensing.front_end import FrontEnd, rows_over
 from streamcs.cs._sensing.operator import Sensing
 
 _KEPT_BYTES = 96 * 2**20
@@ -26,7 +26,7 @@ class Operator(NamedTuple):
     measured: Compressive | None
     """None if no measurement lies wholly inside the frame."""
     rows: Array
-    """The frame's data that it uses."""
+    """The frame's data that it uses, in order of time."""
     spans: Array
     """(2, rows): each one's first and last sample."""
 
@@ -57,11 +57,7 @@ def compressive(plan: Plan, placement: Placement, precision: Precision) -> Opera
 @lru_cache(maxsize=4)
 def _regular(front_end: FrontEnd, window: int) -> Sensing | None:
     """The measurements of a window that starts with a period, if there are any."""
-    from scipy.sparse import block_diag, csr_array
-
-    matrix = csr_array(block_diag([front_end.sensing.matrix] * -(-window // front_end.period)))
-    inside = np.flatnonzero(abs(matrix[:, window:]).sum(axis=1) == 0)
-    return Sensing(matrix[inside][:, :window]) if len(inside) else None
+    return _inside(front_end, window, Placement(0, 0, window + -window % front_end.period))[0]
 
 
 def _size() -> int:
@@ -72,40 +68,53 @@ def build(
     plan: Plan, placement: Placement, precision: Precision, usable: Array | None = None
 ) -> Operator:
     """The measurements that lie wholly in the frame, less those for which `usable` is false."""
-    from scipy.sparse import block_diag, csr_array
-
     front_end, window = plan.front_end, plan.window
     assert front_end is not None
+    sensing, rows, spans = _inside(front_end, window, placement, usable)
+    if sensing is None:
+        return Operator(None, rows, spans)
+    whole = placement == (0, 0, window + -window % front_end.period)
+    recurs = usable is None and whole and plan.hop % front_end.period == 0
+    dictionary = shared_dictionary(window, plan.bands)
+    measured = measured_dictionary(dictionary, sensing, precision, tabulate=recurs)
+    if not front_end.dense:
+        measured.regular = _regular(front_end, window)
+    if usable is None:  # so that tracking does not depend on what the cache has kept
+        measured.key = placement
+    return Operator(measured, rows, spans)
+
+
+def _inside(
+    front_end: FrontEnd, window: int, placement: Placement, usable: Array | None = None
+) -> tuple[Sensing | None, Array, Array]:
+    """The operator of the usable measurements in a frame, and an `Operator`'s rows and spans."""
+    from scipy.sparse import csr_array
+
     periods = -(-(placement.phase + window) // front_end.period)
-    one = front_end.sensing.matrix
-    matrix = np.kron(np.eye(periods), one) if front_end.dense else block_diag([one] * periods)
-    times = np.arange(matrix.shape[1]) - placement.phase
-    # Outside the stretch the front end saw zeros, whatever the signal was.
-    seen = (times >= placement.first) & (times < placement.last)
+    if front_end.dense:
+        matrix, origin = np.kron(np.eye(periods), front_end.sensing.matrix), 0
+    else:
+        matrix, origin = rows_over(front_end, periods)
+    start = placement.phase - origin
+    times = np.arange(matrix.shape[1]) - start
+    # Outside the stretch a simulated front end saw zeros, whatever the signal was. A board did not.
+    seen = (times >= placement.first) & (times < placement.last) | (front_end.board is not None)
     if front_end.dense:
         matrix *= seen
         touched = matrix != 0
         inside = touched.any(axis=1)
         first, last = touched.argmax(axis=1), len(times) - 1 - touched[:, ::-1].argmax(axis=1)
     else:
-        matrix = csr_array(csr_array(matrix) * seen)
+        matrix = csr_array(matrix * seen)
         matrix.eliminate_zeros()
         matrix.sort_indices()
         inside = np.diff(matrix.indptr) > 0
         padded = np.append(matrix.indices, 0)
         first, last = padded[matrix.indptr[:-1]], padded[matrix.indptr[1:] - 1]
     spans = np.array([times[first], times[last]])
-    inside &= (spans[0] >= 0) & (spans[1] < window)
+    inside &= (spans[0] >= max(placement.first, 0)) & (spans[1] < min(placement.last, window))
     rows = np.flatnonzero(inside if usable is None else inside & usable)
-    if not len(rows):
-        return Operator(None, rows, spans[:, rows])
-
-    sensing = Sensing(matrix[rows][:, placement.phase : placement.phase + window])
-    recurs = usable is None and seen.all() and plan.hop % front_end.period == placement.phase == 0
-    dictionary = shared_dictionary(window, plan.bands)
-    measured = measured_dictionary(dictionary, sensing, precision, tabulate=bool(recurs))
-    if not front_end.dense:
-        measured.regular = _regular(front_end, window)
-    if usable is None:  # so that tracking does not depend on what the cache has kept
-        measured.key = placement
-    return Operator(measured, rows, spans[:, rows])
+    if front_end.board is not None:  # whose channels may be listed in any order
+        rows = rows[np.argsort(spans[1, rows], kind="stable")]
+    sensing = Sensing(matrix[rows][:, start : start + window]) if len(rows) else None
+    return sensing, rows, spans[:, rows]

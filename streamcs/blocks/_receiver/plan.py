@@ -11,7 +11,9 @@ from streamcs._options.settings import MAX_WINDOW, MIN_WINDOW, Effort, Estimator
 from streamcs._stream import StreamInfo
 from streamcs.cs._dictionary import check_shape
 from streamcs.cs._sensing.architectures import ARCHITECTURES
-from streamcs.cs._sensing.front_end import FrontEnd, flat_chips
+from streamcs.cs._sensing.board import Board
+from streamcs.cs._sensing.conditioning import conditioning
+from streamcs.cs._sensing.front_end import FrontEnd, flat_chips, of_board
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +39,11 @@ _BAND_BINS = 16
 """The paper's 2NW."""
 _LONGEST_DEFAULT = 16384
 """Longer windows leave the processor's cache, and cost more for each sample."""
+_LONGEST_FOR_BOARD = 8192
+"""Few of a board's bands alias onto each other, but those do strongly, and only the exact fit tells
+them apart well. A longer window would have more bands than that fit can hold."""
+_REACHES_IN_WINDOW = 32
+"""The default overlap then has room for a taper that is slow beside a measurement."""
 _MOST_ACTIVE_BINS = 640
 """40 default bands, whose exact fit has about as many columns as its memory allows."""
 _EPOCH_SAMPLES = 2**19
@@ -68,6 +75,7 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     hop: int
     """Samples from one window's start to the next one's."""
     front_end: FrontEnd | None
+    """For a board: the simpler one that its measurements are turned into, over a whole cycle."""
     estimator: Estimator = "auto"
     """``auto`` stays only where the choice is made window by window."""
     effort: Effort = "normal"
@@ -186,6 +194,8 @@ def _for_measurements(front_end: FrontEnd, rate: float, settings: Settings) -> P
             f"the input is already compressive ({front_end.kind}, ratio {front_end.ratio:g}); "
             "drop --front-end and --ratio"
         )
+    if front_end.board is not None:
+        return _for_board(front_end, front_end.board, rate, settings)
     window = settings.window or front_end.window or (front_end.period if front_end.dense else None)
     bands = settings.bands or (front_end.bands if window == front_end.window else None)
     usual = _default_window(rate, ratio, front_end.dense, settings)
@@ -199,6 +209,41 @@ def _for_measurements(front_end: FrontEnd, rate: float, settings: Settings) -> P
             f"the input has {window / front_end.ratio:g} measurements a window; drop --measurements"
         )
     return _fit_to(front_end, window, bands, settings)
+
+
+def _for_board(front_end: FrontEnd, board: Board, rate: float, settings: Settings) -> Plan:
+    """Windows start a whole number of cycles apart if they can, and so share one operator."""
+    if front_end.period != board.decimation:
+        raise InputError(
+            "a board's chunks must have a row for each step; make period its decimation"
+        )
+    if settings.measurements is not None:
+        raise InputError("the board sets the measurements in a window; drop --measurements")
+    board = conditioning(board).board
+    reach, cycle = board.reach, board.cycle
+    usual = min(_default_window(rate, board.ratio, False, settings), _LONGEST_FOR_BOARD)
+    while usual < min(_REACHES_IN_WINDOW * reach, _LONGEST_FOR_BOARD):
+        usual *= 2
+    while usual < _LONGEST_DEFAULT and (usual < 4 * reach or _hop(usual, None) < cycle):
+        usual *= 2
+    window, bands = _shape(settings.window, settings.bands, usual)
+    if window < 2 * reach:
+        raise InputError(
+            f"a measurement of this board spans {reach} samples; give a --window of {2 * reach} "
+            "or more"
+        )
+    hop = _hop(window, settings.overlap)
+    if settings.overlap is None:
+        hop = min(hop, max(window - 2 * reach, window // 2))
+    hop = hop // cycle * cycle or hop
+    return Plan(window=window, bands=bands, hop=hop, front_end=of_board(board, cycle))
+
+
+def locked(plan: Plan, chip_phase: int) -> Plan:
+    """A board's plan, once its chip phase is known."""
+    assert plan.front_end is not None and plan.front_end.board is not None
+    front_end = of_board(plan.front_end.board.at_phase(chip_phase), plan.front_end.period)
+    return msgspec.structs.replace(plan, front_end=front_end)
 
 
 def _has_first_defaults(front_end: FrontEnd, rate: float) -> bool:

@@ -131,8 +131,8 @@ class Solver:
 
 
 def _columns(data: Array, which: Array) -> Array:
-    """They are ascending, and mostly neighbours, which are quicker to copy as one block."""
-    if len(which) and which[-1] - which[0] + 1 == len(which):
+    """They are mostly neighbours, which are quicker to copy as one block."""
+    if len(which) and (np.diff(which) == 1).all():
         return np.ascontiguousarray(data[:, which[0] : which[-1] + 1])
     return data.take(which, 1)
 

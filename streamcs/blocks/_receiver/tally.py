@@ -5,7 +5,7 @@ import threading
 
 from msgspec.structs import replace
 
-from streamcs._stream import DEGRADED, INVALID, LIMITED, Chunk, Counters, Source, Window
+from streamcs._stream import DEGRADED, INVALID, LIMITED, UNLOCKED, Chunk, Counters, Source, Window
 
 
 class Tally:
@@ -95,6 +95,7 @@ class Tally:
         if flags:
             counters.windows_limited += LIMITED in flags
             counters.windows_degraded += DEGRADED in flags
+            counters.windows_unlocked += UNLOCKED in flags
 
     def settle(self) -> None:
         """End the run: what has not come out is dropped, and nothing more is counted in."""

@@ -10,7 +10,7 @@ from streamcs._stream import StreamInfo, Window
 from streamcs.blocks._receiver.cleaning import stage as cleaning
 from streamcs.blocks._receiver.correcting import Correction
 from streamcs.blocks._receiver.framing import Framer
-from streamcs.blocks._receiver.front_end import Measurer
+from streamcs.blocks._receiver.front_end import measurer_of
 from streamcs.blocks._receiver.intake import Job
 from streamcs.blocks._receiver.learning import Learning, warm_up_lines
 from streamcs.blocks._receiver.plan import Plan
@@ -62,7 +62,7 @@ def _solve(x: Array, plan: Plan, settings: Settings) -> None:
     data, framer, stage = x.astype(_precision(settings)), Framer(plan, 0), Reconstruction(1)
     pieces = [(data, len(data))]
     if plan.front_end is not None:
-        measurer = Measurer(plan.front_end, 0)
+        measurer = measurer_of(plan.front_end, 0)
         pieces = [measurer.push(data), measurer.finish()]
     frames = [frames for piece in pieces for frames in framer.push(*piece)]
     frames = frames or list(framer.finish())

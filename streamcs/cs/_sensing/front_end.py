@@ -1,6 +1,7 @@
 """A compressive front end: a small description from which its operator is rebuilt exactly."""
 
 from functools import lru_cache
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -10,8 +11,11 @@ from streamcs._options.settings import MAX_WINDOW, MIN_WINDOW
 from streamcs.cs._dictionary import MAX_TABLE_BYTES
 from streamcs.cs._sensing import seeded
 from streamcs.cs._sensing.architectures import ARCHITECTURES, integrate_and_dump
+from streamcs.cs._sensing.board import Board
+from streamcs.cs._sensing.board_operator import BoardOperator
 from streamcs.cs._sensing.operator import Sensing
 
+BOARD = "board"
 _DRAWS = 16
 
 
@@ -31,9 +35,15 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     """The window that the measurements were taken for, which a receiver uses unless told."""
     bands: int | None = None
     """Likewise the number of bands."""
+    board: Board | None = None
+    """For the kind ``board``: real hardware, whose measurements may reach into other periods."""
 
     def __post_init__(self) -> None:
-        if self.kind not in ARCHITECTURES:
+        if self.board is not None:
+            steps, rest = divmod(self.period, self.board.decimation)
+            if self.kind != BOARD or rest or self.measurements != steps * len(self.board.channels):
+                raise InputError("the front end's kind, period or measurements are not its board's")
+        elif self.kind not in ARCHITECTURES:
             raise InputError(
                 f"front end {self.kind[:40]!r} is unknown; choose from {', '.join(ARCHITECTURES)}"
             )
@@ -61,12 +71,34 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     @property
     def dense(self) -> bool:
         """True if measurements span their period, so that windows hold only whole periods."""
-        return ARCHITECTURES[self.kind].dense
+        return self.board is None and ARCHITECTURES[self.kind].dense
 
     @property
     def sensing(self) -> Sensing:
-        """The operator on one period."""
+        """The operator on one period, with zeros around it."""
         return _sensing(self)
+
+
+def of_board(board: Board, period: int | None = None) -> FrontEnd:
+    """By default a period is one step, so that a chunk has a column for each channel."""
+    period = period or board.decimation
+    measurements = period // board.decimation * len(board.channels)
+    return FrontEnd(kind=BOARD, period=period, measurements=measurements, board=board)
+
+
+def rows_over(front_end: FrontEnd, periods: int) -> tuple[Any, int]:
+    """The operator of the first so many periods, as a sparse array, and the index of the sample in
+    its first column. Only a board reaches outside those periods."""
+    from scipy.sparse import block_diag, csr_array
+
+    if (board := front_end.board) is None:
+        return csr_array(block_diag([front_end.sensing.matrix] * periods)), 0
+    length = periods * front_end.period
+    operator = BoardOperator(board, 0, length // board.decimation)
+    rows, first = operator.rows(), min(operator.start, 0)
+    shape = rows.shape[0], max(operator.start + operator.length, length) - first
+    columns = rows.indices + (operator.start - first)
+    return csr_array((rows.data, columns, rows.indptr), shape=shape), first
 
 
 @lru_cache(maxsize=2)
@@ -89,6 +121,9 @@ def flat_chips(period: int, measurements: int, seed: int) -> str:
 
 @lru_cache(maxsize=2)
 def _sensing(front_end: FrontEnd) -> Sensing:
+    if front_end.board is not None:
+        rows, first = rows_over(front_end, 1)
+        return Sensing(rows[:, -first : front_end.period - first])
     if front_end.chips is not None:
         chips = np.array([1.0 if sign == "+" else -1.0 for sign in front_end.chips])
         return Sensing(integrate_and_dump(chips, front_end.measurements))

@@ -84,7 +84,7 @@ class Cleaning:
         self._steps: list[Step] = []
 
     def begin(self, plan: Plan, info: StreamInfo, index: int) -> None:
-        tuned = (*tuning(info), info.full_scale)
+        tuned = (*tuning(info), info.full_scale, plan.front_end)
         if fresh := tuned != self._tuning:
             self._steps, self._tuning = [step(plan, info) for step in STEPS], tuned
         self._plan, self._notes = plan, Notes(plan, info)

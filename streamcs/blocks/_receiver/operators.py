@@ -77,6 +77,7 @@ def build(
     recurs = usable is None and whole and plan.hop % front_end.period == 0
     dictionary = shared_dictionary(window, plan.bands)
     measured = measured_dictionary(dictionary, sensing, precision, tabulate=recurs)
+    measured.of_board = front_end.board is not None
     if not front_end.dense:
         measured.regular = _regular(front_end, window)
     if usable is None:  # so that tracking does not depend on what the cache has kept

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcs.cs._arrays import Array
+from streamcs.cs._bbcosamp import conjugate_fit, iterative_fit
 from streamcs.cs._bbcosamp.hidden_errors import add_crowding, add_keying
-from streamcs.cs._bbcosamp.iterative_fit import Outcome, Work, fit
+from streamcs.cs._bbcosamp.iterative_fit import Outcome, Work
 from streamcs.cs._bbcosamp.sharpness import Criteria, find_loud, is_sharp
 from streamcs.cs._detection import CONVINCING, FULL
 from streamcs.cs._estimator import Effort
@@ -16,7 +17,7 @@ from streamcs.cs._kernels.islands import net_evidence
 from streamcs.cs._kernels.jit import boolean, integer, kernel, part
 from streamcs.cs._kernels.leakage import find_peaks
 from streamcs.cs._kernels.levels import CELL_ROW
-from streamcs.cs._kernels.measuring import Rows, has_short_rows, measure
+from streamcs.cs._kernels.measuring import Rows, measure
 from streamcs.cs._kernels.missed import bunched_share, folded_share, uneven_share, wide_share
 from streamcs.cs._kernels.rows import fade_one
 from streamcs.cs._keyed.refinement import earn, refine
@@ -112,6 +113,15 @@ def solve(
 
 
 @part
+def fit(
+    rows: Rows, aliasing: Aliasing, y: Array, work: Work, iterations: int, warm: bool
+) -> Outcome:
+    if aliasing.ghostly:
+        return conjugate_fit.fit(rows, aliasing, y, work, iterations, warm)
+    return iterative_fit.fit(rows, aliasing, y, work, iterations, warm)
+
+
+@part
 def _is_chance(cells: Array, gathered: Array) -> bool:
     """True if there are bands, but noise could have made them. A weak signal that lasts gathers
     its evidence over a few windows, and then keeps its bands for as long as it has any."""
@@ -186,7 +196,7 @@ def _missed(
     noise. Its spectrum is the last proxy's level in the cells that were left out."""
     count, each = len(rows.starts), CELL * rows.loss
     # Long rows spread a pulse over all of them, and may give noise a shape of their own.
-    short = has_short_rows(rows)
+    short = rows.short
     share = bunched_share(work.residual, rows.row_taper) if short else 0.0
     if fitted.keyed_dof:  # the few steps beside carriers leave a proxy that is far from even
         return count * power * share

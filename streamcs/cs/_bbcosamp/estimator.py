@@ -144,9 +144,7 @@ class _Iterative:
         y = y[: self._ahead.windows(task, first_exact)]
         shape = taper(measured.dictionary, measured.precision, *task.kept)
         rows, aliasing = measured.tapered(task.kept)
-        effort = (
-            task.effort if measuring.has_short_rows(rows) else task.effort._replace(keyed_moves=0)
-        )
+        effort = task.effort if rows.short else task.effort._replace(keyed_moves=0)
         planes = np.zeros((len(y), 2, dft.room(y.shape[1])), np.float32)
         sizes, windows = np.empty(len(y)), np.zeros(len(y), WINDOWS)
         measuring.prepare(y, rows.row_taper, planes, sizes)

@@ -25,32 +25,32 @@ from streamcs.cs._kernels.jit import part
 from streamcs.cs._kernels.levels import CELL_ROW, Levels, add_up, find_gains
 from streamcs.cs._kernels.measuring import Rows, back_project, measure, subtract
 
-_LEAST_EVIDENCE = 12.0
+LEAST_EVIDENCE = 12.0
 """Nats. Some run of cells in a window of noise has as much about once in a thousand."""
-_WARM_EVIDENCE = 25.0
+WARM_EVIDENCE = 25.0
 """The same beside keyed carriers, whose pulses leave a noise that comes and goes with them. Fitted
 to the ISM recordings."""
-_FINEST = 4
+FINEST = 4
 """The fewest bins that share a level: 1, 4, 16 or 64. With 1, fewer of the real recordings
 decode."""
 _DAMPING = 0.04
 """An update goes 1/(1 + this·(R - 1)) of the way, since the R - 1 aliases of each change make it
 overshoot. Fitted to the benchmark's hard scenes, as are the margin's numbers."""
-_FIRST_MARGIN, _WARM_MARGIN, _MARGIN_STEP, _SLOWING = 3.0, 0.5, 0.3, 0.75
+FIRST_MARGIN, WARM_MARGIN, MARGIN_STEP, SLOWING = 3.0, 0.5, 0.3, 0.75
 """Strong bands go first, since a weak one may be their alias: a newcomer must stand this far
-over the noise, times the step whenever the residual's power falls by less than `_SLOWING`."""
-_MOST_MARGIN = 1 / 3
+over the noise, times the step whenever the residual's power falls by less than `SLOWING`."""
+MOST_MARGIN = 1 / 3
 """Of the highest cell's excess over the noise, so that this cell always gets in."""
-_LAST_MARGIN = 0.15
+LAST_MARGIN = 0.15
 """Under a cell's own chance variation, 1/√16."""
-_SETTLED, _DIVERGED = 0.97, 1.05
+SETTLED, _DIVERGED = 0.97, 1.05
 """Ratios of one residual's power to the best before: 0.13 dB of gain, and 0.2 dB of loss."""
 _FORESEEN = 0.8
 """The residual is taken to be at least this share of what the last step's α foretold. One that
 falls faster has been overfitted. Chosen on the hard scenes and the ISM recordings."""
 _MOST_SLOPE = 0.9
 """Keeps the update's 1/(1 - α) under 10."""
-_QUIET_SLOPE, _EVEN = 0.02, 0.08
+QUIET_SLOPE, _EVEN = 0.02, 0.08
 """A first proxy with no evident band is noise if it has less α than this, and its regions are as
 even as this: ten times what noise gives on average."""
 _LEAST_LEVEL = 0.3
@@ -58,7 +58,7 @@ _LEAST_LEVEL = 0.3
 ratio of 1.4, where a τ near 0 would let every bin in."""
 _DEVIATIONS = 2
 """A region's level counts as error only beyond this many standard deviations of its own chance."""
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
 """The least residual that single precision leaves."""
 
 
@@ -80,6 +80,10 @@ class Work(NamedTuple):
     cells: Array
     """Its `CELLS`."""
     islands: Array
+    variances: Array
+    change: Array
+    by_cell: Array
+    """These three are for `conjugate_fit`."""
 
 
 def work_for(window: int) -> Work:
@@ -99,6 +103,9 @@ def work_for(window: int) -> Work:
         estimate=floats(2),
         cells=np.zeros(cells, CELLS),
         islands=np.zeros(cells, ISLANDS),
+        variances=floats(),
+        change=floats(2),
+        by_cell=np.ones((4, cells), np.float32),
     )
 
 
@@ -116,14 +123,15 @@ def fit(
 ) -> Outcome:
     """Fill `work.estimate` and `work.cells`. If `warm`, start from the x that `work` holds."""
     window, count, levels, noise = rows.window, len(rows.starts), work.levels, work.noise[0]
+    each = region_bins(window) // CELL
     if not warm:
         bins.fill(work.extrinsic, 0, window, 0.0)
     best, slope, power, limited = np.inf, 0.0, 0.0, False
-    margin = _WARM_MARGIN if warm else _FIRST_MARGIN
+    margin = WARM_MARGIN if warm else FIRST_MARGIN
     for iteration in range(iterations):
         afresh = iteration == 0 and not warm
         least = _FORESEEN * power * (window / count - 1) * slope / (1 - slope)
-        power = max(_find_proxy(rows, y, work, afresh) + _ROUNDING, least)
+        power = max(_find_proxy(rows, y, work, afresh) + ROUNDING, least)
         if not power < _DIVERGED * best:
             break
 
@@ -132,26 +140,26 @@ def fit(
             work.extrinsic, work.proxy, aliasing.gains, noise, window, levels.sums[0]
         )
         add_up(levels, window)
-        if power > _SLOWING * best:
-            margin *= _MARGIN_STEP
+        if power > SLOWING * best:
+            margin *= MARGIN_STEP
         highest = bins.largest(levels.sums[CELL_ROW], window // CELL) / CELL
-        margin = min(margin, max(highest - 1, 0.0) * _MOST_MARGIN)
-        slope = find_gains(levels, window, _FINEST, margin, rows.loss)
+        margin = min(margin, max(highest - 1, 0.0) * MOST_MARGIN)
+        slope = find_gains(levels, window, FINEST, margin, rows.loss)
         slope = min(slope, _MOST_SLOPE)
 
         step = 1.0 if afresh else 1 / (1 + _DAMPING * (window / count - 1))
         bins.update(work.proxy, levels.gains, slope, step, window, work.estimate, work.extrinsic)
-        settled = margin < _LAST_MARGIN and power > _SETTLED * best
+        settled = margin < LAST_MARGIN and power > SETTLED * best
         best = min(power, best)
-        if afresh and slope < _QUIET_SLOPE and uneven < _EVEN:
-            if bins.tally(work.estimate, levels.gains, noise, window, work.cells) < _LEAST_EVIDENCE:
+        if afresh and slope < QUIET_SLOPE and uneven < _EVEN:
+            if bins.tally(work.estimate, levels.gains, noise, each, work.cells) < LEAST_EVIDENCE:
                 break
         elif settled:
             break
     else:
         limited = True
-    bins.tally(work.estimate, levels.gains, noise, window, work.cells)
-    prune(work.estimate, work.cells, work.islands, _WARM_EVIDENCE if warm else _LEAST_EVIDENCE)
+    bins.tally(work.estimate, levels.gains, noise, each, work.cells)
+    prune(work.estimate, work.cells, work.islands, WARM_EVIDENCE if warm else LEAST_EVIDENCE)
     return Outcome(best, slope, limited)
 
 

@@ -35,6 +35,9 @@ class Aliasing(NamedTuple):
     """(Q, Q): how far an error of unit level in one region raises the proxy's noise in each, less
     its mean over those. Behind a demodulator it is up to 3 dB higher around the error's mirror
     image, and a fit that did not expect that would take the hump for a signal."""
+    ghostly: bool = False
+    """True if it is a few strong ghosts of each signal. The regions are then cells, and the table
+    has their squared coherence, less 1 on its diagonal."""
 
 
 @shared
@@ -125,9 +128,9 @@ def update(
 
 
 @part
-def tally(estimate: Array, gains: Array, noise: Array, window: int, cells: Array) -> float:
-    """Fill the `CELLS`, and return the highest evidence."""
-    each, highest = region_bins(window) // CELL, 0.0
+def tally(estimate: Array, gains: Array, noise: Array, each: int, cells: Array) -> float:
+    """Fill the `CELLS`, and return the highest evidence. A noise level is for `each` cells."""
+    highest = 0.0
     for index in range(len(cells)):
         cell, first, level = cells[index], index * CELL, noise[index // each]
         cell.dof = total(get(gains, first) + get(gains, first + LANES))

@@ -11,12 +11,12 @@ import numpy as np
 from streamcs.cs._arrays import Array
 from streamcs.cs._kernels import dft
 from streamcs.cs._kernels.dft import Dft, multiply, room
-from streamcs.cs._kernels.jit import kernel, part, shared
+from streamcs.cs._kernels.jit import kernel, part
 from streamcs.cs._kernels.lanes import LANES, double, get, halve, put
 
 
 class Rows(NamedTuple):
-    """A real operator whose rows are each a run of consecutive samples."""
+    """An operator whose rows are each a run of consecutive samples."""
 
     window: int
     transform: Dft
@@ -40,12 +40,11 @@ class Rows(NamedTuple):
     """(M, b + 1): row m of the Cholesky factor of AAᴴ·M/N, up to the inverse of its diagonal."""
     loss: float
     """The share of a steady signal's energy that the taper leaves."""
-
-
-@shared
-def has_short_rows(rows: Rows) -> bool:
-    """True if the rows follow one another in time, and are fewer than the samples."""
-    return bool(len(rows.starts) < rows.window and rows.offsets[-1] <= 2 * rows.window)
+    short: bool
+    """True if the rows are real, follow one another in time, and are fewer than the samples."""
+    imaginary: Array
+    """(entries,): the imaginary part of the first two `weights`, or nothing if they are real.
+    A complex operator is not whitened."""
 
 
 @part
@@ -65,6 +64,11 @@ def measure(rows: Rows, spectrum: Array, samples: Array, out: Array) -> None:
                 copy(samples[plane], out[plane], rows.window)
         else:
             sum_runs(rows, rows.weights[0], samples[plane], out[plane])
+    if len(rows.imaginary):
+        for plane in range(2):
+            sum_runs(rows, rows.imaginary, samples[1 - plane], spectrum[0])
+            for m in range(len(rows.starts)):
+                out[plane, m] += (2 * plane - 1) * spectrum[0, m]
 
 
 @part
@@ -91,7 +95,12 @@ def back_project(rows: Rows, residual: Array, samples: Array, out: Array) -> flo
                 length *= 2
         else:
             power += _whiten(rows.factor, residual[plane], out[plane])
-            _spread_runs(rows, out[plane], line)
+            for n in range(rows.window):
+                line[n] = 0
+            _spread_runs(rows, rows.weights[1], out[plane], np.float32(1), line)
+            if len(rows.imaginary):
+                sign = np.float32(1 - 2 * plane)
+                _spread_runs(rows, rows.imaginary, residual[1 - plane], sign, line)
     multiply(samples[0], samples[1], rows.to_bins, rows.window, samples[0], samples[1])
     dft.forward(rows.transform, rows.window, samples, out)
     for n in range(rows.window, room(rows.window)):
@@ -138,12 +147,10 @@ def _whiten(factor: Array, residual: Array, out: Array) -> float:
 
 
 @part
-def _spread_runs(rows: Rows, values: Array, samples: Array) -> None:
-    weights = rows.weights[1]
-    for n in range(rows.window):
-        samples[n] = 0
+def _spread_runs(rows: Rows, weights: Array, values: Array, sign: float, samples: Array) -> None:
     for m in range(len(rows.starts)):
-        first, start, value = np.uint64(rows.offsets[m]), np.uint64(rows.starts[m]), values[m]
+        first, start = np.uint64(rows.offsets[m]), np.uint64(rows.starts[m])
+        value = sign * values[m]
         for i in range(np.uint64(rows.offsets[m + 1]) - first):
             samples[start + i] += weights[first + i] * value
 

@@ -14,6 +14,7 @@ from streamcs.cs._kernels.bins import Aliasing
 from streamcs.cs._kernels.fftw import transform
 from streamcs.cs._kernels.measuring import Rows
 from streamcs.cs._kernels.tables import weigh
+from streamcs.cs._sensing.coherence import ghosts_of
 from streamcs.cs._sensing.operator import Sensing
 from streamcs.cs._sensing.tapered import ROWS_IN_RAMP, aliasing, rows_of
 from streamcs.cs._taper import taper
@@ -54,6 +55,8 @@ class MeasuredDictionary:
     """True if a good part of the window lies outside the stream, and is not measured."""
     regular: Sensing | None = None
     """The front end's operator on a window in the midst of a stream, whose aliasing this shares."""
+    of_board = False
+    """True for real hardware's, which unlike the simulated front ends may make ghosts."""
     longest_row = 1
     """The most samples that one measurement takes in."""
 
@@ -79,12 +82,14 @@ class MeasuredDictionary:
         kept = min(kept[0], ramp), max(kept[1], self.dictionary.window - ramp)
         if ramp < ROWS_IN_RAMP * self.longest_row:
             kept = 0, self.dictionary.window
-        rows = self._tapered.get(kept)
+        rows, usual = self._tapered.get(kept), self.regular or self._operator()
+        ghosts = ghosts_of(usual) if self.of_board else None
         if rows is None:
-            rows = rows_of(self._operator(), taper(self.dictionary, self.precision, *kept).shape)
+            shape = taper(self.dictionary, self.precision, *kept).shape
+            rows = rows_of(self._operator(), shape, whitened=ghosts is None)
             # Most windows keep the same part, and those at the ends of a stretch any other.
             self._tapered = {**dict(list(self._tapered.items())[-2:]), kept: rows}
-        return rows, aliasing(self.regular or self._operator())
+        return rows, ghosts or aliasing(usual)
 
     def has_room_for_taper(self, kept: tuple[int, int]) -> bool:
         return min(kept[0], self.dictionary.window - kept[1]) >= ROWS_IN_RAMP * self.longest_row

@@ -27,8 +27,9 @@ _LEAST_GAIN = 0.1
 """Where an operator is nearly blind, the proxy is amplified no more than tenfold."""
 
 
-def rows_of(sensing: Sensing, taper: Array) -> Rows:
-    """`taper` is w, of which a ramp too short for the rows is left out."""
+def rows_of(sensing: Sensing, taper: Array, *, whitened: bool = True) -> Rows:
+    """`taper` is w, of which a ramp too short for the rows is left out. Unless they are `whitened`,
+    projecting back is the plain adjoint of measuring."""
     from scipy.sparse import csr_array
 
     window, count = sensing.window, sensing.measurements
@@ -36,7 +37,7 @@ def rows_of(sensing: Sensing, taper: Array) -> Rows:
     starts = matrix.indices[matrix.indptr[:-1]].astype(np.int64)
     lengths = matrix.indices[matrix.indptr[1:] - 1] + 1 - starts
     offsets = np.append(0, np.cumsum(lengths))
-    entries = np.zeros(offsets[-1], np.float32)
+    entries = np.zeros(offsets[-1], np.complex64 if matrix.dtype.kind == "c" else np.float32)
     entries[matrix.indices + np.repeat(offsets[:-1] - starts, np.diff(matrix.indptr))] = matrix.data
     del matrix
 
@@ -52,25 +53,31 @@ def rows_of(sensing: Sensing, taper: Array) -> Rows:
         # At the very ends w vanishes, and so does what the rows there measure.
         weights[0] *= np.clip(row_taper[owners] / taper[times], 0.5, 1.5)
         weights[2] *= row_taper[owners]
+    if not whitened:
+        weights[1] = weights[0]
+    real = entries.dtype.kind == "f"
+    in_order = (starts[1:] >= (starts + lengths)[:-1] - 1).all()
 
     ratio = window // count
     in_turn = len(entries) == window == ratio * count and (starts == offsets[:-1]).all()
     summed = in_turn and ratio.bit_count() == 1 and (np.abs(entries) == 1).all()
-    summed = summed and (lengths == ratio).all()
+    summed = summed and real and (lengths == ratio).all()
     phasors = centring(window, DOUBLE) / np.sqrt(window)
     return Rows(
         window=window,
         transform=dft.tables(window),
         starts=starts,
         offsets=offsets,
-        weights=weights,
+        weights=np.ascontiguousarray(weights.real),
         row_taper=row_taper.astype(np.float32),
         summed=ratio if summed else 0,
         to_time=dft.planar(phasors.conj() * (weights[0] if summed else 1)),
         to_bins=dft.planar(phasors * (weights[1] if summed else 1)),
         taper=dft.planar(phasors * taper),
-        factor=np.ones((count, 1), np.float32) if summed else _factor(sensing),
+        factor=np.ones((count, 1), np.float32) if summed or not whitened else _factor(sensing),
         loss=float(np.mean(taper**2)),
+        short=bool(real and in_order and count < window and offsets[-1] <= 2 * window),
+        imaginary=weights[0, : 0 if real else None].imag.copy(),
     )
 
 

@@ -1,0 +1,88 @@
+"""What an operator's ghosts do to each cell of a spectrum, for `conjugate_fit`.
+
+`by_cell` has four rows: the crowding t, the noise τ, and two for scratch.
+"""
+
+import numpy as np
+
+from streamcs.cs._arrays import Array
+from streamcs.cs._kernels.bins import CELL, Aliasing
+from streamcs.cs._kernels.jit import part
+
+_F = np.float32
+_PASSES = 2
+"""Of t's equation in each round, which starts from the last round's."""
+_MOST_CROWDING = 1e3
+"""With more active bins than measurements the equation has no solution, and t would overflow."""
+_ACTIVE = 0.05
+"""A cell whose mean gain is less is a newcomer, and may be a ghost."""
+_MOST_SOURCES = 64
+"""The strongest cells, whose ghosts are reckoned. Those of many more add up to a white noise."""
+
+
+@part
+def crowd(aliasing: Aliasing, variances: Array, noise: float, by_cell: Array) -> None:
+    """Update t and τ, and leave each cell's mean gain in the third row."""
+    crowding, noises, used, raised = by_cell[0], by_cell[1], by_cell[2], by_cell[3]
+    for _ in range(_PASSES):
+        for cell in range(len(crowding)):
+            level, total = _F(crowding[cell] * noise / aliasing.gains[cell]), _F(0)
+            for n in range(np.uint64(cell * CELL), np.uint64((cell + 1) * CELL)):
+                total += variances[n] / (variances[n] + level)
+            used[cell], raised[cell] = total / CELL, 1
+        for cell in range(len(crowding)):
+            if used[cell] > 0:
+                _add_row(aliasing.table[cell], used[cell] * crowding[cell], raised)
+        for cell in range(len(crowding)):
+            crowding[cell] = min(raised[cell], _MOST_CROWDING)
+            noises[cell] = crowding[cell] * noise / aliasing.gains[cell]
+
+
+@part
+def weigh(aliasing: Aliasing, x: Array, proxy: Array, by_cell: Array, r: Array, out: Array) -> None:
+    """After `crowd`: r = x + t·h/g, and each bin's |r|² over τ and the ghosts that fall on it."""
+    crowding, noises, used, excess = by_cell[0], by_cell[1], by_cell[2], by_cell[3]
+    for cell in range(len(crowding)):
+        scale, inverse = _F(crowding[cell] / aliasing.gains[cell]), _F(1 / noises[cell])
+        unfitted = _F(0)
+        for n in range(np.uint64(cell * CELL), np.uint64((cell + 1) * CELL)):
+            real, imag = scale * proxy[0, n], scale * proxy[1, n]
+            unfitted += real * real + imag * imag
+            r[0, n], r[1, n] = x[0, n] + real, x[1, n] + imag
+        excess[cell] = unfitted * inverse / CELL - 1
+    ghosts = out[: len(excess)]  # until each cell's is read, below
+    _find_ghosts(aliasing.table, excess, ghosts)
+    mean = _F(0)
+    for cell in range(len(excess)):
+        excess[cell] = ghosts[cell]
+        mean += ghosts[cell] / len(excess)  # which is in the noise already
+    for cell in range(len(crowding)):
+        raised = 1 + max(excess[cell] - mean, 0) * (used[cell] < _ACTIVE)
+        inverse = _F(1 / (noises[cell] * raised))
+        for n in range(np.uint64(cell * CELL), np.uint64((cell + 1) * CELL)):
+            out[n] = (r[0, n] * r[0, n] + r[1, n] * r[1, n]) * inverse
+
+
+@part
+def _find_ghosts(table: Array, excess: Array, ghosts: Array) -> None:
+    """From the strongest cell down: what is not a ghost of one before has ghosts in all that are
+    weaker. `excess` is used up."""
+    for cell in range(len(excess)):
+        ghosts[cell] = 0
+    for _ in range(_MOST_SOURCES):
+        source, top = -1, _F(1)
+        for cell in range(len(excess)):
+            if excess[cell] > top and excess[cell] > ghosts[cell]:
+                source, top = cell, excess[cell]
+        if source < 0:
+            return
+        own, row, excess[source] = top - ghosts[source], table[source], -np.inf
+        for cell in range(len(excess)):
+            ghosts[cell] += own * row[cell] if -np.inf < excess[cell] < top else _F(0)
+
+
+@part
+def _add_row(row: Array, scale: float, out: Array) -> None:
+    factor = _F(scale)
+    for cell in range(len(out)):
+        out[cell] += factor * row[cell]

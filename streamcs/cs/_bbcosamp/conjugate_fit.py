@@ -11,7 +11,8 @@ and T[j, k] the squared coherence of cells j and k, starting from x = 0:
     prune      G = 1 - 1/ℓ,  γ = τ·G/(1 - G)
     update     x moves towards the least ‖y - A x‖²/σ² + Σ|x|²/γ, by a few conjugate gradients
 
-That is sparse Bayesian learning, with the posterior variances taken from a mean field.
+That is sparse Bayesian learning, with the posterior variances taken from a mean field. A window
+starts from the variances of the one before.
 """
 
 import numpy as np
@@ -38,66 +39,79 @@ from streamcs.cs._kernels.bins import CELL, Aliasing
 from streamcs.cs._kernels.islands import prune
 from streamcs.cs._kernels.jit import integer, part
 from streamcs.cs._kernels.levels import CELL_ROW, add_up, find_gains
-from streamcs.cs._kernels.measuring import Rows, back_project, measure, subtract
+from streamcs.cs._kernels.measuring import Rows, back_project, copy, measure, subtract
 
-_STEPS = 3
-"""Of conjugate gradients after each reweighting. On the three usual boards at ratio 8, two lose up
-to 6 dB on narrow signals, and six gain nothing on most scenes."""
-_ITERATIONS_IN_ROUND = 2
-"""What a reweighting counts for, of the effort's iterations."""
+_MOST_STEPS, _FIRST_STEPS, _TOLERANCE = 8, 12, 0.01
+"""Conjugate gradients go on until a step would gain under this share of the residual's energy:
+after a reweighting, and from nothing with the last window's variances. A third of that tolerance
+gains 0.3 dB on the three usual boards at ratio 8, for a quarter more work."""
+_STEPS_IN_ITERATION = 3
+"""For each of the effort's iterations. A step costs two DFTs, as one of message passing does."""
 _LEAST_FREE = 0.05
 """Of the measurements. It only keeps the noise's estimate finite."""
+_ROOMY = 0.5
+"""The next window starts from a fit that left this share of the measurements free. A fuller one
+would explain any new signal with the old bins."""
 
 
 @part
 def fit(
     rows: Rows, aliasing: Aliasing, y: Array, work: Work, iterations: int, warm: bool
 ) -> Outcome:
-    """As `iterative_fit.fit`. If `warm`, the variances too are those that `work` holds."""
+    """As `iterative_fit.fit`. Progress is judged by the power that the fit would leave in new
+    measurements, which is the residual's over the square of the free share."""
     window, count, levels, x = rows.window, len(rows.starts), work.levels, work.estimate
-    variances, crowding, noises = work.variances, work.by_cell[0], work.by_cell[1]
+    kept = work.kept[0]
+    afresh = not warm and not (kept.roomy and iterations > 1)
     if warm:
         bins.assign(work.extrinsic, x, window)
+        dof = gradients.restrict(x, work.variances, levels.gains, window)
     else:
         bins.fill(x, 0, window, 0.0)
-        for cell in range(len(crowding)):
-            crowding[cell] = 1
-    free = max(1 - gradients.restrict(x, variances, levels.gains, window) / count, _LEAST_FREE)
-    margin, best, power, limited = WARM_MARGIN if warm else FIRST_MARGIN, np.inf, 0.0, False
-    rounds = 1 + iterations // _ITERATIONS_IN_ROUND
-    for done in range(rounds):
-        afresh = done == 0 and not warm
-        if afresh:
-            bins.assign(y, work.residual, count)
-            power = back_project(rows, y, work.samples, work.proxy) + ROUNDING
-        elif done:
-            power = _descend(rows, aliasing, y, work, power / free, integer(_STEPS))
-        else:
-            power = _descend(rows, aliasing, y, work, 1.0, integer(0))
-        noise = power / free
-
-        ghosts.crowd(aliasing, variances, noise, work.by_cell)
+        dof = gradients.restrict(x, work.variances, levels.gains, window) if afresh else kept.dof
+    if afresh:
+        for cell in range(work.by_cell.shape[1]):
+            work.by_cell[0, cell] = 1
+    steps = _MOST_STEPS if warm else 0 if afresh else _FIRST_STEPS
+    margin, best, noise = WARM_MARGIN if warm else FIRST_MARGIN, np.inf, kept.noise
+    left = _STEPS_IN_ITERATION * iterations if iterations > 1 else 0
+    while True:
+        taken, power = _descend(rows, aliasing, y, work, noise, steps)
+        free = max(1 - dof / count, _LEAST_FREE)
+        left, noise, power = left - 1 - taken, power / free, power / free**2
+        ghosts.crowd(aliasing, work.variances, noise, work.by_cell)
         ghosts.weigh(aliasing, x, work.proxy, work.by_cell, work.scratch, levels.sums[0])
         add_up(levels, window)
+        if not power >= best:  # the first round's always is
+            kept.dof, kept.noise = dof, noise
+            _copy(x, work.by_cell, window, work.best, work.best_by_cell)
+            copy(work.variances, work.best_variances, len(work.variances))
         if power > SLOWING * best:
             margin *= MARGIN_STEP
+        settled = margin < LAST_MARGIN and power > SETTLED * best
+        best = min(power, best)
+        if settled or left <= 0:
+            break
+
         highest = bins.largest(levels.sums[CELL_ROW], window // CELL) / CELL
         margin = min(margin, max(highest - 1, 0.0) * MOST_MARGIN)
         slope = find_gains(levels, window, FINEST, margin, rows.loss)
-        dof = gradients.reweigh(work.scratch, levels.gains, noises, afresh, x, variances)
-        free = max(1 - dof / count, _LEAST_FREE)
-
-        settled = margin < LAST_MARGIN and power > SETTLED * best
-        best = min(power, best)
-        quiet = afresh and slope < QUIET_SLOPE
-        if settled or (quiet and _tally(work) < LEAST_EVIDENCE):
+        dof = gradients.reweigh(
+            work.scratch, levels.gains, work.by_cell[1], afresh, x, work.variances
+        )
+        if afresh and slope < QUIET_SLOPE and _tally(work) < LEAST_EVIDENCE:
+            settled = True
             break
-    else:
-        limited = margin > LAST_MARGIN
+        afresh, steps = False, _MOST_STEPS
+
+    _copy(work.best, work.best_by_cell, window, x, work.by_cell)
+    copy(work.best_variances, work.variances, len(work.variances))
+    gradients.wiener_gains(work.variances, work.by_cell[1], levels.gains)
     _tally(work)
     prune(x, work.cells, work.islands, WARM_EVIDENCE if warm else LEAST_EVIDENCE)
-    # Message passing's residual is larger than the noise by as much as this one is smaller.
-    return Outcome(power / free**2 if rounds > 1 else power, (1 - free) * count / window, limited)
+    used = gradients.restrict(x, work.variances, levels.gains, window)
+    kept.roomy = not warm and 0 < used < (1 - _ROOMY) * count
+    return Outcome(best, min(kept.dof, (1 - _LEAST_FREE) * count) / window, not settled)
 
 
 @part
@@ -106,26 +120,37 @@ def _tally(work: Work) -> float:
 
 
 @part
+def _copy(x: Array, by_cell: Array, window: int, out: Array, cells: Array) -> None:
+    """x into `out`, and t and τ into `cells`."""
+    bins.assign(x, out, window)
+    for row in range(2):
+        copy(by_cell[row], cells[row], by_cell.shape[1])
+
+
+@part
 def _descend(
-    rows: Rows, aliasing: Aliasing, y: Array, work: Work, noise: float, steps: int
-) -> float:
-    """Move `work.estimate`, and leave its residual and proxy. Returns the residual's power."""
+    rows: Rows, aliasing: Aliasing, y: Array, work: Work, noise: float, most: int
+) -> tuple[int, float]:
+    """Move `work.estimate`, and leave its residual and proxy. Returns the steps that it took, and
+    the residual's power."""
     window, count, x, direction = rows.window, len(rows.starts), work.estimate, work.extrinsic
-    bins.assign(x, work.scratch, window)
-    measure(rows, work.scratch, work.samples, work.residual)
-    subtract(y, work.residual, work.residual, count)
+    bins.assign(y, work.residual, count)
+    if bins.energy(x, window):
+        bins.assign(x, work.scratch, window)
+        measure(rows, work.scratch, work.samples, work.residual)
+        subtract(y, work.residual, work.residual, count)
     power, before = back_project(rows, work.residual, work.samples, work.proxy), np.inf
     bins.fill(direction, 0, window, 0.0)
-    for _ in range(steps):
+    for step in range(most):
         size = gradients.precondition(
             x, work.proxy, work.variances, aliasing.gains, noise, work.scratch
         )
-        if not size > 0:
-            break
+        if not size > (_TOLERANCE * power * count if step else 0):
+            return step, power + ROUNDING
         prior = gradients.turn(work.scratch, size / before, work.variances, window, direction)
         measure(rows, work.scratch, work.samples, work.change)
         length, before = size / (bins.energy(work.change, count) + noise * prior), size
         gradients.add_scaled(direction, length, window, x)
         gradients.add_scaled(work.change, -length, count, work.residual)
         power = back_project(rows, work.residual, work.samples, work.proxy)
-    return power + ROUNDING
+    return most, power + ROUNDING

@@ -60,6 +60,8 @@ _DEVIATIONS = 2
 """A region's level counts as error only beyond this many standard deviations of its own chance."""
 ROUNDING = 1e-12
 """The least residual that single precision leaves."""
+_KEPT = np.dtype([("dof", np.float64), ("noise", np.float64), ("roomy", np.bool_)], align=True)
+"""Of the best round so far, which at the end is the fit that the next window may start from."""
 
 
 class Work(NamedTuple):
@@ -83,7 +85,11 @@ class Work(NamedTuple):
     variances: Array
     change: Array
     by_cell: Array
-    """These three are for `conjugate_fit`."""
+    best: Array
+    best_variances: Array
+    best_by_cell: Array
+    kept: Array
+    """From `variances` on, these are for `conjugate_fit`. This is one `_KEPT`."""
 
 
 def work_for(window: int) -> Work:
@@ -106,6 +112,10 @@ def work_for(window: int) -> Work:
         variances=floats(),
         change=floats(2),
         by_cell=np.ones((4, cells), np.float32),
+        best=floats(2),
+        best_variances=floats(),
+        best_by_cell=np.ones((2, cells), np.float32),
+        kept=np.zeros(1, _KEPT),
     )
 
 

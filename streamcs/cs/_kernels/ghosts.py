@@ -16,6 +16,8 @@ _MOST_CROWDING = 1e3
 """With more active bins than measurements the equation has no solution, and t would overflow."""
 _ACTIVE = 0.05
 """A cell whose mean gain is less is a newcomer, and may be a ghost."""
+_CAUTION = 2.0
+"""A ghost may fill only part of its cell, so it is reckoned this much stronger than the mean."""
 _MOST_SOURCES = 64
 """The strongest cells, whose ghosts are reckoned. Those of many more add up to a white noise."""
 
@@ -76,7 +78,7 @@ def _find_ghosts(table: Array, excess: Array, ghosts: Array) -> None:
                 source, top = cell, excess[cell]
         if source < 0:
             return
-        own, row, excess[source] = top - ghosts[source], table[source], -np.inf
+        own, row, excess[source] = _F(_CAUTION * (top - ghosts[source])), table[source], -np.inf
         for cell in range(len(excess)):
             ghosts[cell] += own * row[cell] if -np.inf < excess[cell] < top else _F(0)
 

@@ -78,3 +78,11 @@ def add_scaled(source: Array, scale: float, length: int, out: Array) -> None:
         values, sums, factor = source[plane], out[plane], _F(scale)
         for n in range(length):
             sums[n] += factor * values[n]
+
+
+@part
+def wiener_gains(variances: Array, noises: Array, gains: Array) -> None:
+    """G = γ/(γ + τ), with a τ for each cell."""
+    for cell in range(len(noises)):
+        for n in range(np.uint64(cell * CELL), np.uint64((cell + 1) * CELL)):
+            gains[n] = variances[n] / (variances[n] + noises[cell])

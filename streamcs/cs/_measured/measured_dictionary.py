@@ -83,13 +83,12 @@ class MeasuredDictionary:
         if ramp < ROWS_IN_RAMP * self.longest_row:
             kept = 0, self.dictionary.window
         rows, usual = self._tapered.get(kept), self.regular or self._operator()
-        ghosts = ghosts_of(usual) if self.of_board else None
         if rows is None:
             shape = taper(self.dictionary, self.precision, *kept).shape
-            rows = rows_of(self._operator(), shape, whitened=ghosts is None)
+            rows = rows_of(self._operator(), shape, whitened=not self.of_board)
             # Most windows keep the same part, and those at the ends of a stretch any other.
             self._tapered = {**dict(list(self._tapered.items())[-2:]), kept: rows}
-        return rows, ghosts or aliasing(usual)
+        return rows, (ghosts_of if self.of_board else aliasing)(usual)
 
     def has_room_for_taper(self, kept: tuple[int, int]) -> bool:
         return min(kept[0], self.dictionary.window - kept[1]) >= ROWS_IN_RAMP * self.longest_row

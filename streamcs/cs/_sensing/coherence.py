@@ -1,4 +1,4 @@
-"""Whether an operator makes ghosts: a few strong aliases of each signal, not a white noise."""
+"""A board's ghosts: the few strong aliases that it makes of each signal."""
 
 from functools import lru_cache
 
@@ -10,16 +10,14 @@ from streamcs.cs._sensing import seeded
 from streamcs.cs._sensing.operator import Sensing
 from streamcs.cs._sensing.tapered import rows_of
 
-_HARMLESS = 0.15
-"""Message passing copes while no cell has more than this share of another's power as its alias."""
 _LEAST_GAIN = 0.01
 """Where an operator is nearly blind, the proxy is amplified no more than a hundredfold."""
 _BATCH = 64
 
 
 @lru_cache(maxsize=4)
-def ghosts_of(sensing: Sensing) -> Aliasing | None:
-    """Its aliasing by cell, measured with random phases in each; None if message passing will do."""
+def ghosts_of(sensing: Sensing) -> Aliasing:
+    """Its aliasing by cell, measured with random phases in each."""
     window, cells = sensing.window, -(-sensing.window // CELL)
     rows = rows_of(sensing, np.ones(window), whitened=False)
     room, owners = dft.room(dft.size_of(rows.transform)), np.arange(window) // CELL
@@ -38,6 +36,4 @@ def ghosts_of(sensing: Sensing) -> Aliasing | None:
     gains = np.maximum(gains, _LEAST_GAIN)
     table = powers / np.outer(gains, gains)
     table = (table + table.T) / 2  # two measurements of the same thing
-    if table.max() < _HARMLESS and not len(rows.imaginary):
-        return None
     return Aliasing(gains, table.astype(np.float32), ghostly=True)

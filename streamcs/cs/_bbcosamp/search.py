@@ -144,13 +144,13 @@ class Search:
         patience = 0 if self._active is None else 1
         found, reason, iterations = iterate(
             self,
-            guess if self._energy or self._y.any() else self._empty(),
+            guess if self._energy or self._y.any() else self.empty(),
             limit=_ITERATIONS,
             tolerance=_LEAST_GAIN,
             patience=patience,
         )
         if self._active is None or isinstance(found, Guess):
-            empty = self._empty()
+            empty = self.empty()
             if not (isinstance(found, Fit) and self._beats(found, empty)):
                 found = empty
         elif isinstance(found, Fit) and self._by_chance(found):
@@ -166,7 +166,7 @@ class Search:
         Such a fit is mostly wrong, and is shrunk, so that it does little worse than zeros.
         """
         choices = math.log(math.comb(self._measured.dictionary.bands, len(fit.support)))
-        gain = self._empty().cost - fit.neg_log_evidence
+        gain = self.empty().cost - fit.neg_log_evidence
         return bool(gain < choices + _CHANCE_NATS * len(fit.support) and fit.top > _DOUBTFUL_SNR)
 
     def identify(self, estimate: Estimate) -> tuple[int, ...]:
@@ -235,7 +235,7 @@ class Search:
         while True:
             keep = self._worth_keeping(fit)
             if not any(keep):
-                return self._empty()
+                return self.empty()
             if all(keep):
                 # A fit that presses on the normal equations' limit is done again without it.
                 pressing = min(_top(fit.wanted), self._measured.ceiling) > _NORMAL_SNR / 2
@@ -348,7 +348,7 @@ class Search:
             return 0.0
         return self._penalty * sum(band not in self._interferer_bands for band in support)
 
-    def _empty(self) -> Empty:
+    def empty(self) -> Empty:
         total, rows = self._energy, len(self._y)
         return Empty(self._y, total / rows + TINY, exact_fit.neg_log_evidence(total, rows))
 

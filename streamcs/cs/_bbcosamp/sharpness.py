@@ -11,6 +11,9 @@ from streamcs.cs._taper import Taper
 
 STRONG = 300.0
 """A level over the noise under which a tapered spectrum is within 1 dB of the exact fit."""
+_STRONG_BEHIND_BOARD = 1e6
+"""The same for the conjugate fit, which really solves its least squares, and so is held back only by
+what its taper leaks."""
 FEW = 4
 """A window with more weak peaks than this is likely to have as many again just under the
 threshold, which would come and go from one window to the next."""
@@ -33,6 +36,8 @@ class Criteria(NamedTuple):
     """Bands."""
     always: bool
     """True if any window is worth a search."""
+    strong: float
+    """The level from which the exact fit is the better."""
 
 
 def criteria(task: Task, taper: Taper, *, beside_loud: bool = False) -> Criteria:
@@ -41,7 +46,8 @@ def criteria(task: Task, taper: Taper, *, beside_loud: bool = False) -> Criteria
     bands = measured.dictionary.bands
     limit = threshold(taper.dof, bands, FALSE_ALARMS) * (1 + _FLOOR_DOUBT / bands)
     most = most_bands(measured, task.effort.columns)
-    return Criteria(taper.leak, limit, most, beside_loud or falls_short(task))
+    strong = _STRONG_BEHIND_BOARD if measured.of_board else STRONG
+    return Criteria(taper.leak, limit, most, beside_loud or falls_short(task), strong)
 
 
 def falls_short(task: Task) -> bool:
@@ -52,7 +58,7 @@ def falls_short(task: Task) -> bool:
 @shared
 def is_sharp(criteria: Criteria, count: Any, weak: Any, skirts: Any, top: Any) -> Any:
     """For one window's `leakage.PEAKS`, or for arrays of them."""
-    return (top > STRONG) & (weak <= FEW) & (skirts == 0) & (count <= criteria.most)
+    return (top > criteria.strong) & (weak <= FEW) & (skirts == 0) & (count <= criteria.most)
 
 
 @part

@@ -78,9 +78,10 @@ def _find_ghosts(table: Array, excess: Array, ghosts: Array) -> None:
                 source, top = cell, excess[cell]
         if source < 0:
             return
-        own, row, excess[source] = _F(_CAUTION * (top - ghosts[source])), table[source], -np.inf
+        # NaN is neither stronger nor weaker than any, so the source is passed over from now on.
+        own, row, excess[source] = _F(_CAUTION * (top - ghosts[source])), table[source], np.nan
         for cell in range(len(excess)):
-            ghosts[cell] += own * row[cell] if -np.inf < excess[cell] < top else _F(0)
+            ghosts[cell] += own * row[cell] if excess[cell] < top else _F(0)
 
 
 @part

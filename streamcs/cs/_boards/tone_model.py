@@ -1,0 +1,166 @@
+"""The measurements that a board makes of some tones, as a function of all that is uncertain.
+
+A channel's response is its designed filter with another corner, plus a free change of shape,
+times a gain, and delayed by a skew. Channels of one design share a corner and a shape, and each has
+a smaller one of its own. Every number has a Gaussian prior, which settles what the tones cannot,
+such as the one overall gain and delay.
+"""
+
+import numpy as np
+from msgspec.structs import replace
+
+from streamcs.cs._arrays import Array
+from streamcs.cs._boards.response import room, shapes, with_corner
+from streamcs.cs._sensing.board import SINC_REACH, Board, Channel, delayed, pair
+from streamcs.cs._sensing.board_operator import BoardOperator, moved
+
+GAIN, TURN, SKEW, CORNER = range(4)
+"""A channel's first numbers: the log of its gain's size, its phase, samples, and a log."""
+_SPREADS, _SHARED_CORNER = (0.2, 0.3, 1.0, 0.1), 0.3
+_FREE = 1e3
+_MOST_SKEW = 16
+_STEP = 1e-5
+
+
+class ToneModel:
+    """All numbers are in one array of values, with priors at `centres` and `spreads`. One whose
+    spread is 0 is not fitted. The other attributes are places in those arrays."""
+
+    def __init__(
+        self, board: Board, first: int, y: Array, frequencies: Array, amplitudes: Array
+    ) -> None:
+        self._board, self._y = board, y
+        self._centres: list[float] = []
+        self._spreads: list[float] = []
+        self._pad = SINC_REACH + _MOST_SKEW
+        self._operator = BoardOperator(
+            replace(board, channels=tuple(map(self._roomy, board.channels))), first, len(y)
+        )
+        one = BoardOperator(board, first, len(y))
+        self._length = one.length
+        self._times = (self._operator.times - one.start - (one.length - 1) / 2) / one.length
+        #: The places of each tone's log amplitude, phase, and cycles in the recording.
+        self.tones = np.array(
+            [
+                self._add([np.log(abs(a)), np.angle(a), f * one.length], _FREE)
+                for f, a in zip(frequencies, amplitudes, strict=True)
+            ]
+        )
+        self.shared_shapes: list[int] = []
+        self.own_shapes: list[int] = []
+        self.channels: list[Array] = []
+        self.offsets: list[Array] = []
+        self._shapes: list[Array] = []
+        designs: dict[bytes, tuple[Array, list[int]]] = {}
+        for channel in board.channels:
+            if (key := channel.taps.tobytes()) not in designs:
+                columns = shapes(channel.taps)
+                shared = self._add([0.0], _SHARED_CORNER) + self._add([0.0] * columns.shape[1], 0.0)
+                designs[key] = columns, shared
+                self.shared_shapes += shared[1:]
+            columns, shared = designs[key]
+            basic = self._add([0.0] * 4, np.array(_SPREADS) * [1, not board.real, 1, 1])
+            own = self._add([0.0] * columns.shape[1], 0.0)
+            self.own_shapes += own
+            self.channels.append(np.array(basic + shared + own))
+            spread = _FREE * np.abs(y).max() * np.array([1, not board.real])
+            self.offsets.append(np.array(self._add(list(channel.offset), spread)))
+            self._shapes.append(columns)
+        self.centres, self.spreads = np.array(self._centres), np.array(self._spreads)
+
+    def _add(self, centres: list[float], spreads: float | Array) -> list[int]:
+        self._centres += centres
+        self._spreads += np.broadcast_to(spreads, len(centres)).tolist()
+        return list(range(len(self._centres) - len(centres), len(self._centres)))
+
+    def _roomy(self, channel: Channel) -> Channel:
+        """One that takes in all that any response of this channel may."""
+        before, after = room(channel.taps)
+        taps = before + len(channel.taps) + after + 2 * self._pad
+        delay = round(channel.delay) + before + self._pad
+        return Channel(filter=(1.0,) * taps, chips=channel.chips, delay=delay)
+
+    def _filter(self, number: int, numbers: Array) -> Array:
+        factor = np.exp(np.clip(numbers[CORNER] + numbers[CORNER + 1], -1, 1))
+        weights = numbers[CORNER + 2 :].reshape(2, -1).sum(axis=0)
+        taps = self._board.channels[number].taps
+        changed: Array = with_corner(taps, factor) + self._shapes[number] @ weights
+        return changed
+
+    def _gain(self, number: int, numbers: Array) -> complex:
+        designed = complex(*self._board.channels[number].gain)
+        return complex(designed * np.exp(numbers[GAIN] + 1j * numbers[TURN]))
+
+    def _response(self, number: int, numbers: Array) -> Array:
+        """As the operator's runs take it: oldest first."""
+        delay, taps = self._board.channels[number].delay, self._filter(number, numbers)
+        skew = np.clip(delay - round(delay) + numbers[SKEW], 1 - _MOST_SKEW, _MOST_SKEW - 1)
+        shifted, whole = delayed(taps * self._gain(number, numbers), float(skew))
+        return moved(shifted, self._pad - whole, 0, len(taps) + 2 * self._pad)[::-1].copy()
+
+    def _waves(self, values: Array) -> Array:
+        sizes, phases, cycles = values[self.tones].T[:, :, None]
+        waves: Array = np.exp(sizes + 1j * (phases + 2 * np.pi * cycles * self._times))
+        return waves
+
+    def _seen(self, x: Array) -> Array:
+        return x.real if self._board.real else x
+
+    def left(self, values: Array) -> float:
+        """The energy of the measurements that these numbers leave unexplained."""
+        x, energy = self._seen(self._waves(values).sum(axis=0)), 0.0
+        for number, places in enumerate(self.channels):
+            made = self._operator.runs(x, number) @ self._response(number, values[places])
+            error = self._y[:, number] - made - complex(*values[self.offsets[number]])
+            energy += np.vdot(error, error).real
+        return float(energy)
+
+    def linearised(self, values: Array) -> tuple[Array, Array]:
+        """JᵀJ and Jᵀe, for the derivative J of the measurements and their error e."""
+        waves, size = self._waves(values), len(values)
+        x = self._seen(waves.sum(axis=0))
+        normal, gradient = np.zeros((size, size)), np.zeros(size)
+        for number, places in enumerate(self.channels):
+            numbers, offset = values[places], self.offsets[number]
+            response, runs = self._response(number, numbers), self._operator.runs(x, number)
+            changes = [
+                self._response(number, numbers + step) - self._response(number, numbers - step)
+                for step in _STEP * np.eye(len(places))
+            ]
+            columns = []
+            for wave in waves:
+                tone = self._operator.runs(wave, number) @ response
+                swept = self._operator.runs(wave * self._times, number) @ response
+                columns += [self._seen(part) for part in (tone, 1j * tone, 2j * np.pi * swept)]
+            ones = np.ones(len(runs))
+            slopes = np.column_stack(
+                [*columns, ones, 1j * ones, runs @ np.array(changes).T / (2 * _STEP)]
+            )
+            error = self._y[:, number] - runs @ response - complex(*values[offset])
+            used = np.concatenate([self.tones.ravel(), offset, places])
+            normal[np.ix_(used, used)] += (slopes.conj().T @ slopes).real
+            gradient[used] += (slopes.conj().T @ error).real
+        return normal, gradient
+
+    def board(self, values: Array) -> Board:
+        channels = []
+        for number, channel in enumerate(self._board.channels):
+            numbers = values[self.channels[number]]
+            taps = self._filter(number, numbers)
+            first, *_, last = np.flatnonzero(taps).repeat(2).tolist()
+            channels.append(
+                replace(
+                    channel.with_taps(taps[first : last + 1]),
+                    gain=pair(self._gain(number, numbers)),
+                    delay=float(channel.delay + numbers[SKEW] + room(channel.taps)[0] - first),
+                    offset=pair(complex(*values[self.offsets[number]])),
+                )
+            )
+        return replace(self._board, channels=tuple(channels))
+
+    def found(self, values: Array) -> list[tuple[float, float]]:
+        """Each tone's frequency, in cycles a sample, and amplitude."""
+        return [
+            (cycles / self._length, float(np.exp(size)))
+            for size, _, cycles in values[self.tones].tolist()
+        ]

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from streamcs._options.settings import Settings
     from streamcs._search.finding import transmissions
     from streamcs._service.arrays import reconstruct
+    from streamcs._service.boards import calibrate
     from streamcs._service.control import Control
     from streamcs._service.runner import run
     from streamcs._stream import Band, Cancelled, Chunk, Counters, Sink, Source, StreamInfo, Window
@@ -57,6 +58,7 @@ _HOMES = {
     "Transmission": "_formats.transmissions",
     "Window": "_stream",
     "archive": "_archive.run",
+    "calibrate": "_service.boards",
     "compress": "blocks._sinks.files.compressive",
     "open_recording": "hw._files",
     "reconstruct": "_service.arrays",
@@ -87,6 +89,7 @@ __all__ = [
     "Transmission",
     "Window",
     "archive",
+    "calibrate",
     "compress",
     "open_recording",
     "reconstruct",

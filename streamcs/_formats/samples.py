@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from streamcs._options.input import Format
+from streamcs._options.input import Format, RealFormat
 from streamcs._stream import Window
 
 
@@ -110,6 +110,11 @@ FORMATS = {
     for format in (SampleFormat(kind, size), SampleFormat(kind, size, big_endian=size > 1))
 }
 """The formats that a raw file or pipe can have, by name."""
+
+REAL_FORMATS = {
+    name: replace(FORMATS[f"c{name[1:]}"], real=True) for name in get_args(RealFormat)
+}
+"""Those with one number for each sample, as a real board delivers."""
 
 EXTENSIONS = {
     **{f".{name}": name for name in get_args(Format) if name in FORMATS},

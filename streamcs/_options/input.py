@@ -6,6 +6,7 @@ from typing import Annotated, Literal, get_args
 from msgspec.structs import force_setattr
 
 from streamcs._errors import InputError
+from streamcs._options.board import BoardFileOption, ChipPhaseOption, check_chip_phase
 from streamcs._options.declare import Option, Options
 from streamcs._options.values import (
     frequency,
@@ -17,7 +18,8 @@ from streamcs._options.values import (
 )
 
 Format = Literal["cu8", "cs8", "cu16", "cs16", "cf32", "cf64", "wav"]
-InputFormat = Literal[Format, "cs32", "cu16_be", "cs16_be", "cs32_be", "cf32_be", "cf64_be"]
+RealFormat = Literal["ru8", "rs8", "ru16", "rs16", "rs32", "rf32", "rf64"]
+InputFormat = Literal[Format, RealFormat, "cs32", "cu16_be", "cs16_be", "cs32_be", "cf32_be", "cf64_be"]
 MIN_RATE, MAX_HERTZ = 1e-3, 1e15
 
 
@@ -36,7 +38,7 @@ class InputOptions(Options, frozen=True, kw_only=True):
         float | None, Option("Centre frequency in hertz, such as 433.92M.", "FREQ", "-f", frequency)
     ] = None
     format: Annotated[
-        InputFormat | None, Option("Format of a raw file or a pipe; _be is big-endian.")
+        InputFormat | None, Option("Format of a raw file or a pipe; _be is big-endian, and r real.")
     ] = None
     count: Annotated[
         int | None, Option("Stop after this many input samples.", "COUNT", "-n", whole_number)
@@ -53,8 +55,11 @@ class InputOptions(Options, frozen=True, kw_only=True):
     duration: Annotated[
         float | None, Option("Stop after this much input.", "TIME", parse=seconds)
     ] = None
+    board: BoardFileOption = None
+    chip_phase: ChipPhaseOption = None
 
     def __post_init__(self) -> None:
+        check_chip_phase(self.chip_phase)
         if self.sample_rate is not None and not MIN_RATE <= self.sample_rate <= MAX_HERTZ:
             raise InputError(
                 f"-s/--sample-rate {self.sample_rate:g} is not a rate; "

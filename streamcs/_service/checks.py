@@ -23,6 +23,11 @@ from streamcs._zmq.endpoints import normalize
 from streamcs.blocks._receiver.plan import Plan, choose
 from streamcs.blocks._receiver.ranges import check_settings
 from streamcs.blocks._sinks.kinds import KINDS, Kind
+from streamcs.cs._sensing.front_end import check_carried
+from streamcs._service.boards import warn_of_design
+from streamcs._formats.board import BoardFile, read_board
+from streamcs.cs._sensing.front_end import of_board
+from streamcs._options.input import InputOptions
 from streamcs.hw._files.series import SeriesSource, recordings_of
 
 
@@ -83,10 +88,25 @@ def _check_listeners(config: Config, publish: str | None, served: Mapping[Kind, 
 def _radio_plan(config: Config) -> Plan | None:
     """A radio is slow to open, so the settings are first tried on what was asked of it."""
     radio, settings = config[RadioOptions], config[Settings]
-    if radio.sample_rate is None or radio.chips is not None:
+    if radio.board is not None:
+        from streamcs.hw._soapy.chips import radio_rate
+
+        given = read_board(radio.board, radio.chip_phase)
+        radio_rate(given, radio.sample_rate)
+        info = _behind(given, radio.center_frequency)
+    elif radio.sample_rate is None or radio.chips is not None:
         return None
-    info = StreamInfo(sample_rate=radio.sample_rate, center_frequency=radio.center_frequency)
+    else:
+        info = StreamInfo(sample_rate=radio.sample_rate, center_frequency=radio.center_frequency)
     return choose(info, settings) if radio.center_frequency is None else checked_plan(info, config)
+
+
+def _behind(given: BoardFile, center_frequency: float | None) -> StreamInfo:
+    return StreamInfo(
+        sample_rate=given.sample_rate,
+        center_frequency=center_frequency,
+        front_end=of_board(given.board),
+    )
 
 
 def checked_plan(info: StreamInfo, config: Config) -> Plan:
@@ -96,6 +116,7 @@ def checked_plan(info: StreamInfo, config: Config) -> Plan:
     if config[PublishOptions].send == "measurements":
         if plan.front_end is None:
             raise InputError("--send measurements needs a compressive stream; give --ratio")
+        check_carried(info.front_end or plan.front_end, "solve at this end")
         for flag in given_flags(
             config[Settings], "cancel", "cancel_tone", "cancel_above", "repair", "threshold"
         ):
@@ -105,12 +126,16 @@ def checked_plan(info: StreamInfo, config: Config) -> Plan:
 
 def check(input: Input, config: Config) -> str:
     """``--check``: all that a run refuses before it listens. Returns the plan, in words."""
-    outputs, plan = checked_outputs(input, config), None
+    outputs, plan, info = checked_outputs(input, config), None, None
     if isinstance(input, Source) or files_read(input) not in ([], ["-"]):
         opened = open_input(input, config)
         with opened.stream as source:
-            plan = checked_plan(source.info, config)
+            plan, info = checked_plan(source.info, config), source.info
             outputs.fit(opened)
+    elif board := config.values.get("board"):
+        info = _behind(read_board(board), None)
+    if info is not None:
+        warn_of_design(info)
     outputs.check_keys()
     warn_of_unused(config, outputs, plan)
     return _in_words(_radio_plan(config) if input is None else plan, config)

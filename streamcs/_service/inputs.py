@@ -21,6 +21,8 @@ from streamcs.hw._network.addresses import is_network, open_network
 if TYPE_CHECKING:
     from streamcs.hw._soapy.radio import Radio
 
+_BOARD = "board", "chip_phase"
+
 Input = Source | str | os.PathLike[str] | None
 """A source, a recording, ``-``, an endpoint, or None for the radio that the options describe."""
 
@@ -75,11 +77,11 @@ def _open(name: str, config: Config) -> Source:
     if is_link(name):
         from streamcs.hw._network.link import open_link
 
-        _refuse(config, name, "format", "start", "sample_rate", "center_frequency")
+        _refuse(config, name, "format", "start", "sample_rate", "center_frequency", *_BOARD)
         return open_link(name, config[SubscribeOptions])
     _refuse(config, name, *SubscribeOptions.__struct_fields__)
     if is_network(name):
-        _refuse(config, name, "format", "start")
+        _refuse(config, name, "format", "start", *_BOARD)
         return open_network(
             name, sample_rate=options.sample_rate, center_frequency=options.center_frequency
         )

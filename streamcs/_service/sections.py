@@ -45,7 +45,7 @@ CAPTURE = (
     Section("Running", ServiceOptions, ("stats", "metrics", "control")),
 )
 _READING = (
-    Section("Input", InputOptions, ("sample_rate", "center_frequency", "format")),
+    Section("Input", InputOptions, ("sample_rate", "center_frequency", "format", "board", "chip_phase")),
     Section("Receiver", Settings),
 )
 SIGNALS = (

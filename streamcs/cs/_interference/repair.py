@@ -96,6 +96,8 @@ def repair_measurements(span: Span, block: slice) -> tuple[Array, Array] | None:
 @lru_cache(maxsize=2)
 def _touched(front_end: FrontEnd) -> int:
     """The most measurements that the longest impulse reaches."""
+    if (board := front_end.board) is not None:
+        return len(board.channels) * -(-(board.reach + damage.LONGEST_IMPULSE) // board.decimation)
     columns, longest = front_end.sensing.matrix.tocsc(), damage.LONGEST_IMPULSE
     starts = columns.indptr[:: max(1, front_end.period // 256)][:-1]
     stops = columns.indptr[longest :: max(1, front_end.period // 256)]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamcs.cs._arrays import SINGLE, Array, real
+from streamcs.cs._sensing.board_operator import BoardOperator, moved
 from streamcs.cs._sensing.front_end import FrontEnd
 
 LARGEST = {4: 1e25, 8: 1e130}
@@ -87,6 +88,13 @@ def _peak(values: Array) -> float:
 
 def _apply(front_end: FrontEnd, vector: Array, *, adjoint: bool) -> Array:
     rows = vector.reshape(-1, front_end.measurements if adjoint else front_end.period)
+    if (board := front_end.board) is not None:
+        length = len(rows) * front_end.period
+        operator = BoardOperator(board, 0, length // board.decimation)
+        if adjoint:
+            x = operator.adjoint(vector.reshape(-1, len(board.channels)))
+            return moved(x, operator.start, 0, length).astype(SINGLE)
+        return operator.forward(moved(vector, 0, operator.start, operator.length)).astype(SINGLE).ravel()
     if front_end.dense:
         sensing = front_end.sensing
         return (sensing.adjoint if adjoint else sensing.forward)(rows).reshape(-1)

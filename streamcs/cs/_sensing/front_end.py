@@ -17,6 +17,8 @@ from streamcs.cs._sensing.operator import Sensing
 
 BOARD = "board"
 _DRAWS = 16
+_MOST_CARRIED = 2**17
+"""Numbers, which as indented JSON stay under the 8 MiB that readers take."""
 
 
 class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -84,6 +86,17 @@ def of_board(board: Board, period: int | None = None) -> FrontEnd:
     period = period or board.decimation
     measurements = period // board.decimation * len(board.channels)
     return FrontEnd(kind=BOARD, period=period, measurements=measurements, board=board)
+
+
+def check_carried(front_end: FrontEnd, remedy: str) -> None:
+    """Refuse a board that is too large for a recording's metadata or a message's header."""
+    channels = front_end.board.channels if front_end.board else ()
+    count = sum(len(c.filter) + len(c.filter_imag) + len(c.chips) for c in channels)
+    if count > _MOST_CARRIED:
+        raise InputError(
+            f"this board has {count} taps and chips, and at most {_MOST_CARRIED} can travel with "
+            f"its measurements; {remedy}"
+        )
 
 
 def rows_over(front_end: FrontEnd, periods: int) -> tuple[Any, int]:

@@ -2,7 +2,7 @@
 
 `single` opens one file as a `stream` of bytes. `containers` chooses the reader of its `layout`:
 `wav`, `headers`, `sigmf` and its `captures`, `portapack`, `blue`, text `columns`, or `matlab` and
-its `matlab_loader`. What is `foreign` is refused by name. `description` settles the values between
+its `matlab_loader`. What is `foreign` is refused by name, and `measurements` are a board's. `description` settles the values between
 the layout, `names` and the flags, and warns if the bytes are not `plausible`. `recording` then
 yields the samples. `sparse` hands a sparse recording to `sparse_source`, which can join its
 `silence`. Either reader gives its `extent`, in which a `span` of time is found.
@@ -31,6 +31,8 @@ def open_recording(
     count: int | str | None = None,
     start: float | str | datetime | None = None,
     duration: float | str | None = None,
+    board: str | os.PathLike[str] | None = None,
+    chip_phase: int | str | None = None,
 ) -> Source:
     """A source for a Nyquist-rate, compressive or sparse recording, a rotated series or a folder;
     ``-`` is standard input.
@@ -39,7 +41,7 @@ def open_recording(
     is that of raw samples, such as ``"cu8"``. `start` and `duration` in seconds and `count` in
     samples choose a part, whose samples keep their indices. `start` may be a date and time
     instead, in UTC unless it has a zone; `duration` then counts gaps too. Each may be its flag's
-    text.
+    text. With a `board` file, the recording holds that board's measurements.
     """
     given = {
         "sample_rate": sample_rate,
@@ -48,6 +50,8 @@ def open_recording(
         "count": count,
         "start": start,
         "duration": duration,
+        "board": board,
+        "chip_phase": chip_phase,
     }
     options = from_keywords(InputOptions, given)
     files = recordings_of(Path(path))

@@ -46,13 +46,16 @@ class _Fields:
 
 
 def lay_out(
-    metadata: sigmf.Metadata, name: str, stream: Stream, offset: int, size: int | None
+    metadata: sigmf.Metadata, name: str, stream: Stream, offset: int, size: int | None, channels: int | None = None
 ) -> Layout:
-    """The dataset is `size` bytes of `stream` from `offset`, or all of it if that is None."""
+    """The dataset is `size` bytes of `stream` from `offset`, or all of it if that is None. It may
+    have several channels if a board with `channels` is given."""
     top = _Fields(metadata.top, name)
     layout = Layout("SigMF", stream)
     _check_versions(metadata.top, name)
-    format = _format(metadata.top, name, layout.warnings)
+    stated = top.whole("core:num_channels") or 1
+    layout.channels = stated if channels else 1
+    format = _format(metadata.top, name, layout.warnings, stated // layout.channels)
     rate = top.hertz("core:sample_rate")
     if (description := metadata.top.get("streamcs:compressive")) is not None:
         compressive = sigmf.compressive(description, format, name)
@@ -60,7 +63,7 @@ def lay_out(
         rate = compressive.sample_rate
     if trailing := top.whole("core:trailing_bytes"):
         size = max((stream.measure() if size is None else size) - trailing, 0)
-    layout.stretches = _stretches(metadata, name, layout, format.width, offset)
+    layout.stretches = _stretches(metadata, name, layout, format.width * layout.channels, offset)
     if size is not None:
         _cut(layout, offset + size)
     first = layout.stretches[0]
@@ -105,14 +108,13 @@ def _check_versions(top: dict[str, Any], name: str) -> None:
             )
 
 
-def _format(top: dict[str, Any], name: str, warnings: list[str]) -> SampleFormat:
+def _format(top: dict[str, Any], name: str, warnings: list[str], channels: int) -> SampleFormat:
     format = sigmf.sample_format(top.get("core:datatype"), name, warnings)
-    channels = _Fields(top, name).whole("core:num_channels") or 1
     if format.real and channels == 2:
         warnings.append("it has two real channels, which are read as I and Q")
         format = replace(format, real=False)
     elif channels != 1:
-        raise InputError(f"{name} interleaves {channels} channels; save the one to receive alone")
+        raise InputError(f"{name} interleaves {channels} channels; save the one to receive alone, or give their --board")
     if (format.kind, format.size, top.get("sdrangel:rx_bits")) == ("i", 4, 24):
         return replace(format, bits=24)
     return format

@@ -11,6 +11,7 @@ from streamcs.hw._files.columns import is_table, read_columns
 from streamcs.hw._files.headers import is_sdriq, read_coco, read_npy, read_sdriq
 from streamcs.hw._files.layout import Layout
 from streamcs.hw._files.matlab import is_matlab, read_matlab
+from streamcs.hw._files.measurements import read_columns_npy
 from streamcs.hw._files.sigmf import read_archive, read_pair
 from streamcs.hw._files.stream import Stream
 from streamcs.hw._files.wav import is_wav, read_wav
@@ -19,16 +20,17 @@ _START_BYTES = 1 << 14
 _READERS = {".sdriq": read_sdriq, ".npy": read_npy, ".coco": read_coco, ".mat": read_matlab}
 
 
-def read_container(path: Path, stream: Stream, format: str | None, *, named: bool) -> Layout:
-    """`format` is that of ``--format``. It is `named` if the file's name gives one."""
+def read_container(path: Path, stream: Stream, format: str | None, *, named: bool, channels: int | None = None) -> Layout:
+    """`format` is that of ``--format``. It is `named` if the file's name gives one. `channels` are
+    those of ``--board``."""
     suffix = plain(path).suffix.lower()
     if refusal := foreign.by_extension(path):
         raise InputError(f"{path} {refusal}")
     if suffix in (".sigmf", ".tar"):
-        return read_archive(stream)
+        return read_archive(stream, channels)
     if pair := sigmf.input_pair(path):
         stream.close()
-        return read_pair(*pair)
+        return read_pair(*pair, channels)
     start = b"" if stream.piped else stream.peek(_START_BYTES)  # a pipe may have nothing to say yet
     if not (start or stream.piped):
         raise InputError(f"{path} is empty; record it again")
@@ -36,6 +38,8 @@ def read_container(path: Path, stream: Stream, format: str | None, *, named: boo
         raise InputError(f"{path} is a sparse recording; keep it uncompressed, and named NAME.scs")
     if is_wav(start) or format == "wav":
         return read_wav(stream)
+    if channels and (start.startswith(b"\x93NUMPY") or suffix == ".npy"):
+        return read_columns_npy(stream, channels)
     if start.startswith(b"\x93NUMPY"):
         return read_npy(stream)
     if is_matlab(start):

@@ -8,10 +8,10 @@ from typing import Any
 
 from streamcs._errors import InputError
 from streamcs._formats import sigmf
-from streamcs._formats.samples import FORMATS, SampleFormat
+from streamcs._formats.samples import FORMATS, REAL_FORMATS, SampleFormat
 from streamcs._options.input import MAX_HERTZ, MIN_RATE, InputOptions
 from streamcs._options.unused import warn_unused
-from streamcs.hw._files import plausible
+from streamcs.hw._files import measurements, plausible
 from streamcs.hw._files.containers import read_container
 from streamcs.hw._files.layout import TIMES, Claim, Claims, Layout, claims
 from streamcs.hw._files.names import MAX_LIKELY_RATE, Name, read_name
@@ -45,9 +45,10 @@ def describe(path: Path, options: InputOptions) -> Description:
     name, meta = read_name(path), f"{path}{sigmf.META}"
     if str(path) != "-" and os.path.isfile(meta) and not path.exists():  # noqa: PTH113
         raise InputError(f"there is no file {path}; give the whole name, {meta}")
-    stream = open_stream(path)
+    given = measurements.board_of(options)
+    channels, stream = given and len(given.board.channels), open_stream(path)
     try:
-        layout = read_container(path, stream, options.format, named="format" in name.claims)
+        layout = read_container(path, stream, options.format, named="format" in name.claims, channels=channels)
         stream = layout.stream
         if name.audio and layout.container == "WAV":
             raise InputError(
@@ -55,14 +56,20 @@ def describe(path: Path, options: InputOptions) -> Description:
             )
         if options.format == "wav" and "SigMF" in layout.container:
             warn_unused("--format wav", f"on {path}, whose metadata gives the format")
-        return _settle(layout, name, options)
+        measurements.put_behind(layout, given, options, path)
+        if given:  # a rate in the name may be the measurements' or the Nyquist rate
+            name.claims.pop("sample_rate", None)
+        description = _settle(layout, name, options)
+        if given and description["format"]:
+            measurements.check_kind(layout, description["format"], path)
+        return description
     except BaseException:
         stream.close()
         raise
 
 
 def _settle(layout: Layout, name: Name, options: InputOptions) -> Description:
-    given = claims("--format", format=FORMATS.get(options.format or ""))
+    given = claims("--format", format=(FORMATS | REAL_FORMATS).get(options.format or ""))
     given |= claims("-s", sample_rate=options.sample_rate)
     given |= claims("-f", center_frequency=options.center_frequency)
     description, start = Description(layout), b""
@@ -84,7 +91,9 @@ def _settle(layout: Layout, name: Name, options: InputOptions) -> Description:
             layout.warnings += _disagreements(key, said, overridden=said[0] is given.get(key))
     _settle_unsure(description, name)
     format, stream = description["format"], layout.stream
-    if format and format.real:
+    if layout.front_end and layout.front_end.board:
+        pass  # channels side by side need not look like IQ
+    elif format and format.real:
         layout.warnings.append("it has one real channel, so Q is 0 and the spectrum is mirrored")
     elif format and (doubt := doubt_of(start, format, layout)):
         layout.warnings.append(doubt)

@@ -4,7 +4,7 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator
-from typing import IO, TYPE_CHECKING, cast
+from typing import IO, TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -46,7 +46,8 @@ def read_sdriq(stream: Stream) -> Layout:
     return Layout("SDRangel", stream, found, [Stretch(offset=stream.tell())])
 
 
-def read_npy(stream: Stream) -> Layout:
+def npy_header(stream: Stream) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """The array's shape, whether it is stored by column, and its type."""
     file = cast(IO[bytes], stream)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -58,20 +59,28 @@ def read_npy(stream: Stream) -> Layout:
         raise
     except Exception:  # the header is Python text, whose parser fails in many ways
         raise InputError(f"{stream.name} has no valid .npy header; save it again") from None
-    axes = [length for length in shape if length != 1]
+    if min(shape, default=0) < 0:
+        raise InputError(f"{stream.name} has no valid .npy header; save it again")
+    return shape, by_column, dtype
+
+
+def npy_format(dtype: np.dtype[Any], *, real: bool = False) -> SampleFormat | None:
     size = dtype.itemsize // 2 if dtype.kind == "c" else dtype.itemsize
-    paired = len(shape) == 2 and shape[1] == 2 and not by_column
     sizes = (4, 8) if dtype.kind in "cf" else (1, 2, 4) if dtype.kind in "iu" else ()
-    if (
-        size not in sizes
-        or min(shape, default=0) < 0
-        or not (len(axes) <= 1 if dtype.kind == "c" else paired)
-    ):
+    kind, big_endian = dtype.kind.replace("c", "f"), dtype.byteorder == ">"
+    return SampleFormat(kind, size, big_endian, real) if size in sizes else None
+
+
+def read_npy(stream: Stream) -> Layout:
+    shape, by_column, dtype = npy_header(stream)
+    axes = [length for length in shape if length != 1]
+    paired = len(shape) == 2 and shape[1] == 2 and not by_column
+    format = npy_format(dtype)
+    if format is None or not (len(axes) <= 1 if dtype.kind == "c" else paired):
         raise InputError(
             f"{stream.name} holds {str(dtype)[:40]} of shape {shape}, which does not say what is "
-            "I and what is Q; save a one-dimensional complex array"
+            "I and what is Q; save a one-dimensional complex array, or give its --board"
         )
-    format = SampleFormat(dtype.kind.replace("c", "f"), size, dtype.byteorder == ">")
     count = (axes or [1])[0] if dtype.kind == "c" else shape[0]
     stretch = Stretch(offset=stream.tell(), size=count * format.width)
     return Layout("NumPy", stream, claims("NumPy header", format=format), [stretch])

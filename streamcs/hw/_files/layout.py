@@ -54,6 +54,7 @@ class Layout:
     warnings: list[str] = field(default_factory=list)
     files: tuple[Path, ...] = ()
     """Every file that is read, if the named one is not alone."""
+    channels: int = 1
     absent: str | None = None
     """Why there are no samples to read, although the metadata is here."""
 

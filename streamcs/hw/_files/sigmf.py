@@ -29,7 +29,7 @@ def _metadata(stream: Stream, size: int | None) -> sigmf.Metadata:
     return sigmf.parse(data, stream.name)
 
 
-def read_pair(meta: Path, data: Path) -> Layout:
+def read_pair(meta: Path, data: Path, channels: int | None = None) -> Layout:
     if not (meta_file := found(meta)):
         raise InputError(
             f"{meta} is missing; put it beside the samples, or rename them to a raw format"
@@ -44,7 +44,7 @@ def read_pair(meta: Path, data: Path) -> Layout:
     data_file = found(data)
     stream = open_stream(data_file) if data_file else _Absent(str(data))
     try:
-        layout = lay_out(metadata, str(meta), stream, 0, stream.size)
+        layout = lay_out(metadata, str(meta), stream, 0, stream.size, channels)
     except BaseException:
         stream.close()
         raise
@@ -61,7 +61,7 @@ def read_pair(meta: Path, data: Path) -> Layout:
     return layout
 
 
-def read_archive(stream: Stream) -> Layout:
+def read_archive(stream: Stream, channels: int | None = None) -> Layout:
     members = {posixpath.normpath(member.name): member for member in tar_files(stream)}
     metas = [
         name
@@ -82,6 +82,6 @@ def read_archive(stream: Stream) -> Layout:
     data = members.get(wanted) or {k.lower(): v for k, v in members.items()}.get(wanted.lower())
     if data is None:
         raise InputError(f"{stream.name} lacks the samples, {wanted[-60:]!a}; copy it again")
-    layout = lay_out(metadata, stream.name, stream, data.offset_data, data.size)
+    layout = lay_out(metadata, stream.name, stream, data.offset_data, data.size, channels)
     layout.container += " archive"
     return layout

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, TypeAlias
 from streamcs._errors import InputError
 from streamcs._formats.compression import plain
 from streamcs._formats.series import piece_name
+from streamcs._options.declare import given_flags
 from streamcs._options.input import InputOptions
 from streamcs._options.unused import warn_unused
 from streamcs.hw._files import span as spans
@@ -46,6 +47,8 @@ def open_single(path: Path, options: InputOptions) -> Reader:
 def open_whole(path: Path, options: InputOptions) -> Reader:
     """All of it, with no warning given."""
     if is_sparse(path):
+        for flag in given_flags(options, "board", "chip_phase"):
+            raise InputError(f"{path} is a sparse recording, which is rebuilt already; drop {flag}")
         return open_sparse(path, options)
     description = describe(path, options)
     layout = description.layout

@@ -194,16 +194,23 @@ def _sequence(given: Any, folder: Path) -> Array:
 
 def _array(given: Any, folder: Path) -> Array:
     if not (isinstance(given, str) and given.lower().endswith(".npy")):
-        raise InputError(f'{given!r:.40} is neither a list like [1.0, 0.68] nor a file like "a.npy"')
+        raise InputError(
+            f'{given!r:.40} is neither a list like [1.0, 0.68] nor a file like "a.npy"'
+        )
     try:
         stored = np.lib.format.open_memmap(folder / given, "r")
     except OSError as error:
-        raise InputError(f"{folder / given}: {error.strerror}; put it beside the board file") from None
+        raise InputError(
+            f"{folder / given}: {error.strerror}; put it beside the board file"
+        ) from None
     except Exception:  # the header is Python text, whose parser fails in many ways
-        raise InputError(f"{given} is not a whole .npy of numbers; write it with numpy.save") from None
+        raise InputError(
+            f"{given} is not a whole .npy of numbers; write it with numpy.save"
+        ) from None
     if stored.dtype.kind not in "biufc" or stored.size > MAX_ALL_TAPS:
         raise InputError(
-            f"{given} holds {stored.size} of {stored.dtype!s:.40}; give up to {MAX_ALL_TAPS} numbers"
+            f"{given} holds {stored.size} of {stored.dtype!s:.40}; "
+            f"give up to {MAX_ALL_TAPS} numbers"
         )
     return np.array(stored, complex)
 

@@ -111,9 +111,7 @@ FORMATS = {
 }
 """The formats that a raw file or pipe can have, by name."""
 
-REAL_FORMATS = {
-    name: replace(FORMATS[f"c{name[1:]}"], real=True) for name in get_args(RealFormat)
-}
+REAL_FORMATS = {name: replace(FORMATS[f"c{name[1:]}"], real=True) for name in get_args(RealFormat)}
 """Those with one number for each sample, as a real board delivers."""
 
 EXTENSIONS = {

@@ -19,7 +19,9 @@ from streamcs._options.values import (
 
 Format = Literal["cu8", "cs8", "cu16", "cs16", "cf32", "cf64", "wav"]
 RealFormat = Literal["ru8", "rs8", "ru16", "rs16", "rs32", "rf32", "rf64"]
-InputFormat = Literal[Format, RealFormat, "cs32", "cu16_be", "cs16_be", "cs32_be", "cf32_be", "cf64_be"]
+InputFormat = Literal[
+    Format, RealFormat, "cs32", "cu16_be", "cs16_be", "cs32_be", "cf32_be", "cf64_be"
+]
 MIN_RATE, MAX_HERTZ = 1e-3, 1e15
 
 

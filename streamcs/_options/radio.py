@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from streamcs._errors import InputError
+from streamcs._options.board import BoardFileOption, ChipPhaseOption, check_chip_phase
 from streamcs._options.declare import Option, Options
 from streamcs._options.values import decibels, frequency, rate, seconds
 
@@ -59,7 +60,8 @@ class RadioOptions(Options, frozen=True, kw_only=True):
         float | None, Option("Frequency to tune to, like 433.92M.", "FREQ", "-f", frequency)
     ] = None
     sample_rate: Annotated[
-        float | None, Option("Samples a second, like 2.4M. Required.", "RATE", "-s", rate)
+        float | None,
+        Option("Samples a second, like 2.4M. Required without --board.", "RATE", "-s", rate),
     ] = None
     gain: Annotated[
         Gain | None,
@@ -121,6 +123,8 @@ class RadioOptions(Options, frozen=True, kw_only=True):
         int | None,
         Option("Radio samples from a stream's start to the first chip. [default: 0]", "COUNT"),
     ] = None
+    board: BoardFileOption = None
+    chip_phase: ChipPhaseOption = None
 
     def __post_init__(self) -> None:
         pairs(self.device, "--device")
@@ -133,7 +137,7 @@ class RadioOptions(Options, frozen=True, kw_only=True):
         self._check_chips()
 
     def _check_numbers(self) -> None:
-        if self.sample_rate is None:
+        if self.sample_rate is None and self.board is None:
             raise InputError("a radio needs a sample rate; give --sample-rate, like -s 2.4M")
         _check_range("--sample-rate (-s)", self.sample_rate, 1, 1e10)
         _check_range("--center-frequency (-f)", self.center_frequency, 0, 1e12)
@@ -144,7 +148,7 @@ class RadioOptions(Options, frozen=True, kw_only=True):
         _check_range("--settle", self.settle, 0, 5)
         _check_range("--stall-limit", self.stall_limit, 0.1, 3600)
         check_open_limit(self.open_limit)
-        check_buffer(self.buffer, self.sample_rate)
+        check_buffer(self.buffer, self.sample_rate or 0)
 
     def _check_gain(self) -> None:
         if self.gain is None or self.gain == "auto":
@@ -154,6 +158,11 @@ class RadioOptions(Options, frozen=True, kw_only=True):
                 raise InputError(f"--gain {value!r} is not a number of dB; write it like 40")
 
     def _check_chips(self) -> None:
+        check_chip_phase(self.chip_phase)
+        if self.board is None and self.chip_phase is not None:
+            raise InputError("--chip-phase is a board's; give --board too")
+        if self.board is not None and self.chips is not None:
+            raise InputError("--board and --chips both describe the front end; give one of them")
         if self.chips is None and (self.chip_rate, self.chip_offset) != (None, None):
             raise InputError("--chip-rate and --chip-offset describe a front end; give --chips too")
         if self.chips is not None and self.chip_rate is None:

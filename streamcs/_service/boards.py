@@ -56,12 +56,17 @@ def calibrate(
     `options` are the keywords of `open_recording`, such as `board`. `tone` states what was fed in,
     as pairs of hertz and dBFS or as the flag's text.
     """
-    stated, given = from_keywords(CalibrationOptions, {"tone": tone}), from_keywords(InputOptions, options)
+    stated, given = (
+        from_keywords(CalibrationOptions, {"tone": tone}),
+        from_keywords(InputOptions, options),
+    )
     if str(output) == "-":
         raise InputError("the corrected board is a file; give -o NAME.toml")
     check_output(output, inputs=[recording], force=force)
     if given.board is not None and read_board(given.board).measured:
-        raise InputError(f"{given.board} gives a measured matrix, which has no filter; measure it again")
+        raise InputError(
+            f"{given.board} gives a measured matrix, which has no filter; measure it again"
+        )
 
     from streamcs.cs._boards import calibration, tones
 
@@ -107,14 +112,16 @@ def _check_tones(cycles: list[float], board: Board, centre: float, rate: float, 
     for each in cycles:
         if not low < each < 0.5:
             raise InputError(
-                f"--tone {centre + each * rate:.10g} is outside the span, {centre + low * rate:.10g} "
-                f"to {centre + rate / 2:.10g} Hz; correct it, or give the centre with -f"
+                f"--tone {centre + each * rate:.10g} is outside the span, "
+                f"{centre + low * rate:.10g} to {centre + rate / 2:.10g} Hz; "
+                "correct it, or give the centre with -f"
             )
 
 
 def _first_stretch(source: Source, board: Board, steps: int) -> tuple[int, Array]:
     """The number of its first step, and up to so many steps."""
-    continuity, pieces, first = Continuity(), [], 0
+    continuity, first = Continuity(), 0
+    pieces: list[Array] = []
     for chunk in source:
         if continuity.advance(chunk) and pieces:
             break
@@ -133,7 +140,11 @@ def warn_of_design(info: StreamInfo) -> None:
 
     rate, (coherence, apart, blind) = info.sample_rate, weaknesses(board)
     if coherence > _ALIKE:
-        remedy = "spread the delays unevenly" if board.chip_period == 1 else "change the chips or slow the filter"
+        remedy = (
+            "spread the delays unevenly"
+            if board.chip_period == 1
+            else "change the chips or slow the filter"
+        )
         log.warning(
             "this board aliases badly: bands %.6g Hz apart give measurements that are %.0f%% "
             "alike, so one may be taken for the other; %s, or add a channel",

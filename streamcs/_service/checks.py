@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from streamcs._errors import InputError
+from streamcs._formats.board import BoardFile, read_board
 from streamcs._options.address import host_and_port, shown
 from streamcs._options.declare import given_flags
 from streamcs._options.output import OutputOptions
@@ -14,6 +15,7 @@ from streamcs._options.settings import Settings
 from streamcs._options.signals import SignalOptions
 from streamcs._service import stats
 from streamcs._service.apart import check_apart
+from streamcs._service.boards import warn_of_design
 from streamcs._service.config import Config
 from streamcs._service.inputs import Input, files_read, is_link, open_input
 from streamcs._service.outputs import Outputs
@@ -23,11 +25,7 @@ from streamcs._zmq.endpoints import normalize
 from streamcs.blocks._receiver.plan import Plan, choose
 from streamcs.blocks._receiver.ranges import check_settings
 from streamcs.blocks._sinks.kinds import KINDS, Kind
-from streamcs.cs._sensing.front_end import check_carried
-from streamcs._service.boards import warn_of_design
-from streamcs._formats.board import BoardFile, read_board
-from streamcs.cs._sensing.front_end import of_board
-from streamcs._options.input import InputOptions
+from streamcs.cs._sensing.front_end import check_carried, of_board
 from streamcs.hw._files.series import SeriesSource, recordings_of
 
 

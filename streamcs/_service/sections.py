@@ -45,7 +45,9 @@ CAPTURE = (
     Section("Running", ServiceOptions, ("stats", "metrics", "control")),
 )
 _READING = (
-    Section("Input", InputOptions, ("sample_rate", "center_frequency", "format", "board", "chip_phase")),
+    Section(
+        "Input", InputOptions, ("sample_rate", "center_frequency", "format", "board", "chip_phase")
+    ),
     Section("Receiver", Settings),
 )
 SIGNALS = (

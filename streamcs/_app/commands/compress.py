@@ -10,9 +10,9 @@ from typing import Any
 import click
 
 from streamcs._app.console import console
-from streamcs._options.board import SimulationOptions
 from streamcs._app.flags import PATH, collect, flags
 from streamcs._app.main import endings
+from streamcs._options.board import SimulationOptions
 from streamcs._options.input import InputOptions
 from streamcs._options.output import OutputOptions
 from streamcs._options.service import ServiceOptions
@@ -28,14 +28,23 @@ _CORRECTIONS = "correct", "swap_iq"
 
 @click.command()
 @click.argument("path", metavar="INPUT", type=PATH)
-@click.option("-o", "--output", type=PATH, required=True, metavar="FILE", help="NAME.sigmf-meta, or with --board NAME.npy")
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    required=True,
+    metavar="FILE",
+    help="NAME.sigmf-meta, or with --board NAME.npy",
+)
 @flags(OutputOptions, "force")
 @flags(InputOptions, *_READING)
 @flags(Settings, *_MODEL, *_FRONT_END, *_CORRECTIONS)
 @flags(SimulationOptions)
 @flags(ServiceOptions, "stats")
 @click.option("--check", is_flag=True, help="Check the options and the board's design, and exit.")
-def command(path: Path, output: Path, force: bool, stats: Path | None, check: bool, **values: Any) -> None:
+def command(
+    path: Path, output: Path, force: bool, stats: Path | None, check: bool, **values: Any
+) -> None:
     """Store what a simulated front end measures of a recording, for replay to rebuild.
 
     Here the front end is a random demodulator at ratio 4 unless you choose another, or give
@@ -46,10 +55,10 @@ def command(path: Path, output: Path, force: bool, stats: Path | None, check: bo
     from streamcs._app.progress import Progress
     from streamcs._service import stats as stats_file
     from streamcs._service.apart import check_apart
+    from streamcs._service.boards import warn_of_design
     from streamcs._stream import Counters
     from streamcs.blocks._sinks.files import check_output
     from streamcs.blocks._sinks.files.compressive import checked_measurements, compress
-    from streamcs._service.boards import warn_of_design
     from streamcs.hw._files import open_recording
     from streamcs.hw._files.series import is_series
 
@@ -89,7 +98,14 @@ def command(path: Path, output: Path, force: bool, stats: Path | None, check: bo
             signal.signal(number, stop)
         ready = time.perf_counter()
         try:
-            compress(source, output, settings, force=force, progress=report, **msgspec.structs.asdict(board))
+            compress(
+                source,
+                output,
+                settings,
+                force=force,
+                progress=report,
+                **msgspec.structs.asdict(board),
+            )
         finally:
             if stats and (counters.samples_in or signals):
                 run = {

@@ -119,8 +119,7 @@ class Intake:
         self, chunk: Chunk, plan: Plan, settings: Settings, flags: tuple[str, ...]
     ) -> Stretch:
         shared = chunk, plan, settings, flags, self._correction, self._cleaning
-        board = chunk.info.front_end and chunk.info.front_end.board
-        if board is None:
+        if chunk.info.front_end is None or (board := chunk.info.front_end.board) is None:
             return Stretch(*shared)
         if self._lock is None or self._lock.board != board:
             self._lock = Lock(board)

@@ -42,7 +42,11 @@ class SimulatedBoard(Source):
             offset=options.offset_error or 0.0,
             seed=settings.seed,
         )
-        self._design, self._noise_db, self._seed = of_board(design), options.board_noise, settings.seed
+        self._design, self._noise_db, self._seed = (
+            of_board(design),
+            options.board_noise,
+            settings.seed,
+        )
         self._measured = Measured(source, of_board(self.built), settings)
         self.info, self.length = self._describe(self._measured.info), source.length
 

@@ -12,8 +12,8 @@ from streamcs.cs._taper import Taper
 STRONG = 300.0
 """A level over the noise under which a tapered spectrum is within 1 dB of the exact fit."""
 _STRONG_BEHIND_BOARD = 1e6
-"""The same for the conjugate fit, which really solves its least squares, and so is held back only by
-what its taper leaks."""
+"""The same for the conjugate fit, which really solves its least squares, and so is held back only
+by what its taper leaks."""
 FEW = 4
 """A window with more weak peaks than this is likely to have as many again just under the
 threshold, which would come and go from one window to the next."""

@@ -25,7 +25,7 @@ from streamcs.cs._sensing.conditioning import Conditioner, conditioning
 from streamcs.cs._sensing.operator import Sensing
 
 _MEASUREMENTS, _REACHES, _LONGEST = 512, 16, 2**14
-"""The window that is searched has about so many measurements, and is so many times as long as one."""
+"""The window that is searched has about so many measurements, and is so many of them long."""
 _COLUMNS = 512
 _BATCH_SAMPLES = 2**17
 _FINALISTS = 3
@@ -134,7 +134,7 @@ class Aligner:
 
 
 def _levelled(y: Array) -> Array:
-    """In double precision, without what is not finite, and less any offset that is not yet known."""
+    """In double precision, without what is not finite, and less any unknown offset."""
     y = np.where(np.abs(y) < 1e30, y, 0).astype(complex)
     levelled: Array = y - y.mean(axis=0)
     return levelled

@@ -21,7 +21,7 @@ from streamcs.cs._sensing.board import Board
 
 MOST_CHANNELS, MOST_TAPS = 32, 2048
 _SAMPLES, _MOST_PRODUCTS = 2**17, 2**23
-"""What is fitted: so many samples, if a channel's taps times its measurements are no more than this."""
+"""So many samples are fitted, unless a channel's taps times its measurements would pass this."""
 _FEWEST_STEPS = 256
 _ROUNDS, _HALVINGS, _SETTLED = 40, 8, 0.1
 """Of Gauss-Newton, and of a step that is too long. It ends at a gain of so few nats."""
@@ -32,7 +32,7 @@ _PRICE = 5.0
 _LEVEL_DOUBT = 0.02
 """Of a stated level: 0.2 dB."""
 _WHOLE_SKEW = 0.002
-"""A delay this near a whole sample is made one, which costs under -50 dB and keeps the filter short."""
+"""A delay this near a whole sample is made one. That errs by -50 dB, and keeps the filter short."""
 _QUIETEST = 1e-12
 """The least noise that is assumed, as a share of the measurements' power."""
 

@@ -1,4 +1,4 @@
-"""Finds steady tones behind a board that is known only roughly. Frequencies are in cycles a sample."""
+"""Finds steady tones behind a roughly known board. Frequencies are in cycles a sample."""
 
 from collections.abc import Sequence
 

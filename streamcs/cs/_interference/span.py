@@ -94,7 +94,11 @@ def _apply(front_end: FrontEnd, vector: Array, *, adjoint: bool) -> Array:
         if adjoint:
             x = operator.adjoint(vector.reshape(-1, len(board.channels)))
             return moved(x, operator.start, 0, length).astype(SINGLE)
-        return operator.forward(moved(vector, 0, operator.start, operator.length)).astype(SINGLE).ravel()
+        return (
+            operator.forward(moved(vector, 0, operator.start, operator.length))
+            .astype(SINGLE)
+            .ravel()
+        )
     if front_end.dense:
         sensing = front_end.sensing
         return (sensing.adjoint if adjoint else sensing.forward)(rows).reshape(-1)

@@ -8,6 +8,8 @@ import numpy as np
 from streamcs.cs._arrays import Array
 from streamcs.cs._kernels.bins import CELL, Aliasing
 from streamcs.cs._kernels.jit import part
+from streamcs.cs._kernels.lanes import LANES, get, put, splat
+from streamcs.cs._kernels.simd import total
 
 _F = np.float32
 _PASSES = 2
@@ -28,10 +30,10 @@ def crowd(aliasing: Aliasing, variances: Array, noise: float, by_cell: Array) ->
     crowding, noises, used, raised = by_cell[0], by_cell[1], by_cell[2], by_cell[3]
     for _ in range(_PASSES):
         for cell in range(len(crowding)):
-            level, total = _F(crowding[cell] * noise / aliasing.gains[cell]), _F(0)
-            for n in range(np.uint64(cell * CELL), np.uint64((cell + 1) * CELL)):
-                total += variances[n] / (variances[n] + level)
-            used[cell], raised[cell] = total / CELL, 1
+            level, gains = splat(crowding[cell] * noise / aliasing.gains[cell]), splat(0)
+            for n in range(cell * CELL, (cell + 1) * CELL, LANES):
+                gains = gains + get(variances, n) / (get(variances, n) + level)
+            used[cell], raised[cell] = total(gains) / CELL, 1
         for cell in range(len(crowding)):
             if used[cell] > 0:
                 _add_row(aliasing.table[cell], used[cell] * crowding[cell], raised)
@@ -45,13 +47,13 @@ def weigh(aliasing: Aliasing, x: Array, proxy: Array, by_cell: Array, r: Array, 
     """After `crowd`: r = x + t·h/g, and each bin's |r|² over τ and the ghosts that fall on it."""
     crowding, noises, used, excess = by_cell[0], by_cell[1], by_cell[2], by_cell[3]
     for cell in range(len(crowding)):
-        scale, inverse = _F(crowding[cell] / aliasing.gains[cell]), _F(1 / noises[cell])
-        unfitted = _F(0)
-        for n in range(np.uint64(cell * CELL), np.uint64((cell + 1) * CELL)):
-            real, imag = scale * proxy[0, n], scale * proxy[1, n]
-            unfitted += real * real + imag * imag
-            r[0, n], r[1, n] = x[0, n] + real, x[1, n] + imag
-        excess[cell] = unfitted * inverse / CELL - 1
+        scale, unfitted = splat(crowding[cell] / aliasing.gains[cell]), splat(0)
+        for n in range(cell * CELL, (cell + 1) * CELL, LANES):
+            for plane in range(2):
+                value = scale * get(proxy[plane], n)
+                unfitted = unfitted + value * value
+                put(r[plane], n, get(x[plane], n) + value)
+        excess[cell] = total(unfitted) / (noises[cell] * CELL) - 1
     ghosts = out[: len(excess)]  # until each cell's is read, below
     _find_ghosts(aliasing.table, excess, ghosts)
     mean = _F(0)
@@ -60,9 +62,10 @@ def weigh(aliasing: Aliasing, x: Array, proxy: Array, by_cell: Array, r: Array, 
         mean += ghosts[cell] / len(excess)  # which is in the noise already
     for cell in range(len(crowding)):
         raised = 1 + max(excess[cell] - mean, 0) * (used[cell] < _ACTIVE)
-        inverse = _F(1 / (noises[cell] * raised))
-        for n in range(np.uint64(cell * CELL), np.uint64((cell + 1) * CELL)):
-            out[n] = (r[0, n] * r[0, n] + r[1, n] * r[1, n]) * inverse
+        inverse = splat(1 / (noises[cell] * raised))
+        for n in range(cell * CELL, (cell + 1) * CELL, LANES):
+            real, imag = get(r[0], n), get(r[1], n)
+            put(out, n, (real * real + imag * imag) * inverse)
 
 
 @part

@@ -6,6 +6,8 @@ import numpy as np
 from streamcs.cs._arrays import Array
 from streamcs.cs._kernels.bins import CELL
 from streamcs.cs._kernels.jit import part
+from streamcs.cs._kernels.lanes import LANES, get, larger, put, splat
+from streamcs.cs._kernels.simd import total
 
 _F = np.float32
 _TINY, _LEAST_LOSS = _F(1e-30), _F(1e-7)
@@ -29,34 +31,35 @@ def reweigh(
 ) -> float:
     """γ = τ·G/(1 - G), with a τ for each cell. x becomes G·r if `afresh`, and otherwise shrinks
     where its gain has. Returns ΣG."""
-    dof = _F(0)
+    dof, source = splat(0), r if afresh else x
     for cell in range(len(noises)):
-        noise = _F(noises[cell])
-        for n in range(np.uint64(cell * CELL), np.uint64((cell + 1) * CELL)):
-            gain, old = gains[n], variances[n] / (variances[n] + noise)
-            kept = min(gain / (old + _TINY), _F(1))
-            x[0, n] = gain * r[0, n] if afresh else kept * x[0, n]
-            x[1, n] = gain * r[1, n] if afresh else kept * x[1, n]
-            variances[n] = noise * gain / max(1 - gain, _LEAST_LOSS)
-            dof += gain
-    return float(dof)
+        noise = splat(noises[cell])
+        for n in range(cell * CELL, (cell + 1) * CELL, LANES):
+            gain, old = get(gains, n), get(variances, n)
+            old = splat(1) if afresh else larger(old / (old + noise), gain) + splat(_TINY)
+            for plane in range(2):
+                put(x[plane], n, get(source[plane], n) * (gain / old))
+            put(variances, n, noise * gain / larger(splat(1) - gain, splat(_LEAST_LOSS)))
+            dof = dof + gain
+    return float(total(dof))
 
 
 @part
 def precondition(
     x: Array, proxy: Array, variances: Array, gains: Array, noise: float, out: Array
 ) -> float:
-    """With the gradient d = h - σ²·x/γ: out = d/(g + σ²/γ), for a g in each cell. Returns ⟨d, out⟩."""
-    size, level = _F(0), _F(noise)
+    """out = d/(g + σ²/γ), for the gradient d = h - σ²·x/γ and each cell's g. Gives ⟨d, out⟩."""
+    size, level = splat(0), splat(noise)
     for cell in range(len(gains)):
-        gain = _F(gains[cell])
-        for n in range(np.uint64(cell * CELL), np.uint64((cell + 1) * CELL)):
-            variance = variances[n]
-            ridge, scale = level / (variance + _TINY), variance / (variance * gain + level)
-            real, imag = proxy[0, n] - ridge * x[0, n], proxy[1, n] - ridge * x[1, n]
-            out[0, n], out[1, n] = scale * real, scale * imag
-            size += scale * (real * real + imag * imag)
-    return float(size)
+        gain = splat(gains[cell])
+        for n in range(cell * CELL, (cell + 1) * CELL, LANES):
+            variance = get(variances, n)
+            ridge, scale = level / (variance + splat(_TINY)), variance / (variance * gain + level)
+            for plane in range(2):
+                gradient = get(proxy[plane], n) - ridge * get(x[plane], n)
+                put(out[plane], n, scale * gradient)
+                size = size + scale * gradient * gradient
+    return float(total(size))
 
 
 @part
@@ -84,5 +87,5 @@ def add_scaled(source: Array, scale: float, length: int, out: Array) -> None:
 def wiener_gains(variances: Array, noises: Array, gains: Array) -> None:
     """G = γ/(γ + τ), with a τ for each cell."""
     for cell in range(len(noises)):
-        for n in range(np.uint64(cell * CELL), np.uint64((cell + 1) * CELL)):
-            gains[n] = variances[n] / (variances[n] + noises[cell])
+        for n in range(cell * CELL, (cell + 1) * CELL, LANES):
+            put(gains, n, get(variances, n) / (get(variances, n) + splat(noises[cell])))

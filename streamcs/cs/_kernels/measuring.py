@@ -12,7 +12,8 @@ from streamcs.cs._arrays import Array
 from streamcs.cs._kernels import dft
 from streamcs.cs._kernels.dft import Dft, multiply, room
 from streamcs.cs._kernels.jit import kernel, part
-from streamcs.cs._kernels.lanes import LANES, double, get, halve, put
+from streamcs.cs._kernels.lanes import LANES, double, get, halve, put, splat
+from streamcs.cs._kernels.simd import total
 
 
 class Rows(NamedTuple):
@@ -42,6 +43,8 @@ class Rows(NamedTuple):
     """The share of a steady signal's energy that the taper leaves."""
     short: bool
     """True if the rows are real, follow one another in time, and are fewer than the samples."""
+    vectored: bool
+    """True if they are not whitened, and each row's length is a whole number of vectors."""
     imaginary: Array
     """(entries,): the imaginary part of the first two `weights`, or nothing if they are real.
     A complex operator is not whitened."""
@@ -52,6 +55,8 @@ def measure(rows: Rows, spectrum: Array, samples: Array, out: Array) -> None:
     """out = A·IDFT(spectrum). `spectrum` is used up, and `samples` is scratch."""
     dft.backward(rows.transform, rows.window, spectrum, samples)
     multiply(samples[0], samples[1], rows.to_time, rows.window, samples[0], samples[1])
+    if rows.vectored:
+        _sum_vectors(rows, samples, out)
     for plane in range(2):
         if rows.summed:
             length = rows.window // 2
@@ -62,7 +67,7 @@ def measure(rows: Rows, spectrum: Array, samples: Array, out: Array) -> None:
                 halve(samples[plane], out[plane], length)
             else:
                 copy(samples[plane], out[plane], rows.window)
-        else:
+        elif not rows.vectored:
             sum_runs(rows, rows.weights[0], samples[plane], out[plane])
     if len(rows.imaginary):
         for plane in range(2):
@@ -75,10 +80,37 @@ def measure(rows: Rows, spectrum: Array, samples: Array, out: Array) -> None:
 def sum_runs(rows: Rows, weights: Array, samples: Array, out: Array) -> None:
     for m in range(len(rows.starts)):
         first, start = np.uint64(rows.offsets[m]), np.uint64(rows.starts[m])
-        total = np.float32(0)
+        value = np.float32(0)
         for i in range(np.uint64(rows.offsets[m + 1]) - first):
-            total += weights[first + i] * samples[start + i]
-        out[m] = total
+            value += weights[first + i] * samples[start + i]
+        out[m] = value
+
+
+@part
+def _sum_vectors(rows: Rows, samples: Array, out: Array) -> None:
+    """`sum_runs` on both planes at once."""
+    weights, real, imag = rows.weights[0], samples[0], samples[1]
+    for m in range(len(rows.starts)):
+        shift, sum_real, sum_imag = rows.starts[m] - rows.offsets[m], splat(0), splat(0)
+        for i in range(rows.offsets[m], rows.offsets[m + 1], LANES):
+            sum_real = sum_real + get(weights, i) * get(real, i + shift)
+            sum_imag = sum_imag + get(weights, i) * get(imag, i + shift)
+        out[0, m], out[1, m] = total(sum_real), total(sum_imag)
+
+
+@part
+def _spread_vectors(rows: Rows, values: Array, samples: Array) -> None:
+    weights, real, imag = rows.weights[0], samples[0], samples[1]
+    for m in range(len(rows.starts)):
+        shift, each_real, each_imag = (
+            rows.starts[m] - rows.offsets[m],
+            splat(values[0, m]),
+            splat(values[1, m]),
+        )
+        for i in range(rows.offsets[m], rows.offsets[m + 1], LANES):
+            weight = get(weights, i)
+            put(real, i + shift, get(real, i + shift) + weight * each_real)
+            put(imag, i + shift, get(imag, i + shift) + weight * each_imag)
 
 
 @part
@@ -94,13 +126,18 @@ def back_project(rows: Rows, residual: Array, samples: Array, out: Array) -> flo
                 double(line, length)
                 length *= 2
         else:
-            power += _whiten(rows.factor, residual[plane], out[plane])
+            if rows.vectored:
+                power += copy(residual[plane], out[plane], count)
+            else:
+                power += _whiten(rows.factor, residual[plane], out[plane])
             for n in range(rows.window):
                 line[n] = 0
-            _spread_runs(rows, rows.weights[1], out[plane], np.float32(1), line)
+            if not rows.vectored:
+                _spread_runs(rows, rows.weights[1], out[plane], 1.0, line)
             if len(rows.imaginary):
-                sign = np.float32(1 - 2 * plane)
-                _spread_runs(rows, rows.imaginary, residual[1 - plane], sign, line)
+                _spread_runs(rows, rows.imaginary, residual[1 - plane], 1.0 - 2 * plane, line)
+    if rows.vectored:
+        _spread_vectors(rows, residual, samples)
     multiply(samples[0], samples[1], rows.to_bins, rows.window, samples[0], samples[1])
     dft.forward(rows.transform, rows.window, samples, out)
     for n in range(rows.window, room(rows.window)):
@@ -111,11 +148,11 @@ def back_project(rows: Rows, residual: Array, samples: Array, out: Array) -> flo
 @part
 def copy(source: Array, out: Array, length: int) -> float:
     """Returns the sum of the squares."""
-    total = np.float32(0)
+    energy = np.float32(0)
     for i in range(length):
         out[i] = source[i]
-        total += source[i] * source[i]
-    return float(total)
+        energy += source[i] * source[i]
+    return float(energy)
 
 
 @part
@@ -150,7 +187,7 @@ def _whiten(factor: Array, residual: Array, out: Array) -> float:
 def _spread_runs(rows: Rows, weights: Array, values: Array, sign: float, samples: Array) -> None:
     for m in range(len(rows.starts)):
         first, start = np.uint64(rows.offsets[m]), np.uint64(rows.starts[m])
-        value = sign * values[m]
+        value = np.float32(sign) * values[m]
         for i in range(np.uint64(rows.offsets[m + 1]) - first):
             samples[start + i] += weights[first + i] * value
 

@@ -38,8 +38,8 @@ class BoardOperator:
 
     def adjoint(self, y: Array) -> Array:
         """(steps, channels) to (length,)."""
-        x: Array = sum(self.chips(c) * self.spread(y[:, c], c) for c in range(y.shape[1]))
-        return x
+        parts = (self.chips(c) * self.spread(y[:, c], c) for c in range(y.shape[1]))
+        return sum(parts, np.zeros(self.length, complex))
 
     def chips(self, channel: int) -> Array:
         """Those that meet each sample of x."""

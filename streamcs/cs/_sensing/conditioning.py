@@ -29,7 +29,7 @@ white noise at the input, a gain of 1 dB."""
 
 class Conditioning(NamedTuple):
     board: Board
-    """Its channels have no gain, offset or fractional delay, and together keep a signal's energy."""
+    """Its channels have no gain, offset or fractional delay, and keep a signal's energy."""
     offsets: Array
     taps: Array
     """(3, channels): the weights of y[m], y[m - 1] and y[m - 2]."""

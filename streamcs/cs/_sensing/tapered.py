@@ -12,6 +12,7 @@ import numpy as np
 from streamcs.cs._arrays import DOUBLE, Array
 from streamcs.cs._kernels import dft, measuring
 from streamcs.cs._kernels.bins import Aliasing, region_bins
+from streamcs.cs._kernels.lanes import LANES
 from streamcs.cs._kernels.measuring import Rows
 from streamcs.cs._kernels.proxy import centring
 from streamcs.cs._sensing import seeded
@@ -36,14 +37,20 @@ def rows_of(sensing: Sensing, taper: Array, *, whitened: bool = True) -> Rows:
     matrix = csr_array(sensing.matrix).sorted_indices()
     starts = matrix.indices[matrix.indptr[:-1]].astype(np.int64)
     lengths = matrix.indices[matrix.indptr[1:] - 1] + 1 - starts
+    real, longest = matrix.dtype.kind == "f", lengths.max()
+    in_order = (starts[1:] >= (starts + lengths)[:-1] - 1).all()
+    short = bool(real and in_order and count < window and lengths.sum() <= 2 * window)
+    if not (whitened or short):  # zeros fill each row out to whole vectors
+        lengths = np.minimum(lengths + -lengths % LANES, window)
+        starts = np.minimum(starts, window - lengths)
     offsets = np.append(0, np.cumsum(lengths))
-    entries = np.zeros(offsets[-1], np.complex64 if matrix.dtype.kind == "c" else np.float32)
+    entries = np.zeros(offsets[-1], np.float32 if real else np.complex64)
     entries[matrix.indices + np.repeat(offsets[:-1] - starts, np.diff(matrix.indptr))] = matrix.data
     del matrix
 
     taper, middle = taper.copy(), window // 2
     for half in (taper[:middle], taper[middle:]):
-        if np.count_nonzero(half < 1) < ROWS_IN_RAMP * lengths.max():
+        if np.count_nonzero(half < 1) < ROWS_IN_RAMP * longest:
             half[:] = 1
     weights, row_taper = np.tile(entries, (3, 1)), np.ones(count)
     if (taper < 1).any():
@@ -55,8 +62,6 @@ def rows_of(sensing: Sensing, taper: Array, *, whitened: bool = True) -> Rows:
         weights[2] *= row_taper[owners]
     if not whitened:
         weights[1] = weights[0]
-    real = entries.dtype.kind == "f"
-    in_order = (starts[1:] >= (starts + lengths)[:-1] - 1).all()
 
     ratio = window // count
     in_turn = len(entries) == window == ratio * count and (starts == offsets[:-1]).all()
@@ -76,7 +81,8 @@ def rows_of(sensing: Sensing, taper: Array, *, whitened: bool = True) -> Rows:
         taper=dft.planar(phasors * taper),
         factor=np.ones((count, 1), np.float32) if summed or not whitened else _factor(sensing),
         loss=float(np.mean(taper**2)),
-        short=bool(real and in_order and count < window and offsets[-1] <= 2 * window),
+        short=short,
+        vectored=not (whitened or summed or (lengths % LANES).any()),
         imaginary=weights[0, : 0 if real else None].imag.copy(),
     )
 

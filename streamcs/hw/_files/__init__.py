@@ -2,10 +2,11 @@
 
 `single` opens one file as a `stream` of bytes. `containers` chooses the reader of its `layout`:
 `wav`, `headers`, `sigmf` and its `captures`, `portapack`, `blue`, text `columns`, or `matlab` and
-its `matlab_loader`. What is `foreign` is refused by name, and `measurements` are a board's. `description` settles the values between
-the layout, `names` and the flags, and warns if the bytes are not `plausible`. `recording` then
-yields the samples. `sparse` hands a sparse recording to `sparse_source`, which can join its
-`silence`. Either reader gives its `extent`, in which a `span` of time is found.
+its `matlab_loader`. What is `foreign` is refused by name, and `measurements` are a board's.
+`description` settles the values between the layout, `names` and the flags, and warns if the bytes
+are not `plausible`. `recording` then yields the samples. `sparse` hands a sparse recording to
+`sparse_source`, which can join its `silence`. Either reader gives its `extent`, in which a `span`
+of time is found.
 
 `series` reads many files as one: the `folder` lists them without their `companions`, `search` finds
 a time among them, and the `timeline` joins them. `report` is ``streamcs info``.

@@ -46,7 +46,12 @@ class _Fields:
 
 
 def lay_out(
-    metadata: sigmf.Metadata, name: str, stream: Stream, offset: int, size: int | None, channels: int | None = None
+    metadata: sigmf.Metadata,
+    name: str,
+    stream: Stream,
+    offset: int,
+    size: int | None,
+    channels: int | None = None,
 ) -> Layout:
     """The dataset is `size` bytes of `stream` from `offset`, or all of it if that is None. It may
     have several channels if a board with `channels` is given."""
@@ -114,7 +119,10 @@ def _format(top: dict[str, Any], name: str, warnings: list[str], channels: int) 
         warnings.append("it has two real channels, which are read as I and Q")
         format = replace(format, real=False)
     elif channels != 1:
-        raise InputError(f"{name} interleaves {channels} channels; save the one to receive alone, or give their --board")
+        raise InputError(
+            f"{name} interleaves {channels} channels; save the one to receive alone, "
+            "or give their --board"
+        )
     if (format.kind, format.size, top.get("sdrangel:rx_bits")) == ("i", 4, 24):
         return replace(format, bits=24)
     return format

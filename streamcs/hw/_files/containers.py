@@ -20,7 +20,9 @@ _START_BYTES = 1 << 14
 _READERS = {".sdriq": read_sdriq, ".npy": read_npy, ".coco": read_coco, ".mat": read_matlab}
 
 
-def read_container(path: Path, stream: Stream, format: str | None, *, named: bool, channels: int | None = None) -> Layout:
+def read_container(
+    path: Path, stream: Stream, format: str | None, *, named: bool, channels: int | None = None
+) -> Layout:
     """`format` is that of ``--format``. It is `named` if the file's name gives one. `channels` are
     those of ``--board``."""
     suffix = plain(path).suffix.lower()

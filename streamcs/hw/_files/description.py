@@ -48,7 +48,9 @@ def describe(path: Path, options: InputOptions) -> Description:
     given = measurements.board_of(options)
     channels, stream = given and len(given.board.channels), open_stream(path)
     try:
-        layout = read_container(path, stream, options.format, named="format" in name.claims, channels=channels)
+        layout = read_container(
+            path, stream, options.format, named="format" in name.claims, channels=channels
+        )
         stream = layout.stream
         if name.audio and layout.container == "WAV":
             raise InputError(

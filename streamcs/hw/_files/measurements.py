@@ -1,4 +1,4 @@
-"""A board's measurements in a file or a pipe: a row for each step, and a column for each channel."""
+"""A board's measurements in a file or a pipe: a row for each step, a column for each channel."""
 
 from pathlib import Path
 
@@ -75,7 +75,10 @@ def put_behind(layout: Layout, given: BoardFile | None, options: InputOptions, p
     board, before = given.board, layout.front_end
     layout.front_end = after = of_board(board)
     if before is not None:
-        if not carried or (before.period, before.measurements) != (after.period, after.measurements):
+        if not carried or (before.period, before.measurements) != (
+            after.period,
+            after.measurements,
+        ):
             raise InputError(
                 f"{path} has {before.measurements} measurements for each {before.period} samples "
                 f"of another front end ({before.kind}); drop --board"

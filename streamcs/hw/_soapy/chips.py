@@ -1,8 +1,6 @@
 """A radio that digitises the output of a real compressive front end."""
 
-import re
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -10,8 +8,6 @@ import numpy as np
 from streamcs._errors import InputError
 from streamcs._formats.board import BoardFile
 from streamcs._options.radio import RadioOptions
-from streamcs._options.settings import MAX_WINDOW
-from streamcs._options.text import read_text
 from streamcs._stream import Chunk, StreamInfo
 from streamcs.cs._sensing.front_end import FrontEnd, of_board
 from streamcs.hw._soapy.ring import Stretch
@@ -105,6 +101,7 @@ def radio_rate(given: BoardFile, sample_rate: float | None) -> float:
     if sample_rate and abs(sample_rate / wanted - 1) > 1e-6:
         raise InputError(
             f"the radio would take {sample_rate:.10g} samples a second, and the board gives "
-            f"{wanted:.10g}, its sample-rate over its decimation; drop -s, or correct the board file"
+            f"{wanted:.10g}, its sample-rate over its decimation; drop -s, or correct the "
+            "board file"
         )
     return wanted

@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamcs._errors import InputError, StreamcsError
+from streamcs._formats.board import read_board
+from streamcs._formats.chips import read_chips
 from streamcs._options.keywords import from_keywords
 from streamcs._options.radio import Gain, RadioOptions, check_buffer, parse_gain
 from streamcs._stream import Chunk, Source, StreamInfo
-from streamcs.hw._soapy.chips import Framer, read_chips
+from streamcs.hw._soapy.chips import for_board, for_chips, radio_rate
 from streamcs.hw._soapy.messages import Tune, Tuned
 from streamcs.hw._soapy.process import TICK_SECONDS, log
 from streamcs.hw._soapy.ring import MAX_BLOCK, SAMPLE_BYTES, Block, Reader, Stretch
@@ -69,6 +71,10 @@ class Radio(Source):
         return radio
 
     def _open(self, asked: RadioOptions, channels: int | None = None) -> None:
+        given = None if asked.board is None else read_board(asked.board, asked.chip_phase)
+        if given is not None:
+            asked = msgspec.structs.replace(asked, sample_rate=radio_rate(given, asked.sample_rate))
+            channels = len(given.board.channels)
         assert asked.sample_rate is not None
         check_buffer(asked.buffer, asked.sample_rate, channels or 1)
         self._in_columns = channels is not None
@@ -86,7 +92,9 @@ class Radio(Source):
             raise
         try:
             tuned = self._supervisor.tuned
-            self._framer = None if chips is None else Framer(chips, asked, tuned.sample_rate)
+            self._framer = None if given is None else for_board(given, tuned.sample_rate)
+            if chips is not None:
+                self._framer = for_chips(chips, asked, tuned.sample_rate)
             self.info = self._describe(tuned.sample_rate, tuned.center_frequency, None)
         except BaseException:
             self.close()
@@ -118,7 +126,9 @@ class Radio(Source):
         at once.
         """
         if sample_rate is not None and self._framer is not None:
-            raise InputError("the rate of a radio behind a front end is fixed by --chip-rate")
+            raise InputError(
+                "the rate of a radio behind a front end is fixed by --chip-rate or --board"
+            )
         request = Tune(
             center_frequency=None if center_frequency is None else float(center_frequency),
             sample_rate=None if sample_rate is None else float(sample_rate),

@@ -106,7 +106,8 @@ class Supervisor:
             self._warned = reply.warnings
 
     def _open(self) -> CaptureProcess:
-        plain = msgspec.structs.replace(self.options, chips=None, chip_rate=None, chip_offset=None)
+        before_it = dict.fromkeys(["chips", "chip_rate", "chip_offset", "board", "chip_phase"])
+        plain = msgspec.structs.replace(self.options, **before_it)
         request = Open(
             options=msgspec.to_builtins(plain, enc_hook=float),  # NumPy's numbers
             before=self._radio,

@@ -1,4 +1,4 @@
-"""A board's measurements as a ``.npy`` of shape (time, channel), as a laboratory would save them."""
+"""A board's measurements as a ``.npy`` of shape (time, channel), as a laboratory saves them."""
 
 import io
 from pathlib import Path
@@ -29,8 +29,8 @@ class NpyWriter:
     def write(self, chunk: Chunk, flags: tuple[str, ...]) -> None:
         if flags and self._rows:
             raise InputError(
-                f"the input has a gap or a retune, which a .npy cannot mark, so {self._output.name} "
-                "ends there; give -o NAME.sigmf-meta"
+                f"the input has a gap or a retune, which a .npy cannot mark, so "
+                f"{self._output.name} ends there; give -o NAME.sigmf-meta"
             )
         data = chunk.data if self._dtype.kind == "c" else chunk.data.real
         self._output.write(data.astype(self._dtype).tobytes())

@@ -10,19 +10,19 @@ import numpy as np
 
 from streamcs._errors import InputError
 from streamcs._formats import sigmf
-from streamcs._formats.samples import FORMATS, SampleFormat
 from streamcs._formats.board import board_text
+from streamcs._formats.samples import FORMATS, SampleFormat
 from streamcs._options.board import SimulationOptions
-from streamcs._options.keywords import from_keywords
-from streamcs.blocks._receiver.simulated_board import SimulatedBoard
-from streamcs.blocks._sinks.files.columns import NpyWriter
 from streamcs._options.declare import given_flags
+from streamcs._options.keywords import from_keywords
 from streamcs._options.settings import Settings
 from streamcs._options.unused import warn_unused
 from streamcs._stream import GAP, Chunk, Counters, Source
 from streamcs.blocks._receiver.continuity import Continuity
 from streamcs.blocks._receiver.front_end import Measured
 from streamcs.blocks._receiver.plan import choose
+from streamcs.blocks._receiver.simulated_board import SimulatedBoard
+from streamcs.blocks._sinks.files.columns import NpyWriter
 from streamcs.blocks._sinks.files.output import Name, Output, check_output
 from streamcs.blocks._sinks.files.sigmf_pair import SigmfPair, tuning
 from streamcs.cs._sensing.front_end import FrontEnd, check_carried

@@ -1,8 +1,8 @@
 """Corrects a board's description from its measurements of a few steady tones.
 
 The tones and the board are fitted together, by Gauss-Newton steps on the `ToneModel`. A few tones
-show a wideband converter's filter at only a few frequencies. So the corner alone is fitted first,
-and the shape is then given just as much freedom as makes the measurements most probable.
+show a wideband converter's filter at only a few frequencies. So the corner is fitted first, and
+then the edge. The shape is given just as much freedom as makes the measurements most probable.
 """
 
 import itertools
@@ -16,11 +16,11 @@ from streamcs._errors import InputError
 from streamcs.cs._arrays import TINY, Array
 from streamcs.cs._boards import tones
 from streamcs.cs._boards.alignment import Aligner
-from streamcs.cs._boards.tone_model import GAIN, SKEW, ToneModel
+from streamcs.cs._boards.tone_model import CORNER_SPREAD, EDGE, GAIN, SKEW, ToneModel
 from streamcs.cs._sensing.board import Board
 
 MOST_CHANNELS, MOST_TAPS = 32, 2048
-_SAMPLES, _MOST_PRODUCTS = 2**17, 2**23
+_SAMPLES, _MOST_PRODUCTS = 2**16, 2**23
 """So many samples are fitted, unless a channel's taps times its measurements would pass this."""
 _FEWEST_STEPS = 256
 _ROUNDS, _HALVINGS, _SETTLED = 40, 8, 0.1
@@ -28,7 +28,7 @@ _ROUNDS, _HALVINGS, _SETTLED = 40, 8, 0.1
 _FREEDOMS = (0.0, 0.003, 0.01, 0.03, 0.1, 0.3)
 """The sizes tried for a change of shape, as shares of the filter's own."""
 _PRICE = 5.0
-"""Nats that a change of shape must gain."""
+"""Nats that a change of edge or shape must gain."""
 _LEVEL_DOUBT = 0.02
 """Of a stated level: 0.2 dB."""
 _WHOLE_SKEW = 0.002
@@ -84,6 +84,7 @@ def calibrate(
             raise InputError("the recording holds no steady tone; feed the board three or more")
         fit = _Fit(designed, first, y, frequencies, amplitudes, [a for _, a in stated])
         guess = fit.model.board(fit.values)
+    fit.try_the_edge()
     fit.free_the_shape()
     fit.round_delays()
     corrected = fit.model.board(fit.values)
@@ -166,7 +167,9 @@ class _Fit:
         variance = self._variance()
         for _ in range(_ROUNDS):
             cost = self._cost(self.values, variance)
-            step = self._step(*self.model.linearised(self.values), variance)[0]
+            step = self._step(
+                *self.model.linearised(self.values, self.model.spreads > 0), variance
+            )[0]
             step /= max(1, np.abs(step[self.model.tones[:, 0]]).max())
             for halvings in range(_HALVINGS):
                 tried = self.values + step / 2**halvings
@@ -176,9 +179,17 @@ class _Fit:
             if not gain > _SETTLED:
                 return
 
+    def try_the_edge(self) -> None:
+        before, cost = self.values, self._cost(self.values, self._variance())
+        edges = [places[EDGE] for places in self.model.channels]
+        self.model.spreads[edges] = CORNER_SPREAD
+        self._settle()
+        if self._cost(self.values, self._variance()) + _PRICE > cost:
+            self.values, self.model.spreads[edges] = before, 0
+
     def free_the_shape(self) -> None:
         model, variance = self.model, self._variance()
-        normal, gradient = model.linearised(self.values)
+        normal, gradient = model.linearised(self.values, np.ones(len(self.values), bool))
 
         def allow(shared: float, own: float) -> None:
             model.spreads[model.shared_shapes], model.spreads[model.own_shapes] = shared, own

@@ -6,6 +6,9 @@ from streamcs.cs._arrays import Array
 
 _WIDER = 1.5
 """A shape may last this much longer than the design's, and change this much faster."""
+_LEAST_ENVELOPE = 0.1
+"""Where a design has nearly died away, a real filter may not have."""
+_FEWEST_FOR_EDGE = 8
 _MOST_SHAPES, _LEAST_SHARE = 48, 1e-6
 
 
@@ -30,6 +33,21 @@ def with_corner(taps: Array, factor: float) -> Array:
     return stretched
 
 
+def with_edge(taps: Array, share: float) -> Array:
+    """The filter with its passband wider by about that share, and its edge as steep as before, as
+    when an FIR filter is designed anew at the same length. The edge is the spectrum of t·h(t)."""
+    if not share or len(taps) < _FEWEST_FOR_EDGE:
+        return taps
+    powers, places = np.abs(taps) ** 2, np.arange(len(taps))
+    times = places - places @ powers / powers.sum()
+    shift = share * np.sqrt(3 * np.sum(np.abs(np.diff(taps)) ** 2) / powers.sum())
+    spectrum = np.fft.fft(times * taps, 4 * len(taps))
+    turned = np.fft.ifft(1j * np.sign(np.fft.fftfreq(len(spectrum))) * spectrum)[: len(taps)]
+    turned = turned.real if taps.dtype.kind == "f" else turned
+    moved: Array = taps * np.cos(shift * times) + turned * shift * np.sinc(shift * times / np.pi)
+    return moved
+
+
 def shapes(taps: Array) -> Array:
     """(taps with `room`, count): columns that, with weights of unit variance, add up to a random
     filter of this one's energy, and about its length and bandwidth."""
@@ -44,6 +62,7 @@ def shapes(taps: Array) -> Array:
         np.interp(times, places, earlier / earlier[peak], left=0),
         np.interp(times, places, later / later[peak]),
     )
+    envelope = np.maximum(envelope, _LEAST_ENVELOPE)
     lags = np.abs(np.subtract.outer(*[np.arange(len(times))] * 2)) * _WIDER
     alike = np.interp(lags, places, np.correlate(taps, taps, "full")[len(taps) - 1 :].real, right=0)
     variances, vectors = np.linalg.eigh(alike * np.sqrt(np.outer(envelope, envelope)))

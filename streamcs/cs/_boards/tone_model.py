@@ -1,8 +1,8 @@
 """The measurements that a board makes of some tones, as a function of all that is uncertain.
 
-A channel's response is its designed filter with another corner, plus a free change of shape,
-times a gain, and delayed by a skew. Channels of one design share a corner and a shape, and each has
-a smaller one of its own. Every number has a Gaussian prior, which settles what the tones cannot,
+A channel's response is its designed filter with another corner or edge, plus a free change of shape,
+times a gain, and delayed by a skew. Channels of one design share a corner, an edge and a shape,
+and each has a smaller corner and shape of its own. Every number has a Gaussian prior, which settles what the tones cannot,
 such as the one overall gain and delay.
 """
 
@@ -10,16 +10,16 @@ import numpy as np
 from msgspec.structs import replace
 
 from streamcs.cs._arrays import Array
-from streamcs.cs._boards.response import room, shapes, with_corner
+from streamcs.cs._boards.response import room, shapes, with_corner, with_edge
 from streamcs.cs._sensing.board import SINC_REACH, Board, Channel, delayed, pair
 from streamcs.cs._sensing.board_operator import BoardOperator, moved
 
-GAIN, TURN, SKEW, CORNER = range(4)
-"""A channel's first numbers: the log of its gain's size, its phase, samples, and a log."""
-_SPREADS, _SHARED_CORNER = (0.2, 0.3, 1.0, 0.1), 0.3
+GAIN, TURN, SKEW, CORNER, SHARED_CORNER, EDGE, _SHAPES = range(7)
+"""A channel's first numbers: the log of its gain's size, its phase, samples, two logs, and a share."""
+_SPREADS, CORNER_SPREAD = (0.2, 0.3, 1.0, 0.1), 0.3
 _FREE = 1e3
 _MOST_SKEW = 16
-_STEP = 1e-5
+_STEP = 1e-6
 
 
 class ToneModel:
@@ -33,12 +33,17 @@ class ToneModel:
         self._centres: list[float] = []
         self._spreads: list[float] = []
         self._pad = SINC_REACH + _MOST_SKEW
-        self._operator = BoardOperator(
-            replace(board, channels=tuple(map(self._roomy, board.channels))), first, len(y)
+        # A tone's measurements repeat with each cycle but for a turn, so one cycle is enough.
+        roomy = replace(board, channels=tuple(map(self._roomy, board.channels)))
+        steps = min(board.cycle // board.decimation, len(y))
+        self._operator, one = (
+            BoardOperator(roomy, first, steps),
+            BoardOperator(board, first, len(y)),
         )
-        one = BoardOperator(board, first, len(y))
-        self._length = one.length
+        self._length, self._steps = one.length, np.arange(len(y)) % steps
+        #: Of the first cycle's samples, and from there to each step's cycle, in recordings.
         self._times = (self._operator.times - one.start - (one.length - 1) / 2) / one.length
+        self._later = (np.arange(len(y)) - self._steps) * board.decimation / one.length
         #: The places of each tone's log amplitude, phase, and cycles in the recording.
         self.tones = np.array(
             [
@@ -55,9 +60,9 @@ class ToneModel:
         for channel in board.channels:
             if (key := channel.taps.tobytes()) not in designs:
                 columns = shapes(channel.taps)
-                shared = self._add([0.0], _SHARED_CORNER) + self._add([0.0] * columns.shape[1], 0.0)
+                shared = self._add([0.0], CORNER_SPREAD) + self._add([0.0] * (1 + columns.shape[1]), 0.0)
                 designs[key] = columns, shared
-                self.shared_shapes += shared[1:]
+                self.shared_shapes += shared[2:]
             columns, shared = designs[key]
             basic = self._add([0.0] * 4, np.array(_SPREADS) * [1, not board.real, 1, 1])
             own = self._add([0.0] * columns.shape[1], 0.0)
@@ -81,9 +86,9 @@ class ToneModel:
         return Channel(filter=(1.0,) * taps, chips=channel.chips, delay=delay)
 
     def _filter(self, number: int, numbers: Array) -> Array:
-        factor = np.exp(np.clip(numbers[CORNER] + numbers[CORNER + 1], -1, 1))
-        weights = numbers[CORNER + 2 :].reshape(2, -1).sum(axis=0)
-        taps = self._board.channels[number].taps
+        factor = np.exp(np.clip(numbers[CORNER] + numbers[SHARED_CORNER], -1, 1))
+        weights = numbers[_SHAPES:].reshape(2, -1).sum(axis=0)
+        taps = with_edge(self._board.channels[number].taps, numbers[EDGE])
         changed: Array = with_corner(taps, factor) + self._shapes[number] @ weights
         return changed
 
@@ -98,48 +103,65 @@ class ToneModel:
         shifted, whole = delayed(taps * self._gain(number, numbers), float(skew))
         return moved(shifted, self._pad - whole, 0, len(taps) + 2 * self._pad)[::-1].copy()
 
-    def _waves(self, values: Array) -> Array:
-        sizes, phases, cycles = values[self.tones].T[:, :, None]
-        waves: Array = np.exp(sizes + 1j * (phases + 2 * np.pi * cycles * self._times))
-        return waves
+    def _waves(self, values: Array) -> list[tuple[Array, Array]]:
+        """Each tone in the first cycle, and how far it has turned by each step's."""
+        return [
+            (
+                np.exp(size + 1j * (phase + 2 * np.pi * cycles * self._times)),
+                np.exp(2j * np.pi * cycles * self._later)[:, None],
+            )
+            for size, phase, cycles in values[self.tones]
+        ]
 
-    def _seen(self, x: Array) -> Array:
-        return x.real if self._board.real else x
+    def _measured(self, wave: Array, turns: Array, number: int, responses: Array) -> Array:
+        """(steps, responses): what a channel would make of one tone."""
+        once = np.ascontiguousarray(self._operator.runs(wave, number)) @ responses
+        every: Array = once[self._steps] * turns
+        return every
+
+    def _seen(self, y: Array) -> Array:
+        return y.real if self._board.real else y
+
+    def _error(self, number: int, tones: list[Array], values: Array) -> Array:
+        made = self._seen(np.sum(tones, axis=0)[:, 0]) + complex(*values[self.offsets[number]])
+        error: Array = self._y[:, number] - made
+        return error
 
     def left(self, values: Array) -> float:
         """The energy of the measurements that these numbers leave unexplained."""
-        x, energy = self._seen(self._waves(values).sum(axis=0)), 0.0
+        waves, energy = self._waves(values), 0.0
         for number, places in enumerate(self.channels):
-            made = self._operator.runs(x, number) @ self._response(number, values[places])
-            error = self._y[:, number] - made - complex(*values[self.offsets[number]])
+            response = self._response(number, values[places])[:, None]
+            error = self._error(
+                number, [self._measured(*w, number, response) for w in waves], values
+            )
             energy += np.vdot(error, error).real
         return float(energy)
 
-    def linearised(self, values: Array) -> tuple[Array, Array]:
-        """JᵀJ and Jᵀe, for the derivative J of the measurements and their error e."""
+    def linearised(self, values: Array, wanted: Array) -> tuple[Array, Array]:
+        """JᵀJ and Jᵀe, for the measurements' error e and their derivative J by the numbers that
+        `wanted` marks."""
         waves, size = self._waves(values), len(values)
-        x = self._seen(waves.sum(axis=0))
         normal, gradient = np.zeros((size, size)), np.zeros(size)
         for number, places in enumerate(self.channels):
-            numbers, offset = values[places], self.offsets[number]
-            response, runs = self._response(number, numbers), self._operator.runs(x, number)
-            changes = [
-                self._response(number, numbers + step) - self._response(number, numbers - step)
-                for step in _STEP * np.eye(len(places))
-            ]
-            columns = []
-            for wave in waves:
-                tone = self._operator.runs(wave, number) @ response
-                swept = self._operator.runs(wave * self._times, number) @ response
-                columns += [self._seen(part) for part in (tone, 1j * tone, 2j * np.pi * swept)]
-            ones = np.ones(len(runs))
-            slopes = np.column_stack(
-                [*columns, ones, 1j * ones, runs @ np.array(changes).T / (2 * _STEP)]
+            numbers, steps = values[places], _STEP * np.eye(len(places))[wanted[places]]
+            response = self._response(number, numbers)[:, None]
+            changes = np.zeros((len(response), len(steps)), complex)
+            for column, step in enumerate(steps):
+                changes[:, column] = self._response(number, numbers + step) - response[:, 0]
+            tones, columns, by_board = [], [], np.zeros((len(self._y), len(steps)), complex)
+            for wave, turns in waves:
+                tones.append(tone := self._measured(wave, turns, number, response))
+                swept = self._measured(wave * self._times, turns, number, response)
+                columns += [tone, 1j * tone, 2j * np.pi * (swept + tone * self._later[:, None])]
+                by_board += self._measured(wave, turns, number, changes / _STEP)
+            ones = np.ones((len(self._y), 1))
+            slopes = np.hstack([self._seen(np.hstack([*columns, by_board])), ones, 1j * ones])
+            used = np.concatenate(
+                [self.tones.ravel(), places[wanted[places]], self.offsets[number]]
             )
-            error = self._y[:, number] - runs @ response - complex(*values[offset])
-            used = np.concatenate([self.tones.ravel(), offset, places])
             normal[np.ix_(used, used)] += (slopes.conj().T @ slopes).real
-            gradient[used] += (slopes.conj().T @ error).real
+            gradient[used] += (self._error(number, tones, values) @ slopes.conj()).real
         return normal, gradient
 
     def board(self, values: Array) -> Board:

@@ -41,11 +41,13 @@ from streamcs.cs._kernels.jit import integer, part
 from streamcs.cs._kernels.levels import CELL_ROW, add_up, find_gains
 from streamcs.cs._kernels.measuring import Rows, back_project, copy, measure, subtract
 
-_MOST_STEPS, _FIRST_STEPS, _TOLERANCE = 8, 12, 0.01
-"""Conjugate gradients go on until a step would gain under this share of the residual's energy:
-after a reweighting, and from nothing with the last window's variances. A third of that tolerance
-gains 0.3 dB on the three usual boards at ratio 8, for a quarter more work."""
-_STEPS_IN_ITERATION = 3
+_MOST_STEPS = 16
+"""Of conjugate gradients after a reweighting."""
+_TOLERANCE, _LEAST_TOLERANCE = 0.01, 0.001
+"""They go on until a step would gain under this share of the residual's energy, over the square of
+the worst crowding. Where signals' ghosts coincide, the residual barely changes while energy moves
+from wrong bins to right ones. Fitted to the three usual boards at ratio 8."""
+_STEPS_IN_ITERATION = 4
 """For each of the effort's iterations. A step costs two DFTs, as one of message passing does."""
 _LEAST_FREE = 0.05
 """Of the measurements. It only keeps the noise's estimate finite."""
@@ -72,7 +74,7 @@ def fit(
     if afresh:
         for cell in range(work.by_cell.shape[1]):
             work.by_cell[0, cell] = 1
-    steps = _MOST_STEPS if warm else 0 if afresh else _FIRST_STEPS
+    steps = 0 if afresh else _MOST_STEPS
     margin, best, noise = WARM_MARGIN if warm else FIRST_MARGIN, np.inf, kept.noise
     left = _STEPS_IN_ITERATION * iterations if iterations > 1 else 0
     while True:
@@ -141,11 +143,12 @@ def _descend(
         subtract(y, work.residual, work.residual, count)
     power, before = back_project(rows, work.residual, work.samples, work.proxy), np.inf
     bins.fill(direction, 0, window, 0.0)
+    tolerance = max(_TOLERANCE / ghosts.worst(work.variances, work.by_cell) ** 2, _LEAST_TOLERANCE)
     for step in range(most):
         size = gradients.precondition(
             x, work.proxy, work.variances, aliasing.gains, noise, work.scratch
         )
-        if not size > (_TOLERANCE * power * count if step else 0):
+        if not size > (tolerance * power * count if step else 0):
             return step, power + ROUNDING
         prior = gradients.turn(work.scratch, size / before, work.variances, window, direction)
         measure(rows, work.scratch, work.samples, work.change)

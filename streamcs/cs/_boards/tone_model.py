@@ -60,7 +60,9 @@ class ToneModel:
         for channel in board.channels:
             if (key := channel.taps.tobytes()) not in designs:
                 columns = shapes(channel.taps)
-                shared = self._add([0.0], CORNER_SPREAD) + self._add([0.0] * (1 + columns.shape[1]), 0.0)
+                shared = self._add([0.0], CORNER_SPREAD) + self._add(
+                    [0.0] * (1 + columns.shape[1]), 0.0
+                )
                 designs[key] = columns, shared
                 self.shared_shapes += shared[2:]
             columns, shared = designs[key]

@@ -2,7 +2,7 @@
 
 Tools: `jit`, `simd` and `lanes` (vectors), `fftw` and `dft` (transforms), `threads`.
 The exact fit: `tables`, `proxy`, `products`, `cholesky`, `ridge`, `residuals`.
-The iterative fit: `measuring`, `bins`, `levels`, `islands`.
+The iterative fit: `measuring`, `bins`, `levels`, `islands`; behind a board, `gradients`, `ghosts`.
 What either fit leaves: `missed`.
 Keyed carriers: `chain`, `forward_backward`, `rendering`.
 The tapered FFT: `floors`, `lines`, `gains`, `pulses`, `baseband`, `tones`, `gating`.

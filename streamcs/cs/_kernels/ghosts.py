@@ -43,6 +43,16 @@ def crowd(aliasing: Aliasing, variances: Array, noise: float, by_cell: Array) ->
 
 
 @part
+def worst(variances: Array, by_cell: Array) -> float:
+    """The highest t of an active cell, or 1."""
+    highest = _F(1)
+    for cell in range(by_cell.shape[1]):
+        if total(get(variances, cell * CELL) + get(variances, cell * CELL + LANES)) > 0:
+            highest = max(highest, by_cell[0, cell])
+    return float(highest)
+
+
+@part
 def weigh(aliasing: Aliasing, x: Array, proxy: Array, by_cell: Array, r: Array, out: Array) -> None:
     """After `crowd`: r = x + t·h/g, and each bin's |r|² over τ and the ghosts that fall on it."""
     crowding, noises, used, excess = by_cell[0], by_cell[1], by_cell[2], by_cell[3]

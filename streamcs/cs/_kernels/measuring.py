@@ -45,6 +45,8 @@ class Rows(NamedTuple):
     """True if the rows are real, follow one another in time, and are fewer than the samples."""
     vectored: bool
     """True if they are not whitened, and each row's length is a whole number of vectors."""
+    places: Array
+    """(M,) if so: the offset of the first row with the same weights, which then stay in cache."""
     imaginary: Array
     """(entries,): the imaginary part of the first two `weights`, or nothing if they are real.
     A complex operator is not whitened."""
@@ -91,10 +93,10 @@ def _sum_vectors(rows: Rows, samples: Array, out: Array) -> None:
     """`sum_runs` on both planes at once."""
     weights, real, imag = rows.weights[0], samples[0], samples[1]
     for m in range(len(rows.starts)):
-        shift, sum_real, sum_imag = rows.starts[m] - rows.offsets[m], splat(0), splat(0)
-        for i in range(rows.offsets[m], rows.offsets[m + 1], LANES):
-            sum_real = sum_real + get(weights, i) * get(real, i + shift)
-            sum_imag = sum_imag + get(weights, i) * get(imag, i + shift)
+        place, start, sum_real, sum_imag = rows.places[m], rows.starts[m], splat(0), splat(0)
+        for i in range(0, rows.offsets[m + 1] - rows.offsets[m], LANES):
+            sum_real = sum_real + get(weights, place + i) * get(real, start + i)
+            sum_imag = sum_imag + get(weights, place + i) * get(imag, start + i)
         out[0, m], out[1, m] = total(sum_real), total(sum_imag)
 
 
@@ -102,15 +104,12 @@ def _sum_vectors(rows: Rows, samples: Array, out: Array) -> None:
 def _spread_vectors(rows: Rows, values: Array, samples: Array) -> None:
     weights, real, imag = rows.weights[0], samples[0], samples[1]
     for m in range(len(rows.starts)):
-        shift, each_real, each_imag = (
-            rows.starts[m] - rows.offsets[m],
-            splat(values[0, m]),
-            splat(values[1, m]),
-        )
-        for i in range(rows.offsets[m], rows.offsets[m + 1], LANES):
-            weight = get(weights, i)
-            put(real, i + shift, get(real, i + shift) + weight * each_real)
-            put(imag, i + shift, get(imag, i + shift) + weight * each_imag)
+        place, start = rows.places[m], rows.starts[m]
+        each_real, each_imag = splat(values[0, m]), splat(values[1, m])
+        for i in range(0, rows.offsets[m + 1] - rows.offsets[m], LANES):
+            weight = get(weights, place + i)
+            put(real, start + i, get(real, start + i) + weight * each_real)
+            put(imag, start + i, get(imag, start + i) + weight * each_imag)
 
 
 @part

@@ -6,6 +6,7 @@ tapered signal: w_m·y_m = Σ_n (A_mn·w_m/w_n)·(w_n·x_n). Rows too long for t
 """
 
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -67,6 +68,7 @@ def rows_of(sensing: Sensing, taper: Array, *, whitened: bool = True) -> Rows:
     in_turn = len(entries) == window == ratio * count and (starts == offsets[:-1]).all()
     summed = in_turn and ratio.bit_count() == 1 and (np.abs(entries) == 1).all()
     summed = summed and real and (lengths == ratio).all()
+    vectored = not (whitened or summed or (lengths % LANES).any())
     phasors = centring(window, DOUBLE) / np.sqrt(window)
     return Rows(
         window=window,
@@ -82,9 +84,16 @@ def rows_of(sensing: Sensing, taper: Array, *, whitened: bool = True) -> Rows:
         factor=np.ones((count, 1), np.float32) if summed or not whitened else _factor(sensing),
         loss=float(np.mean(taper**2)),
         short=short,
-        vectored=not (whitened or summed or (lengths % LANES).any()),
+        vectored=vectored,
+        places=_first_alike(weights[0].real, offsets) if vectored else offsets[:0],
         imaginary=weights[0, : 0 if real else None].imag.copy(),
     )
+
+
+def _first_alike(weights: Array, offsets: Array) -> Array:
+    seen: dict[bytes, int] = {}
+    rows = pairwise(offsets.tolist())
+    return np.array([seen.setdefault(weights[first:stop].tobytes(), first) for first, stop in rows])
 
 
 def _factor(sensing: Sensing) -> Array:

@@ -4,5 +4,5 @@ Our own stream is `messages`, with `frames` for the monitor, which hold a `spect
 are rounded by `quantiser` into the blocks of `sparse`, which `scs` keeps in a file, with the
 `sparse_list` of its `transmissions`. Rotated files are named by `series`. Other programs' formats
 are `samples`, `sigmf`, `compression`, `rtl_tcp` and `gnuradio`, whose tags `gnuradio_timeline`
-follows.
+follows. Compressive hardware is described by a `board` file, or a file of `chips`.
 """

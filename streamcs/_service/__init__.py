@@ -4,5 +4,6 @@
 of `unused` options, and opens the `inputs` (with `pacing` if asked) and the `outputs`, whose files
 are `recordings`, kept `apart` from a series that is read. `watch` judges its health for `systemd`
 and `metrics`, `control_server` obeys a `control` client, and the `stats` are written at the end.
-`logs` and `failures` keep what it says short.
+`logs` and `failures` keep what it says short. `arrays` runs it on samples in memory, and `boards`
+calibrates a board and checks its design.
 """

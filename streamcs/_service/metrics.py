@@ -39,6 +39,7 @@ _COUNTERS = [
     ("windows_spectral", "counters.windows_spectral", "Windows that the tapered FFT made."),
     ("windows_limited", "counters.windows_limited", "Windows that reached the effort's ceiling."),
     ("windows_degraded", "counters.windows_degraded", "Windows at an effort lowered by overload."),
+    ("windows_unlocked", "counters.windows_unlocked", "Windows before a board's chips were found."),
     ("radio_restarts", "radio.restarts", "Times that the capture process was replaced."),
     ("radio_overflows", "radio.overflows", "Times that the driver lost samples."),
 ]

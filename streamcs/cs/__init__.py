@@ -6,8 +6,8 @@ On a stream, `_select` picks an `_estimator`: `_bbcosamp`, with `_keyed`, or `_s
 the `_dictionary` through `_sensing` as `_measured`, may use a `_taper` and a `_background`, finds
 what passes `_detection`, and gives `_estimates`, whose `_powers` are listed. `_interference` takes
 bands out of those, and `_synthesis` turns the rest into samples. The compiled loops are in
-`_kernels`. Before all that, `_correction` can remove a radio's DC spike and I/Q image, and `_boards`
-aligns and calibrates real hardware.
+`_kernels`. Before all that, `_correction` can remove a radio's DC spike and I/Q image, and
+`_boards` aligns and calibrates real hardware.
 """
 
 from streamcs.cs._bbcosamp.loop import Solution

@@ -13,6 +13,7 @@ const FLAGS = {
   repaired: "Samples repaired",
   weak: "Too weak to trust",
   overfull: "Too full for this compression",
+  unlocked: "Not yet locked to the board's chips",
   limited: "At the effort's ceiling",
   degraded: "Effort lowered to keep up",
 };

@@ -73,7 +73,7 @@ class Receiver(Closing):
 
     @property
     def plan(self) -> Plan:
-        """The plan of the windows that are coming out. Only a retune changes it."""
+        """The plan of the windows that are coming out. Only a retune or a lock changes it."""
         return self._pipeline.plan
 
     @property

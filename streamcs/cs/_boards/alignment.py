@@ -6,6 +6,7 @@ demodulator, but a wideband converter's neighbouring phases differ by under 1%. 
 judged by the exact fit's evidence: how much more probable its bands make the measurements.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy import fft
 from streamcs.cs._arrays import SINGLE, Array
 from streamcs.cs._bbcosamp.exact_fit import Fit
 from streamcs.cs._bbcosamp.search import Search, most_bands
+from streamcs.cs._boards.design import BLIND, gains
 from streamcs.cs._detection import CONVINCING
 from streamcs.cs._dictionary import shared_dictionary
 from streamcs.cs._kernels.bins import CELL
@@ -28,14 +30,18 @@ _MEASUREMENTS, _REACHES, _LONGEST = 512, 16, 2**14
 """The window that is searched has about so many measurements, and is so many of them long."""
 _COLUMNS = 512
 _BATCH_SAMPLES = 2**17
-_FINALISTS = 3
+_POWERS, _FINALISTS = (2, 8), 2
+"""Phases are ranked by each of these powers of the proxy's levels, and so many peaks of each are
+judged. Squares suit a wide signal, but a narrow one's ghosts can outweigh it in them."""
 _LOCKING = 2 * CONVINCING
 """Nats. The best of thousands of phases gives noise about ten more than one phase does."""
-_DISTINCT = 0.25
-"""Of the best phase's evidence, by which it must beat an ordinary phase. A spur that enters after
-the chips looks as much like a signal with any phase."""
+_DISTINCT, _SAME = 2.0, 1e-4
+"""The best phase must have this many times the evidence of those far from it, in all or for each
+band. A spur that enters after the chips looks about as much like a signal with any phase."""
+_FAR = 8
+"""Phases are far apart if they differ by more than one part in this of the chips."""
 _SURE = 12.0
-"""Nats, by which it should beat its neighbours. If it does not, one more block is waited for."""
+"""Nats, by which it should beat its neighbours in the whole block. If it does not, one more block is waited for."""
 _DEVIATIONS, _PATIENCE = 4, 16
 """A search costs an FFT for each phase. So a block is searched only if its power has risen by this
 many standard deviations of its chance, or if so many have gone by."""
@@ -45,6 +51,12 @@ class _Verdict(NamedTuple):
     evidence: float
     chip_phase: int
     fit: Fit | None
+
+    def outdoes(self, other: "_Verdict") -> bool:
+        if self.fit is None or other.fit is None:
+            return other.fit is None
+        compactness = len(other.fit.support) / len(self.fit.support)
+        return self.evidence * max(compactness, 1) > _DISTINCT * other.evidence
 
 
 class Aligner:
@@ -56,6 +68,8 @@ class Aligner:
         self._window = min(1 << round(np.log2(wanted)), _LONGEST)
         one = BoardOperator(self._board, 0, 1).length
         self._steps = max((self._window - one) // board.decimation + 1, 1)
+        seen = gains(self._board, self._window).reshape(-1, CELL).mean(axis=1)
+        self._gains = np.maximum(seen, BLIND * seen.mean())
         self._quiet, self._waited = np.zeros(2), 0
         self._hesitated = False
 
@@ -73,38 +87,57 @@ class Aligner:
             self._quiet = np.minimum(self._quiet, powers * (1 + chance / 2))
             return None
         self._quiet, self._waited, start = powers, 0, int(energies.argmax())
-        loudest = (y[start : start + steps] / np.sqrt(powers[1])).astype(SINGLE)
-        phase, sure = self._search(loudest, first + start)
+        # The loudest window, and then the others that the board measures in the same way.
+        hop = steps + -steps % (self._board.cycle // self._board.decimation)
+        starts = sorted(range(start % hop, len(y) - steps + 1, hop), key=lambda at: at != start)
+        windows = np.array([y[at : at + steps] for at in starts]) / np.sqrt(powers[1])
+        phase, sure = self._search(windows.astype(SINGLE), first + start)
         accepted = sure or last or self._hesitated
         self._hesitated = phase is not None
         return phase if accepted else None
 
-    def _search(self, y: Array, first: int) -> tuple[int | None, bool]:
-        """The phase, if the window has a signal, and whether its neighbours are clearly worse."""
-        scores, count = self._peakedness(y, first), self._board.chip_period
-        peaks = np.flatnonzero((scores >= np.roll(scores, 1)) & (scores >= np.roll(scores, -1)))
-        peaks = peaks[np.argsort(-scores[peaks], kind="stable")][:_FINALISTS].tolist()
-        best = self._judge(y, first, peaks[0])
-        if best.evidence < _LOCKING:
+    def _search(self, windows: Array, first: int) -> tuple[int | None, bool]:
+        """The phase, if there is a signal, and whether its neighbours are clearly worse."""
+        scores, count = self._peakedness(windows[0], first), self._board.chip_period
+        peaks = (scores >= np.roll(scores, 1, axis=1)) & (scores >= np.roll(scores, -1, axis=1))
+        ranked = np.argsort(-scores * peaks, axis=1, kind="stable")[:, :_FINALISTS]
+        verdicts = [
+            self._judge(windows, first, p) for p in dict.fromkeys(ranked.T.ravel().tolist())
+        ]
+        best = max(verdicts, key=lambda verdict: verdict.evidence)
+        if best.fit is None or best.evidence < _LOCKING:
             return None, False
-        best = max([best, *(self._judge(y, first, p) for p in peaks[1:])], key=lambda v: v.evidence)
-        margin = np.inf
-        for step in 1, -1:
-            for _ in range(count):
-                other = self._judge(y, first, (best.chip_phase + step) % count, like=best.fit)
-                if other.evidence <= best.evidence:
-                    margin = min(margin, best.evidence - other.evidence)
-                    break
-                margin, best = other.evidence - best.evidence, other
+        phase, margin = self._climb(windows, first, best.chip_phase, best.fit)
+        if phase != best.chip_phase:
+            best = self._judge(windows, first, phase)
         # Chips that repeat within a step look nearly alike at any phase, which only delays x.
         if count > self._board.decimation:
-            ordinary = self._judge(y, first, int(np.argsort(scores)[count // 4]))
-            if ordinary.evidence > (1 - _DISTINCT) * best.evidence:
-                return None, False
-        return best.chip_phase, margin > _SURE
+            verdicts.append(self._judge(windows, first, (phase + count // 2 - 1) % count))
+            for other in verdicts:
+                apart = (other.chip_phase - phase) % count
+                same = np.isclose(other.evidence, best.evidence, rtol=_SAME)  # as if chips repeat
+                if _FAR * min(apart, count - apart) > count and not (same or best.outdoes(other)):
+                    return None, False
+        return phase, margin > _SURE
+
+    def _climb(self, windows: Array, first: int, phase: int, like: Fit) -> tuple[int, float]:
+        """To the nearest phase at which that fit's bands suit all the windows better than at its
+        neighbours, and by how many nats."""
+        count = self._board.chip_period
+
+        @cache
+        def cost(chip_phase: int) -> float:
+            searches = self._searches(windows, first, chip_phase)
+            return sum(search.settle(like.support, like.snr, rounds=2).cost for search in searches)
+
+        while (beside := min((phase + 1) % count, (phase - 1) % count, key=cost)) != phase:
+            if cost(beside) >= cost(phase):
+                break
+            phase = beside
+        return phase, cost(beside) - cost(phase)
 
     def _peakedness(self, y: Array, first: int) -> Array:
-        """For each phase, the sum of the squares of the proxy's power in each cell."""
+        """(`_POWERS`, phases): the sum of that power of the proxy's level in each cell."""
         board, window, count = self._board, self._window, self._board.chip_period
         operator = BoardOperator(board, first, len(y))
         length, parts = min(operator.length, window), []
@@ -117,20 +150,23 @@ class Aligner:
         for phase in range(0, count, batch):
             proxies = sum(chips[phase : phase + batch] * unmixed for chips, unmixed in parts)
             cells = fft.fft(proxies, window).view(np.float32).reshape(-1, window // CELL, 2 * CELL)
-            scores.append((np.einsum("pcn,pcn->pc", cells, cells, dtype=float) ** 2).sum(axis=1))
-        return np.concatenate(scores)
+            levels = np.einsum("pcn,pcn->pc", cells, cells) / self._gains
+            scores.append([(levels**power).sum(axis=1) for power in _POWERS])
+        return np.concatenate(scores, axis=1)
 
-    def _judge(self, y: Array, first: int, chip_phase: int, like: Fit | None = None) -> _Verdict:
-        """By a search for bands, or with those of the fit that it is `like`."""
-        rows = BoardOperator(self._board.at_phase(chip_phase), first, len(y)).rows()
+    def _judge(self, windows: Array, first: int, chip_phase: int) -> _Verdict:
+        (search,) = self._searches(windows[:1], first, chip_phase)
+        fit = search.run().estimate
+        evidence = search.empty().cost - fit.cost
+        return _Verdict(evidence, chip_phase, fit if isinstance(fit, Fit) else None)
+
+    def _searches(self, windows: Array, first: int, chip_phase: int) -> list[Search]:
+        rows = BoardOperator(self._board.at_phase(chip_phase), first, windows.shape[1]).rows()
         rows.resize(rows.shape[0], self._window)
         dictionary = shared_dictionary(self._window, self._window // CELL)
         measured = measured_dictionary(dictionary, Sensing(rows), SINGLE, tabulate=False)
-        search = Search(measured, y.ravel(), None, frozenset(), most_bands(measured, _COLUMNS))
-        fit = search.run().estimate if like is None else search.settle(like.support, like.snr)
-        return _Verdict(
-            search.empty().cost - fit.cost, chip_phase, fit if isinstance(fit, Fit) else None
-        )
+        most = most_bands(measured, _COLUMNS)
+        return [Search(measured, y.ravel(), None, frozenset(), most) for y in windows]
 
 
 def _levelled(y: Array) -> Array:

@@ -78,12 +78,16 @@ def calibrate(
             "and check the chips in its file"
         )
     designed = guess = board.at_phase(phase)
+    before = np.zeros(0)
     for _ in range(2):  # a wrong board may take a tone's alias for the tone, and a better one not
         frequencies, amplitudes = tones.find(guess, first, y, [f for f, _ in stated])
         if not len(frequencies):
             raise InputError("the recording holds no steady tone; feed the board three or more")
+        bins = np.sort(frequencies) * len(y) * board.decimation
+        if len(bins) == len(before) and np.allclose(bins, before, rtol=0, atol=1):
+            break
         fit = _Fit(designed, first, y, frequencies, amplitudes, [a for _, a in stated])
-        guess = fit.model.board(fit.values)
+        guess, before = fit.model.board(fit.values), bins
     fit.try_the_edge()
     fit.free_the_shape()
     fit.round_delays()

@@ -12,7 +12,7 @@ from streamcs.cs._sensing.board_operator import BoardOperator
 from streamcs.cs._sensing.conditioning import conditioning
 
 _PROBES, _LEAST_LENGTH, _MOST_ROWS = 64, 4096, 1024
-_SEEN = 0.01
+BLIND = 0.01
 """A frequency with less of the mean gain is blind, and its aliases do not matter."""
 
 
@@ -43,7 +43,7 @@ def weaknesses(board: Board) -> Weaknesses:
     board = conditioning(board).board
     length = board.cycle * -(-max(_LEAST_LENGTH, 2 * board.reach) // board.cycle)
     seen, operator = gains(board, length), BoardOperator(board, 0, length // board.decimation)
-    visible, worst = seen > _SEEN * seen.mean(), (0.0, 0.0)
+    visible, worst = seen > BLIND * seen.mean(), (0.0, 0.0)
     places = np.flatnonzero(visible)
     for probe in places[(seeded.uniform("probes", 0, _PROBES) * len(places)).astype(int)].tolist():
         tone = np.exp(2j * np.pi * (probe * operator.times % length) / length)

@@ -9,7 +9,7 @@ _WIDER = 1.5
 _LEAST_ENVELOPE = 0.1
 """Where a design has nearly died away, a real filter may not have."""
 _FEWEST_FOR_EDGE = 8
-_MOST_SHAPES, _LEAST_SHARE = 48, 1e-6
+_MOST_SHAPES, _LEAST_SHARE = 96, 1e-5
 
 
 def room(taps: Array) -> tuple[int, int]:
@@ -18,22 +18,23 @@ def room(taps: Array) -> tuple[int, int]:
     return int((_WIDER - 1) * peak), int((_WIDER - 1) * (len(taps) - peak)) * (len(taps) > 1)
 
 
-def with_corner(taps: Array, factor: float) -> Array:
+def with_corner(taps: Array, factor: float, edge: float = 0.0) -> Array:
     """The filter with all its frequencies `factor` times as high, and with its `room`. Time is
-    scaled about its peak, between its taps by a spline, so an RC filter stays one."""
+    scaled about its peak, between its taps by a spline, so an RC filter stays one. Before that,
+    its `edge` may be moved."""
     from scipy.interpolate import make_interp_spline
 
     (before, after), peak, last = room(taps), _peak(taps), len(taps) - 1
     if not last:
         return taps
     times = peak + factor * (np.arange(-before, len(taps) + after) - peak)
-    spline = make_interp_spline(np.arange(len(taps)), taps, k=min(5, last))
+    spline = make_interp_spline(np.arange(len(taps)), _with_edge(taps, edge), k=min(5, last))
     inside = np.clip(np.minimum(times + 1, last + 1 - times), 0, 1)
     stretched: Array = factor * inside * spline(times.clip(0, last))
     return stretched
 
 
-def with_edge(taps: Array, share: float) -> Array:
+def _with_edge(taps: Array, share: float) -> Array:
     """The filter with its passband wider by about that share, and its edge as steep as before, as
     when an FIR filter is designed anew at the same length. The edge is the spectrum of t·h(t)."""
     if not share or len(taps) < _FEWEST_FOR_EDGE:

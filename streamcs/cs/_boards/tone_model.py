@@ -1,25 +1,32 @@
 """The measurements that a board makes of some tones, as a function of all that is uncertain.
 
-A channel's response is its designed filter with another corner or edge, plus a free change of shape,
-times a gain, and delayed by a skew. Channels of one design share a corner, an edge and a shape,
-and each has a smaller corner and shape of its own. Every number has a Gaussian prior, which settles what the tones cannot,
-such as the one overall gain and delay.
+A channel's response is its designed filter with another corner or edge, plus a free change of
+shape, times a gain, and delayed by a skew. Channels of one design share a corner, an edge and a
+shape, and each has a smaller corner and shape of its own. Every number has a Gaussian prior, which
+settles what the tones cannot, such as the one overall gain and delay.
 """
+
+from functools import lru_cache
 
 import numpy as np
 from msgspec.structs import replace
 
 from streamcs.cs._arrays import Array
-from streamcs.cs._boards.response import room, shapes, with_corner, with_edge
+from streamcs.cs._boards.response import room, shapes, with_corner
 from streamcs.cs._sensing.board import SINC_REACH, Board, Channel, delayed, pair
 from streamcs.cs._sensing.board_operator import BoardOperator, moved
 
 GAIN, TURN, SKEW, CORNER, SHARED_CORNER, EDGE, _SHAPES = range(7)
-"""A channel's first numbers: the log of its gain's size, its phase, samples, two logs, and a share."""
+"""A channel's first numbers: its gain's log and phase, samples, two logs, and a share."""
 _SPREADS, CORNER_SPREAD = (0.2, 0.3, 1.0, 0.1), 0.3
 _FREE = 1e3
 _MOST_SKEW = 16
 _STEP = 1e-6
+
+
+@lru_cache(maxsize=8)
+def _bent(channel: Channel, factor: float, edge: float) -> Array:
+    return with_corner(channel.taps, factor, edge)
 
 
 class ToneModel:
@@ -90,8 +97,8 @@ class ToneModel:
     def _filter(self, number: int, numbers: Array) -> Array:
         factor = np.exp(np.clip(numbers[CORNER] + numbers[SHARED_CORNER], -1, 1))
         weights = numbers[_SHAPES:].reshape(2, -1).sum(axis=0)
-        taps = with_edge(self._board.channels[number].taps, numbers[EDGE])
-        changed: Array = with_corner(taps, factor) + self._shapes[number] @ weights
+        bent = _bent(self._board.channels[number], float(factor), float(numbers[EDGE]))
+        changed: Array = bent + self._shapes[number] @ weights
         return changed
 
     def _gain(self, number: int, numbers: Array) -> complex:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from streamcs.cs._arrays import TINY, Array
-from streamcs.cs._boards.design import gains
+from streamcs.cs._boards.design import BLIND, gains
 from streamcs.cs._sensing.board import Board
 from streamcs.cs._sensing.board_operator import BoardOperator
 
@@ -31,7 +31,7 @@ def find(board: Board, first: int, y: Array, named: Sequence[float] = ()) -> tup
     size = fft.next_fast_len(_PADDING * operator.length)
     grid, coarse = fft.fftfreq(size), fft.next_fast_len(8 * board.reach)
     seen = np.interp(grid, fft.fftfreq(coarse), gains(board, coarse), period=1)
-    seen = np.maximum(seen, 0.01 * seen.mean()) * operator.length
+    seen = np.maximum(seen, BLIND * seen.mean()) * operator.length
     times = np.arange(operator.length) - (operator.length - 1) / 2
     count = y.shape[1]
     offsets = list(np.tile(np.eye(count), len(y)))

@@ -14,6 +14,8 @@ from streamcs.cs._measured.measured_dictionary import MeasuredDictionary, Part
 from streamcs.cs._sensing.operator import Sensing
 
 TABLE_BYTES = 48 * 2**20
+_LONG_ROW = 100
+"""Samples. The spectra of longer rows are quicker to find than AᴴA."""
 _WHOLE = 0.8
 """The share of a window that the measurements must span for the iterative fit to converge."""
 
@@ -66,7 +68,12 @@ class Compressive(MeasuredDictionary):
     def _null(self) -> Array:
         """Each band's gain: Σ_m |row m's spectrum|² / N, averaged over the band."""
         window = self.dictionary.window
-        if self.sensing.sparse:
+        if self.sensing.sparse and self.longest_row > _LONG_ROW:
+            power = np.zeros(window)
+            for first in range(0, self.measurements, 64):
+                rows = self.sensing.matrix[first : first + 64].toarray().conj() * self._centring
+                power += (np.abs(fft(rows)) ** 2).sum(axis=0)
+        elif self.sensing.sparse:
             pairs = (self.sensing.matrix.T.conj() @ self.sensing.matrix).tocoo()
             terms = pairs.data * self._centring[pairs.row] * self._centring[pairs.col].conj()
             lags = (pairs.row - pairs.col) % window

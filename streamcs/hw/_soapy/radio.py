@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -61,16 +61,7 @@ class Radio(Source):
     live = True
 
     def __init__(self, **options: Any) -> None:
-        self._open(from_keywords(RadioOptions, options))
-
-    @classmethod
-    def _with_channels(cls, channels: int, **options: Any) -> Self:
-        """A radio whose chunks have a column for each of so many channels, from `channel` on."""
-        radio = cls.__new__(cls)
-        radio._open(from_keywords(RadioOptions, options), channels)
-        return radio
-
-    def _open(self, asked: RadioOptions, channels: int | None = None) -> None:
+        asked, channels = from_keywords(RadioOptions, options), None
         given = None if asked.board is None else read_board(asked.board, asked.chip_phase)
         if given is not None:
             asked = msgspec.structs.replace(asked, sample_rate=radio_rate(given, asked.sample_rate))

@@ -75,7 +75,8 @@ def test_cells_hold_the_sums_that_their_fields_name(window):
     gains = np.random.default_rng(1).uniform(-0.3, 0.99, window).clip(0)
     gains[CELL : 2 * CELL] = 0
     cells, level = np.ones(-(-window // CELL), CELLS), levels[regions_of(window)]
-    highest = call(bins.tally, planar(gains * proxy), planar(gains)[0], levels, window, cells)
+    each = bins.region_bins(window) // CELL
+    highest = call(bins.tally, planar(gains * proxy), planar(gains)[0], levels, each, cells)
     expected = {
         "energy": abs(gains * proxy) ** 2,
         "dof": gains,

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from streamcs.cs import Sensing
 from streamcs.cs._kernels import measuring
 from streamcs.cs._kernels.bins import region_bins
 from streamcs.cs._sensing.tapered import aliasing, rows_of
@@ -101,3 +102,21 @@ def test_the_measured_aliasing_is_that_of_the_exact_projector(sensing):
     raised = members @ errors.T * gains[regions]
     table = (raised - raised.mean(axis=1, keepdims=True)) @ means.T
     np.testing.assert_allclose(found.table, table, atol=0.1 * (raised @ means.T).max() + 1e-6)
+
+
+@pytest.mark.parametrize("kind", [float, complex])
+@pytest.mark.parametrize("name", ["ratio 3", "ratio 8, uneven window", "banded filter"])
+def test_unwhitened_rows_measure_by_their_matrix_and_project_by_its_adjoint(name, kind):
+    rng, matrix = np.random.default_rng(0), OPERATORS[name].dense()
+    count, window = matrix.shape
+    matrix = matrix * (rng.normal(size=window) if kind is float else noise(rng, window))
+    spectrum, residual = noise(rng, window), noise(rng, count)
+    for taper in taper_for(window), np.ones(window):
+        rows = rows_of(Sensing(matrix), taper, whitened=False)
+        y, back = stale(window), stale(window)
+        call(measuring.measure, rows, planar(spectrum), stale(window), y)
+        power = call(measuring.back_project, rows, planar(residual, window), stale(window), back)
+        y, back = joined(y, count), joined(back, window)
+        assert np.vdot(y, residual) == pytest.approx(np.vdot(spectrum, back), abs=1e-3)
+        assert power == pytest.approx(np.mean(abs(residual) ** 2))
+    np.testing.assert_allclose(y, matrix @ tones(window) @ spectrum, atol=1e-4)

@@ -6,12 +6,13 @@ from pathlib import Path
 import pytest
 
 from streamcs.hw._soapy.radio import Radio
+from tests.boards.designs import written
 from tests.support import need, program
 from tests.virtual_radio import virtual_radio  # noqa: F401
 
 
 @pytest.fixture
-def open_radio(virtual_radio):  # noqa: F811
+def open_radio(virtual_radio, tmp_path):  # noqa: F811
     """Opens the virtual radio, with `driver` as its arguments. By default it counts its samples."""
     with ExitStack() as stack:
 
@@ -21,8 +22,12 @@ def open_radio(virtual_radio):  # noqa: F811
             # Limits that a busy machine does not reach.
             limits = {"stall_limit": 60, "open_limit": 60}
             options = {"device": device} | defaults | limits | options
-            radio = Radio._with_channels(channels, **options) if channels else Radio(**options)
-            return stack.enter_context(radio)
+            if channels:  # behind a board that takes 8 samples for each of the radio's
+                rate = 8 * options["sample_rate"]
+                options["board"] = written(
+                    tmp_path / "b.toml", [{"decimation": 8}] * channels, rate
+                )
+            return stack.enter_context(Radio(**options))
 
         yield opened
 

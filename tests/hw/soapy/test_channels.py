@@ -22,27 +22,29 @@ def four_channels(tmp_path):
 
 def assert_played(chunks, columns):
     for chunk in chunks:
-        steps = (chunk.index + np.arange(chunk.length)) % STEPS
+        steps = (chunk.index // 8 + np.arange(len(chunk.data))) % STEPS
         np.testing.assert_array_equal(chunk.data, PLAYED[steps, columns], strict=True)
 
 
 @pytest.mark.parametrize(("first", "count"), [(0, 4), (1, 2), (3, 1)])
-def test_each_channel_is_a_column_and_a_gap_is_in_time_steps(
+def test_each_channel_is_a_column_and_a_gap_is_in_nyquist_samples(
     open_radio, virtual_radio, four_channels, first, count
 ):
     stream = iter(open_radio(four_channels | {"read": "odd"}, count, channel=first))
-    chunks = read_until(stream, lambda chunk: chunk.index > 5000)
+    chunks = read_until(stream, lambda chunk: chunk.index > 40_000)
     virtual_radio.inject("overflow", 777)
-    chunks += read_until(stream, lambda chunk: chunk.index > sum(c.length for c in chunks) + 20_000)
+    chunks += read_until(
+        stream, lambda chunk: chunk.index > sum(c.length for c in chunks) + 160_000
+    )
     assert_played(chunks, slice(first, first + count))
-    assert chunks[-1].index == sum(chunk.length for chunk in chunks[:-1]) + 777
+    assert chunks[-1].index == sum(chunk.length for chunk in chunks[:-1]) + 8 * 777
 
 
 def test_channels_stay_in_step_when_the_buffer_wraps_and_sheds(open_radio, four_channels):
     radio = open_radio(four_channels, 4, sample_rate=2e6, buffer=0.05)
     stream = iter(radio)
     wait_until(lambda: radio._ring.taken > 2 * radio._ring.capacity)
-    chunks = read_until(stream, lambda chunk: chunk.index > 3 * radio._ring.capacity)
+    chunks = read_until(stream, lambda chunk: chunk.index > 8 * 3 * radio._ring.capacity)
     assert_played(chunks, slice(4))
     dropped = sum(chunk.dropped for chunk in chunks)
     assert 0 < dropped == chunks[-1].index - sum(chunk.length for chunk in chunks[:-1])

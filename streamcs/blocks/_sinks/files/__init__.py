@@ -2,7 +2,7 @@
 
 `sink` picks the writer: `raw`, `wav` or `sigmf`, which annotates `activity` and keeps a
 `sigmf_pair` valid. Each writes through `output`. `compressive` stores measurements in place of
-windows.
+windows, a board's as `columns` if asked.
 """
 
 from streamcs.blocks._sinks.files.output import check_output

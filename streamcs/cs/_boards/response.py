@@ -43,7 +43,7 @@ def _with_edge(taps: Array, share: float) -> Array:
     times = places - places @ powers / powers.sum()
     shift = share * np.sqrt(3 * np.sum(np.abs(np.diff(taps)) ** 2) / powers.sum())
     spectrum = np.fft.fft(times * taps, 4 * len(taps))
-    turned = np.fft.ifft(1j * np.sign(np.fft.fftfreq(len(spectrum))) * spectrum)[: len(taps)]
+    turned: Array = np.fft.ifft(1j * np.sign(np.fft.fftfreq(len(spectrum))) * spectrum)[: len(taps)]
     turned = turned.real if taps.dtype.kind == "f" else turned
     moved: Array = taps * np.cos(shift * times) + turned * shift * np.sinc(shift * times / np.pi)
     return moved

@@ -37,9 +37,11 @@ _LOCKING = 2 * CONVINCING
 """Nats. The best of thousands of phases gives noise about ten more than one phase does."""
 _DISTINCT, _SAME = 2.0, 1e-4
 """The best phase must have this many times the evidence of those far from it, in all or for each
-band. A spur that enters after the chips looks about as much like a signal with any phase."""
+band. Through wrong chips, a tone looks about as much like a signal with any phase."""
 _FAR = 8
 """Phases are far apart if they differ by more than one part in this of the chips."""
+_CLEANEST = 0.1
+"""The least that a spur is taken to leave, since some boards turn a true tone into a single one."""
 _SURE = 12.0
 """Nats, by which it should beat its neighbours in the whole block. If it does not, one more block is waited for."""
 _DEVIATIONS, _PATIENCE = 4, 16
@@ -110,6 +112,8 @@ class Aligner:
         phase, margin = self._climb(windows, first, best.chip_phase, best.fit)
         if phase != best.chip_phase:
             best = self._judge(windows, first, phase)
+        if best.evidence < _spur_evidence(windows[0]):
+            return None, False
         # Chips that repeat within a step look nearly alike at any phase, which only delays x.
         if count > self._board.decimation:
             verdicts.append(self._judge(windows, first, (phase + count // 2 - 1) % count))
@@ -167,6 +171,12 @@ class Aligner:
         measured = measured_dictionary(dictionary, Sensing(rows), SINGLE, tabulate=False)
         most = most_bands(measured, _COLUMNS)
         return [Search(measured, y.ravel(), None, frozenset(), most) for y in windows]
+
+
+def _spur_evidence(y: Array) -> float:
+    """That for one tone which enters after the chips, as a clock's may."""
+    line = (np.abs(fft.fft(y, 8 * len(y), axis=0)) ** 2).sum(axis=1).max() / len(y)
+    return float(-y.size * np.log(max(1 - line / np.sum(np.abs(y) ** 2), _CLEANEST)))
 
 
 def _levelled(y: Array) -> Array:

@@ -43,7 +43,8 @@ _FAR = 8
 _CLEANEST = 0.1
 """The least that a spur is taken to leave, since some boards turn a true tone into a single one."""
 _SURE = 12.0
-"""Nats, by which it should beat its neighbours in the whole block. If it does not, one more block is waited for."""
+"""Nats, by which it should beat its neighbours in the whole block. If it does not, one more block
+is waited for."""
 _DEVIATIONS, _PATIENCE = 4, 16
 """A search costs an FFT for each phase. So a block is searched only if its power has risen by this
 many standard deviations of its chance, or if so many have gone by."""

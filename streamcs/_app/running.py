@@ -126,6 +126,9 @@ def summary(stats: Mapping[str, Any]) -> str:
         "lost by rtl_tcp clients": stats["rtl_tcp_samples_dropped"],
     }
     told = ", ".join(f"{count:,} {what}" for what, count in losses.items() if count)
+    if unread := stats["pipe_unread_seconds"]:
+        stall = f"what a live writer lost in {unread:.1f} s of compiling is not counted"
+        told = f"{told}; {stall}" if told else stall
     line += f"; {told or 'none lost'}"
     for flag in "degraded", "unlocked":
         if count := stats[f"windows_{flag}"]:

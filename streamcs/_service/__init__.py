@@ -6,4 +6,5 @@ are `recordings`, kept `apart` from a series that is read. `watch` judges its he
 and `metrics`, `control_server` obeys a `control` client, and the `stats` are written at the end.
 `logs` and `failures` keep what it says short. `arrays` runs it on samples in memory, and `boards`
 calibrates a board and checks its design.
+`pipe_stall` tells of an input that had to wait for the compiler.
 """

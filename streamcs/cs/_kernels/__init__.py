@@ -1,6 +1,6 @@
 """Compiled loops, and all that knows of Numba, LLVM, FFTW or BLAS threads.
 
-Tools: `jit`, `simd` and `lanes` (vectors), `fftw` and `dft` (transforms), `threads`.
+Tools: `jit`, `cache`, `simd` and `lanes` (vectors), `fftw` and `dft` (transforms), `threads`.
 The exact fit: `tables`, `proxy`, `products`, `cholesky`, `ridge`, `residuals`.
 The iterative fit: `measuring`, `bins`, `levels`, `islands`; behind a board, `gradients`, `ghosts`.
 What either fit leaves: `missed`.

@@ -2,18 +2,16 @@
 
 import logging
 import re
+import time
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 log = logging.getLogger(__name__)
@@ -30,6 +28,8 @@ _PART = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
 integer: Any = np.int64
 boolean: Any = np.bool_
 """For a constant argument of a `part`, which would otherwise be compiled anew for each value."""
+_OLDEST, _NEWEST = (0, 61), (0, 68)
+"""The releases of Numba that `cache` fits. Any other keeps its own cache."""
 _ROOT = Path(__file__).parents[3]
 _IMPORT = re.compile(r"^from (streamcs[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -91,40 +91,76 @@ def _read(root: Path, module: str) -> tuple[bytes, list[str]]:
     return source, imported
 
 
+def compiling_seconds() -> float:
+    """How long this process has spent compiling kernels."""
+    return _notice.seconds
+
+
 def _cached(function: F, *, nogil: bool) -> F:
+    if numba.config.DISABLE_JIT:
+        return _uncompiled(function)
     function.__qualname__ += f"_{edition(function.__module__)}"  # which names the cache's files
     dispatcher = numba.njit(nogil=nogil, **_OPTIONS)(function)
-    with suppress(RuntimeError):  # no folder can be written, so every start compiles anew
-        if numba.__version__.startswith(_QuickCache.TRIED_WITH):
-            dispatcher._cache = _QuickCache(function)
+    try:
+        if _OLDEST <= numba.version_info.short <= _NEWEST:
+            from streamcs.cs._kernels.cache import Cache
+
+            dispatcher._cache = Cache(function)
+            _notice.kept &= dispatcher._cache.writable
         else:
             dispatcher.enable_caching()
+    except RuntimeError:  # Numba finds no folder for it
+        _notice.kept = False
     return cast(F, dispatcher)
 
 
-class _QuickCache(FunctionCache):  # type: ignore[misc]
-    """Numba's own first readies the whole compiler, a tenth of a start that compiles nothing."""
+def _uncompiled(function: F) -> F:
+    """For a debugger. It runs as plain Python as far as its first vector operation."""
+    from streamcs._errors import InputError  # here, so that it is no part of each `edition`
 
-    TRIED_WITH = ("0.68.",)
-    """This reaches into Numba, so other releases keep their own way."""
+    @wraps(function)
+    def plain(*arguments: Any, **keywords: Any) -> Any:
+        try:
+            return function(*arguments, **keywords)
+        except NotImplementedError:
+            raise InputError(
+                "NUMBA_DISABLE_JIT is set, but the solver's vector instructions exist only in "
+                "compiled code; unset it"
+            ) from None
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        return self._load_overload(signature, context)
+    return cast(F, plain)
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
-    """Explains the pause, once."""
+    """Explains the pause, once, and times it. Numba compiles on one thread at a time."""
 
-    told = False
+    def __init__(self) -> None:
+        #: False if what is compiled cannot be saved.
+        self.kept = True
+        self.told, self.seconds = False, 0.0
+        self._outermost, self._began = None, 0.0
 
     def on_start(self, compilation: Any) -> None:
-        if not self.told and compilation.data["dispatcher"].__module__.startswith("streamcs."):
-            self.told = True
+        dispatcher = compilation.data["dispatcher"]
+        if self._outermost is not None or not dispatcher.__module__.startswith("streamcs."):
+            return
+        self._outermost, self._began = dispatcher, time.monotonic()
+        if self.told:
+            return
+        self.told = True
+        if self.kept:
             log.info("compiling the solver for this machine, which is needed only once")
+        else:
+            log.warning(
+                "compiling the solver, as at every start, since no cache can be written; "
+                "set NUMBA_CACHE_DIR to a folder that can"
+            )
 
     def on_end(self, compilation: Any) -> None:
-        pass
+        if compilation.data["dispatcher"] is self._outermost:
+            self._outermost = None
+            self.seconds += time.monotonic() - self._began
 
 
-event.register("numba:compile", _Notice())
+_notice = _Notice()
+event.register("numba:compile", _notice)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from streamcs._options.values import make_plain
 from streamcs.cs._dictionary import Coefficients
-from streamcs.cs._sensing.front_end import FrontEnd
+from streamcs.cs._sensing.front_end import FrontEnd, of_board
 
 GAP = "gap"
 """Samples are missing before this window; its index jumps by their number when that is known."""
@@ -69,6 +69,14 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
             return None
         numerator, denominator = float(self.sample_rate).as_integer_ratio()
         return self.start_time_ns + index * denominator * 10**9 // numerator
+
+
+def unaligned(info: StreamInfo) -> StreamInfo:
+    """For one who joins after a gap of unknown length: a board's chip phase must be found."""
+    board = info.front_end and info.front_end.board
+    if not board or board.chip_phase is None or board.chip_period == 1:
+        return info
+    return msgspec.structs.replace(info, front_end=of_board(board.at_phase(None)))
 
 
 class Band(msgspec.Struct, frozen=True, gc=False):

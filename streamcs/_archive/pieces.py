@@ -23,8 +23,11 @@ _PIECES_A_WORKER = 12
 
 def can_split(source: Source, settings: Settings) -> bool:
     """Cuts lie at indices, on a grid that the rate sets. A sparse recording needs no solving, and
-    a carrier that is followed may owe that to any time in the past."""
+    a carrier that is followed, or a board's chip phase, may be owed to any time in the past."""
     if not (isinstance(source, Recording) and has_finite_memory(settings)):
+        return False
+    board = source.info.front_end and source.info.front_end.board
+    if board and board.chip_period > 1 and (board.chip_phase is None or source.has_unknown_gap):
         return False
     return source.seekable and source.ascending and len(source.sample_rates) == 1
 

@@ -127,6 +127,12 @@ def test_each_container_gives_the_same_measurements_and_any_part_of_them(tmp_pat
         np.testing.assert_array_equal(part, y[4321:4326])
 
 
+def test_info_counts_a_boards_measurements_in_nyquist_samples(tmp_path, eight, capsys):
+    np.save(tmp_path / "y.npy", eight[1])
+    out = command(capsys, "info", tmp_path / "y.npy", "--board", eight[0], "--json")[1]
+    assert (json.loads(out)["samples"], json.loads(out)["sample_rate"]) == (64 * 5000, RATE)
+
+
 def test_a_gap_in_multichannel_sigmf_is_counted_in_nyquist_samples(tmp_path, eight):
     board, y = eight
     captures = [{"core:sample_start": 0}, {"core:sample_start": 100, "core:global_index": 130}]

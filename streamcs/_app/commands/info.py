@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("path", metavar="INPUT", type=PATH)
-@flags(InputOptions, "sample_rate", "center_frequency", "format")
+@flags(InputOptions, "sample_rate", "center_frequency", "format", "board")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def command(path: Path, as_json: bool, **values: Any) -> None:
     """Say what a recording, series or folder holds, and where each value comes from.
@@ -63,5 +63,6 @@ def _rows(found: "Report") -> Iterator[tuple[str, str]]:
     if (found.captures or 0) > 1:
         yield "captures", str(found.captures)
     if front_end := found.front_end:
-        taken = f"{front_end.measurements} measurements from each {front_end.period} samples"
+        count = f"{front_end.measurements} measurement{'s' * (front_end.measurements > 1)}"
+        taken = f"{count} from each {front_end.period} samples"
         yield "front_end", f"{front_end.kind}, ratio {front_end.ratio:.4g} ({taken})"

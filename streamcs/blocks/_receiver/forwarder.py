@@ -3,8 +3,10 @@
 import threading
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from streamcs._options.settings import Settings
-from streamcs._stream import GAP, Chunk, Counters, Source
+from streamcs._stream import GAP, Chunk, Counters, Source, unaligned
 from streamcs.blocks._receiver.continuity import Continuity
 from streamcs.blocks._receiver.front_end import Measured
 from streamcs.blocks._receiver.pipeline import DRAIN_SECONDS
@@ -62,10 +64,11 @@ class Forwarder(Source):
         return self._tally.counters
 
     def __iter__(self) -> Iterator[Chunk]:
-        counters = self.counters
+        counters, after_gap = self.counters, False
         for chunk in self._source:
             counters.samples_processed += chunk.length
-            yield chunk
+            after_gap |= chunk.gap  # which a subscriber that joins later is never told of
+            yield replace(chunk, info=unaligned(chunk.info)) if after_gap else chunk
 
     def stop(self) -> None:
         self._source.stop()

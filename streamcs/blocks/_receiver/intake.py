@@ -123,7 +123,7 @@ class Intake:
             return Stretch(*shared)
         if self._lock is None or self._lock.board != board:
             self._lock = Lock(board)
-        elif chunk.gap:
+        if chunk.gap:
             self._lock.lose()
         return BoardStretch(*shared, self._lock)
 

@@ -93,9 +93,7 @@ def _settle(layout: Layout, name: Name, options: InputOptions) -> Description:
             layout.warnings += _disagreements(key, said, overridden=said[0] is given.get(key))
     _settle_unsure(description, name)
     format, stream = description["format"], layout.stream
-    if layout.front_end and layout.front_end.board:
-        pass  # channels side by side need not look like IQ
-    elif format and format.real:
+    if format and format.real and layout.front_end is None:
         layout.warnings.append("it has one real channel, so Q is 0 and the spectrum is mirrored")
     elif format and (doubt := doubt_of(start, format, layout)):
         layout.warnings.append(doubt)
@@ -115,6 +113,8 @@ def _likely(start: bytes, format: SampleFormat, layout: Layout) -> SampleFormat 
 
 def doubt_of(start: bytes, format: SampleFormat, layout: Layout) -> str | None:
     """A warning, if a recording's first bytes do not look like IQ in this format."""
+    if layout.front_end and layout.front_end.board:
+        return None  # channels side by side need not look like IQ
     if layout.container in ("WAV", "RF64") and (doubt := plausible.audio_doubt(start, format)):
         return doubt
     likely = _likely(start, format, layout)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from streamcs._errors import InputError, StreamcsError
 from streamcs._formats.samples import SampleFormat
 from streamcs._options.values import as_text
-from streamcs._stream import Chunk, Source, StreamInfo
+from streamcs._stream import Chunk, Source, StreamInfo, unaligned
 from streamcs.hw._files import plausible
 from streamcs.hw._files.containers import piped_doubt
 from streamcs.hw._files.description import Description, doubt_of, leftover
@@ -67,6 +67,8 @@ class Recording(Source):
             run.stretch.index + run.length <= later.stretch.index
             for run, later in pairwise(self._runs)
         )
+        #: True if samples were lost within it, and nothing says how many.
+        self.has_unknown_gap = any(run.gap for run in self._runs)
         self._total = sum(run.length for run in self._runs)
         if not self._total:
             raise InputError(f"{self._stream.name} holds no whole sample; record it again")
@@ -112,8 +114,10 @@ class Recording(Source):
         return replace(info, start_time_ns=None)
 
     def _select(self, first: int, stop: int) -> None:
-        stop, run = min(stop, self._total), self._run_at(first)
         front_end = self._layout.front_end
+        if front_end and any(run.gap and run.position <= first for run in self._runs):
+            self._runs = [run._replace(info=unaligned(run.info)) for run in self._runs]
+        stop, run = min(stop, self._total), self._run_at(first)
         if front_end and front_end.dense and first < stop:  # such a period cannot be divided
             last, period = self._run_at(stop - 1), front_end.period
             first -= min(run.index_at(first) % period, first - run.position)

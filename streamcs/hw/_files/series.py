@@ -10,11 +10,13 @@ from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from streamcs._errors import InputError, StreamcsError
 from streamcs._formats import sigmf
 from streamcs._options.input import InputOptions
 from streamcs._options.values import as_text
-from streamcs._stream import Chunk, Source
+from streamcs._stream import Chunk, Source, unaligned
 from streamcs.hw._files import folder, search
 from streamcs.hw._files import span as spans
 from streamcs.hw._files.extent import Extent, Mark, index_at
@@ -195,7 +197,7 @@ class SeriesSource(Source):
                 try:
                     for chunk in part:
                         given, begun = given + chunk.length, True
-                        yield timeline.place(chunk)
+                        yield self._joined_late(timeline.place(chunk))
                         if self._stopped:
                             return
                 except (StreamcsError, OSError) as error:
@@ -210,6 +212,12 @@ class SeriesSource(Source):
             log.warning("%s: %d recordings in all could not be read", self.path, self._failures)
         if not (begun or self._stopped):
             raise InputError(f"no recording of {self.path} can be read any more; check its files")
+
+    def _joined_late(self, chunk: Chunk) -> Chunk:
+        """A gap may lie among the recordings that ``--start`` passed over."""
+        if self._number and chunk.info.front_end:
+            return replace(chunk, info=unaligned(chunk.info))
+        return chunk
 
     def stop(self) -> None:
         self._stopped = True
@@ -322,7 +330,8 @@ class SeriesSource(Source):
     ) -> None:
         self._number, self._skipped = recording.number, position
         part = recording.reader.part(position, position + 1)
-        self.info = timeline.placed(Mark(part.info, 0)).info
+        info = timeline.placed(Mark(part.info, 0)).info
+        self.info = unaligned(info) if self._number else info
         if span and span.stop is not None and recording.position_at(span.stop) <= position:
             following = first_mark(part)
             raise spans.nothing_within(

@@ -28,6 +28,8 @@ _ALIKE, _BLIND = 0.9, 0.05
 """A coherence over which telling two frequencies apart raises their noise by 7 dB or more, and a
 share of the span."""
 _ENOUGH_TONES, _POOR_DB = 3, 15.0
+_LOUD_OFFSET = 0.1
+"""Of the power that one tone gives the measurements."""
 
 
 class Calibration(msgspec.Struct, frozen=True, kw_only=True):
@@ -89,13 +91,21 @@ def calibrate(
         file.write(board_text(found.board, rate).encode())
     if len(found.tones) < _ENOUGH_TONES:
         log.warning(
-            "%d tones may not tell a gain from a skew; feed in %d or more, spread over the span",
-            *(len(found.tones), _ENOUGH_TONES),
+            "few tones may not tell a gain from a skew; feed in %d or more, spread over the span",
+            _ENOUGH_TONES,
         )
     if found.after_db < _POOR_DB:
         log.warning(
             "tones explain little of the recording, so the result is doubtful; check the chips "
-            "and the order of the channels, and feed in only steady tones"
+            "and the order of the channels, and feed in only steady tones, no two of them a "
+            "multiple of %.10g Hz apart",
+            rate / board.cycle,
+        )
+    if _offset_power(board, found.board) > _LOUD_OFFSET * y.var(axis=0).mean() / len(found.tones):
+        log.warning(
+            "the offsets found are as strong as a tone, and one at a multiple of %.10g Hz from the "
+            "centre is taken for them, which spoils the result; if you fed one in, move it",
+            rate / board.cycle,
         )
     return Calibration(
         snr_before_db=found.before_db,
@@ -103,6 +113,12 @@ def calibrate(
         tones=tuple(sorted((centre + f * rate, 20 * math.log10(a)) for f, a in found.tones)),
         chip_phase=found.chip_phase,
     )
+
+
+def _offset_power(design: Board, corrected: Board) -> float:
+    """Of the correction, in the mean over the channels."""
+    before, after = ([c.offset for c in board.channels] for board in (design, corrected))
+    return float(np.sum(np.subtract(after, before) ** 2)) / len(before)
 
 
 def _check_tones(cycles: list[float], board: Board, centre: float, rate: float, most: int) -> None:
@@ -115,6 +131,13 @@ def _check_tones(cycles: list[float], board: Board, centre: float, rate: float, 
                 f"--tone {centre + each * rate:.10g} is outside the span, "
                 f"{centre + low * rate:.10g} to {centre + rate / 2:.10g} Hz; "
                 "correct it, or give the centre with -f"
+            )
+        if board.cycle == board.decimation and math.isclose(
+            each * board.cycle, round(each * board.cycle), abs_tol=1e-6
+        ):
+            raise InputError(
+                f"--tone {centre + each * rate:.10g} is a multiple of {rate / board.cycle:.10g} Hz "
+                "from the centre, so this board measures it as an offset; feed in another"
             )
 
 

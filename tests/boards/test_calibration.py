@@ -90,6 +90,15 @@ def test_a_real_board_and_a_filter_of_another_shape_are_corrected(tmp_path):
     assert read_board(tmp_path / "new.toml").board.real
 
 
+@pytest.mark.parametrize(("last", "warned"), [(0.25, True), (0.2389, False)])
+def test_a_tone_that_is_taken_for_offsets_is_warned_of(tmp_path, caplog, last, warned):
+    x = tones(np.random.default_rng(5), 2**14, [*FREQUENCIES[:3], last])
+    path = recorded(tmp_path, as_built(multicoset, 1), x)
+    design = written(tmp_path / "design.toml", multicoset(None))
+    streamcs.calibrate(path, tmp_path / "new.toml", board=design)
+    assert ("a multiple of 312500 Hz from the centre" in caplog.text) == warned
+
+
 @pytest.mark.parametrize(
     ("x", "flags", "message"),
     [
@@ -99,6 +108,7 @@ def test_a_real_board_and_a_filter_of_another_shape_are_corrected(tmp_path):
         (np.full(2**15, np.nan, complex), [], "NaN"),
         (np.exp(1j * np.arange(2**15)), ["--tone", "7.77M:-3"], "no tone near 7770000 Hz"),
         (np.ones(2**15, complex), ["--tone", "915M:-3"], "outside the span"),
+        (np.ones(2**15, complex), ["--tone", "5M:-3"], "measures it as an offset"),
         (np.ones(2**15, complex), ["--tone", "1M"], "FREQ:DBFS"),
     ],
 )

@@ -82,7 +82,10 @@ def calibrate(
     for _ in range(2):  # a wrong board may take a tone's alias for the tone, and a better one not
         frequencies, amplitudes = tones.find(guess, first, y, [f for f, _ in stated])
         if not len(frequencies):
-            raise InputError("the recording holds no steady tone; feed the board three or more")
+            raise InputError(
+                "the recording holds no steady tone; feed the board three or more, at no multiple "
+                "of the rate of its measurements"
+            )
         bins = np.sort(frequencies) * len(y) * board.decimation
         if len(bins) == len(before) and np.allclose(bins, before, rtol=0, atol=1):
             break

@@ -17,6 +17,7 @@ import msgspec
 from streamcs._archive import table
 from streamcs._archive.job import Job, Recipe, Stamps, replacing
 from streamcs._errors import InputError
+from streamcs._formats.board import board_text, read_board
 from streamcs._formats.sigmf import files_of
 from streamcs._formats.transmissions import CSV_HEADER
 from streamcs._options.input import InputOptions
@@ -39,6 +40,12 @@ class _Entry:
 
 def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:24]
+
+
+def _board(path: Path) -> str:
+    """What a board file says, with the files that it names."""
+    given = read_board(path)
+    return board_text(given.board, given.sample_rate)
 
 
 class Ledger:
@@ -126,7 +133,7 @@ class Ledger:
 
     def job(self, input: Path, options: InputOptions, stamps: Stamps, name: Path) -> Job | None:
         """The work left for an input: None if it is finished."""
-        state = _digest([stamps, msgspec.to_builtins(options), self._plain])
+        state = _digest([stamps, msgspec.to_builtins(options, enc_hook=_board), self._plain])
         entry, output = self._entries.get(input), self.folder / name
         present = [file for file in files_of(output) if os.path.lexists(file)]
         ours = entry is not None and entry.state == state

@@ -79,11 +79,13 @@ def archive(
     )
     folder = Path(output).resolve()
     paths = _find(inputs, folder)
+    if (reading := config[InputOptions]).board is not None:
+        reading = replace(reading, board=naming.absolute(reading.board))
     _warn_of_unused(recipe)
     report = Report(folder / table.NAME)
     with closing(Ledger(folder, recipe, force=config[OutputOptions].force)) as ledger:
         try:
-            if works := _survey(paths, config[InputOptions], recipe, ledger, report):
+            if works := _survey(paths, reading, recipe, ledger, report):
                 where = config[ArchiveOptions]
                 _dispatch(works, where, ledger, report, progress or (lambda *_: None))
         finally:

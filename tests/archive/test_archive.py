@@ -30,6 +30,7 @@ from streamcs._service.runner import run as replay
 from streamcs.blocks._sinks.files.compressive import compress
 from streamcs.hw._files import open_recording
 from tests import iq_files
+from tests.boards import designs
 from tests.interop import mutations, noise, windows
 from tests.signals import multiband
 from tests.support import STREAMCS, need, run, snr_db
@@ -324,6 +325,17 @@ def test_an_interrupted_run_resumes_from_its_pieces(go, long, replayed, tmp_path
     output = go([long]).written[long]
     assert re.search("resuming with [12] of 4 pieces", caplog.text)
     assert_same(output, replayed)
+
+
+def test_a_boards_measurements_are_archived_anew_when_its_filter_changes(go, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save(path := tmp_path / "y.npy", np.zeros(1000, np.complex64))
+    np.save("filter.npy", [1, 0.5])
+    designs.written(tmp_path / "b.toml", [{"decimation": 4, "filter": "filter.npy"}])
+    assert len(samples(go([path], board="b.toml").written[path])) == 4000
+    assert path in go([path], board="b.toml").kept
+    np.save("filter.npy", [1, 0.6])
+    assert "flags changed" in str(go([path], board="b.toml").failed[path])
 
 
 def test_pieces_of_an_input_that_has_changed_are_not_used(go, long, tmp_path):

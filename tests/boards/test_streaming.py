@@ -5,6 +5,7 @@ import pytest
 
 import streamcs
 from streamcs._stream import GAP, UNLOCKED
+from streamcs.blocks._receiver.plan import choose
 from tests.boards.designs import (
     DESIGNS,
     Measurements,
@@ -150,3 +151,17 @@ def test_an_interferer_is_cancelled(tmp_path, design, how):
     options = {"cancel": ((24.8e3, 25.2e3),)} if how == "range" else {"cancel_tone": (25e3,)}
     source = Measurements(written(tmp_path / "board.toml", channels, 250e3), with_noise(rng, y, 70))
     assert snr_db(x[INSIDE], joined(receive(source, **options))[INSIDE]) > 30
+
+
+@pytest.mark.parametrize("delay", [-4096, 4096])
+def test_at_the_longest_delay_all_that_a_window_gives_out_is_measured_in_it(tmp_path, delay):
+    path = written(tmp_path / "b.toml", [{"decimation": 4, "chips": [1, -1, -1], "delay": delay}])
+    plan = choose(Measurements(path).info, streamcs.Settings())
+    assert plan.guard >= plan.front_end.board.reach
+
+
+def test_filters_that_would_take_gigabytes_are_refused(tmp_path):
+    taps = np.random.default_rng(0).normal(size=4096)
+    source = Measurements(written(tmp_path / "b.toml", [{"decimation": 4, "filter": taps}]))
+    with pytest.raises(streamcs.InputError, match="too much memory; shorten the filters"):
+        streamcs.Receiver(source)

@@ -42,6 +42,8 @@ _LONGEST_DEFAULT = 16384
 _LONGEST_FOR_BOARD = 8192
 """Few of a board's bands alias onto each other, but those do strongly, and only the exact fit tells
 them apart well. A longer window would have more bands than that fit can hold."""
+_MOST_BOARD_WEIGHTS = 2**22
+"""In a window's operator. The solver's tables take about 200 bytes for each."""
 _REACHES_IN_WINDOW = 32
 """The default overlap then has room for a taper that is slow beside a measurement."""
 _MOST_ACTIVE_BINS = 640
@@ -224,13 +226,21 @@ def _for_board(front_end: FrontEnd, board: Board, rate: float, settings: Setting
     usual = min(_default_window(rate, board.ratio, False, settings), _LONGEST_FOR_BOARD)
     while usual < min(_REACHES_IN_WINDOW * reach, _LONGEST_FOR_BOARD):
         usual *= 2
-    while usual < _LONGEST_DEFAULT and (usual < 4 * reach or _hop(usual, None) < cycle):
+    while usual < 4 * reach or (usual < _LONGEST_DEFAULT and _hop(usual, None) < cycle):
         usual *= 2
     window, bands = _shape(settings.window, settings.bands, usual)
     if window < 2 * reach:
         raise InputError(
             f"a measurement of this board spans {reach} samples; give a --window of {2 * reach} "
             "or more"
+        )
+    taps = sum(len(channel.filter) for channel in board.channels)
+    if taps * window > _MOST_BOARD_WEIGHTS * board.decimation:
+        longest = _MOST_BOARD_WEIGHTS * board.decimation // taps
+        raise InputError(
+            f"with {taps} taps at decimation {board.decimation}, a window of {window} takes too "
+            "much memory; shorten the filters"
+            + (f", or give a --window of {longest} or less" if longest >= 2 * reach else "")
         )
     hop = _hop(window, settings.overlap)
     if settings.overlap is None:

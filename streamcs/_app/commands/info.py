@@ -63,6 +63,6 @@ def _rows(found: "Report") -> Iterator[tuple[str, str]]:
     if (found.captures or 0) > 1:
         yield "captures", str(found.captures)
     if front_end := found.front_end:
-        count = f"{front_end.measurements} measurement{'s' * (front_end.measurements > 1)}"
-        taken = f"{count} from each {front_end.period} samples"
+        row = f"{front_end.measurements} measurement{'s' * (front_end.measurements > 1)}"
+        taken = f"{row} from each {front_end.period} samples"
         yield "front_end", f"{front_end.kind}, ratio {front_end.ratio:.4g} ({taken})"

@@ -10,11 +10,10 @@ import msgspec
 
 from streamcs._client import Subscriber
 from streamcs._monitor import demo_score
-from streamcs._monitor.demo_scene import CENTER, INTERFERER, LISTENERS
+from streamcs._monitor.demo_scene import CENTER, LISTENERS, DemoScene
 from streamcs._monitor.monitor import Monitor
 from streamcs._options.monitor import MonitorOptions
 from streamcs._service.service import Service
-from streamcs.hw._scene.scene import Scene
 
 _LINES_A_PAGE = 20
 _JOIN_SECONDS = 2
@@ -23,7 +22,7 @@ _JOIN_SECONDS = 2
 class Audience:
     """`attend` is the run's ``on_start``. Leaving the ``with`` block waits for the report."""
 
-    def __init__(self, scene: Scene, options: MonitorOptions, screen: TextIO) -> None:
+    def __init__(self, scene: DemoScene, options: MonitorOptions, screen: TextIO) -> None:
         self.attending = False
         self._scene, self._options, self._screen = scene, options, screen
         self._resources = ExitStack()
@@ -75,7 +74,7 @@ class Audience:
         invitation = f"Monitor   {url}" + ("  (Ctrl-C stops the demo)" if endless else "")
         yield (
             f"Scene     simulated, {status['sample_rate'] / 1e6:g} MS/s at {CENTER / 1e6:g} MHz, "
-            f"with an interferer at {(CENTER + INTERFERER.frequency) / 1e6:g} MHz"
+            f"with an interferer at {(CENTER + self._scene.interferer.frequency) / 1e6:g} MHz"
         )
         yield (
             f"Receiver  1 measurement for {status['ratio']:.3g} samples, {status['bands']} bands, "

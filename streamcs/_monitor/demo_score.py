@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from streamcs._monitor.demo_scene import CENTER, INTERFERER, NOISE_DB, WANTED
+from streamcs._monitor.demo_scene import CENTER, NOISE_DB, DemoScene
 from streamcs._monitor.rows import span
 from streamcs._stream import Window
-from streamcs.hw._scene.scene import Scene
 
 LINE_SECONDS = 0.5
 _CELLS = 40
@@ -48,7 +47,7 @@ class Tally:
         return self.samples / seconds, (time.process_time() - self.cpu) / seconds
 
 
-def score(windows: Iterable[Window], scene: Scene, glyphs: str) -> Iterator[str]:
+def score(windows: Iterable[Window], scene: DemoScene, glyphs: str) -> Iterator[str]:
     """A line for each half second of the stream, and then a summary."""
     total = recent = None
     levels, cancelled, most = np.zeros(_CELLS, int), np.zeros(_CELLS, bool), 0
@@ -113,13 +112,13 @@ def _runs(windows: Iterable[Window]) -> Iterator[list[Window]]:
         yield run
 
 
-def _energies(run: list[Window], scene: Scene) -> tuple[float, float, float]:
+def _energies(run: list[Window], scene: DemoScene) -> tuple[float, float, float]:
     """Of the wanted signals, the interferer, and the error. What was cancelled is not wanted."""
     window, samples = run[0], np.concatenate([each.samples for each in run])
     start, stop = window.sample_index, window.sample_index + len(samples)
     wanted = [
         emitter
-        for emitter in WANTED
+        for emitter in scene.wanted
         if not any(
             abs(CENTER + emitter.frequency - (item.low + item.high) / 2)
             < (emitter.bandwidth + item.high - item.low) / 2
@@ -127,7 +126,7 @@ def _energies(run: list[Window], scene: Scene) -> tuple[float, float, float]:
         )
     ]
     truth = scene.clean(start, stop, emitters=wanted)
-    parts = truth, scene.clean(start, stop, emitters=[INTERFERER]), samples - truth
+    parts = truth, scene.clean(start, stop, emitters=[scene.interferer]), samples - truth
     if window.center_frequency != scene.info.center_frequency:  # retuned since, so not its truth
         return 0.0, 0.0, 0.0
     signal, interference, error = (float(np.vdot(x, x).real) for x in parts)

@@ -41,20 +41,20 @@ def test_the_demo_reports_the_snr_that_its_output_has_though_its_ports_are_taken
 
     assert re.search(r"Monitor +http://127.0.0.1:\d+/", text) and f":{port}" not in text
     assert f"{count:,} samples in {json.loads(stats.read_text())['windows']:,} windows" in text
-    scene = demo_scene.scene_for(InputOptions(), endless=True)
-    truth = scene.clean(0, count, emitters=demo_scene.WANTED)
+    scene = demo_scene.DemoScene(512e3, None)
+    truth = scene.clean(0, count, emitters=scene.wanted)
     measured = snr_db(truth, np.fromfile(output, np.complex64))
     reported, before = map(int, re.search(r"(\d+) dB against the truth; (-\d+) dB", text).groups())
     assert reported == pytest.approx(measured, abs=0.51)
     # The signals are about 40 dB over the noise, and fill under a tenth of the span.
     assert before < -25 and measured > 42
-    first, _, _, last = re.findall(r"^ +\d\.\ds  (\S{40})", text, re.MULTILINE)
+    first, last = re.findall(r"^ +\d\.\ds  (\S{40})", text, re.MULTILINE)
     assert "xx" in first and first != last
 
 
 def test_the_score_counts_an_interferer_as_error_and_a_cancelled_signal_as_unwanted():
-    scene = demo_scene.scene_for(InputOptions(), endless=True)
-    tone, *others = demo_scene.WANTED
+    scene = demo_scene.scene_for(InputOptions(), {}, endless=True)
+    tone, *others = scene.wanted
     at = demo_scene.CENTER + tone.frequency
 
     def snr(samples, **fields):
@@ -68,8 +68,17 @@ def test_the_score_counts_an_interferer_as_error_and_a_cancelled_signal_as_unwan
 
 
 def test_in_a_script_the_demo_has_an_end():
-    assert demo_scene.scene_for(InputOptions(), endless=False).length == 1_280_000
-    assert demo_scene.scene_for(InputOptions(duration=2), endless=True).length == 512_000
+    assert demo_scene.scene_for(InputOptions(), {}, endless=False).length == 1_280_000
+    assert demo_scene.scene_for(InputOptions(duration=2), {}, endless=True).length == 512_000
+
+
+@pytest.mark.parametrize(
+    "options", ["--cancel 434.1M:434.15M", "--cancel 433.67M:433.7M --ratio 8", "--control 0"]
+)
+def test_options_keep_the_span_and_the_interferer_of_release_1_0(options):
+    text = demo(*FREE, "--duration", "0.01", "--fast", *options.split())
+    assert "0.512 MS/s at 433.92 MHz, with an interferer at 433.956 MHz" in text
+    assert "5,120 samples" in text
 
 
 def test_on_a_terminal_the_demo_serves_its_page_until_ctrl_c():

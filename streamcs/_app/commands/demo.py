@@ -44,9 +44,9 @@ def command(fast: bool, **values: Any) -> int:
     from streamcs._monitor.demo import Audience
     from streamcs._monitor.demo_scene import FREE_PORT, scene_for, with_defaults
 
-    scene = scene_for(limit, endless=sys.stdout is not None and sys.stdout.isatty())
     typed = Config(_SECTIONS, given(_SECTIONS, values), values["config"]).values
-    values = with_defaults(typed, fast=fast) | {"check": values["check"]}
+    scene = scene_for(limit, typed, endless=sys.stdout is not None and sys.stdout.isatty())
+    values = with_defaults(typed, scene, fast=fast) | {"check": values["check"]}
     if typed.get("record") and Path(typed["record"]).parent.is_dir():  # or the run refuses it
         page = replace(page, recordings=(Path(typed["record"]),))
     piping = any(str(typed.get(name)) == "-" for name in ("output", "stats"))

@@ -5,7 +5,7 @@ import logging
 import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import streamcs
 from streamcs._errors import InputError, StreamcsError
@@ -13,6 +13,7 @@ from streamcs._formats import sigmf
 from streamcs._formats.frames import FRAME_SECONDS, Frame, FrameWriter, decode_frame
 from streamcs._formats.messages import Position
 from streamcs._formats.transmissions import input_name
+from streamcs._monitor.given import leads_out, within
 from streamcs._monitor.history.journal import Identity
 from streamcs._monitor.intervals import Integrator
 from streamcs._monitor.rows import break_between
@@ -35,13 +36,28 @@ _LEAST_FRAMES = 1000
 """A short recording gets shorter frames, down to one window, so that it fills the page."""
 
 
-def recordings_in(inputs: Sequence[Path], options: InputOptions) -> list[list[Path]]:
-    """The files of each recording or series. Refuses an input that cannot be read."""
+class Recording(NamedTuple):
+    """One recording or series, and the input that holds it."""
+
+    files: list[Path]
+    input: Path
+
+
+def recordings_in(inputs: Sequence[Path], options: InputOptions) -> list[Recording]:
+    """Refuses an input that cannot be read."""
     for input in inputs:
         if input.exists() and not (input.is_file() or input.is_dir()):
             raise InputError(f"{input} is not a file; give it to streamcs replay, and watch that")
     search = _search(options)
-    found = {tuple(files): files for input in inputs for files in search.recordings(input)}
+    found: dict[tuple[Path, ...], Recording] = {}
+    for input in inputs:
+        every = search.recordings(input)
+        if links := [file for files in every for file in files if leads_out(file, input)]:
+            problem = f"{links[0]} is a link out of its folder; to browse it, give it by name"
+            if len(links) == sum(map(len, every)):
+                raise InputError(problem)
+            log.warning("%s (%d such left out)", problem, len(links))
+        found |= {tuple(files): Recording(files, input) for files in within(input, every)}
     return list(found.values())
 
 
@@ -54,8 +70,9 @@ class Reading:
     """One recording or series, and its station."""
 
     def __init__(
-        self, files: Sequence[Path], options: InputOptions, stations: Stations, interval: float
+        self, recording: Recording, options: InputOptions, stations: Stations, interval: float
     ) -> None:
+        files, self._input = recording
         self._files, self._options, self._interval = files, options, interval
         path = files[0] if len(files) == 1 else series_path(files)
         self.station: Station = stations.enter(
@@ -63,23 +80,28 @@ class Reading:
         )
         self._state: dict[str, Any] = {"status": "reading", "progress": 0.0}
         self.station.condition = lambda: self._state
-        self.station.samples = Samples(path, options, browsed=True)
+        self.station.samples = Samples(path, options, browsed=self._input)
 
     def run(self, stopping: threading.Event) -> None:
         """Unless the history already has these very files."""
-        station = self.station
+        station, store = self.station, self.station.journal.store
         try:
+            if any(leads_out(file, self._input) for file in self._files):  # it may have waited long
+                raise InputError(f"{station.identity.name} has become a link out of its folder")
             if station.journal.summary.stream != (signature := self._signature()):
+                failures = store.failures
                 station.restart()
                 self._read(stopping)
-                if not stopping.is_set():
+                station.journal.save()
+                store.commit()
+                if not stopping.is_set() and store.failures == failures:  # the history has it whole
                     station.journal.summary.stream = signature
                 station.journal.save(anyway=True)
             self._state = {"status": "recording"}
         except (StreamcsError, OSError) as error:
             log.warning("%s", error)
             self._state = {"status": "unreadable", "problems": [as_text(str(error))]}
-        station.journal.store.commit()
+        store.commit()
 
     def _signature(self) -> str:
         parts = (part for file in self._files for part in sigmf.input_files(file))

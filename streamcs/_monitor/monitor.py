@@ -93,8 +93,8 @@ class Monitor:
             ]
             readings = []
             if server and self.stations:
-                for files in recordings:
-                    readings.append(Reading(files, reading, self.stations, options.interval))
+                for recording in recordings:
+                    readings.append(Reading(recording, reading, self.stations, options.interval))
                 server.start(self.stations, [inlet.endpoint for inlet in inlets])
                 stack.callback(server.close)  # now before the store that it reads
                 self.url = server.url

@@ -1,7 +1,9 @@
 """What the page asks of the history: pictures, tables, exports and samples."""
 
 import asyncio
+import logging
 import re
+import zlib
 from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
@@ -12,7 +14,10 @@ from streamcs._errors import StreamcsError
 from streamcs._monitor import tables
 from streamcs._monitor.history import picture
 from streamcs._monitor.history.query import Query
+from streamcs._monitor.history.store import damaged
 from streamcs._monitor.station import Station, Stations
+
+log = logging.getLogger("streamcs.monitor")
 
 Asked = TypeVar("Asked", Query, picture.Extent)
 
@@ -102,7 +107,13 @@ async def _csv(
     response.content_type, response.charset = "text/csv", "utf-8"
     part = await asyncio.to_thread(next, parts, None)
     await response.prepare(request)
-    while part is not None:
-        await response.write(part)
-        part = await asyncio.to_thread(next, parts, None)
+    try:
+        while part is not None:
+            await response.write(part)
+            part = await asyncio.to_thread(next, parts, None)
+    except (StreamcsError, zlib.error) as error:
+        cause = damaged(error) if isinstance(error, zlib.error) else error
+        log.warning("%s was broken off: %s", request.path, cause)
+        if request.transport:  # too late for a status, and the file must not pass for whole
+            request.transport.close()
     return response

@@ -16,6 +16,7 @@ from msgspec.structs import replace
 
 from streamcs._errors import InputError, StreamcsError
 from streamcs._formats.transmissions import Transmission
+from streamcs._monitor.given import within
 from streamcs._monitor.history.query import Entry
 from streamcs._options.input import InputOptions
 from streamcs._options.output import OutputOptions
@@ -34,10 +35,10 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 class Samples:
-    """`path` is a recording, a series or a folder. It is `browsed` if the station was read from it;
-    otherwise it is what a receiver records to, and need not exist yet."""
+    """`path` is a recording, a series or a folder. If the station was read from it, `browsed` is
+    the input that held it. Otherwise it is what a receiver records to, and need not exist yet."""
 
-    def __init__(self, path: Path, options: InputOptions, *, browsed: bool = False) -> None:
+    def __init__(self, path: Path, options: InputOptions, *, browsed: Path | None = None) -> None:
         self._path, self._options, self._browsed = path, options, browsed
 
     def download(self, entry: Entry, format: str) -> tuple[str, bytes]:
@@ -78,13 +79,14 @@ class Samples:
         if not cuts:
             raise StreamcsError(
                 f"no recording in {self._path.name} holds this transmission: it was not recorded, "
-                "has been deleted since, or is not written yet"
+                "has been deleted since, is not written yet, or is behind a link that leads out"
             )
         return cuts[0]
 
     def _candidates(self, entry: Entry) -> list[list[Path]]:
         try:
             groups = each_in(self._path) if is_folder(self._path) else [recordings_of(self._path)]
+            groups = within(self._browsed or self._path, groups)
             if self._browsed or entry.found.time_ns is not None:
                 return groups
             # With no clock, each run counts from 0. Its files are the first written since it began.

@@ -6,6 +6,7 @@ import logging
 import secrets
 import socket
 import threading
+import zlib
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from importlib.resources import files
@@ -17,6 +18,7 @@ from aiohttp.http import HttpProcessingError
 
 from streamcs._errors import InputError, StreamcsError
 from streamcs._monitor import guard
+from streamcs._monitor.history.store import damaged
 from streamcs._monitor.protocol import MAX_REQUEST_BYTES, Next, Order, Updates, decode
 from streamcs._monitor.routes import Routes
 from streamcs._monitor.station import Stations
@@ -85,6 +87,8 @@ class Server:
                 return await handler(request)
             except StreamcsError as error:
                 raise web.HTTPServiceUnavailable(text=str(error)) from None
+            except zlib.error as error:
+                raise web.HTTPServiceUnavailable(text=str(damaged(error))) from None
 
         async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
             response.headers.update(guard.HEADERS)

@@ -2,11 +2,12 @@ import json
 import shutil
 import sqlite3
 from contextlib import closing
+from http.client import IncompleteRead
 
 import numpy as np
 import pytest
 
-from streamcs._errors import InputError
+from streamcs._errors import InputError, StreamcsError
 from streamcs._monitor.history import picture
 from streamcs._monitor.history.journal import History, Identity, Journal, Mark
 from streamcs._monitor.history.query import Entry, Query, Transmissions
@@ -179,6 +180,31 @@ def test_a_file_that_is_in_use_newer_or_not_ours_is_refused_and_left_alone(tmp_p
         assert (tmp_path / FILE).read_bytes() == before
     (tmp_path / FILE).write_text("notes\n" * 100)
     with pytest.raises(InputError, match="not a database; move it away"):
+        Store(tmp_path, 10**9)
+
+
+def test_a_damaged_history_is_named_with_a_remedy_and_no_traceback(tmp_path, publisher, caplog):
+    def damage(statement):
+        with closing(sqlite3.connect(tmp_path / FILE)) as db, db:
+            db.execute(statement)
+
+    shutil.copy(ROOT / "tests" / "golden" / "monitor-history-v1.sqlite", tmp_path / FILE)
+    for name in "lines", "occupancy":
+        damage(f"UPDATE {name} SET data = x'00ff'")
+    with serve(publisher.endpoint, history=tmp_path) as monitor:
+        roof = monitor.stations.listed()[1]
+        extent = f"start={NOON}&step=1&rows=1&low=0&high=1&columns=1"
+        reply = get(monitor, f"/stations/{roof.id}/picture?{extent}")
+        assert reply.status == 503 and "move it away" in reply.text and not caplog.text
+        with pytest.raises(IncompleteRead):
+            get(monitor, f"/stations/{roof.id}/occupancy.csv")
+        assert "broken off: the history is damaged" in caplog.text and "Trace" not in caplog.text
+    damage("UPDATE stations SET state = '{'")
+    with pytest.raises(StreamcsError, match=r"damaged.*move it away"):
+        serve(publisher.endpoint, history=tmp_path)
+    data = (tmp_path / FILE).read_bytes()
+    (tmp_path / FILE).write_bytes(data.replace(b"CREATE INDEX", b"CREATE \xffNDEX"))
+    with pytest.raises(StreamcsError, match="move it away"):
         Store(tmp_path, 10**9)
 
 

@@ -517,12 +517,16 @@ def test_a_folder_is_browsed_with_no_receiver(page, tmp_path):
         assert (np.median(xs), np.median(ys) / height) == pytest.approx((0.7, 0.35), abs=0.02)
         page.locator("tbody tr").click()
         assert "_t0.30" in download(page, "Download SigMF", tmp_path).name
+        asked = page.evaluate("performance.getEntriesByType('resource').map(({name}) => name)")
+        widths = re.findall(r"columns=(\d+)", " ".join(asked))
+        assert widths and "1" not in widths  # none before the page was laid out
+        expect(page.locator(".length option[value=other]")).to_have_attribute("disabled", "")
         page.goto("about:blank")
 
 
 def test_the_page_of_a_demo_that_has_ended_says_so_and_takes_no_orders(page):
     address = f"127.0.0.1:{free_port()}"
-    scene = demo_scene.scene_for(InputOptions(), endless=True)
+    scene = demo_scene.scene_for(InputOptions(), {}, endless=True)
     started = queue.Queue()
 
     def work():
@@ -532,7 +536,11 @@ def test_the_page_of_a_demo_that_has_ended_says_so_and_takes_no_orders(page):
                 audience.attend(service)
                 started.put(service)
 
-            run(scene, on_start=attend, **demo_scene.with_defaults({"publish": "0"}, fast=False))
+            run(
+                scene,
+                on_start=attend,
+                **demo_scene.with_defaults({"publish": "0"}, scene, fast=False),
+            )
 
     running = background(work)
     service = started.get(timeout=200)

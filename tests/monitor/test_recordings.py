@@ -17,6 +17,7 @@ from streamcs._app.commands.monitor import _is_endpoint
 from streamcs._errors import InputError
 from streamcs._formats.transmissions import as_csv
 from streamcs._monitor import browsing
+from streamcs._monitor.history.store import Store
 from tests.monitoring import NOON, Clocked, browse, get, serve, table, until
 from tests.support import STREAMCS, free_port, ism_recordings, rtl_433
 from tests.transmitting import CENTER, RATE, on_air, tone
@@ -106,8 +107,8 @@ def test_a_transmission_is_cut_from_the_right_run_of_a_rotated_series(tmp_path, 
             ]
             check_cut(saved(browser, series, rows[0], tmp_path), -50e3)
 
-        for file in night.glob("*T12*"):
-            file.unlink()
+        for file in list(night.glob("*T12*")):  # as good as deleted
+            file.symlink_to(file.rename(tmp_path / file.name))
         reply = get(monitor, f"/stations/{station.id}/transmissions/{earlier['id']}.sigmf")
         assert reply.status == 404 and "has been deleted" in reply.text
 
@@ -148,6 +149,51 @@ def test_a_folder_is_read_once_and_again_when_it_changes_and_a_bad_file_spoils_n
             assert sum(each.station.id == good.id for each in reads) == times_read
             assert good.state()["clock"] is False
             check_cut(saved(monitor, good, rows[-1], tmp_path), 30e3)
+
+
+def test_a_recording_that_a_full_disk_cut_short_is_read_again(tmp_path, monkeypatch):
+    bursts(0.1, seconds=0.3).astype("<c8").tofile(path := tmp_path / "a_1000k.cf32")
+    start = Store.__init__
+
+    def full(store, *arguments):
+        start(store, *arguments)
+        store.read("PRAGMA max_page_count = 1")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Store, "__init__", full)
+        patch.setattr("streamcs._monitor.history.journal._SAVE_LINES", 1)
+        with browse(path, history=tmp_path / "history") as monitor:
+            (station,) = monitor.stations.listed()
+            assert until(station, "recording").journal.store.failures
+    with browse(path, history=tmp_path / "history") as monitor:
+        (station,) = monitor.stations.listed()
+        store = until(station, "recording").journal.store
+        kept = store.read("SELECT sum(seconds) FROM lines WHERE level = 0")
+        assert kept == [(pytest.approx(0.3),)]
+
+
+def test_no_link_is_followed_out_of_a_folder_but_one_that_was_named(tmp_path, caplog):
+    folder, outside = tmp_path / "in", tmp_path / "private_1000k.cf32"
+    folder.mkdir()
+    (tmp_path / "alias").symlink_to(folder)
+    bursts(0.1, seconds=0.3).astype("<c8").tofile(outside)
+    (link := folder / "link_1000k.cf32").symlink_to(outside)
+    (folder / "pair.sigmf-meta").write_text("{}")
+    (folder / "pair.sigmf-data").symlink_to(outside)
+    with pytest.raises(InputError, match="link out of its folder; to browse it, give it by name"):
+        browse(folder)
+    (own := folder / "own_1000k.cf32").write_bytes(outside.read_bytes())
+    with browse(tmp_path / "alias", link) as monitor:
+        stations = [until(station, "recording") for station in monitor.stations.listed()]
+        assert len(stations) == 2 and "2 such left out" in caplog.text
+        downloads = [
+            f"/stations/{station.id}/transmissions/{table(monitor, station)[0]['id']}.cu8"
+            for station in stations
+        ]
+        assert [get(monitor, path).status for path in downloads] == [200, 200]
+        own.unlink()
+        own.symlink_to(outside)
+        assert [get(monitor, path).status for path in downloads] == [404, 200]
 
 
 def test_what_cannot_be_browsed_is_refused_at_once(tmp_path):

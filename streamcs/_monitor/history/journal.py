@@ -14,7 +14,7 @@ from msgspec.structs import astuple
 from streamcs._formats.transmissions import Transmission
 from streamcs._monitor.history import query
 from streamcs._monitor.history.lines import Line, Pyramid
-from streamcs._monitor.history.store import Store
+from streamcs._monitor.history.store import Store, damaged
 from streamcs._monitor.intervals import Interval
 from streamcs._monitor.rows import moment
 
@@ -89,7 +89,10 @@ class Journal:
         self.store, self.identity, self.id = history.store, identity, identity.id
         self._ids = history.line_ids
         stored = self.store.read("SELECT state FROM stations WHERE id = ?", [self.id])
-        self.summary = msgspec.json.decode(stored[0][0], type=Summary) if stored else Summary()
+        try:
+            self.summary = msgspec.json.decode(stored[0][0] if stored else "{}", type=Summary)
+        except (msgspec.DecodeError, TypeError) as error:
+            raise damaged(error) from None
         self._lock = threading.Lock()
         self._pyramids: dict[tuple[float, float], Pyramid] = {}
         self._unsaved: set[tuple[float, float]] = set()

@@ -18,6 +18,7 @@ _APPLICATION = int.from_bytes(b"scsH")
 _RESERVE_BYTES = 5 * 10**6
 """Of the budget, for the write-ahead log and for what one commit adds."""
 _TRIMMED_ROWS = 200
+_START_AFRESH = "move it away, or give --history another folder"
 _LIST_SHARES = 4
 """The list of transmissions may grow to so many times any other tier, being worth the most."""
 
@@ -90,6 +91,8 @@ class Store:
     def __init__(self, folder: Path | None, budget: int) -> None:
         #: Why the last commit failed, if it did.
         self.problem: str | None = None
+        #: How many commits have failed.
+        self.failures = 0
         self._budget = budget
         self._lock = threading.RLock()
         self._pending: deque[tuple[str, Sequence[Any]]] = deque()
@@ -106,7 +109,7 @@ class Store:
             try:
                 return self._db.execute(statement, values).fetchall()
             except sqlite3.Error as error:
-                raise StreamcsError(f"cannot read the history: {error}") from None
+                raise StreamcsError(f"cannot read the history: {_explained(error)}") from None
 
     def commit(self, *, wait: bool = True) -> None:
         """If it fails, as on a full disk, those rows are lost and the monitor goes on."""
@@ -122,8 +125,9 @@ class Store:
                 self.problem = None
         except sqlite3.Error as error:
             if self.problem is None:
-                log.warning("the history is not being kept: %s; make room for it", error)
-            self.problem = f"The history is not being kept: {error}"
+                log.warning("the history is not being kept: %s", _explained(error))
+            self.problem = f"The history is not being kept: {_explained(error)}"
+            self.failures += 1
         finally:
             self._lock.release()
 
@@ -181,16 +185,29 @@ def _open(folder: Path | None) -> sqlite3.Connection:
         _prepare(db, str(path))
     except BaseException as error:
         db.close()
+        if isinstance(error, UnicodeDecodeError):  # SQLite's complaint quotes the damage
+            raise damaged(error) from None
         if not isinstance(error, sqlite3.Error):
             raise
         if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
             raise InputError(
                 f"another program is using {path}; give --history another folder"
             ) from None
-        raise InputError(
-            f"cannot open {path}: {error}; move it away, or give --history another folder"
-        ) from None
+        raise InputError(f"cannot open {path}: {_explained(error)}") from None
     return db
+
+
+def _explained(error: sqlite3.Error) -> str:
+    """With its remedy."""
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+        return f"{error}; make room for it"
+    return f"{error}; {_START_AFRESH}"
+
+
+def damaged(error: Exception) -> StreamcsError:
+    """For a value in the store that cannot be decoded, which SQLite does not notice."""
+    return StreamcsError(f"the history is damaged ({error}); {_START_AFRESH}")
 
 
 def _prepare(db: sqlite3.Connection, path: str) -> None:

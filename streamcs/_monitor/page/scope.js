@@ -123,6 +123,7 @@ export class Scope {
   async #load(path) {
     if (this.period.first == null || !this.view.home) return;
     const { extent } = this.waterfall;
+    if (extent.columns === 1) return; // not laid out yet; one column would paint a burst across the span
     const buffer = await (await ask(`${path}/picture`, extent)).arrayBuffer();
     this.picture = new Picture(extent, buffer);
     if (this.period.following) [...this.feed.rows].reverse().forEach((row) => this.picture.add(row));

@@ -30,7 +30,7 @@ export class Toolbar {
     on(".manual", "change", () => orders.refuse(setLevels() ? null : "The levels must be two numbers, from 1 to 999 dB apart."));
 
     this.other = new Option("", "other");
-    this.other.hidden = true;
+    this.other.hidden = this.other.disabled = true; // Safari lists hidden options
     find(".length").append(...Object.entries(LENGTHS).map(([text, seconds]) => new Option(text, seconds)), new Option("All", "all"), this.other);
     on(".length", "change", ({ value }) => (value === "all" ? period.showAll() : period.zoom(value / period.length)));
     on(".pause", "click", () => scope.togglePause());

@@ -92,6 +92,12 @@ def page(tab, request):
     assert page.errors == []
 
 
+@pytest.fixture
+def never_silent(monkeypatch):
+    """The banner would shrink the plots while they are being measured."""
+    monkeypatch.setattr("streamcs._monitor.watch.SILENT_SECONDS", 3600)
+
+
 def edges(page):
     """The frequencies at the two ends of the plots."""
     return [readout(page, share, down=1)[0] for share in (0, 1)]
@@ -305,6 +311,7 @@ def test_panels_stay_with_their_receivers_and_names_stay_text(page, publisher, t
             away_is_expected(page)
 
 
+@pytest.mark.usefixtures("never_silent")
 def test_a_burst_shorter_than_a_frame_shows_in_the_waterfall_and_the_table(page, publisher):
     fast = replace(INFO, sample_rate=100 * RATE)  # a hundred windows to a frame
     with showing(page, publisher.endpoint):
@@ -322,6 +329,7 @@ def test_a_burst_shorter_than_a_frame_shows_in_the_waterfall_and_the_table(page,
             assert level == pytest.approx(-20, abs=0.3)
 
 
+@pytest.mark.usefixtures("never_silent")
 def test_zoom_pan_pause_levels_and_read_only(page, publisher):
     with showing(page, publisher.endpoint):
         send(publisher, [0], level=20)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from streamcs._errors import InputError
+from streamcs._formats.chips import read_chips
 from streamcs._options.settings import Settings
 from streamcs.blocks._receiver.receiver import Receiver
-from streamcs.hw._soapy.chips import read_chips
 from tests.support import snr_db
 from tests.virtual_radio import numbers, read_until
 from tests.waiting import wait_until
@@ -112,3 +112,19 @@ def test_unusable_chips_are_refused(tmp_path, saved, message):
     (tmp_path / "chips").write_text(saved)
     with pytest.raises(InputError, match=message):
         read_chips(tmp_path / "chips")
+
+
+@pytest.mark.parametrize(
+    ("saved", "warned"),
+    [
+        ("1,-1,\n-1,1,\n", True),
+        ("1;\n-1;-1\n1;\n", True),
+        ("1,-1,\n-1,1\n", False),
+        ("1,-1,-1\n1,,\n", False),
+    ],
+    ids=["empty column", "empty cell", "wrapped list", "short last row"],
+)
+def test_an_empty_last_cell_gets_a_warning(tmp_path, caplog, saved, warned):
+    (tmp_path / "chips").write_text(saved)
+    assert read_chips(tmp_path / "chips") == "+--+"
+    assert ("line 1: the last cell is empty, so 4 chips" in caplog.text) == warned

@@ -204,7 +204,7 @@ def _table(separator: str, names: list[str], rows: list[Row], layout: Layout) ->
         count = f"{len(values)} column{'s' * (len(values) > 1)} of values"
         raise InputError(f"has {count}, which does not say what is I and what is Q; {_TWO_COLUMNS}")
     if not (named or complexes):
-        _check_unnamed([names[n] for n in values], columns[values[1]], layout)
+        _check_unnamed([names[n] for n in values], [columns[n] for n in values], layout)
     return table
 
 
@@ -221,10 +221,12 @@ def _has_decimal_commas(cells: list[str], separator: str) -> bool:
     return 2 * commas > len(marked)
 
 
-def _check_unnamed(names: list[str], second: Sequence[str], layout: Layout) -> None:
+def _check_unnamed(names: list[str], columns: Sequence[Sequence[str]], layout: Layout) -> None:
+    first, second = columns
     if any(map(_NOT_IQ.search, names)):
         raise InputError(f"holds {names[0][:30]!a} and {names[1][:30]!a}, not IQ; {_TWO_COLUMNS}")
-    if any(re.fullmatch(r"0\d+", cell) for cell in second):
+    fractions = all(map(str.isdigit, second)) and ("-0" in first or set(first) == {"0"})
+    if (fractions and len(set(second)) > 2) or any(re.fullmatch(r"0\d+", cell) for cell in second):
         raise InputError(f"seems to hold one column with decimal commas; {_TWO_COLUMNS}")
     if any(name and not name.isdigit() for name in names):
         layout.warnings.append(

@@ -8,7 +8,14 @@ from streamcs._formats.compression import plain
 from streamcs.hw._files import foreign, portapack
 from streamcs.hw._files.blue import is_blue, read_blue
 from streamcs.hw._files.columns import is_table, read_columns
-from streamcs.hw._files.headers import is_sdriq, read_coco, read_npy, read_sdriq
+from streamcs.hw._files.headers import (
+    is_rtl_tcp,
+    is_sdriq,
+    read_coco,
+    read_npy,
+    read_rtl_tcp,
+    read_sdriq,
+)
 from streamcs.hw._files.layout import Layout
 from streamcs.hw._files.matlab import is_matlab, read_matlab
 from streamcs.hw._files.measurements import read_columns_npy
@@ -50,6 +57,8 @@ def read_container(
         return read_blue(stream)
     if is_sdriq(start):
         return read_sdriq(stream)
+    if is_rtl_tcp(start):
+        return read_rtl_tcp(stream)
     if suffix == ".coco":
         return read_coco(stream)
     known, text = foreign.by_start(start), foreign.is_text(start)
@@ -80,6 +89,7 @@ def piped_doubt(start: bytes) -> str | None:
         or is_matlab(start)
         or is_blue(start)
         or is_sdriq(start)
+        or is_rtl_tcp(start)
     )
     if headed or foreign.is_text(start):
         return "it starts with a header or with text, not samples; save it to a file and name that"

@@ -117,6 +117,8 @@ def doubt_of(start: bytes, format: SampleFormat, layout: Layout) -> str | None:
         return None  # channels side by side need not look like IQ
     if layout.container in ("WAV", "RF64") and (doubt := plausible.audio_doubt(start, format)):
         return doubt
+    if layout.container in ("text", "MATLAB", "NumPy"):
+        return plausible.column_doubt(start, format)
     likely = _likely(start, format, layout)
     if likely == format:
         return None

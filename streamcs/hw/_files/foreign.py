@@ -31,7 +31,9 @@ _BY_START = {
     rb"TDSm": f"is LabVIEW's TDMS; read it with npTDMS, and {_SAVE}",
     rb"SIMPLE  =": f"is FITS; read it with Astropy, and {_SAVE}",
     rb"PAR1": f"is Parquet; read it with pandas, and {_SAVE}",
-    rb"\x80[\x04\x05]\x95.{4}\0{4}": f"is a Python pickle; load it, and {_SAVE}",
+    rb"\x80[\x04\x05]\x95.{4}\0{4}|\x80[\x02\x03].{1,64}numpy\.": (
+        f"is a Python pickle; load it, and {_SAVE}"
+    ),
     rb"[\x07\t]\x07\x02\0.(?:strt|bytes|rx_|version|size|type|cplx)": (
         "has GNU Radio's inline headers; pass it from a File Meta Source to a File Sink"
     ),
@@ -60,6 +62,9 @@ _BY_START = {
 }
 _CONTROLS = re.compile(r"[\0-\x08\x0e-\x19\x1b-\x1f\x7f]")
 _WORDS = re.compile(rb"(?=[ -~]{0,15}[ :=])[ -~]{16,}")
+_WORD = re.compile(rb"[a-z]{3}|[A-Z]{3}")
+_RARE = re.compile(rb"[!$%&'*?@\\^`|~]")
+_SMALL_STEP = 32
 _TAG = re.compile(rb"[A-Z][A-Za-z0-9_]{3}(?=.{0,56}\0{4})", re.DOTALL)
 _HEADER_BYTES = 4096
 
@@ -87,9 +92,19 @@ def is_text(start: bytes) -> bool:
     )
 
 
+def _is_prose(run: bytes) -> bool:
+    """A strong, slow 8-bit signal is printable for a while too. But it sweeps through the rare
+    signs as well, and I and Q each move by small steps."""
+    if len(_RARE.findall(run)) > 0.05 * len(run) or not _WORD.search(run):
+        return False
+    packed = run.replace(b" ", b"")
+    return max(abs(a - b) for a, b in zip(packed, packed[2:], strict=False)) > _SMALL_STEP
+
+
 def unknown_header(start: bytes) -> str | None:
     """Like `by_start`, for words or a tag at the start of a file that has none further on."""
-    found = _WORDS.search(start[:256]) or _TAG.match(start)
+    words = (each for each in _WORDS.finditer(start[:256]) if _is_prose(each[0]))
+    found = next(words, None) or _TAG.match(start)
     if found is None or _WORDS.search(start[_HEADER_BYTES : 4 * _HEADER_BYTES]):
         return None
     return f"starts with a header that streamcs does not know ({found[0][:24]!r}); {_EXPORT}"

@@ -1,4 +1,4 @@
-"""Containers that are one header and then samples: SDRangel, NumPy and URH's tar."""
+"""Containers that are one header and then samples: SDRangel, rtl_tcp, NumPy and URH's tar."""
 
 import struct
 import warnings
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from tarfile import TarInfo
 
 _MAX_MEMBERS = 10_000
+_RTL_TCP_BYTES = 12
 
 
 def is_sdriq(start: bytes) -> bool:
@@ -44,6 +45,16 @@ def read_sdriq(stream: Stream) -> Layout:
         time_ns=time * (10**6 if time > 10**11 else 10**9) or None,
     )
     return Layout("SDRangel", stream, found, [Stretch(offset=stream.tell())])
+
+
+def is_rtl_tcp(start: bytes) -> bool:
+    """A server's stream that was saved as it came, with its greeting."""
+    return start.startswith(b"RTL0\0\0\0")
+
+
+def read_rtl_tcp(stream: Stream) -> Layout:
+    found = claims("rtl_tcp header", format=FORMATS["cu8"])
+    return Layout("rtl_tcp", stream, found, [Stretch(offset=_RTL_TCP_BYTES)])
 
 
 def npy_header(stream: Stream) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

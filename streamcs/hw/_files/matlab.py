@@ -17,6 +17,10 @@ _RATE = r"fs|sr|samp(le|ling)?_?(rate|freq(uency)?)"
 _CENTER = r"fc|(cent(er|re)|carrier)_?freq(uency)?|InputCenter"
 _LEAST_HERTZ = 1000
 """A smaller number is as likely to be in megahertz."""
+_VERSION_4 = re.compile(
+    rb"[\0\n\x14\x1e\x28\x32]\0{3}.{8}[\0\1]\0{3}[\2-\x40]\0{3}[A-Za-z]\w*\0", re.DOTALL
+)
+"""It has no tag: a variable's type, rows, columns, whether it is complex, and its name."""
 _ALONE = "save one complex vector alone, with save(NAME, 'x', 'fs', '-v7')"
 
 
@@ -36,7 +40,7 @@ class _Loaded(Derived):
 
 
 def is_matlab(start: bytes) -> bool:
-    return start.startswith(b"MATLAB 5.0 MAT-file")
+    return start.startswith(b"MATLAB 5.0 MAT-file") or bool(_VERSION_4.match(start))
 
 
 def read_matlab(stream: Stream) -> Layout:

@@ -56,6 +56,10 @@ _SPLIT = re.compile(_NUMBER + r"(?:[1-9]\d{0,3}_(?:\d\d?|0\d\d)|[1-9]\d\d_\d{3})
 """Ends like 433_92M, which is either 433.92M, or number 433 at 92M."""
 _GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
 """1,090 is either 1090 or 1.09."""
+_GROUPED_KILO = re.compile(_NUMBER + r"(?:[1-9]\d{0,2}_0\d\dk|[1-9]\d\d_\d{3}k(?=hz))", re.I | re.A)
+"""1_024k and 433_920kHz are either one number or two."""
+_LONG_BANDS = ("75M", "80M", "160M", "630M", "2200M")
+"""Amateur bands, in metres, that would pass for a centre when written in capitals."""
 _HIGHEST_CENTER, _HIGHEST_RATE = 100e9, 1e9
 _LIGHT = 3e8
 
@@ -126,6 +130,11 @@ def _from_writer(writer: str, parts: dict[str, str | None]) -> Claims:
     )
 
 
+def _in_band(hertz: float, band: float) -> bool:
+    """A band's name is its wavelength, roughly. `band` is that name, read as megahertz."""
+    return 0.85 < hertz * band / 1e6 / _LIGHT < 1.15
+
+
 def _from_quantities(name: Name, stem: str) -> None:
     """rtl_433's names, and the hand-made ones that look like them."""
     rates: dict[float, str] = {}
@@ -146,6 +155,10 @@ def _from_quantities(name: Name, stem: str) -> None:
         split = _SPLIT.search(stem[: match.end(2)])
         if split and not (is_rate and re.fullmatch(r"[1-9]\d?0", digits)):  # nobody writes 1.10Msps
             name.unsure[_scaled(split[0])] = split[0]
+        elif kilo := next(
+            (each for each in _GROUPED_KILO.finditer(stem) if each.end() == match.end(2)), None
+        ):
+            name.unsure |= {value: kilo[0], _scaled(kilo[0].replace("_", "")): kilo[0]}
         elif _GROUPED.fullmatch(digits) and grouped <= (
             _HIGHEST_RATE if is_rate else _HIGHEST_CENTER
         ):
@@ -156,14 +169,17 @@ def _from_quantities(name: Name, stem: str) -> None:
             rates[value] = match[0]
         elif unit or prefix != "g" or not digits.isdigit() or fraction:  # 5G is a standard
             (infixed if fraction and not unit and likely_rate else hertz)[value] = match[0]
+    for band in [value for value, text in hertz.items() if text in _LONG_BANDS]:
+        if any(_in_band(value, band) for value, text in hertz.items() if "khz" in text.lower()):
+            metres[band] = hertz.pop(band)
     high = {value: text for value, text in hertz.items() if value > MAX_LIKELY_RATE}
     if not rates and len(infixed) == 1 and (hertz or high):
         rates, infixed = infixed, {}
     hertz |= infixed
-    in_band = {  # a band's name is its wavelength, roughly
+    in_band = {
         value: text
         for value, text in (hertz | {v: t for v, t in rates.items() if t[-1] in "kK"}).items()
-        if any(0.85 < value * length / 1e6 / _LIGHT < 1.15 for length in metres)
+        if any(_in_band(value, band) for band in metres)
     }
     # In 40m_7074k the 7074k would pass for the rate, which it may still be.
     name.unsure |= {value: rates.pop(value) for value in in_band.keys() & rates.keys()}

@@ -53,7 +53,8 @@ class _Reading:
     @property
     def wraps(self) -> bool:
         """With the wrong sign, small values wrap round, so that I and Q both sit near full scale.
-        So they do in an overdriven radio, but there they pile up at the very ends."""
+        So they do in an overdriven radio, but there they pile up at the very ends, and in loud
+        QPSK, but there they change sign without coming near the ends."""
         if (top := self.format.full_scale) is None:
             return False
         sizes = abs(self.parts)
@@ -61,7 +62,17 @@ class _Reading:
         ends = min(np.mean(self.parts == -1), np.mean(self.parts == top))
         beside = np.mean((sizes > 0.98) & (self.parts > -1) & (self.parts < top))
         clips = ends > 0.3 or (ends > max(beside, 0.02) and np.mean(sizes < 0.9) > 0.05)
-        return bool(wrapped > 0.55 and wrapped > 3 * right and not clips)
+        turns = self.parts[:, 1:] * self.parts[:, :-1] < 0
+        across_ends = (sizes[:, 1:] > 0.85) | (sizes[:, :-1] > 0.85)
+        keyed = turns.any(axis=1).all() and np.mean(across_ends[turns]) < 0.1
+        return bool(wrapped > 0.55 and wrapped > 3 * right and not (clips or keyed))
+
+    @property
+    def is_q_alone(self) -> bool:
+        """I is zero, as the low half of a wider format may be. But then Q would hold the true I
+        and Q by turns, which do not resemble each other as neighbouring samples do."""
+        i, q = self.parts
+        return not i.any() and bool(abs(np.corrcoef(q[:-1:2], q[1::2])[0, 1]) > 0.2)
 
     @cached_property
     def like_iq(self) -> bool:
@@ -139,6 +150,8 @@ def likely_format(data: bytes, declared: SampleFormat | None = None) -> SampleFo
     own = _signed_or_not(data, declared) if declared else None
     if own and own.possible and (own.format in _SINGLES or not own.parts[1].any()):
         return own.format
+    if own and own.format.kind != "f" and own.is_q_alone:
+        return own.format
     for format in filter(None, (declared, *FORMATS.values())):
         if _Reading(data[: LEAST_BYTES // 2], format).is_tone:
             return format
@@ -162,8 +175,30 @@ def audio_doubt(data: bytes, format: SampleFormat) -> str | None:
         return None
     if (left - right).std() < 0.01 * size:
         cause = "left equals right"
+    elif (left + right).std() < 0.01 * size:
+        cause = "left is right inverted"
     elif not (left.any() and right.any()):
         cause = "one channel is silent"
     else:
         return None
     return f"{cause}, so this looks like audio and not IQ; record the baseband instead"
+
+
+@np.errstate(all="ignore")
+def column_doubt(data: bytes, format: SampleFormat) -> str | None:
+    """Any two columns of numbers can be read as I and Q, whatever they were meant as."""
+    parts = _Reading(data[: len(data) // format.width * format.width], format).parts
+    if parts.shape[1] < _LEAST_ROWS or format.real:
+        return None
+    steps, sizes = np.diff(parts), abs(parts).max(axis=0)
+    rising, varying = (steps > 0).all(axis=1), (steps < 0).mean(axis=1) > 0.1
+    half_turn = np.isclose(np.ptp(parts[1]) / 2, (np.pi, 180), rtol=0.1).any()
+    if rising.any() and varying.any():
+        cause = "one column only goes up, as times or indices do"
+    elif half_turn and parts[0].min() >= 0 and 0 < parts[0].max() < np.ptp(parts[1]) / 2:
+        cause = "its columns look like magnitude and phase"
+    elif sizes[0] > 1000 * sizes[1:].max() and sizes[0] >= 1000 and varying.all():
+        cause = "its first row is far larger than the rest, as a rate or a count would be"
+    else:
+        return None
+    return f"{cause}, but all is read as I and Q; if that is wrong, save I and Q alone"

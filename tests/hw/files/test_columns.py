@@ -114,3 +114,8 @@ def test_what_is_ambiguous_or_damaged_is_refused_with_the_cause(tmp_path, reason
     with pytest.raises(InputError, match=re.escape(reason)) as refusal:
         read(saved(tmp_path, REFUSED[reason]))
     assert "--format" not in str(refusal.value)
+
+
+def test_one_column_with_decimal_commas_is_not_two(tmp_path):
+    with pytest.raises(InputError, match="one column with decimal commas"):
+        read(put(tmp_path / "x_1k.csv", b"0,401\n0,324\n0,123\n-0,125\n-0,322\n"))

@@ -12,7 +12,7 @@ X = signal()
 PAIRS = np.frombuffer(stored(X, "<i2"), "<i2").reshape(-1, 2)
 FILES = {
     "row.mat": mat(x=X, t=np.arange(1000.0), note="text", Fs=2.4e6, fc=1e8),
-    "keysight.mat": mat(Y=X.astype("c8")[:, None], XDelta=1 / 2.4e6, InputCenter=1e8, version="4"),
+    "keysight.dat": mat(Y=X.astype("c8")[:, None], XDelta=1 / 2.4e6, InputCenter=1e8, version="4"),
     "parts.bin": mat(Q=X.imag, I=X.real, sample_rate=2.4e6, centerFreq=1e8, compressed=True),
     "pairs_100M_2400k.mat.gz": gzip.compress(mat(x=PAIRS.T, fs=2.4)),
 }

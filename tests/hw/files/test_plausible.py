@@ -1,5 +1,6 @@
 """A wrong format gets a warning whose remedy works, and a right one gets none."""
 
+import pickle
 from itertools import product
 
 import numpy as np
@@ -41,6 +42,8 @@ RIGHT = {
     "from 8 bits": signal(4096),
     "a short pattern": 0.5 * 1j ** np.arange(4096),
     "QPSK": 0.5 * np.sign(NOISE.view(float)).view(complex) + 0.005 * NOISE[::-1],
+    "loud QPSK": 0.7 * np.sign(NOISE.view(float)).view(complex) + 0.02 * NOISE[::-1],
+    "Q alone": 1j * SIGNALS["tone"].imag,
 }
 
 
@@ -83,15 +86,23 @@ def test_a_flag_does_not_overrule_a_header_that_the_samples_agree_with(tmp_path)
 
 @pytest.mark.parametrize(
     ("name", "samples"),
-    [("x.wav", X.real * (1 + 1j)), ("x.wav", X.real + 0j), ("gqrx_20240305_102030_7100000.wav", X)],
-    ids=["equal", "left only", "named"],
+    [
+        ("x.wav", X.real * (1 + 1j)),
+        ("x.wav", X.real / 2 * (1 - 1j)),
+        ("x.wav", X.real + 0j),
+        ("gqrx_20240305_102030_7100000.wav", X),
+    ],
+    ids=["equal", "opposite", "left only", "named"],
 )
 def test_audio_gets_a_warning(tmp_path, caplog, name, samples):
     read(put(tmp_path / name, riff(fmt(), chunk(b"data", stored(samples, "<i2")))))
     assert "audio" in caplog.text
 
 
-@pytest.mark.parametrize("header", [b"TDSm" + bytes(60), b"Recorder 2.1: rate=1000000\0\0"])
+@pytest.mark.parametrize(
+    "header",
+    [b"TDSm" + bytes(60), pickle.dumps(X[:1], protocol=2), b"Recorder 2.1: rate=1000000\0\0"],
+)
 def test_a_header_is_never_answered_with_a_format_and_is_warned_of_under_one(
     tmp_path, caplog, header
 ):
@@ -101,3 +112,39 @@ def test_a_header_is_never_answered_with_a_format_and_is_warned_of_under_one(
     assert "--format" not in str(refusal.value)
     read(path, sample_rate=1000, format="cs16")
     assert "it is read as bare samples, but" in caplog.text
+
+
+def test_the_greeting_of_a_saved_rtl_tcp_stream_is_no_sample(tmp_path, caplog):
+    data = b"RTL0\0\0\0\5\0\0\0\x1d" + stored(X, "u1")
+    for name in "x_1k.cu8", "x_1k.bin":
+        np.testing.assert_array_equal(read(put(tmp_path / name, data))[0], X)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("name", ["x_1k.npy", "x_1k.csv"])
+@pytest.mark.parametrize(
+    ("samples", "cause"),
+    [
+        (X.real + 1j * np.arange(len(X)), "only goes up"),
+        (abs(X) + 1j * np.angle(X), "magnitude and phase"),
+        (np.append(250e3 + 433e6j, X), "first row"),
+        (X, ""),
+        (3.2 * X + 1, ""),
+        (np.append(5000, 0 * X), ""),
+    ],
+    ids=["index", "polar", "rate above", "right", "offset", "impulse"],
+)
+def test_columns_that_are_not_i_and_q_get_a_warning(tmp_path, caplog, name, samples, cause):
+    save = np.save if name.endswith(".npy") else np.savetxt
+    save(tmp_path / name, np.column_stack([samples.real, samples.imag]))
+    read(tmp_path / name)
+    assert cause in caplog.text if cause else not caplog.text
+
+
+@pytest.mark.parametrize("format", ["cu8", "cs8"])
+def test_a_strong_burst_at_the_start_is_not_taken_for_a_header(tmp_path, caplog, format):
+    n = np.arange(len(NOISE))
+    for phase, turn in product(range(6), (0.01, 0.03, 0.08)):
+        burst = 0.8 * (n < 1500) * np.exp(1j * (phase + turn * n)) + 0.02 * NOISE
+        read(put(tmp_path / f"x_1k.{format}", FORMATS[format].encode(burst)))
+    assert not caplog.text

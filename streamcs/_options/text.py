@@ -57,7 +57,12 @@ def read_toml(path: Path, kind: str, limit: int = MAX_TOML_BYTES) -> dict[str, A
         place = re.search(r"at line (\d+)", str(error))
         number = int(place[1]) if place else text.rstrip("\n").count("\n") + 1
         shown = text.split("\n")[number - 1].strip()[:60]
+        remedy = (
+            "write a path with / or in single quotes, since a backslash starts an escape"
+            if re.search(r'"[^"]*\\', shown)
+            else "write each key once, with plain spaces, and text in straight quotes, like "
+            'sample-rate = "2.4M"'
+        )
         raise InputError(
-            f"{path}: {shown!r} is not valid TOML: {str(error)[:100]}; write each key once, with "
-            'plain spaces, and text in straight quotes, like sample-rate = "2.4M"'
+            f"{path}: {shown!r} is not valid TOML: {str(error)[:100]}; {remedy}"
         ) from None

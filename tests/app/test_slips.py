@@ -90,3 +90,9 @@ def test_a_unit_or_a_likely_value_gets_none(caplog, rate, center):
 def test_a_flag_given_twice_gets_a_warning(caplog, command, words, warning):
     assert CliRunner().invoke(program, [command, *words.split(), "--help"]).exit_code == 0
     assert warning in caplog.text if warning else not caplog.text
+
+
+def test_a_windows_path_in_double_quotes_is_told_what_to_write(tmp_path):
+    path = put(tmp_path / "a.toml", rb'output = "C:\Users\x.cf32"')
+    with pytest.raises(InputError, match="with / or in single quotes"):
+        Config(REPLAY, {}, path)

@@ -25,6 +25,8 @@ _SAMPLES, _MOST_PRODUCTS = 2**16, 2**23
 _FEWEST_STEPS = 256
 _ROUNDS, _HALVINGS, _SETTLED = 40, 8, 0.1
 """Of Gauss-Newton, and of a step that is too long. It ends at a gain of so few nats."""
+_ALIKE = 0.85
+"""A tone that explains this share is taken to be no alias. It is a coherence of 0.92."""
 _FREEDOMS = (0.0, 0.003, 0.01, 0.03, 0.1, 0.3)
 """The sizes tried for a change of shape, as shares of the filter's own."""
 _PRICE = 5.0
@@ -77,7 +79,8 @@ def calibrate(
             "no chip phase shows a signal in the recording; feed the board a few strong tones, "
             "and check the chips in its file"
         )
-    designed = guess = board.at_phase(phase)
+    designed = board.at_phase(phase)
+    guess = designed if stated else _roughly(designed, first, y)
     before = np.zeros(0)
     for _ in range(2):  # a wrong board may take a tone's alias for the tone, and a better one not
         frequencies, amplitudes = tones.find(guess, first, y, [f for f, _ in stated])
@@ -104,6 +107,21 @@ def calibrate(
         fit.model.found(fit.values),
         phase,
     )
+
+
+def _roughly(designed: Board, first: int, y: Array) -> Board:
+    """A board that is good enough to tell each tone from its aliases. Skews can make an alias the
+    likelier, so the tones that fit best are learned from first, and the others then sought again."""
+    guess, trusted = designed, 0
+    while True:
+        frequencies, amplitudes = tones.find(guess, first, y)
+        alike = np.array([tones.likeness(guess, first, y, each) for each in frequencies])
+        trusted = max(trusted + 1, int(np.count_nonzero(alike > _ALIKE)))
+        if trusted >= len(frequencies):
+            return guess
+        best = np.argsort(-alike)[:trusted]
+        fit = _Fit(designed, first, y, frequencies[best], amplitudes[best], ())
+        guess = fit.model.board(fit.values)
 
 
 def _without_common_delay(board: Board, skew: float, phase: int) -> tuple[Board, int]:

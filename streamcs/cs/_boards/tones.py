@@ -73,6 +73,19 @@ def find(board: Board, first: int, y: Array, named: Sequence[float] = ()) -> tup
     return np.array(list(found.values()))[order], amplitudes[order]
 
 
+def likeness(board: Board, first: int, y: Array, frequency: float) -> float:
+    """The share that a tone explains, of all that it and its aliases could. It is near 1 if the
+    board is right, and lower for an alias."""
+    operator, steps = BoardOperator(board, first, len(y)), board.cycle // board.decimation
+    tone = operator.forward(np.exp(2j * np.pi * frequency * np.arange(operator.length)))
+    matched, powers = (
+        np.pad(part, ((0, -len(y) % steps), (0, 0))).reshape(-1, steps * y.shape[1]).sum(axis=0)
+        for part in (tone.conj() * (y - y.mean(axis=0)), np.abs(tone) ** 2)
+    )
+    most = np.sum(np.abs(matched) ** 2 / (powers + TINY))
+    return float(abs(matched.sum()) ** 2 / (powers.sum() * most + TINY))
+
+
 def _within(named: Sequence[float], number: int) -> float:
     """No further than halfway to the next."""
     others = np.abs(np.delete(named, number) - named[number])

@@ -13,14 +13,17 @@ import numpy as np
 from streamcs._errors import InputError
 from streamcs._formats.board import board_text, read_board
 from streamcs._options.board import CalibrationOptions
+from streamcs._options.declare import given_flags
 from streamcs._options.input import InputOptions
 from streamcs._options.keywords import from_keywords
+from streamcs._service.inputs import is_link
 from streamcs._stream import Source, StreamInfo
 from streamcs.blocks._receiver.continuity import Continuity
 from streamcs.blocks._sinks.files.output import Output, check_output
 from streamcs.cs._arrays import Array
 from streamcs.cs._sensing.board import Board
 from streamcs.hw._files import open_recording
+from streamcs.hw._network.link import open_link
 
 log = logging.getLogger("streamcs.boards")
 
@@ -55,6 +58,7 @@ def calibrate(
 ) -> Calibration:
     """Write a corrected board file, from a board's measurements of a few steady tones.
 
+    `recording` may be the endpoint of a streamcs that sends its measurements.
     `options` are the keywords of `open_recording`, such as `board`. `tone` states what was fed in,
     as pairs of hertz and dBFS or as the flag's text.
     """
@@ -72,7 +76,7 @@ def calibrate(
 
     from streamcs.cs._boards import calibration, tones
 
-    with open_recording(recording, **options) as source:
+    with _opened(os.fspath(recording), given) as source:
         info = source.info
         if info.front_end is None or (board := info.front_end.board) is None:
             raise InputError(f"{recording} carries no board; give its file with --board")
@@ -119,6 +123,14 @@ def _offset_power(design: Board, corrected: Board) -> float:
     """Of the correction, in the mean over the channels."""
     before, after = ([c.offset for c in board.channels] for board in (design, corrected))
     return float(np.sum(np.subtract(after, before) ** 2)) / len(before)
+
+
+def _opened(name: str, given: InputOptions) -> Source:
+    if not is_link(name):
+        return open_recording(name, **msgspec.structs.asdict(given))
+    for flag in given_flags(given, *given.__struct_fields__):
+        raise InputError(f"{flag} has no meaning for {name}; give it to the sender")
+    return open_link(name)
 
 
 def _check_tones(cycles: list[float], board: Board, centre: float, rate: float, most: int) -> None:

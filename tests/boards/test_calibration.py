@@ -19,7 +19,7 @@ from tests.boards.designs import (
     with_noise,
     written,
 )
-from tests.running import command
+from tests.running import command, running
 from tests.signals import joined, noise, receive
 
 FREQUENCIES = np.array([-0.3711, -0.1043, 0.0507, 0.2389, 0.4172])
@@ -119,3 +119,26 @@ def test_what_cannot_be_calibrated_is_refused_and_nothing_is_written(
     path = recorded(tmp_path, multicoset(None), x)
     code, _, err = command(capsys, "calibrate", path, "--board", design, "-o", output, *flags)
     assert code == 2 and message in err and not output.exists()
+
+
+def test_a_tone_that_skews_make_look_like_its_alias_is_found(tmp_path):
+    rng, built = np.random.default_rng(0), multicoset(None)
+    for channel in built:
+        channel["gain"] = 1 + 0.1 * rng.choice([-1, 1])
+        channel["delay"] += 0.3 * rng.choice([-1, 1])
+    frequencies = np.array([-0.4475, 0.0393, 0.2843, 0.3917])
+    path = recorded(tmp_path, built, tones(rng, 2**15, frequencies))
+    design = written(tmp_path / "design.toml", multicoset(None))
+    found = streamcs.calibrate(path, tmp_path / "new.toml", board=design)
+    np.testing.assert_allclose([hertz for hertz, _ in found.tones], frequencies * RATE, atol=5)
+
+
+def test_measurements_that_another_streamcs_sends_are_calibrated(tmp_path):
+    built, endpoint = as_built(multicoset, 1), f"ipc://{tmp_path}/feed"
+    path = recorded(tmp_path, built, tones(np.random.default_rng(2), 2**15, FREQUENCIES))
+    design = written(tmp_path / "design.toml", multicoset(None))
+    options = {"board": design, "send": "measurements", "publish": endpoint, "wait_for": 1}
+    with running(path, **options):
+        sent = streamcs.calibrate(endpoint, tmp_path / "sent.toml")
+    stored = streamcs.calibrate(path, tmp_path / "stored.toml", board=design)
+    assert sent.snr_after_db == pytest.approx(stored.snr_after_db, abs=0.01)

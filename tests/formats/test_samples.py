@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from streamcs._formats.samples import FORMATS, AutoGain, Encoder
+from streamcs._formats.samples import FORMATS, REAL_FORMATS, AutoGain, Encoder
 from streamcs._options.input import InputFormat
 from streamcs._stream import Band
 from tests.iq_files import signal, window
@@ -10,7 +10,7 @@ INTEGERS = {"cu8": "u1", "cs8": "i1", "cu16": "<u2", "cs16": "<i2"}
 
 
 def test_the_flags_offer_every_raw_format():
-    assert set(InputFormat.__args__) == {*FORMATS, "wav"}
+    assert set(InputFormat.__args__) == {*FORMATS, *REAL_FORMATS, "wav"}
 
 
 @pytest.mark.parametrize("name", INTEGERS)

@@ -111,7 +111,7 @@ def calibrate(
 
 def _roughly(designed: Board, first: int, y: Array) -> Board:
     """A board that is good enough to tell each tone from its aliases. Skews can make an alias the
-    likelier, so the tones that fit best are learned from first, and the others then sought again."""
+    likelier, so the tones that fit best are learned from first, and the rest sought again."""
     guess, trusted = designed, 0
     while True:
         frequencies, amplitudes = tones.find(guess, first, y)

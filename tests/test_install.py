@@ -23,6 +23,8 @@ from packaging.requirements import Requirement
 
 from tests.support import ROOT, need, program
 
+LEFT_TO_COMPILE = "extremes."
+
 
 def call(*command, **options):
     result = subprocess.run(command, capture_output=True, text=True, **options)
@@ -60,7 +62,20 @@ def install(source, folder, without=()):
     return site
 
 
+def lend_kernels(site):
+    """The checkout's, which numba takes as fresh if their source has the same time. To compile them
+    again takes minutes, so only one is left for the installed package to compile and store."""
+    for kernel in ROOT.glob("streamcs/**/__pycache__/*.nb[ic]"):
+        if not kernel.name.startswith(LEFT_TO_COMPILE):
+            copy = site / kernel.relative_to(ROOT)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(kernel, copy)
+    for module in site.glob("streamcs/**/*.py"):
+        shutil.copystat(ROOT / module.relative_to(site), module)
+
+
 def check_the_demo(folder, site):
+    lend_kernels(site)
     command = [folder / "bin" / "python", site / "bin" / "streamcs", "demo", "--duration", "200"]
     env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     get = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
@@ -84,6 +99,7 @@ def check_the_demo(folder, site):
             demo.send_signal(signal.SIGINT)
         demo.communicate(timeout=60)
     assert demo.returncode == 0
+    assert any(site.glob(f"streamcs/**/{LEFT_TO_COMPILE}*.nbi"))
 
 
 def test_the_wheel_holds_the_package_alone_and_runs_the_demo(project, tmp_path):
@@ -114,13 +130,4 @@ def test_from_a_git_url_and_without_fftw_the_demo_runs(project, tmp_path):
     for step in (["init"], ["add", "."], [*author, "commit", "-m", "All"]):
         call(program("git"), *step, cwd=repository, env=git)
     site = install(f"git+{repository.as_uri()}", tmp_path / "env", without={"pyfftw"})
-
-    # The wheel's test pays for compiling. This one borrows the checkout's kernels, which numba
-    # takes as fresh if their source has the same time.
-    for kernel in ROOT.glob("streamcs/**/__pycache__/*.nb[ic]"):
-        copy = site / kernel.relative_to(ROOT)
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(kernel, copy)
-    for module in site.glob("streamcs/**/*.py"):
-        shutil.copystat(ROOT / module.relative_to(site), module)
     check_the_demo(tmp_path / "env", site)

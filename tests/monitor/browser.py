@@ -49,6 +49,8 @@ def touch(page, *moves):
         ["Start", *["Move"] * (len(moves) - 1), "End"], [*moves, ()], strict=True
     ):
         points = [{"x": x, "y": y, "id": finger} for finger, (x, y) in enumerate(points)]
+        if kind == "End":  # Fingers rest before they lift, or Chromium spends the next tap on
+            page.wait_for_timeout(100)  # stopping a fling. A longer rest does no harm.
         screen.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
 
 

@@ -51,6 +51,9 @@ _STEPS_IN_ITERATION = 4
 """For each of the effort's iterations. A step costs two DFTs, as one of message passing does."""
 _LEAST_FREE = 0.05
 """Of the measurements. It only keeps the noise's estimate finite."""
+_STEADY_RISE, _STEADY_MARGIN = 1.5, 0.3
+"""If the last window's bins leave under this many times its noise, nothing strong is new, so the
+rounds that admit only strong bands are skipped."""
 _ROOMY = 0.5
 """The next window starts from a fit that left this share of the measurements free. A fuller one
 would explain any new signal with the old bins."""
@@ -84,6 +87,8 @@ def fit(
         ghosts.crowd(aliasing, work.variances, noise, work.by_cell)
         ghosts.weigh(aliasing, x, work.proxy, work.by_cell, work.scratch, levels.sums[0])
         add_up(levels, window)
+        if best == np.inf and not (warm or afresh) and noise < _STEADY_RISE * kept.noise:
+            margin = _STEADY_MARGIN
         if not power >= best:  # the first round's always is
             kept.dof, kept.noise = dof, noise
             _copy(x, work.by_cell, window, work.best, work.best_by_cell)

@@ -20,6 +20,8 @@ _REMEMBERED_BLOCKS = 12
 FREE_PORT = "tcp://127.0.0.1:0"
 LISTENERS = 2
 """The demo's own subscriber and its monitor."""
+_PLAIN_SHARE = 3 / 8
+"""Of the full rate."""
 _PLAIN = {"publish", "no_publish"}
 """The options of a run that leave it plain."""
 
@@ -83,9 +85,9 @@ def scene_for(limit: InputOptions, given: Mapping[str, Any], *, endless: bool) -
     """The scene, as long as was asked for; otherwise `endless`, or a few seconds.
 
     Frequencies, counts and files in a command line count on the full rate. A plain run has none,
-    and takes half the rate so that it needs under half a core.
+    and takes a lower rate so that it needs under half a core.
     """
-    rate = FULL_RATE if limit.count or given.keys() - _PLAIN else FULL_RATE / 2
+    rate = FULL_RATE if limit.count or given.keys() - _PLAIN else FULL_RATE * _PLAIN_SHARE
     default = None if endless else round(SCRIPTED_SECONDS * rate)
     return DemoScene(rate, limit.samples_at(rate) or default)
 

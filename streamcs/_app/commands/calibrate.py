@@ -12,7 +12,7 @@ from streamcs._options.output import OutputOptions
 
 
 @click.command()
-@click.argument("input")
+@click.argument("path", metavar="INPUT")
 @click.option(
     "-o", "--output", type=PATH, required=True, metavar="FILE", help="The corrected board file."
 )
@@ -20,7 +20,7 @@ from streamcs._options.output import OutputOptions
 @flags(CalibrationOptions)
 @flags(OutputOptions, "force")
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON object.")
-def command(input: str, output: Path, force: bool, as_json: bool, **values: Any) -> None:
+def command(path: str, output: Path, force: bool, as_json: bool, **values: Any) -> None:
     """Correct a board file, from the board's measurements of a few steady tones: a recording, or
     the endpoint of a streamcs that runs with --send measurements.
 
@@ -31,7 +31,7 @@ def command(input: str, output: Path, force: bool, as_json: bool, **values: Any)
 
     from streamcs._service.boards import calibrate
 
-    found = calibrate(input, output, force=bool(force), **values)
+    found = calibrate(path, output, force=bool(force), **values)
     if as_json:
         click.echo(msgspec.json.encode(found))
         return

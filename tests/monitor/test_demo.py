@@ -69,7 +69,7 @@ def test_the_score_counts_an_interferer_as_error_and_a_cancelled_signal_as_unwan
 
 def test_in_a_script_the_demo_has_an_end():
     assert demo_scene.scene_for(InputOptions(), {}, endless=False).length == 5 * 192_000
-    assert demo_scene.scene_for(InputOptions(duration=2), {}, endless=True).length == 512_000
+    assert demo_scene.scene_for(InputOptions(duration=2), {}, endless=True).length == 2 * 192_000
 
 
 @pytest.mark.parametrize(

@@ -134,8 +134,9 @@ def launched(*arguments, **options):
             reader.join()
 
 
-def get(address, path):
+def get(address, path, **headers):
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    opener.addheaders = list(headers.items())
     try:
         with opener.open(f"http://{address}{path}", timeout=60) as response:
             return response.status, response.read().decode()

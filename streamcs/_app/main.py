@@ -8,7 +8,6 @@ import os
 import pkgutil
 import signal
 import sys
-from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -46,6 +45,12 @@ class _Commands(click.Group):
         remedy = f"did you mean {near[0]}?" if near else f"choose from {', '.join(names)}"
         raise click.UsageError(f"there is no command {cmd_name!r}; {remedy}")
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if not args and not ctx.resilient_parsing:  # click would raise the help as an error
+            click.echo(ctx.get_help(), err=True)
+            ctx.exit(2)
+        return super().parse_args(ctx, args)
+
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
@@ -68,13 +73,20 @@ class _Commands(click.Group):
 
 def _warn_of_repeats(command: click.Command, args: list[str]) -> None:
     """Of a flag that is given twice, click keeps the last value and says nothing."""
-    trial = click.Context(command, resilient_parsing=True, **command.context_settings)
-    values, _, given = command.make_parser(trial).parse_args(list(args))
-    for flag, count in Counter(given).items():
-        if count > 1 and isinstance(flag, click.Option) and not (flag.multiple or flag.is_flag):
+    options = [each for each in command.params if isinstance(each, click.Option)]
+    # A twin of the command, whose flags keep every value as it was typed.
+    twins: list[click.Parameter] = [
+        click.Option([*each.opts, f"flag{number}"], is_flag=each.is_flag or None, multiple=True)
+        for number, each in enumerate(options)
+    ]
+    twin = click.Command(None, params=twins, context_settings={"ignore_unknown_options": True})
+    given = twin.make_context(None, list(args), resilient_parsing=True).params
+    for number, option in enumerate(options):
+        values = given.get(f"flag{number}") or []
+        if not (option.multiple or option.is_flag) and len(values) > 1:
             logging.getLogger("streamcs.options").warning(
                 "%s is given %d times, and takes one value; using the last, %s",
-                *("/".join(flag.opts), count, values.get(flag.name or "")),
+                *("/".join(option.opts), len(values), values[-1]),
             )
 
 
@@ -94,9 +106,6 @@ def exit_code(work: Callable[[], int | None]) -> int:
     """Do the work; if it fails in a way that a user can mend, say how in one line."""
     try:
         return work() or 0
-    except click.exceptions.NoArgsIsHelpError as error:
-        error.show()
-        return 2
     except click.ClickException as error:
         message, code = error.format_message(), 2
     except (StreamcsError, OSError, MemoryError) as error:

@@ -2,13 +2,13 @@
 
 import asyncio
 import logging
+import multiprocessing
 import signal
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from importlib.util import find_spec
-from multiprocessing import resource_tracker
 from typing import Any
 
 from streamcs._errors import InputError, StreamcsError
@@ -119,7 +119,8 @@ def _start_cluster(workers: int) -> Any:
     """
     import distributed
 
-    resource_tracker.ensure_running()  # whose start unblocks the signal
+    # The first lock starts Python's resource tracker, which unblocks the signal as it starts.
+    multiprocessing.get_context("spawn").Lock()
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     kind: Any = distributed.LocalCluster
     try:

@@ -10,9 +10,8 @@ from contextlib import suppress
 from http.server import BaseHTTPRequestHandler
 from typing import Any
 
-from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client import CollectorRegistry, ProcessCollector, make_wsgi_app
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector
 
 from streamcs._errors import InputError
@@ -82,6 +81,14 @@ class _Collector(Collector):
             yield plan
 
 
+def _encoded(registry: CollectorRegistry, accept: str) -> tuple[str, bytes]:
+    """The content type and the metrics, in the format that an Accept header asks for."""
+    headers: dict[str, str] = {}
+    request = {"REQUEST_METHOD": "GET", "PATH_INFO": "/metrics", "HTTP_ACCEPT": accept}
+    body = b"".join(make_wsgi_app(registry)(request, lambda _, sent: headers.update(sent)))
+    return headers["Content-Type"], body
+
+
 class _Handler(BaseHTTPRequestHandler):
     server: "MetricsServer"
     timeout = 5
@@ -89,8 +96,7 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         path = self.path.partition("?")[0].rstrip("/")
         if path == "/metrics":
-            encode, kind = choose_encoder(self.headers.get("Accept", ""))
-            code, body = 200, encode(self.server.registry)
+            code, (kind, body) = 200, _encoded(self.server.registry, self.headers.get("Accept", ""))
         elif path == "/healthz":
             status = self.server.status()
             verdict = {key: status[key] for key in ("healthy", "state", "problems")}

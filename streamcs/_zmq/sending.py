@@ -41,10 +41,9 @@ def _address(array: NDArray[Any]) -> int:
 
 def part_sender(socket: zmq.Socket[bytes]) -> Callable[..., object]:
     """Like ``socket.send``, for bytes or a contiguous array."""
-    waiting = functools.partial(zmq.backend.Socket.send, socket)
     at_once, handle = _zmq_send(), socket.underlying
     if at_once is None:
-        return waiting
+        return socket.send
 
     def send(part: Any, flags: int = 0) -> None:
         start: int | bytes
@@ -55,6 +54,6 @@ def part_sender(socket: zmq.Socket[bytes]) -> Callable[..., object]:
         else:
             start, size = bytes(part), len(part)
         if socket.closed or at_once(handle, start, size, flags | _DONTWAIT) < 0:
-            waiting(part, flags)  # which waits, or raises, as usual
+            socket.send(part, flags)  # which waits, or raises, as usual
 
     return send

@@ -84,12 +84,19 @@ def test_a_unit_or_a_likely_value_gets_none(caplog, rate, center):
         ("replay", "--extract 1M:2M --extract 3M:4M", "using the last, 3M:4M"),
         ("capture", "-d a -db", "-d/--device is given 2 times"),
         ("plot", "-o a.png -o b.png", "-o/--output is given 2 times"),
+        ("replay", "x.cu8 --force --ratio 2 --ratio=4", "using the last, 4"),
+        ("plot", "-o -o", ""),
         ("replay", "--cancel 1M:2M --cancel auto --force --force", ""),
     ],
 )
 def test_a_flag_given_twice_gets_a_warning(caplog, command, words, warning):
     assert CliRunner().invoke(program, [command, *words.split(), "--help"]).exit_code == 0
     assert warning in caplog.text if warning else not caplog.text
+
+
+def test_no_command_gets_the_whole_help_and_fails():
+    result = CliRunner().invoke(program, [])
+    assert (result.exit_code, result.stdout) == (2, "") and "\nCommands:\n" in result.stderr
 
 
 def test_a_windows_path_in_double_quotes_is_told_what_to_write(tmp_path):

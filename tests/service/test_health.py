@@ -45,6 +45,7 @@ def test_metrics_are_the_counters_and_healthz_follows_the_input(quick):
         assert "streamcs_radio_up" not in seen
         wait_until(lambda: source.feed(4096) or get(address, "/healthz")[0] == 200)
         assert get(address, "/other")[0] == 404
+        assert get(address, "/metrics", Accept="application/openmetrics-text")[1].endswith("EOF\n")
 
 
 def test_overload_is_a_problem_while_it_lasts(solver, monkeypatch):  # noqa: F811

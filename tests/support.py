@@ -28,9 +28,12 @@ def program(name):
     return path
 
 
-def recordings(folder):
-    need((RECORDINGS / folder).is_dir(), "the real recordings; set STREAMCS_RECORDINGS")
-    return RECORDINGS / folder
+def recordings(name):
+    """A folder of the real recordings, or a file in one."""
+    need(RECORDINGS.is_dir(), "the real recordings; set STREAMCS_RECORDINGS")
+    why = "is generated, and has no public origin" if name == "odd" else "has not been fetched"
+    need((RECORDINGS / name).exists(), f"{name} of the real recordings, which {why}")
+    return RECORDINGS / name
 
 
 def run(*arguments, code=0, **options):
@@ -63,6 +66,5 @@ def rtl_433(path, *options):
 
 def ism_recordings():
     """Each ISM recording's path, with the messages that rtl_433 decodes from the original."""
-    folder = recordings("ism")
-    expected = json.loads((folder / "expected.json").read_text())
-    return {folder / name: messages for name, messages in expected.items()}
+    expected = json.loads(recordings("ism/expected.json").read_text())
+    return {recordings(f"ism/{name}"): messages for name, messages in expected.items()}

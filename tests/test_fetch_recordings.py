@@ -13,13 +13,15 @@ import wave
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import unquote
 
+import numpy as np
 import pytest
 
-from tests.support import RECORDINGS, ROOT, program, recordings
+from tests.support import RECORDINGS, ROOT, program, recordings, snr_db
 
 LISTED = list(
     csv.DictReader((ROOT / "tests" / "recordings.tsv").read_text().splitlines(), delimiter="\t")
 )
+PLACE = "/{repository}/{commit}/{path}"
 SAMPLES = bytes(range(256))
 
 
@@ -54,9 +56,9 @@ def offer(server, name, published, take="all"):
 
 def fetch(server, rows, tmp_path, *flags, folder=None):
     with (tmp_path / "list.tsv").open("w") as file:
-        table = csv.DictWriter(file, LISTED[0], delimiter="\t")
-        table.writeheader()
-        table.writerows(rows)
+        writer = csv.DictWriter(file, LISTED[0], delimiter="\t")
+        writer.writeheader()
+        writer.writerows(rows)
     command = [
         sys.executable,
         ROOT / "scripts" / "fetch_recordings.py",
@@ -70,20 +72,28 @@ def fetch(server, rows, tmp_path, *flags, folder=None):
     return result.returncode, result.stderr.splitlines()
 
 
+def wav(samples, channels):
+    sound = io.BytesIO()
+    with wave.open(sound, "wb") as writer:
+        writer.setparams((channels, 2, 48000, 0, "NONE", ""))
+        writer.writeframes(samples)
+    return sound.getvalue()
+
+
+def table(path):
+    return list(csv.DictReader(path.read_text().splitlines(), delimiter="\t"))
+
+
 def kept(tmp_path):
     files = (path for path in (tmp_path / "data").rglob("*") if path.is_file())
     return {path.name: path.read_bytes() for path in files}
 
 
 def test_each_kind_of_file_is_fetched_once(server, tmp_path):
-    sound = io.BytesIO()
-    with wave.open(sound, "wb") as writer:
-        writer.setparams((2, 2, 48000, 0, "NONE", ""))
-        writer.writeframes(SAMPLES)
     rows = [
         offer(server, "a", SAMPLES),
         offer(server, "b", gzip.compress(SAMPLES), "gunzip"),
-        offer(server, "c", sound.getvalue(), "wav-samples"),
+        offer(server, "c", wav(SAMPLES, channels=2), "wav-samples"),
         offer(server, "d", SAMPLES + b"more", "first-256"),
     ]
     for _ in range(2):
@@ -114,16 +124,42 @@ def test_a_changed_file_is_not_overwritten_and_a_check_fetches_nothing(server, t
 
 
 def test_the_list_holds_for_the_recordings_in_use(server, tmp_path):
-    recordings("ism")
+    for row in LISTED:
+        recordings(row["file"])
     assert fetch(server, LISTED, tmp_path, "--check", folder=RECORDINGS) == (0, [])
 
 
 def test_the_sensors_come_with_the_messages_that_the_tests_expect(server, tmp_path):
     program("rtl_433")
-    expected = json.loads((recordings("ism") / "expected.json").read_text())
+    expected = json.loads(recordings("ism/expected.json").read_text())
     rows = [row for row in LISTED if row["file"].startswith("ism/")]
     for row in rows:
-        place = "/{repository}/{commit}/{path}".format_map(row)
-        server.files[place] = (RECORDINGS / row["file"]).read_bytes()
+        server.files[PLACE.format_map(row)] = recordings(row["file"]).read_bytes()
     assert fetch(server, rows, tmp_path) == (0, [])
     assert json.loads(kept(tmp_path)["expected.json"]) == expected
+
+
+def test_audio_becomes_the_samples_in_use_and_the_manifest_names_what_arrived(server, tmp_path):
+    """The published audio is not at hand, so it is worked back from the samples in use."""
+    audio, gone = (next(row for row in LISTED if name in row["file"]) for name in ("il01", "gsm"))
+    samples = np.fromfile(recordings(audio["file"]), "<c8")
+    analytic = np.fft.ifft(np.fft.fftshift(np.fft.fft(samples.astype(complex))), 2 * len(samples))
+    published = np.rint(2 * 32768 * analytic.real).astype("<i2")
+    server.files[PLACE.format_map(audio)] = wav(published.tobytes(), channels=1)
+    code, [error] = fetch(server, [audio, gone], tmp_path)
+    assert code == 1 and error.startswith(gone["file"])
+    assert snr_db(samples, np.fromfile(tmp_path / "data" / audio["file"], "<c8")) > 80
+    [described] = table(tmp_path / "data" / "corpus" / "manifest.tsv")
+    assert described["file"] == "il01-1_0M_24k.cf32" and described["rate"] == "24000"
+
+
+def test_the_manifest_agrees_with_the_one_in_use(server, tmp_path):
+    rows = [row for row in LISTED if row["file"].startswith("corpus/")]
+    (tmp_path / "corpus").mkdir()
+    for row in rows:
+        (tmp_path / row["file"]).symlink_to(recordings(row["file"]).resolve())
+    assert fetch(server, rows, tmp_path, folder=tmp_path) == (0, [])
+    in_use = {row["file"]: row for row in table(recordings("corpus/manifest.tsv"))}
+    for row in table(tmp_path / "corpus" / "manifest.tsv"):
+        assert row.items() <= in_use.pop(row["file"]).items()
+    assert not in_use

@@ -55,13 +55,12 @@ def info(*arguments):
 
 @pytest.mark.parametrize("name", REAL)
 def test_a_real_recording_is_described_truly_and_then_replays(name):
-    folder, _, file = name.partition("/")
-    path, (*held, samples, first) = recordings(folder) / file, REAL[name]
+    path, (*held, samples, first) = recordings(name), REAL[name]
     found = info(path)
     for (key, flag), value in zip(FLAGS.items(), held, strict=True):
         assert found[key] == value
         assert flag in found["missing"][key] if value is None else found["origins"][key]
-    expected = [text for start, text in WARNINGS.items() if file.startswith(start)]
+    expected = [text for start, text in WARNINGS.items() if path.name.startswith(start)]
     assert all(text in said for text, said in zip(expected, found["warnings"], strict=True))
     assert info(path, "--format", held[0] or "cu8")["samples"] == samples
 
@@ -82,7 +81,7 @@ def test_rtl_433s_recordings_need_no_flags_and_raise_no_doubts():
 
 
 def test_metadata_without_its_samples_is_still_described():
-    found = info(recordings("formats") / "772850KHz_3840KSPS_low_gain.sigmf-meta")
+    found = info(recordings("formats/772850KHz_3840KSPS_low_gain.sigmf-meta"))
     assert [found[key] for key in FLAGS] == ["cs32", 3.84e6, 772.855e6]
     assert "are missing" in found["missing"]["samples"]
     assert "772.855M by the SigMF metadata but 772.85M by the file name" in found["warnings"][0]

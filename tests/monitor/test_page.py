@@ -111,7 +111,7 @@ def download(page, label, folder):
 
 
 def test_a_burst_of_an_hour_ago_is_found_and_decodes_after_both_have_restarted(page, tmp_path):
-    path = recordings("ism") / "fineoffset_433.92M_250k.cu8"
+    path = recordings("ism/fineoffset_433.92M_250k.cu8")
     with streamcs.open_recording(path) as source:
         samples, info = np.concatenate([chunk.data for chunk in source]), source.info
     endpoint, night = f"ipc://{tmp_path}/feed", tmp_path / "night"

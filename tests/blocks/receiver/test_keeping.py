@@ -77,7 +77,7 @@ def test_a_lone_impulse_is_not_such_a_pulse():
 
 @pytest.mark.parametrize("number", [1, 2, 3])
 def test_real_ads_b_messages_come_through_unchanged(number):
-    x = read(recordings("corpus") / f"adsb-{number}_1090M_2400k.cs16")
+    x = read(recordings(f"corpus/adsb-{number}_1090M_2400k.cs16"))
     powers = np.mean(np.abs(x.reshape(-1, 128)) ** 2, axis=1)
     loud = np.repeat(powers > 4 * np.median(powers), 128)
     assert loud.any() and snr_db(x[loud], joined(receive(x))[loud]) > 25

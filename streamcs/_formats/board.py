@@ -13,7 +13,7 @@ from streamcs._errors import InputError
 from streamcs._formats.chips import read_chips
 from streamcs._options.board import parse_chip_phase
 from streamcs._options.input import MAX_HERTZ, MIN_RATE
-from streamcs._options.text import read_toml
+from streamcs._options.text import check_version, read_toml
 from streamcs._options.values import number
 from streamcs.cs._arrays import Array
 from streamcs.cs._sensing.board import MAX_ALL_TAPS, MAX_TAPS, Board, Channel, pair
@@ -58,11 +58,7 @@ def _named(name: str) -> Iterator[None]:
 
 
 def _board_file(table: dict[str, Any], folder: Path) -> BoardFile:
-    if str(table.get("version", VERSION)) != str(VERSION):
-        raise InputError(
-            f"version {table['version']!r:.20} is not one that this streamcs reads; "
-            f"write version = {VERSION}, or upgrade streamcs"
-        )
+    check_version(table.get("version", VERSION), VERSION)
     _check_keys(table, _KEYS, _CHANNEL_KEYS, "under a line [[channel]]")
     _require(table, "version", VERSION)
     _require(table, "sample-rate", "20e6, the Nyquist rate")

@@ -20,6 +20,7 @@ from streamcs._monitor.rows import break_between
 from streamcs._monitor.samples import Samples
 from streamcs._monitor.station import Station, Stations
 from streamcs._options.input import InputOptions
+from streamcs._options.monitor import READING
 from streamcs._options.settings import Settings
 from streamcs._options.values import as_text
 from streamcs._search.finding import Search
@@ -62,7 +63,7 @@ def recordings_in(inputs: Sequence[Path], options: InputOptions) -> list[Recordi
 
 
 def _search(options: InputOptions) -> Search:
-    given = {name: getattr(options, name) for name in ("sample_rate", "center_frequency", "format")}
+    given = {name: getattr(options, name) for name in READING}
     return Search(Config(SEARCH, given), None)
 
 

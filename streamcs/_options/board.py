@@ -7,14 +7,11 @@ from typing import Annotated, Literal
 from streamcs._errors import InputError
 from streamcs._options.declare import Option, Options, given_flags
 from streamcs._options.settings import parse_level
-from streamcs._options.values import number, whole_number
+from streamcs._options.values import number, whole_number_or_auto
 
 
 def parse_chip_phase(text: str) -> int | str:
-    try:
-        return "auto" if text.strip().lower() == "auto" else whole_number(text)
-    except InputError:
-        raise InputError(f"{text!r} is not a chip phase; write auto, or samples like 12") from None
+    return whole_number_or_auto(text, "is not a chip phase; write auto, or samples like 12")
 
 
 def check_chip_phase(value: object) -> None:

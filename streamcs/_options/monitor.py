@@ -11,6 +11,8 @@ from streamcs._options.values import byte_count, seconds
 DEFAULT_PORT = 8470
 MAX_PUBLISHERS = 16
 HISTORY_BUDGET, TEMPORARY_BUDGET, MIN_HISTORY_BUDGET = 10**9, 200 * 10**6, 20 * 10**6
+READING = "sample_rate", "center_frequency", "format"
+"""Those of the `InputOptions` that the monitor takes, for the recordings that it reads."""
 
 
 class MonitorOptions(Options, frozen=True, kw_only=True):

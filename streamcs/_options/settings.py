@@ -7,7 +7,14 @@ from msgspec.structs import force_setattr
 
 from streamcs._errors import InputError
 from streamcs._options.declare import Option, Options
-from streamcs._options.values import decibels, frequency_range, make_plain, number, whole_number
+from streamcs._options.values import (
+    decibels,
+    frequency_range,
+    make_plain,
+    number,
+    whole_number,
+    whole_number_or_auto,
+)
 
 MIN_WINDOW, MAX_WINDOW = 64, 65536
 MAX_OVERLAP = 0.75
@@ -25,10 +32,7 @@ Cancel = tuple[float, float] | Literal["auto"]
 
 
 def _count_or_auto(text: str) -> int | str:
-    try:
-        return "auto" if text.strip().lower() == "auto" else whole_number(text)
-    except InputError:
-        raise InputError(f"{text!r} is not a count; write auto, or a number like 4") from None
+    return whole_number_or_auto(text, "is not a count; write auto, or a number like 4")
 
 
 def _decibels(text: str) -> float:

@@ -40,6 +40,15 @@ def read_text(path: Path, kind: str, limit: int, errors: str = "replace") -> str
     return io.StringIO(decoded(data, errors), newline=None).read()
 
 
+def check_version(given: object, known: int) -> None:
+    """`given` is what a TOML file has under its key ``version``."""
+    if str(given) != str(known):
+        raise InputError(
+            f"version {given!r:.20} is not one that this streamcs reads; "
+            f"write version = {known}, or upgrade streamcs"
+        )
+
+
 def read_toml(path: Path, kind: str, limit: int = MAX_TOML_BYTES) -> dict[str, Any]:
     """A TOML file's table. Every error starts with the path, and quotes the line at fault."""
     try:

@@ -90,6 +90,14 @@ def whole_number(text: str) -> int:
     return int(value)
 
 
+def whole_number_or_auto(text: str, complaint: str) -> int | str:
+    """The complaint follows any other text in the error."""
+    try:
+        return "auto" if text.strip().lower() == "auto" else whole_number(text)
+    except InputError:
+        raise InputError(f"{text!r} {complaint}") from None
+
+
 def decibels(text: str, complaint: str) -> float:
     """``10`` or ``10dB`` as 10.0. The complaint follows any other text in the error."""
     try:

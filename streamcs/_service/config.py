@@ -12,7 +12,7 @@ import msgspec
 from streamcs._errors import InputError
 from streamcs._options.declare import Declared, Options
 from streamcs._options.keywords import Group, find, values_of
-from streamcs._options.text import read_toml
+from streamcs._options.text import check_version, read_toml
 from streamcs._options.values import frequency, in_utc, rate
 from streamcs._service.sections import ARCHIVE, CAPTURE, REPLAY, Section
 
@@ -79,12 +79,7 @@ def _refuse_foreign(spellings: Iterable[str], fields: Mapping[str, Declared]) ->
 def _read(path: Path, fields: Mapping[str, Declared]) -> dict[str, Any]:
     table = read_toml(path, "TOML file for --config")
     try:
-        version = table.pop("version", VERSION)
-        if str(version) != str(VERSION):
-            raise InputError(
-                f"version {version!r:.20} is not one that this streamcs reads; "
-                f"write version = {VERSION}, or upgrade streamcs"
-            )
+        check_version(table.pop("version", VERSION), VERSION)
         _refuse_foreign(table, fields)
         values: dict[str, Any] = {}
         for key, value in table.items():

@@ -11,20 +11,18 @@ from streamcs._app.flags import collect, flags
 from streamcs._errors import InputError
 from streamcs._options.declare import given_flags
 from streamcs._options.input import InputOptions
-from streamcs._options.monitor import MonitorOptions
+from streamcs._options.monitor import READING, MonitorOptions
 from streamcs._options.publish import DEFAULT_ENDPOINT, SubscribeOptions
 from streamcs._options.unused import warn_unused
 
 log = logging.getLogger("streamcs.monitor")
-
-_READING = "sample_rate", "center_frequency", "format"
 
 
 @click.command("monitor", short_help="Watch publishers or browse recordings in a browser, or log.")
 @click.argument("sources", nargs=-1, metavar="[ENDPOINT|RECORDING]...")
 @flags(MonitorOptions)
 @flags(SubscribeOptions, "client_key", "server_key")
-@flags(InputOptions, *_READING)
+@flags(InputOptions, *READING)
 def command(sources: tuple[str, ...], **values: Any) -> None:
     """Serve a page with the spectrum, history and transmissions of each publisher or recording.
 
@@ -47,7 +45,7 @@ def command(sources: tuple[str, ...], **values: Any) -> None:
         warn_unused("--interval", "without --csv or a page")
     if options.history_budget and not (options.serves_page or options.history):
         warn_unused("--history-budget", "without --history or a page")
-    for flag in () if inputs or options.recordings else given_flags(reading, *_READING):
+    for flag in () if inputs or options.recordings else given_flags(reading, *READING):
         warn_unused(flag, "without a recording")
     from streamcs._monitor.monitor import Monitor
 

@@ -40,8 +40,8 @@ _BAND_BINS = 16
 _LONGEST_DEFAULT = 16384
 """Longer windows leave the processor's cache, and cost more for each sample."""
 _LONGEST_FOR_BOARD = 8192
-"""Few of a board's bands alias onto each other, but those do strongly, and only the exact fit tells
-them apart well. A longer window would have more bands than that fit can hold."""
+"""By default, unless the board's filter or cycle needs more. Its cleanest signals pass from the
+conjugate-gradient fit to the exact one, which cannot hold the many bands of a longer window."""
 _MOST_BOARD_WEIGHTS = 2**22
 """In a window's operator. The solver's tables take about 200 bytes for each."""
 _REACHES_IN_WINDOW = 32

@@ -12,7 +12,7 @@ from streamcs.blocks._receiver.cleaning.stage import Cleaning
 from streamcs.blocks._receiver.correcting import Correction
 from streamcs.blocks._receiver.framing import Framer, Frames
 from streamcs.blocks._receiver.front_end import Measurer, Splicer
-from streamcs.blocks._receiver.locking import Lock, zeros
+from streamcs.blocks._receiver.locking import Lock, Piece, zeros
 from streamcs.blocks._receiver.plan import Plan, locked
 from streamcs.cs._arrays import Array
 
@@ -36,7 +36,8 @@ class Stretch:
         correction.begin(chunk.info, chunk.index)
         self.info = msgspec.structs.replace(chunk.info, front_end=self.plan.front_end)
         self._simulated = self.plan.front_end if chunk.info.front_end is None else None
-        self._spliced = chunk.info.front_end if settings.repair else None
+        given = chunk.info.front_end
+        self._spliced = given if settings.repair and given and given.board is None else None
         self.flags = flags
         self._dtype = np.complex128 if settings.precision == "double" else np.complex64
         self.skip_to(chunk.index)
@@ -91,7 +92,7 @@ class BoardStretch(Stretch):
         self._raw, self._lock = chunk.info.front_end, lock
         self._stream: BoardStream | None = None
         super().__init__(chunk, plan, settings, flags, correction, cleaning)
-        self.info, self._splicer, self._spliced = msgspec.structs.replace(chunk.info), None, None
+        self.info = msgspec.structs.replace(chunk.info)
         lock.begin(chunk.index)
 
     def gap(self, span: int) -> Array:
@@ -108,7 +109,7 @@ class BoardStretch(Stretch):
             yield from self._clean(*self._stream.finish())
             yield from super().finish()
 
-    def _released(self, pieces: Iterator[tuple[int, Array, int]]) -> Iterator[Frames | Window]:
+    def _released(self, pieces: Iterator[Piece]) -> Iterator[Frames | Window]:
         for index, data, span in pieces:
             if self._lock.chip_phase is None:
                 for window in zeros(self.plan, self.info, index, span, self._dtype):

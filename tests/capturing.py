@@ -12,6 +12,9 @@ from streamcs._service.control import Control
 from tests.support import STREAMCS
 from tests.waiting import wait_until
 
+PATIENT = ("--buffer", 30, "--stall-limit", 60, "--open-limit", 60)
+"""Limits that a busy machine does not reach."""
+
 
 class Capture:
     """Its sockets are files, so they reach across network namespaces and never collide."""
@@ -36,7 +39,7 @@ class Capture:
     def status(self):
         def ask():
             assert self.process.poll() is None, self.log
-            with suppress(StreamcsError), Control(self._control, timeout=1) as control:
+            with suppress(StreamcsError), Control(self._control, timeout=5) as control:
                 return control.status()
 
         return wait_until(ask, 180)

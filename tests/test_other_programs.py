@@ -16,8 +16,10 @@ import pytest
 from streamcs._formats.samples import FORMATS
 from streamcs._service.runner import run as run_in_process
 from streamcs.blocks._sinks.rtl_tcp_client import QUEUE_BYTES
+from streamcs.hw._network import rtl_tcp
 from streamcs.hw._network.addresses import open_network
-from tests.support import ROOT, STREAMCS, free_port, ism_recordings, program, rtl_433, run
+from tests.capturing import PATIENT
+from tests.support import ROOT, STREAMCS, free_port, ism_recordings, program, rtl_433
 from tests.virtual_radio import virtual_radio  # noqa: F401
 from tests.waiting import started
 
@@ -110,18 +112,22 @@ def test_rtl_433_decodes_through_the_server_beside_a_frozen_client(nexus, tmp_pa
     assert json.loads((tmp_path / "stats.json").read_text())["rtl_tcp_samples_dropped"] > 0
 
 
-def test_one_streamcs_reads_another_over_rtl_tcp_byte_for_byte(tmp_path):
+def test_one_streamcs_reads_another_over_rtl_tcp_byte_for_byte(tmp_path, monkeypatch):
+    # So that, however slowly it starts and runs, it keeps its connection and sheds nothing.
+    monkeypatch.setattr(rtl_tcp, "STALE_SECONDS", 600)
+    monkeypatch.setattr(rtl_tcp, "STALL_SECONDS", 600)
+    monkeypatch.setattr(rtl_tcp.RtlTcpSource, "longest_wait_seconds", 600)
     data = np.random.default_rng(0).integers(64, 192, 60_000, np.uint8).tobytes()
     (tmp_path / NAME).write_bytes(data)
     with server("replay", tmp_path / NAME, "--keep", "all", "--gain-out", "0") as (_, port):
-        flags = "-s", "250k", "-n", "30k", "--keep", "all", "-o", tmp_path / "out.cu8"
-        run("replay", f"rtl_tcp://127.0.0.1:{port}", *flags)
+        options = {"sample_rate": "250k", "count": "30k", "keep": "all"}
+        run_in_process(f"rtl_tcp://127.0.0.1:{port}", output=tmp_path / "out.cu8", **options)
     assert (tmp_path / "out.cu8").read_bytes() == data
 
 
 def test_the_first_client_tunes_a_radio_through_the_server(virtual_radio):  # noqa: F811
     """With counter=1 the virtual radio's Q is its frequency over 10 GHz."""
-    radio = "-d", virtual_radio.device(counter=1), "-f", "433.92M", "-s", "250k"
+    radio = "-d", virtual_radio.device(counter=1), "-f", "433.92M", "-s", "250k", *PATIENT
     flags = "--rtl-tcp-tuning", "first", "--keep", "all", "--gain-out", "0"
     with server("capture", *radio, *flags) as (process, port):
         address = f"rtl_tcp://127.0.0.1:{port}"

@@ -19,6 +19,7 @@ import zmq
 
 from streamcs import Publisher, Subscriber, open_recording
 from streamcs._formats.messages import WINDOWS
+from tests.capturing import PATIENT
 from tests.link import ANY_PORT, window
 from tests.running import command, get, hear, launched, read_stats, recording, tones
 from tests.signals import noise
@@ -132,7 +133,7 @@ def test_a_blocked_standard_error_stalls_neither_capture_nor_exit(virtual_radio,
         while True:
             os.write(writer, bytes(4096))
     os.set_blocking(writer, True)
-    radio = ["-d", virtual_radio.device(), "-s", "250k", "-n", 50_000, "--buffer", 30]
+    radio = ["-d", virtual_radio.device(), "-s", "250k", "-n", 50_000, *PATIENT]
     outputs = ["-o", tmp_path / "a.cf32", "--metrics", 0]
     with launched("capture", *radio, *outputs, stderr=writer) as process:
         assert process.wait(180) == 0
@@ -163,7 +164,7 @@ def test_a_replay_that_fills_the_disk_keeps_what_fits_and_counts_the_rest(tmp_pa
 
 def test_a_daemon_keeps_publishing_when_its_disk_is_full(virtual_radio, tmp_path):  # noqa: F811
     out, stats, endpoint = tmp_path / "a.sigmf-data", tmp_path / "s.json", f"ipc://{tmp_path}/out"
-    radio = ["-d", virtual_radio.device(tones="30k:-20"), "-s", "250k", "--buffer", 30]
+    radio = ["-d", virtual_radio.device(tones="30k:-20"), "-s", "250k", *PATIENT]
     outputs = ["-o", out, "--publish", endpoint, "--metrics", 0, "--stats", stats]
     with launched("capture", *radio, *outputs) as process:
         has_grown(out)

@@ -1,7 +1,6 @@
 import json
 import os
 import socket
-import time
 from contextlib import closing
 from types import SimpleNamespace
 
@@ -174,7 +173,12 @@ def test_a_command_that_timed_out_in_the_servers_queue_is_not_obeyed(
     with closing(ControlServer(endpoint, target)) as server:
         with Control(server.endpoint, timeout=0.3) as client, pytest.raises(StreamcsError):
             client.set_gain(7)
-        time.sleep(0.2)  # for the hang-up to arrive
+        # libzmq has one thread for all connections, so by the end of a later client's handshake
+        # it has dealt with the hang-up.
+        with zmq.Context() as context, context.socket(zmq.DEALER) as later:
+            later.linger, later.immediate = 0, True
+            later.connect(server.endpoint)
+            assert later.poll(60_000, zmq.POLLOUT)
         server.start()
         with Control(server.endpoint, timeout=60) as client:
             client.set_gain(8)

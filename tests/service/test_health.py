@@ -18,6 +18,8 @@ from tests.running import Fed, get, metrics, running
 from tests.virtual_radio import virtual_radio  # noqa: F401
 from tests.waiting import wait_until
 
+PATIENT = {"buffer": 30, "stall_limit": 60, "open_limit": 60}
+
 
 @pytest.fixture
 def quick(monkeypatch):
@@ -79,7 +81,7 @@ def test_overload_is_a_problem_while_it_lasts(solver, monkeypatch):  # noqa: F81
 
 def test_a_radios_buffer_fill_includes_what_waits_in_the_receiver(solver, virtual_radio):  # noqa: F811
     solver.hold()
-    radio = {"device": virtual_radio.device(), "sample_rate": "32k", "buffer": 30}
+    radio = {"device": virtual_radio.device(), "sample_rate": "32k", **PATIENT}
     with running(None, **radio, no_publish=True) as service:
         wait_until(lambda: solver.calls)
         solver.now += 15
@@ -89,6 +91,7 @@ def test_a_radios_buffer_fill_includes_what_waits_in_the_receiver(solver, virtua
 
 def test_an_unplugged_radio_shows_in_healthz_metrics_and_the_health_topic(virtual_radio):  # noqa: F811
     radio = {"device": virtual_radio.device(), "sample_rate": "250k", "center_frequency": "100M"}
+    radio |= PATIENT
     with (
         running(None, **radio, metrics="0", publish=ANY_PORT) as service,
         zmq.Context() as context,

@@ -77,7 +77,7 @@ def test_the_warning_is_logged(monkeypatch, caplog):
 def test_a_browser_that_opens_the_port_is_no_subscriber():
     with Publisher(ANY_PORT) as publisher:
         address = "127.0.0.1", int(publisher.endpoint.rpartition(":")[2])
-        with socket.create_connection(address, timeout=10) as browser:
+        with socket.create_connection(address, timeout=60) as browser:
             browser.sendall(b"GET / HTTP/1.1\r\nHost: 127.0.0.1\r\nUser-Agent: " + b"x" * 100)
             with suppress(ConnectionResetError):
                 while browser.recv(100):  # until it is hung up on

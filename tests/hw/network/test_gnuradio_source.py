@@ -144,7 +144,7 @@ def test_messages_not_yet_read_when_a_flowgraph_stops_are_kept(context):
     while recv_monitor_message(events)["event"] != zmq.EVENT_DISCONNECTED:
         pass
     events.poll(100)  # by when ZeroMQ has dealt with it
-    assert connection.socket.poll(1000) and connection.socket.recv() == b"the last"
+    assert connection.socket.poll(60_000) and connection.socket.recv() == b"the last"
     connection.close()
 
 

@@ -25,8 +25,22 @@ SAMPLES = (BYTES.astype(np.float32) / 128 - 1).view(np.complex64)
 
 
 @pytest.fixture(autouse=True)
-def quick_retries(monkeypatch):
+def quick_retries_and_patience(monkeypatch):
     monkeypatch.setattr(rtl_tcp, "_RETRY_SECONDS", 0.01)
+    monkeypatch.setattr(rtl_tcp, "STALL_SECONDS", 60)
+    monkeypatch.setattr(rtl_tcp, "STALE_SECONDS", 600)  # a receiver may be slow to start
+    monkeypatch.setattr(rtl_tcp.RtlTcpSource, "longest_wait_seconds", 600)
+
+
+def expect_to_reconnect(source):
+    """Its next connection waits for the test to accept it, and then to send, however late."""
+
+    def connect(timeout):
+        del source._connect
+        rtl_tcp.STALL_SECONDS = 60
+        return source._connect(60)
+
+    source._connect = connect
 
 
 class Server:
@@ -100,8 +114,8 @@ def test_it_tunes_the_server_and_reads_samples_split_anywhere(server):
 
 @pytest.mark.parametrize("fault", ["closed", "silent"])
 def test_a_lost_server_is_tuned_again_and_leaves_a_gap(server, fault, monkeypatch):
-    monkeypatch.setattr(rtl_tcp, "STALL_SECONDS", 1.0 if fault == "silent" else 60)
     source, first = server.open()
+    expect_to_reconnect(source)
     with source, first:
         chunks = iter(source)
         commands(first, 1)
@@ -110,6 +124,8 @@ def test_a_lost_server_is_tuned_again_and_leaves_a_gap(server, fault, monkeypatc
         lost_ns = time.time_ns()
         if fault == "closed":
             first.close()
+        else:
+            monkeypatch.setattr(rtl_tcp, "STALL_SECONDS", 0.2)
         with server.accept(GREETING + BYTES.tobytes()) as second:
             after = take(chunks, len(SAMPLES))
             assert commands(second, 1) == [(2, 250_000)]
@@ -122,6 +138,7 @@ def test_a_lost_server_is_tuned_again_and_leaves_a_gap(server, fault, monkeypatc
 def test_a_connection_that_was_long_unread_is_not_trusted(server, monkeypatch):
     monkeypatch.setattr(rtl_tcp, "STALE_SECONDS", -1)
     source, first = server.open()
+    expect_to_reconnect(source)
     with source, first, ThreadPoolExecutor() as pool:
         first.sendall(bytes(100))
         second = pool.submit(server.accept, GREETING + BYTES.tobytes())
@@ -134,6 +151,7 @@ def test_a_connection_that_was_long_unread_is_not_trusted(server, monkeypatch):
 @pytest.mark.parametrize("frequency", [100e6, 200e6], ids=["restarted", "retuned"])
 def test_no_sample_from_before_a_tuning_carries_its_frequency(server, frequency):
     source, first = server.open(sample_rate=10e3, center_frequency=100e6)
+    expect_to_reconnect(source)
     with source, first:
         chunks = iter(source)
         first.sendall(BYTES[:12_002])
@@ -155,7 +173,8 @@ def test_a_rate_that_no_stick_makes_is_warned_of(server, rate, warned, caplog):
         assert ("would keep its old rate" in caplog.text) == warned
 
 
-def test_stop_ends_a_receiver_whose_server_has_gone(server):
+def test_stop_ends_a_receiver_whose_server_has_gone(server, monkeypatch):
+    monkeypatch.setattr("streamcs.blocks._receiver.pipeline.DRAIN_SECONDS", 600)
     source, connection = server.open()
     with Receiver(source) as receiver:
         commands(connection, 1)

@@ -5,6 +5,7 @@ import pytest
 
 import streamcs
 from tests.boards.designs import converter, measured, signals, with_noise, written
+from tests.capturing import PATIENT
 from tests.signals import read
 from tests.support import run, snr_db
 
@@ -22,9 +23,10 @@ def board(tmp_path):
 def test_capture_rebuilds_the_span_from_a_radios_channels(virtual_radio, board, tmp_path):
     path, x = board
     device = virtual_radio.device(file=tmp_path / "y.cf32", channels=3)
-    limits = "--buffer", 30, "--stall-limit", 60, "--open-limit", 60
     output = tmp_path / "x.sigmf-meta"
-    run("capture", "-d", device, "-f", "100M", "--board", path, "-n", LENGTH, "-o", output, *limits)
+    run(
+        "capture", "-d", device, "-f", "100M", "--board", path, "-n", LENGTH, "-o", output, *PATIENT
+    )
     assert snr_db(x[8192:-8192], read(output)[8192:-8192]) > 40
 
 

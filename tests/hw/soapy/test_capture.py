@@ -16,12 +16,11 @@ from streamcs._options.radio import RadioOptions
 from streamcs._service.config import Config
 from streamcs._service.sections import CAPTURE
 from streamcs.hw._soapy import drivers
-from tests.capturing import Capture, Ledger
+from tests.capturing import PATIENT, Capture, Ledger
 from tests.support import ROOT, STREAMCS, ism_recordings, need, program, rtl_433, run
 from tests.virtual_radio import capture_processes, gone
 from tests.waiting import wait_until
 
-PATIENT = ("--buffer", 30, "--stall-limit", 60, "--open-limit", 60)
 SERVER = "driver=remote,remote=127.0.0.1:55132,remote:timeout=30000000,remote:driver=virtual"
 
 

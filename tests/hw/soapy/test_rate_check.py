@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamcs.hw._soapy.rate_check import RateCheck
-from tests.capturing import Capture
+from tests.capturing import PATIENT, Capture
 from tests.waiting import wait_until
 
 
@@ -36,7 +36,7 @@ def test_the_doubt_ends_half_a_minute_after_a_hidden_loss():
 
 
 def test_a_radio_that_is_slower_than_it_says_is_a_problem_in_the_status(virtual_radio):
-    flags = "-f", "100M", "-s", "30k", "--window", 256, "--bands", 16, "--stall-limit", 60
+    flags = "-f", "100M", "-s", "30k", "--window", 256, "--bands", 16, *PATIENT
     with Capture("-d", virtual_radio.device(speed=0.5), *flags) as capture:
         words = "though its driver says 30 kS/s and reports no loss"
         wait_until(lambda: words in str(capture.status()["problems"]))

@@ -13,6 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from streamcs._errors import InputError, StreamcsError
 from streamcs.hw._soapy.timestamps import Timestamps
@@ -216,17 +217,23 @@ def test_an_unplugged_radio_is_reported_and_comes_back_as_it_was_set(
     ids="+".join,
 )
 def test_a_driver_that_stalls_hangs_or_crashes_is_replaced(open_radio, virtual_radio, faults):
-    radio = open_radio(stall_limit=1, open_limit=3)
+    def limit(**seconds):  # short only while a fault is awaited, or a busy machine would be one
+        radio._supervisor.options = replace(radio._supervisor.options, **seconds)
+
+    radio = open_radio()
     stream = iter(radio)
     chunks = [next(stream)]
     (process,) = capture_processes()
     for fault in faults:
         virtual_radio.inject(fault)
+    limit(stall_limit=1, open_limit=3 if "hang-open" in faults else 60)
     wait_until(lambda: gone(process))
+    limit(stall_limit=60)
     for fault in faults:
         if fault in ("timeout", "empty"):
             virtual_radio.clear(fault)
         wait_until(lambda fault=fault: virtual_radio.happened(fault))
+    limit(open_limit=60)
     chunks += read_until(stream, is_gap)
     assert numbers(chunks[-1])[0] == 0
     assert not any(jumps(chunks))

@@ -1,9 +1,4 @@
-"""How promptly the program starts, refuses, stops and reports, and what its loop costs.
-
-    python -m benchmarks.service
-
-Run it from the top of the checkout on a quiet machine. It needs the virtual radio's build tools.
-"""
+"""How promptly the program refuses, stops and reports, and what its loop costs."""
 
 import os
 import signal
@@ -16,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import zmq
 
+from benchmarks.page import timed
 from streamcs._service import service
 from streamcs._service.runner import run
 from streamcs._stream import Counters, Sink, Window
@@ -24,16 +20,7 @@ from tests.support import STREAMCS
 from tests.virtual_radio import VirtualRadio, environment
 from tests.waiting import wait_until
 
-REPEATS = 5
 TO_A_PIPE = ["-o", "-", "--output-format", "cf32"]
-
-
-def first_window(folder):
-    path = recording(folder, 250_000)
-    began = time.perf_counter()
-    with launched("replay", path, *TO_A_PIPE, stdout=subprocess.PIPE) as process:
-        assert process.stdout.read(8)
-        return time.perf_counter() - began
 
 
 def refusal(folder):
@@ -118,25 +105,25 @@ def loop_microseconds(folder, count=200_000):
 
 
 MEASURES = {
-    "Launch to the first window (s)": first_window,
-    "Launch to the refusal of impossible settings (s)": refusal,
-    "SIGTERM to exit (s)": stop,
-    "The same with a frozen subscriber and reader of `-o -` (s)": stop_frozen,
-    "A silent radio to 503 on `/healthz` (s)": radio_down,
-    "The run loop, for each window (µs)": loop_microseconds,
+    "Launch to the refusal of impossible settings, s": refusal,
+    "SIGTERM to exit, s": stop,
+    "The same with a frozen subscriber and reader of `-o -`, s": stop_frozen,
+    "A silent radio to 503 on `/healthz`, s": radio_down,
+    "The run loop, for each window, µs": loop_microseconds,
 }
 
 
-def main():
+@timed
+def promptness(bench):
+    """Promptness
+
+    The input is a file in the first row, and in the next three the virtual radio at 2.4 MS/s, with
+    a sparse recording open. The last is the loop alone, between a receiver and two sinks that do no
+    work. [Speed](speed.md#from-launch-to-the-first-window) has the time to the first window.
+    """
     os.environ.update(environment())
-    print(f"| | Median of {REPEATS} | Worst |\n|---|---|---|")
+    repeats = bench.pick(3, 1)
+    yield "What is timed", f"Median of {repeats}", "Worst"
     for title, measure in MEASURES.items():
-        values = []
-        for _ in range(REPEATS):
-            with tempfile.TemporaryDirectory() as folder:
-                values.append(measure(Path(folder)))
-        print(f"| {title} | {statistics.median(values):.2f} | {max(values):.2f} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+        values = [measure(Path(tempfile.mkdtemp(dir=bench.folder))) for _ in range(repeats)]
+        yield title, f"{statistics.median(values):.2f}", f"{max(values):.2f}"

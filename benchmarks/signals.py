@@ -1,7 +1,4 @@
-"""Listing, splitting and searching: the figures of docs/signals.md. About five minutes.
-
-python -m benchmarks.signals [speed] [empty] [day]
-"""
+"""Listing, splitting and searching."""
 
 import subprocess
 import sys
@@ -15,14 +12,14 @@ from msgspec.structs import replace
 
 import streamcs
 from benchmarks.hard_scenes import RATE, hard_scene, with_noise
-from benchmarks.speed.machine import yardstick
+from benchmarks.page import timed, untimed
 from streamcs import Chunk, Sink, Source, StreamInfo
 from streamcs._formats.sigmf import time_text
 from streamcs.blocks._sinks.rotation import RotatingSink, Series
 from streamcs.blocks._sinks.sparse import SparseSink, carry_on
 from tests.signals import Samples, receive
 from tests.support import STREAMCS
-from tests.transmitting import CENTER, NOON_NS, cheap_radio, on_air, ook, source
+from tests.transmitting import CENTER, cheap_radio, on_air, ook, source
 
 DAY_RATE, DAY_SECONDS, DAY_BURSTS = 250e3, 86_400, 10_000
 
@@ -32,46 +29,58 @@ class Nowhere(Sink):
         pass
 
 
-def speed(folder):
-    print(
-        f"F is {yardstick(200) / 1e6:.0f} MS/s\n\n| Scene | Neither | `--signals` | And `--split` |"
-    )
-    for name in "sensors", "five-stations", "hopper":
-        x = np.tile(with_noise(hard_scene(name, 2**20)).astype(np.complex64), 12)
+def _rate(bench, x, outputs):
+    with tempfile.TemporaryDirectory(dir=bench.folder) as folder:
+        paths = {option: Path(folder, name) for option, name in outputs.items()}
+        stats = streamcs.run(Samples(x, RATE), sinks=[Nowhere()], **paths)
+    return stats["samples_processed"] / stats["seconds"]
 
-        def rate(**options):
-            runs = []
-            for _ in range(3):
-                with tempfile.TemporaryDirectory(dir=folder) as out:
-                    paths = {key: Path(out) / value for key, value in options.items()}
-                    stats = streamcs.run(Samples(x, RATE), sinks=[Nowhere()], **paths)  # noqa: B023
-                runs.append(stats["samples_processed"] / stats["seconds"] / 1e6)
-            return f"{max(runs):.0f}"
 
-        rates = rate(), rate(signals="a.csv"), rate(signals="a.csv", split="out")
-        print(f"| {name} | {' | '.join(rates)} |")
+@timed
+def speed(bench):
+    """Listing and splitting
+
+    Simulated [hard scenes](../../benchmarks/hard_scenes.py) at 2.4 MS/s and Nyquist rate, in one
+    process; the better of two runs. Both options work on one thread, in Python and NumPy, and
+    `--record` runs the detector too.
+    """
+    columns = {}, {"signals": "a.csv"}, {"signals": "a.csv", "split": "out"}
+    yield "MS/s", "Neither", "`--signals`", "And `--split`"
+    for name in bench.some(["sensors", "five-stations", "hopper"]):
+        x = np.tile(with_noise(hard_scene(name, 2**20)), bench.pick(8, 1))
+        rates = (max(_rate(bench, x, each) for _ in bench.some(range(2))) for each in columns)
+        yield name, *map(bench.rate, rates)
 
 
 class EmptyBand(Source):
-    """Ten minutes through a simulated cheap radio."""
+    """Noise through a simulated cheap radio."""
 
-    def __init__(self, rate):
-        self.info = StreamInfo(sample_rate=rate)
+    def __init__(self, rate, seconds):
+        self.info, self._seconds = StreamInfo(sample_rate=rate), seconds
 
     def __iter__(self):
         rate, size = self.info.sample_rate, 2**18
-        for number, index in enumerate(range(0, round(600 * rate), size)):
+        for number, index in enumerate(range(0, round(self._seconds * rate), size)):
             x = cheap_radio(on_air(size / rate, rate=rate, seed=number))
             yield Chunk(data=x, index=index, info=self.info)
 
 
-def empty(_):
-    for rate in 250e3, 2.4e6:
-        found = streamcs.transmissions(EmptyBand(rate), samples=False)
-        print(f"An empty band at {rate:g} S/s: {dict(Counter(each.kind for each in found))}")
+@untimed
+def empty(bench):
+    """An empty band
+
+    Simulated noise through a cheap radio's sloping passband, image and DC spike. Any row but the
+    spike's, whose kind is `dc`, is false.
+    """
+    yield "Rate, kS/s", "Seconds", "Rows listed, by kind"
+    for rate, seconds in bench.pick([(250e3, 600), (2.4e6, 120)], [(250e3, 2)]):
+        found = streamcs.transmissions(EmptyBand(rate, seconds), samples=False)
+        kinds = Counter(each.kind for each in found)
+        listed = ", ".join(f"{count} `{kind}`" for kind, count in kinds.items())
+        yield f"{rate / 1e3:,.0f}", seconds, listed or "None"
 
 
-def simulate_day(path):
+def simulate_day(path, bursts):
     """Twenty sensors' bursts are received once, and their windows recorded again and again, with
     quiet ones between. Returns the time and offset of each burst."""
     rng, offsets = np.random.default_rng(0), np.linspace(-110e3, 110e3, 20)
@@ -94,7 +103,7 @@ def simulate_day(path):
     each = int(DAY_SECONDS * DAY_RATE / hop / DAY_BURSTS)
     info, index = replace(quiet.info, name="day"), 0
     with RotatingSink(Series(path), open_piece, seconds=600) as sink:
-        for _ in range(DAY_BURSTS):
+        for _ in range(bursts):
             sensor, wait = rng.integers(len(offsets)), int(rng.integers(20, each - 40))
             truth.append((info.time_ns(index + (wait + 3) * hop), offsets[sensor]))
             for window in ([quiet] * wait + heard[sensor] + [quiet] * each)[:each]:
@@ -104,37 +113,43 @@ def simulate_day(path):
     return truth
 
 
-def timed(label, *arguments):
-    """The best of three, from launch to exit."""
+def _searched(bench, *arguments):
+    """The cells of the best run."""
     measure = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss // 1024)"
     )
-    command, times = [sys.executable, "-c", measure, *STREAMCS, *map(str, arguments)], []
-    for _ in range(3):
+    command, times = [sys.executable, "-c", measure, *STREAMCS, "signals", *map(str, arguments)], []
+    for _ in bench.some(range(3)):
         began = time.perf_counter()
         *rows, memory = subprocess.run(command, capture_output=True, check=True).stdout.splitlines()
         times.append(time.perf_counter() - began)
-    print(f"| {label} | {len(rows) - 1:,} | {min(times):.1f} s | {int(memory)} MB |")
+    return f"{len(rows) - 1:,}", f"{min(times):.1f}", int(memory)
 
 
-def day(folder):
-    (night := folder / "day").mkdir()
-    truth = simulate_day(night / "band.scs")
-    assert truth[-1][0] - NOON_NS > 0.99 * DAY_SECONDS * 1e9
-    sizes = [file.stat().st_size for file in night.iterdir()]
-    print(f"A day: {len(sizes)} pieces, {sum(sizes) / 1e6:.0f} MB")
-    when, offset = truth[7000]
-    near = f"{CENTER + offset - 2e3}:{CENTER + offset + 2e3}"
-    timed("All", "signals", night)
+@timed
+def day(bench):
+    """Searching a day
+
+    A simulated day at 250 kS/s, with bursts of twenty sensors, recorded in sparse pieces of ten
+    minutes. Times are of `streamcs signals` from launch to exit, the best of three.
+    """
+    (folder := bench.folder / "day").mkdir()
+    truth = simulate_day(folder / "band.scs", bench.pick(DAY_BURSTS, 100))
+    sizes = [file.stat().st_size for file in folder.iterdir()]
+    yield f"{len(truth):,} bursts take {len(sizes)} pieces and {sum(sizes) / 1e6:.0f} MB."
+    when, offset = truth[len(truth) * 7 // 10]
+    near = "--between", f"{CENTER + offset - 2e3}:{CENTER + offset + 2e3}"
+    moment = (
+        "--after",
+        time_text(when),
+        "--before",
+        time_text(when),
+        "--split",
+        bench.folder / "one",
+    )
     count = sum(other == offset for _, other in truth)
-    timed(f"One sensor, which sent {count}", "signals", night, "--between", near)
-    moment = "--after", time_text(when), "--before", time_text(when)
-    timed("One cut out by its time", "signals", night, *moment, "--split", folder / "one")
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        for part in speed, empty, day:
-            if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-                part(Path(scratch))
+    yield "Search", "Rows", "Seconds", "Peak memory, MiB"
+    yield "Every row", *_searched(bench, folder)
+    yield f"One sensor, which sent {count}, by frequency", *_searched(bench, folder, *near)
+    yield "One burst cut out, by its time", *_searched(bench, folder, *moment)

@@ -1,27 +1,18 @@
-"""The size of sparse recordings beside cu8, xz and zstd, and whether rtl_433 still decodes them.
+"""The size of sparse recordings beside cu8, xz and zstd, and whether rtl_433 still decodes them."""
 
-python benchmarks/sparse_size.py FOLDER_OF_CU8_FILES [--quiet-seconds 3600]
-"""
-
-import argparse
-import logging
 import lzma
-import sys
-import tempfile
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import zstandard
 
+from benchmarks.page import untimed
 from streamcs._stream import Chunk, Source, StreamInfo
 from streamcs.blocks._receiver.receiver import Receiver
 from streamcs.blocks._sinks.files import FileSink
 from streamcs.blocks._sinks.sparse import SparseSink
 from streamcs.hw._files import open_recording
-
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
-from tests.support import rtl_433
+from tests.support import ism_recordings, rtl_433
 
 
 class Noise(Source):
@@ -47,33 +38,32 @@ def run(source, sink):
     return sink.path
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--quiet-seconds", type=int, default=3600)
-    options = parser.parse_args()
-    logging.getLogger("streamcs").setLevel(logging.ERROR)  # clipped captures saturate cu8 again
+@untimed
+def sizes(bench):
+    """The size of sparse recordings
+
+    Ten real RTL-SDR captures of 433 MHz sensors, from the contributors to rtl_433_tests, at Nyquist
+    rate with default options, in bytes. xz and zstd are lossless, and so have to keep the noise.
+    The last column counts the messages that rtl_433 decodes from the replayed file, of those that
+    it decodes from the original. The quiet band is simulated white noise at 250 kS/s.
+    """
     totals = np.zeros(4, int)
-    print("| Capture | cu8 | xz -9 | zstd -19 | .scs | Messages decoded |")
-    print("|---|--:|--:|--:|--:|--:|")
-    with tempfile.TemporaryDirectory() as folder:
-        for capture in sorted(options.folder.glob("*.cu8")):
-            sparse = run(open_recording(capture), SparseSink(Path(folder, f"{capture.stem}.scs")))
-            rebuilt = run(open_recording(sparse), FileSink(Path(folder, capture.name)))
-            expected, decoded = rtl_433(capture), rtl_433(rebuilt)
-            data = capture.read_bytes()
-            packed = data, lzma.compress(data, preset=9), zstandard.compress(data, 19)
-            sizes = [*map(len, packed), sparse.stat().st_size]
-            totals += sizes
-            found = (Counter(map(str, decoded)) & Counter(map(str, expected))).total()
-            cells = [capture.stem.rsplit("_", 2)[0], *(f"{size:,}" for size in sizes)]
-            print(f"| {' | '.join(cells)} | {found} of {len(expected)} |")
-        print(f"| Total | {' | '.join(f'{size:,}' for size in totals)} | |")
-        print(f"| Share | {' | '.join(f'{size / totals[0]:.1%}' for size in totals)} | |")
-        if seconds := options.quiet_seconds:
-            size = run(Noise(seconds), SparseSink(Path(folder, "quiet.scs"))).stat().st_size
-            print(f"\n{seconds} s of a quiet band: {size:,} bytes; as cu8, {500_000 * seconds:,}")
-
-
-if __name__ == "__main__":
-    main()
+    yield "Capture", "cu8", "xz -9", "zstd -19", ".scs", "Messages decoded"
+    for capture, expected in bench.some(ism_recordings().items()):
+        sparse = run(open_recording(capture), SparseSink(bench.folder / f"{capture.stem}.scs"))
+        decoded = rtl_433(run(open_recording(sparse), FileSink(bench.folder / capture.name)))
+        data = capture.read_bytes()
+        packed = data, lzma.compress(data, preset=9), zstandard.compress(data, 19)
+        own = [*map(len, packed), sparse.stat().st_size]
+        totals += own
+        found = (Counter(map(str, decoded)) & Counter(map(str, expected))).total()
+        name = capture.stem.rsplit("_", 2)[0]
+        yield name, *(f"{size:,}" for size in own), f"{found} of {len(expected)}"
+    yield "Total", *(f"{size:,}" for size in totals), ""
+    yield "Share", *(f"{size / totals[0]:.1%}" for size in totals), ""
+    seconds = bench.pick(600, 2)
+    size = run(Noise(seconds), SparseSink(bench.folder / "quiet.scs")).stat().st_size
+    yield (
+        f"{seconds} s of a quiet band take {size / 1e3:,.0f} kB, which is "
+        f"{3600 * size / seconds / 1e3:,.0f} kB an hour. As cu8, an hour is 1.8 GB."
+    )

@@ -1,9 +1,10 @@
-"""The floors under the figures of docs/accuracy.md."""
+"""The floors under the figures of docs/figures/accuracy.md and cancelling.md."""
 
 import numpy as np
 import pytest
 
-from benchmarks import accuracy
+from benchmarks.accuracy import decoding, quality
+from benchmarks.cancelling import ranges
 from streamcs import Emitter, Scene
 from tests.signals import (
     N,
@@ -55,22 +56,22 @@ def test_beats_the_paper_through_compress_and_replay(
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("ratio", "least"), [(2, 10), (4, 9), (8, 9)])
 def test_real_sensors_decode_after_the_demodulator(ratio, least, seed):
-    failed, false = accuracy.ism(ratio=ratio, seed=seed)
+    failed, false = decoding.ism(ratio=ratio, seed=seed)
     assert 10 - len(failed) >= least and not false, failed
 
 
 def test_real_sensors_decode_at_nyquist_rate():
-    assert accuracy.ism() == ([], 0)
+    assert decoding.ism() == ([], 0)
 
 
-@pytest.mark.parametrize("name", accuracy.WIDEBAND)
+@pytest.mark.parametrize("name", decoding.WIDEBAND)
 def test_wideband_captures_decode_at_nyquist_rate(name):
-    assert accuracy.wideband(name)
+    assert decoding.wideband(name)
 
 
 @pytest.mark.parametrize("kind", ["carrier", "fm"])
 def test_an_interferer_blocks_every_sensor(kind):
-    assert len(accuracy.cancelled_ism(kind, "none")) == 10
+    assert len(ranges.cancelled_ism(kind, "none")) == 10
 
 
 @pytest.mark.parametrize("kind", ["carrier", "fm"])
@@ -78,22 +79,22 @@ def test_an_interferer_blocks_every_sensor(kind):
 @pytest.mark.parametrize("keep", ["active", "all"])
 def test_cancelling_it_brings_them_back(kind, how, keep):
     side = 1 if keep == "active" else -1
-    assert len(accuracy.cancelled_ism(kind, how, side, keep=keep)) <= 1
+    assert len(ranges.cancelled_ism(kind, how, side, keep=keep)) <= 1
 
 
 @pytest.mark.parametrize(("kind", "how"), [("carrier", "auto"), ("fm", "range")])
 def test_cancelling_brings_most_back_from_a_quarter_of_the_samples(kind, how):
-    assert len(accuracy.cancelled_ism(kind, how, ratio=4)) <= 2
+    assert len(ranges.cancelled_ism(kind, how, ratio=4)) <= 2
 
 
 def test_automatic_cancellation_spares_real_bursts():
-    assert accuracy.ism(cancel=("auto",)) == ([], 0)
+    assert decoding.ism(cancel=("auto",)) == ([], 0)
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_a_neighbour_keeps_100_db_beside_an_interferer_80_db_up(seed):
-    wanted, interferer = accuracy.neighbours(1, seed)
-    assert snr_db(wanted, accuracy.cancel_band(wanted + interferer)) > 100
+    wanted, interferer = ranges.neighbours(1, seed)
+    assert snr_db(wanted, ranges.cancel_band(wanted + interferer)) > 100
 
 
 @pytest.mark.parametrize("active", ["auto", 2])
@@ -139,7 +140,7 @@ def test_auto_holds_a_tone_on_the_edge_between_two_bands(turns, window, overlap)
 def test_keep_all_leaves_the_rest_with_its_noise():
     rng = np.random.default_rng(0)
     rest = noisy(rng, multiband(rng, 8 * N, [60, 103]), 10)
-    out = accuracy.cancel_band(rest + multiband(rng, 8 * N, [100], 50), "all", "single")
+    out = ranges.cancel_band(rest + multiband(rng, 8 * N, [100], 50), "all", "single")
     assert snr_db(rest, out) > 30  # only the noise in under two bands of 256 is missing
     np.testing.assert_array_equal(joined(receive(rest, keep="all")), rest.astype(np.complex64))
 
@@ -158,12 +159,12 @@ def test_auto_cancels_what_persists_and_spares_a_long_keyed_burst(ratio):
 
 @pytest.mark.parametrize("settings", [{}, {"ratio": 8}, {"ratio": 8, "front_end": "gaussian"}])
 def test_the_error_at_a_seam_is_within_3_db_of_that_mid_window(settings):
-    assert accuracy.seams(**settings) < 3 < accuracy.seams(**settings, overlap=0)
+    assert quality.seams(**settings) < 3 < quality.seams(**settings, overlap=0)
 
 
 @pytest.mark.parametrize("kind", ["rails", "magnitude"])
 def test_repair_gains_25_db_on_a_clipped_scene(kind):
-    truth, x = accuracy.clipped_scene(kind)
+    truth, x = ranges.clipped_scene(kind)
     repaired = receive(x, repair=True)
     assert snr_db(truth, joined(repaired)) > snr_db(truth, joined(receive(x))) + 25
     assert all("repaired" in window.flags for window in repaired)
@@ -205,15 +206,15 @@ def test_repair_rebuilds_impulses_and_short_gaps():
 
 @pytest.mark.parametrize(("rate", "ratio"), [(2.4e6, 1), (2.4e6, 8), (250e3, 2), (250e3, 8)])
 def test_under_one_noise_window_in_a_hundred_reports_a_band(rate, ratio):
-    assert accuracy.false_alarms(1000, rate, ratio=ratio) < 0.01
+    assert quality.false_alarms(1000, rate, ratio=ratio) < 0.01
 
 
 def test_the_snr_estimate_is_honest_from_easy_scenes_to_impossible_ones():
-    quality = accuracy.quality()
-    assert quality["under 3 dB"] > 200
-    assert quality["within 6 dB"] > 0.9
-    assert quality["of those, passed as good"] < 0.01
-    assert quality["over 10 dB, passed as good"] > 0.9
+    found = quality.quality()
+    assert found["under 3 dB"] > 200
+    assert found["within 6 dB"] > 0.9
+    assert found["of those, passed as good"] < 0.01
+    assert found["over 10 dB, passed as good"] > 0.9
 
 
 @pytest.mark.parametrize(("keep", "least_db"), [("active", 35), ("all", 33)])

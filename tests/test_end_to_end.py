@@ -1,7 +1,7 @@
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
-from benchmarks.accuracy import verdict
+from benchmarks.recordings import verdict
 from tests.support import STREAMCS, free_port, ism_recordings, rtl_433, run
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks import accuracy
-from benchmarks.accuracy import is_good
+from benchmarks.accuracy import quality
+from benchmarks.accuracy.quality import is_good
 from benchmarks.hard_scenes import hard_scene, with_noise
 from streamcs import Emitter, Scene
 from tests.signals import Samples, joined, noise, part, receive
@@ -20,16 +20,16 @@ def tone(length, frequency=0.1234):
 
 
 @pytest.mark.parametrize("ratio", [2, 4, 8])
-@pytest.mark.parametrize("name", accuracy.HARD)
+@pytest.mark.parametrize("name", quality.HARD)
 def test_the_snr_estimate_is_near_the_truth_on_the_hard_scenes(name, ratio):
-    over = accuracy.overstatement(name, ratio)
+    over = quality.overstatement(name, ratio)
     assert abs(np.median(over)) < 5 and np.mean(over > 10) <= 0.05
     assert np.mean(abs(over) <= 6) >= (0.75 if name == "chirp" else 0.9)
 
 
 @pytest.mark.parametrize(("name", "ratio"), [("five-stations", 4), ("clipped-tones", 8)])
 def test_signals_taken_for_keyed_carriers_are_not_overrated(name, ratio):
-    assert abs(np.median(accuracy.overstatement(name, ratio, rate=250e3))) < 4
+    assert abs(np.median(quality.overstatement(name, ratio, rate=250e3))) < 4
 
 
 @pytest.mark.parametrize(("name", "ratio"), [("one-station", 2), ("hopper", 4), ("chirp", 8)])
@@ -84,14 +84,14 @@ def test_flags_and_figures_are_the_same_for_any_chunks_and_threads():
     [(4000, 250e3, 2), (3000, 250e3, 8), (2000, 250e3, 16), (800, 2.4e6, 4), (800, 2.4e6, 16)],
 )
 def test_an_empty_band_is_never_flagged(windows, rate, ratio, cheap):
-    counts = accuracy.flagged_when_empty(windows, rate, ratio, cheap)
+    counts = quality.flagged_when_empty(windows, rate, ratio, cheap)
     assert counts["weak"] == counts["overfull"] == 0
     assert cheap or not counts["bands"]
 
 
 @pytest.mark.parametrize("settings", [{"precision": "double"}, {"overlap": 0}], ids=str)
 def test_the_exact_fit_finds_no_chance_band_either(settings):
-    x = accuracy.empty_band(2**19, cheap=False)
+    x = quality.empty_band(2**19, cheap=False)
     assert not any(w.bands for w in receive(Samples(x, 250e3), ratio=2, **settings))
 
 
@@ -117,6 +117,6 @@ def test_a_sensor_is_weak_where_its_output_is_poor_and_only_there():
 
 
 def test_weak_windows_are_commoner_in_real_runs_that_fail_to_decode():
-    shares = accuracy.weak_by_outcome()
+    shares = quality.weak_by_outcome()
     pooled, mean = np.divide(shares["fails"], shares["decodes"])
     assert pooled > 2.4 and mean > 2.7

@@ -1,4 +1,3 @@
-"""The figures of docs/cancelling.md: `scenes` with an interferer, our canceller, and its `rivals`.
-
-python -m benchmarks.cancelling [decoding] [front-end] [depth] [speed] [wide] [delay]
+"""Cancelling and repair: simulated `scenes` with an interferer, what our canceller and its `rivals`
+make of those `interferers`, named `ranges` and clipping, and the `costs` in time.
 """

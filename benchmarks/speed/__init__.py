@@ -1,6 +1,6 @@
-"""The receiver's speed, beside its peers: the figures of docs/performance.md.
+"""The receiver's speed: on all kinds of `scenes`, in `streams` to a subscriber, its `limits` of
+launch time and memory, one window beside other `solvers`, and its `growth`.
 
-    python -m benchmarks.speed [NAME...] [--quick] [--json FILE] [--inputs DIR] [--ipc]
-
-Run it from the top of the checkout on a quiet Linux machine. `--list` gives the names.
+`inputs` makes the files, `link` sends one to a subscriber, `timing` and `scoring` measure, and
+`peers` and `notch` are the other methods.
 """

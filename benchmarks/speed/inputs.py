@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,11 +11,13 @@ import numpy as np
 from scipy.fft import ifft
 
 from benchmarks import hard_scenes
+from benchmarks.recordings import ISM_RATE, corpus, first_ten
 from streamcs import Settings, compress
-from tests.signals import J, Samples, multiband, noisy, read
-from tests.support import ism_recordings
+from tests.signals import J, N, Samples, multiband, noisy, read
+from tests.support import recordings
 
 CENTRE = 1e9
+_PERIOD = 3 * 2**13  # holds whole periods of the default front ends
 INTERFERER_BAND, INTERFERER_DB = 100, 60
 _INTERFERER_CLEARANCE = 4  # bands, so that a FIR notch leaves the wanted ones alone
 
@@ -61,15 +64,28 @@ class Synthetic(NamedTuple):
         return ifft(spectrum, norm="forward")
 
 
-class Ism(NamedTuple):
-    """The ten recordings, joined. With no truth known, the SNR is against the noisy input."""
+HOP = 3 * N // 4
+STEADY = Synthetic(1024 * HOP)
 
-    rate: float = 250e3
+
+class Real(NamedTuple):
+    """Real 8-bit recordings, joined. With no truth known, the input stands in for it."""
+
+    recordings: Callable[[], list[np.ndarray]]
+    rate: float = ISM_RATE
 
     def render(self):
-        x = np.concatenate([read(path) for path in ism_recordings()])
-        x = x[: len(x) // 2**13 * 2**13]  # whole periods of the front end
+        x = np.concatenate(self.recordings())
+        x = x[: len(x) // _PERIOD * _PERIOD]
         return x, x
+
+
+FIRST_TEN = Real(lambda: [sensor.samples for sensor in first_ten()])
+OTHERS = Real(lambda: [sensor.samples for sensor in corpus(ISM_RATE)])
+METER = Real(
+    lambda: [read(recordings("wideband") / "sample.bin", sample_rate=2555904, format="cu8")],
+    2555904,
+)
 
 
 class Hard(NamedTuple):
@@ -96,13 +112,11 @@ class Inputs:
     """A folder of inputs. Measurements are taken afresh, and named by their content."""
 
     def __init__(self, folder):
-        self._folder = Path(folder)
-        self._folder.mkdir(parents=True, exist_ok=True)
+        self._folder, self._rendered = Path(folder), {}
 
     def make(self, scene, length, *, measured=None, precision="single"):
         """`length` samples of the scene, or what `compress` makes of them with `measured`."""
-        truth, samples = self._rendered(scene)
-        x = np.load(samples, mmap_mode="r")
+        truth, x = self._render(scene)
         repeats = -(-length // len(x))
         if measured:
             source = Samples(x, scene.rate, center_frequency=CENTRE)
@@ -124,21 +138,18 @@ class Inputs:
         path.write_text(json.dumps(meta))
         return path
 
-    def _rendered(self, scene):
-        recipe = repr(scene).encode() + b"".join(
-            Path(path).read_bytes() for path in (__file__, hard_scenes.__file__)
-        )
-        paths = [self._folder / f"{_digest(recipe)}-{part}.npy" for part in ("truth", "input")]
-        if not all(path.exists() for path in paths):
-            for path, array in zip(paths, scene.render(), strict=True):
-                np.save(self._folder / "partial.npy", array)
-                (self._folder / "partial.npy").replace(path)
-        return paths
+    def _render(self, scene):
+        """The truth's file, and the input."""
+        if scene not in self._rendered:
+            truth, x = scene.render()
+            np.save(path := self._folder / f"truth-{len(self._rendered)}.npy", truth)
+            self._rendered[scene] = path, x
+        return self._rendered[scene]
 
 
 def _raw(x, scene):
     pairs = np.asarray(x, np.complex64).view(np.float32)
-    if isinstance(scene, Ism):
+    if isinstance(scene, Real):
         return np.round(pairs * 128 + 128).clip(0, 255).astype(np.uint8).tobytes(), ".cu8"
     return pairs.tobytes(), ".cf32"
 

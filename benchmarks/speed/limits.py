@@ -1,85 +1,66 @@
-"""Latency, the time from launch to the first window, and peak memory."""
+"""The time from launch to the first window, and peak memory."""
 
+import os
 import statistics
-import tempfile
-from functools import partial
-from pathlib import Path
+import subprocess
+import time
 
-import numpy as np
+from benchmarks.page import Failed, timed
+from benchmarks.speed.inputs import STEADY, Hard, Inputs
+from benchmarks.speed.link import deliver, replay
+from tests.running import recording
+from tests.support import STREAMCS
 
-from benchmarks.service import first_window
-from benchmarks.speed.bench import Section
-from benchmarks.speed.inputs import Hard
-from benchmarks.speed.link import Failed, deliver, module, replay
-from benchmarks.speed.streams import STEADY, WORK, Work, delivered, samples_in
-
-LATENCY_MS, LAUNCH_SECONDS, MEGABYTES = 20, 1.5, 400
-SAME_MEMORY = 1.1
+LAUNCHES = {"`replay --ratio 4`": ["--ratio", "4"]}
 
 
-def _latency(name, bench):
-    work, rate = WORK[name], round(delivered(bench, name).rate / 2)
-    input = work.input(bench, samples_in(2 * bench.seconds, rate))
-    with tempfile.NamedTemporaryFile("r") as stamp:
-        program = module("stamped", stamp.name)
-        command = replay(input, *work.flags, "--realtime", "-s", rate, program=program)
-        delivery = deliver(command, input, ipc=bench.ipc)
-        due = float(stamp.read()) + delivery.ends / rate
-    least, median, late, worst = np.percentile(1e3 * (delivery.arrivals - due), [0, 50, 99, 100])
-    if least < 0:
-        raise Failed(f"a window came {-least:.1f} ms before it was due, so the pacing is wrong")
-    return {
-        "work": f"Latency of `{name}` at {rate / 1e6:.1f} MS/s, 99th percentile",
-        "target": f"{LATENCY_MS} ms",
-        "figure": f"{late:.1f} ms (median {median:.1f}, worst {worst:.1f}, {delivery.lost} lost)",
-        "p99_ms": late,
-        "samples_lost": delivery.lost,
-        "snr_db": delivery.snr_db,
-        "met": bool(late <= LATENCY_MS and not delivery.lost),
+def _first_window(path, flags, environment):
+    """Seconds until it is out. The program then runs to its end, so that its cache is whole."""
+    command = [*STREAMCS, "replay", path, *flags, "-o", "-", "--output-format", "cf32"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    began = time.perf_counter()
+    with subprocess.Popen(command, env=os.environ | environment, **pipes) as process:
+        first = process.stdout.read(8)
+        seconds = time.perf_counter() - began
+        errors = process.communicate()[1]
+    if process.returncode or not first:
+        raise Failed(f"replay ended with status {process.returncode}: {errors.decode()[-200:]}")
+    return seconds
+
+
+@timed
+def launch(bench):
+    """From launch to the first window
+
+    A second of two simulated tones at 250 kS/s, from a file to a pipe. The first start compiles the
+    kernels: it is run once, with `NUMBA_CACHE_DIR` set to an empty folder. Five warm starts then
+    use that folder, and their time goes on imports and on loading the kernels.
+    """
+    path = recording(bench.folder, 250_000)
+    yield "Command", "From an empty cache, s", "Warm, s: median", "Worst"
+    for number, (title, flags) in enumerate(LAUNCHES.items()):
+        (cache := bench.folder / f"cache-{number}").mkdir()
+        environment = bench.pick({"NUMBA_CACHE_DIR": str(cache)}, {})
+        cold = "Not run" if bench.quick else f"{_first_window(path, flags, environment):.1f}"
+        warm = [_first_window(path, flags, environment) for _ in bench.some(range(5))]
+        yield title, cold, f"{statistics.median(warm):.2f}", f"{max(warm):.2f}"
+
+
+@timed
+def memory(bench):
+    """Memory
+
+    The peak resident size of `streamcs replay` with default options, publishing a simulated scene
+    to a subscriber.
+    """
+    inputs, lengths = Inputs(bench.folder), bench.pick((2**23, 5 * 2**23), (2**19, 2**20))
+    rows = {
+        "Steady scene, ratio 8": (STEADY, {"ratio": 8}),
+        "Steady scene, Nyquist rate": (STEADY, None),
+        "Five FM stations, ratio 2": (Hard("five-stations"), {"ratio": 2}),
     }
-
-
-def _launch(bench):
-    with tempfile.TemporaryDirectory() as folder:
-        times = [first_window(Path(folder)) for _ in range(1 if bench.quick else 5)]
-    median = statistics.median(times)
-    return {
-        "work": "Launch to the first window",
-        "target": f"{LAUNCH_SECONDS} s",
-        "figure": f"{median:.2f} s (worst of {len(times)}: {max(times):.2f})",
-        "seconds": median,
-        "met": median <= LAUNCH_SECONDS,
-    }
-
-
-def _memory(work, bench):
-    length = bench.size(2**23)
-    inputs = [work.input(bench, times * length) for times in (1, 10)]
-    runs = [deliver(replay(input), input, ipc=bench.ipc) for input in inputs]
-    short, long = (run.sender_megabytes for run in runs)
-    if None in (short, long):
-        raise Failed("the sender ended before its memory was read")
-    return {
-        "work": f"Peak memory at defaults, {work.title}: {length / 1e6:.0f} MS, then 10 times",
-        "target": f"{MEGABYTES} MB, and within {SAME_MEMORY - 1:.0%}",
-        "figure": f"{short:.0f} MB, then {long:.0f} MB",
-        "megabytes": [short, long],
-        "snr_db": runs[1].snr_db,
-        "met": max(short, long) < MEGABYTES and long <= SAME_MEMORY * short,
-    }
-
-
-SECTION = Section(
-    "Latency, launch and memory",
-    {"Work": "{work}", "At most": "{target}", "Figure": "{figure}", "SNR, dB": "{snr_db:.1f}"},
-    {
-        "latency": partial(_latency, "steady"),
-        "latency-nyquist": partial(_latency, "steady-nyquist"),
-        "launch": _launch,
-        "memory": partial(_memory, Work("ratio 8", STEADY, {"ratio": 8})),
-        "memory-nyquist": partial(_memory, Work("Nyquist rate", STEADY, {})),
-        "memory-hard": partial(
-            _memory, Work("five stations at ratio 2", Hard("five-stations"), {"ratio": 2})
-        ),
-    },
-)
+    yield "Peak MB", *(f"After {length / 1e6:.1f} million samples" for length in lengths)
+    for title, (scene, measured) in bench.some(rows.items()):
+        made = (inputs.make(scene, length, measured=measured) for length in lengths)
+        sizes = [deliver(replay(input), input).sender_megabytes for input in made]
+        yield title, *(f"{size:.0f}" if size else "Ended before it was read" for size in sizes)

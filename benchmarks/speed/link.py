@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
-from benchmarks.speed.machine import peak_megabytes
+from benchmarks.machine import peak_megabytes
+from benchmarks.page import Failed
 from benchmarks.speed.scoring import snrs
 from streamcs import Subscriber
 from tests.support import ROOT, STREAMCS, free_port
@@ -22,24 +23,17 @@ _SCORED_SAMPLES = 2**21
 _PATIENCE_SECONDS = 300
 
 
-class Failed(Exception):
-    """A run that gave no figure."""
-
-
 class Delivery(NamedTuple):
     ends: np.ndarray
     """For each window, the index after its last sample."""
     arrivals: np.ndarray
     """When each window came, on the machine's monotonic clock."""
-    lost: int
     sender_cpu: float
     subscriber_cpu: float
     """CPU seconds from the first window to the last."""
     sender_megabytes: float | None
     snr_db: float
     median_snr_db: float
-    slowest: float = np.nan
-    """The lowest rate among the runs that this one was the best of."""
 
     @property
     def seconds(self):
@@ -60,9 +54,10 @@ def replay(input, *flags, program=STREAMCS):
     return [*program, *map(str, words)]
 
 
-def deliver(command, input, *, ipc=False):
+def deliver(command, input):
+    """Fails if a sample is lost."""
     with tempfile.TemporaryDirectory() as folder:
-        endpoint = f"ipc://{folder}/out" if ipc else f"tcp://127.0.0.1:{free_port()}"
+        endpoint = f"tcp://127.0.0.1:{free_port()}"
         with (
             Subscriber(endpoint, timeout=_PATIENCE_SECONDS) as subscriber,
             _sending([*command, endpoint], Path(folder, "log"), subscriber) as pid,
@@ -108,13 +103,12 @@ def _listen(subscriber, pid, input):
             kept.append((window.sample_index, samples.copy()))
         if number == 0 or ends[-1] == input.length:
             costs.append(_costs(pid))
-    if len(costs) < 2 or ends[-1] != input.length:
+    if len(costs) < 2 or received != input.length:
         raise Failed(f"{received} of {input.length} samples came, in {len(ends)} windows")
     first, last = costs
     return Delivery(
         np.array(ends),
         np.array(arrivals),
-        input.length - received,
         last[0] - first[0],
         last[1] - first[1],
         last[2],

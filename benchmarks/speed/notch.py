@@ -8,7 +8,7 @@ import sys
 import numpy as np
 from scipy.signal import oaconvolve
 
-from benchmarks.accuracy import notch
+from benchmarks.cancelling.ranges import notch
 from streamcs import Publisher, StreamInfo, Window
 
 DELAY = 848

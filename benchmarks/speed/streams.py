@@ -1,38 +1,41 @@
 """Rates end to end, from a file to a subscriber in another process, with nothing lost."""
 
 import time
-from functools import cache, partial
 from itertools import islice
 from typing import NamedTuple
 
+from benchmarks.page import timed
 from benchmarks.speed import notch
-from benchmarks.speed.bench import Section
-from benchmarks.speed.inputs import CENTRE, INTERFERER_BAND, Ism, Synthetic
-from benchmarks.speed.link import Failed, deliver, module, replay
+from benchmarks.speed.inputs import (
+    CENTRE,
+    FIRST_TEN,
+    HOP,
+    INTERFERER_BAND,
+    STEADY,
+    Inputs,
+    Real,
+    Synthetic,
+)
+from benchmarks.speed.link import deliver, module, replay
 from benchmarks.speed.scoring import snrs
 from tests.signals import J, N, band_range
 
-HOP = 3 * N // 4
 MODEL = {"window": N, "bands": J}
-STEADY = Synthetic(1024 * HOP)
 JAMMED = STEADY._replace(interferer=True, rate=100e6)
 _LOW, _HIGH = (CENTRE + edge for edge in band_range(INTERFERER_BAND, JAMMED.rate))
-CANCEL = {"cancel": f"{_LOW}:{_HIGH}", "keep": "all"}
 
 
 class Work(NamedTuple):
-    title: str
-    scene: Synthetic | Ism
+    scene: Synthetic | Real
     options: dict
-    divisor: int | None = None
-    """The target is F over this."""
+    length: int = 2**24
 
-    def input(self, bench, length):
+    def input(self, bench, inputs):
         scene = self.scene
-        if isinstance(scene, Synthetic):
-            scene = scene._replace(length=bench.size(scene.length))
+        if bench.quick and isinstance(scene, Synthetic):
+            scene = scene._replace(length=scene.length // 8)
         measured = self.options if "ratio" in self.options else None
-        return bench.inputs.make(scene, length, measured=measured)
+        return inputs.make(scene, bench.pick(self.length, 2**20), measured=measured)
 
     @property
     def flags(self):
@@ -40,79 +43,38 @@ class Work(NamedTuple):
 
 
 _RATIO_8 = {**MODEL, "ratio": 8}
+CANCEL = Work(JAMMED, {"cancel": f"{_LOW}:{_HIGH}", "keep": "all"}, 2**25)
 WORK = {
-    "steady": Work("Steady scene, K 5 of 256, ratio 8", STEADY, _RATIO_8, 10),
-    "steady-clean": Work("The same without noise", STEADY._replace(snr_db=None), _RATIO_8, 10),
-    "steady-nyquist": Work("Steady scene at Nyquist rate", STEADY, MODEL),
-    "tenth": Work(
-        "New bands in one window out of ten, ratio 8", Synthetic(2560 * HOP, 10 * HOP), _RATIO_8, 40
+    "Steady scene, ratio 8": Work(STEADY, _RATIO_8, 2**26),
+    "Steady scene, Nyquist rate": Work(STEADY, MODEL, 2**25),
+    "Ten real sensors, ratio 8": Work(FIRST_TEN, {"ratio": 8}),
+    "Ten real sensors, Nyquist rate": Work(FIRST_TEN, {}),
+    "New bands in one window of ten, ratio 8": Work(Synthetic(2560 * HOP, 10 * HOP), _RATIO_8),
+    "New bands in every window, ratio 8, no overlap": Work(
+        Synthetic(512 * N, N), {**_RATIO_8, "overlap": 0}
     ),
-    "every": Work(
-        "New bands in every window, ratio 8, no overlap",
-        Synthetic(512 * N, N),
-        {**_RATIO_8, "overlap": 0},
-        130,
-    ),
-    "ism": Work("The ISM recordings, ratio 8", Ism(), {"ratio": 8}, 80),
-    "ism-nyquist": Work("The ISM recordings at Nyquist rate", Ism(), {}, 20),
-    "cancel": Work("One range cancelled, `--keep all`", JAMMED, CANCEL, 5),
-    "cancel-4096": Work("The same with `--window 4096`", JAMMED, {**CANCEL, "window": N}, 5),
+    "One range cancelled, `--keep all`": CANCEL,
 }
 
 
-def samples_in(seconds, rate):
-    """At least that long, in whole windows of any size, and more than one batch of them."""
-    return max(int(seconds * rate / 2**16) + 1, 8) * 2**16
+def _delivered(bench, command, input, scored=True):
+    """The cells of the better run."""
+    runs = [deliver(command, input) for _ in bench.some(range(2))]
+    best = max(runs, key=lambda run: run.rate)
+    return (
+        bench.rate(best.rate),
+        f"{min(run.rate for run in runs) / 1e6:.1f}",
+        f"{best.snr_db:.0f} ({best.median_snr_db:.0f})" if scored else "",
+        f"{best.sender_cpu / best.seconds:.1f} + {best.subscriber_cpu / best.seconds:.1f}",
+    )
 
 
-def _sustained(bench, work, command):
-    """The best lossless run, of a length that lasts long enough."""
-    rate, runs = bench.yardstick / (work.divisor or 10), []
-    while len(runs) < bench.runs:
-        input = work.input(bench, samples_in(1.25 * bench.seconds, rate))
-        delivery = deliver(command(input), input, ipc=bench.ipc)
-        if delivery.lost:
-            raise Failed(f"{delivery.lost} samples were lost")
-        if delivery.seconds >= bench.seconds or bench.quick:
-            runs.append(delivery)
-        else:
-            rate = min(max(delivery.rate, 1.1 * rate), 10 * rate)
-    return max(runs, key=lambda run: run.rate)._replace(slowest=min(run.rate for run in runs))
-
-
-@cache
-def delivered(bench, name):
-    work = WORK[name]
-    return _sustained(bench, work, lambda input: replay(input, *work.flags))
-
-
-def _figures(bench, delivery):
-    names = "seconds", "sender_cpu", "subscriber_cpu", "snr_db", "median_snr_db"
-    figures = {name: getattr(delivery, name) for name in names}
-    return {**_rate(bench, delivery.rate), "slowest_msps": delivery.slowest / 1e6, **figures}
-
-
-def _rate(bench, rate):
-    return {"msps": rate / 1e6, "f_over": bench.yardstick / rate}
-
-
-def _ours(name, bench):
-    work, delivery = WORK[name], delivered(bench, name)
-    row = {"work": work.title, **_figures(bench, delivery)}
-    if work.divisor:
-        target = bench.yardstick / work.divisor
-        row |= {"target_f_over": work.divisor, "target_msps": target / 1e6}
-        row["met"] = delivery.rate >= target
-    return row
-
-
-@cache
-def _bare_notch(bench):
+def _bare_notch(input):
     """Its best rate, the block that gives it, and its SNRs."""
-    input = WORK["cancel"].input(bench, bench.size(2**23))
 
     def rate(block):
-        blocks, began = notch.filtered(input.path, input.length, block), time.perf_counter()
+        blocks = notch.filtered(input.path, min(input.length, 2**23), block)
+        began = time.perf_counter()
         return sum(len(samples) for _, samples in blocks) / (time.perf_counter() - began)
 
     best, block = max((rate(block), block) for block in 2 * notch.BLOCKS)
@@ -121,38 +83,27 @@ def _bare_notch(bench):
     return best, block, snrs(input.truth, inner)
 
 
-def _against_ours(bench, row):
-    ours = delivered(bench, "cancel").rate / 1e6
-    return {**row, "work": f"{row['work']}; `cancel` must match it", "met": ours >= row["msps"]}
+@timed
+def streams(bench):
+    """From a file to a subscriber
 
+    `streamcs replay` reads measurements or samples, and publishes over TCP on loopback to a
+    subscriber in another process, on the same cores. Rates count Nyquist-rate samples from the
+    first window to the last, in the better of two runs of 17 to 67 million. A lost sample fails the
+    run. Simulated scenes have five bands of 256 at 40 dB SNR, N 4,096 and `--active auto`.
 
-def _notch_bare(bench):
-    rate, block, (overall, median) = _bare_notch(bench)
-    row = {"work": f"FIR notch alone, blocks of {block}", **_rate(bench, rate)}
-    return _against_ours(bench, {**row, "snr_db": overall, "median_snr_db": median})
-
-
-def _notch_published(bench):
-    rate, block, _ = _bare_notch(bench)
-    work = WORK["cancel"]._replace(divisor=bench.yardstick / rate)
-    delivery = _sustained(bench, work, lambda i: module("notch", i.path, i.length, block))
-    return _against_ours(bench, {"work": "FIR notch, published", **_figures(bench, delivery)})
-
-
-SECTION = Section(
-    "From a file to a subscriber",
-    {
-        "Work": "{work}",
-        "Target, MS/s": "{target_msps:.1f} (F/{target_f_over})",
-        "Rate, MS/s": "{msps:.1f} (F/{f_over:.1f})",
-        "Slowest run": "{slowest_msps:.1f}",
-        "SNR, dB (median window)": "{snr_db:.1f} ({median_snr_db:.1f})",
-        "Run, s": "{seconds:.1f}",
-        "CPU, s: sender + subscriber": "{sender_cpu:.1f} + {subscriber_cpu:.1f}",
-    },
-    {
-        **{name: partial(_ours, name) for name in WORK},
-        "notch-bare": _notch_bare,
-        "notch-published": _notch_published,
-    },
-)
+    A window that straddles a change holds ten bands, and its low SNR pulls the whole stream's
+    down. The cancelled interferer is one band wide and 60 dB up, in a stream of 100 MS/s with the
+    default window. The notch for it has 1,697 taps and its best block size; unlike the receiver,
+    it does not find and report the other bands.
+    """
+    inputs = Inputs(bench.folder)
+    yield "Work", "MS/s", "The slower run", "SNR, dB (median window)", "Cores: sender + subscriber"
+    for title, work in WORK.items():
+        input, scored = work.input(bench, inputs), isinstance(work.scene, Synthetic)
+        yield title, *_delivered(bench, replay(input, *work.flags), input, scored)
+    input = CANCEL.input(bench, inputs)
+    rate, block, (overall, median) = _bare_notch(input)
+    command = module("notch", input.path, input.length, block)
+    yield "SciPy's FIR notch, published the same way", *_delivered(bench, command, input)
+    yield "The notch alone, in memory", bench.rate(rate), "", f"{overall:.0f} ({median:.0f})", ""

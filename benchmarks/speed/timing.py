@@ -8,7 +8,7 @@ import json
 import sys
 import time
 
-from benchmarks.speed.machine import peak_megabytes
+from benchmarks.machine import peak_megabytes
 from benchmarks.speed.scoring import snrs
 from streamcs import Receiver, Settings, open_recording
 

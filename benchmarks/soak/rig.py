@@ -1,5 +1,7 @@
-"""What the scenarios share: a capture, a subscriber to it, and their verdicts."""
+"""What the soaks share: a capture, a subscriber to it, and their accounts."""
 
+import os
+import random
 import signal
 import threading
 import time
@@ -9,30 +11,33 @@ from contextlib import contextmanager, suppress
 import numpy as np
 import psutil
 
+from benchmarks.page import Failed
 from streamcs import Subscriber
 from tests.capturing import Capture, Ledger
+from tests.virtual_radio import VirtualRadio, environment
 from tests.waiting import wait_until
 
 MIB = 2**20
-FLAT_MIB = 16
-"""Growth that still counts as flat, since an allocator keeps some of what a busy moment took."""
-LONGEST_DELAY = 2.0
-"""Seconds under overload: the default --buffer, and as much again for the batches in hand."""
 
 
-class Bench:
-    """One scenario's radio, scratch folder, command-line arguments and verdict."""
+class Rig:
+    """One soak's radio. Leaving the block fails if a sample went uncounted in any of its runs."""
 
-    def __init__(self, radio, folder, asked, generator):
-        self.radio, self.folder, self.asked, self.random = radio, folder, asked, generator
-        self.passed = True
+    def __init__(self, bench):
+        os.environ.update(environment())
+        self.radio, self.random = VirtualRadio(bench.folder / "faults"), random.Random(0)
+        self.errors = []
+        self._bench = bench
 
-    def check(self, holds, figures):
-        self.passed &= bool(holds)
-        print(f"  {'pass' if holds else 'FAIL'}  {figures}", flush=True)
+    def __enter__(self):
+        return self
 
-    def note(self, figures):
-        print(f"        {figures}", flush=True)
+    def __exit__(self, kind, *_):
+        if self.errors and not kind:
+            raise Failed("; ".join(self.errors))
+
+    def seconds(self, usual):
+        return self._bench.pick(usual * self._bench.longer, 2)
 
     def capture(self, rate, *arguments, **driver):
         """Of the driver's `file`, or of five steady tones 10 to 30 dB above the span's noise."""
@@ -55,27 +60,19 @@ class Bench:
             finally:
                 run.subscriber.stop()
 
-    def check_books(self, run, stats):
-        counts = ", ".join(
-            f"{stats[f'samples_{name}']:,} {name}"
-            for name in ("in", "processed", "dropped", "rejected", "missing")
-        )
-        differences = run.ledger.differences(stats)
-        self.check(
-            not differences,
-            f"the subscriber's own count matches the counters: {counts}, {stats['gaps']} gaps "
-            f"{differences or ''}",
-        )
-        losses = run.subscriber.losses
-        self.check(not any(vars(losses).values()), f"the subscriber missed nothing: {losses}")
+    def account(self, run, stats):
+        """The subscriber's own count against the counters, as a cell."""
+        differences = run.ledger.differences(stats, overloaded=stats["samples_dropped"] > 0)
+        differences |= {name: n for name, n in vars(run.subscriber.losses).items() if n}
+        if differences:
+            self.errors.append(f"the subscriber and the counters differ: {differences}")
+        return "Differ" if differences else "Equal"
 
-    def check_memory(self, sizes):
-        # The first fifth holds the warm-up and the first lap of the buffer.
-        _, early, _, _, late = (np.median(part) / MIB for part in np.array_split(sizes, 5))
-        self.check(
-            late - early < FLAT_MIB,
-            f"memory: {early:.0f} MiB early, {late:.0f} late, {max(sizes) / MIB:.0f} at most",
-        )
+
+def memory_cell(sizes):
+    """The first fifth is left out of "early": it holds the warm-up and the buffer's first lap."""
+    _, early, _, _, late = (np.median(part) / MIB for part in np.array_split(sizes, 5))
+    return f"{early:.0f}, {late:.0f}, {max(sizes) / MIB:.0f}"
 
 
 class Run:
@@ -113,14 +110,14 @@ class Run:
         return total
 
     def cpu_seconds(self):
-        """Of the program, and of its capture process."""
+        """Of the program and its capture process."""
         children = sum(sum(child.cpu_times()[:2]) for child in self._process.children())
-        return np.array([sum(self._process.cpu_times()[:2]), children])
+        return sum(self._process.cpu_times()[:2]) + children
 
-    def watch(self, seconds):
-        """Let it run; returns its memory every fifth of a second."""
+    def watch(self, seconds, least=5):
+        """Let it run; returns its memory every fifth of a second, at least so many times."""
         sizes, end = [], time.monotonic() + seconds
-        while time.monotonic() < end:
+        while time.monotonic() < end or len(sizes) < least:
             assert self.capture.process.poll() is None, self.capture.log
             sizes.append(self.memory())
             time.sleep(0.2)

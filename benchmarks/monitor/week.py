@@ -1,17 +1,8 @@
-"""A simulated week of the monitor's history: how soon each view is drawn, and the memory used.
+"""A simulated week of the monitor's history: how soon each view is drawn, and the memory used."""
 
-    python -m benchmarks.monitor_week [--folder DIR] [--rounds 8]
-
-Every line has a noise floor, as with ``--keep all``, which costs the most. The last 100 minutes
-are written frame by frame and the days before in longer lines, since a full store has kept no
-finer ones of them. There is a transmission each second, a gap each ten minutes, and an outage and a
-retune each day. A monitor then serves it to Chromium, which draws without a GPU. A time runs from
-the user's action until the answer is drawn. Exits with 1 if a target is missed.
-"""
-
-import argparse
+import os
+import shutil
 import subprocess
-import sys
 import tempfile
 import time
 from contextlib import closing
@@ -20,24 +11,28 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from benchmarks.page import spread, timed, untimed
 from streamcs._monitor.history.journal import History, Identity, Journal, Mark
 from streamcs._monitor.history.store import FILE, Store
 from streamcs._options.monitor import HISTORY_BUDGET
 from tests.monitor.browser import settled
 from tests.monitoring import CENTER, NOON, RATE, chromium, line, transmission
 from tests.support import STREAMCS, free_port
+from tests.waiting import started
 
 ENDPOINT = "ipc://week"
 DAY, WEEK = 86_400, 7 * 86_400
 #: From so many seconds before the end, lines are so long.
 DETAIL = (WEEK, 4.0), (DAY, 1.0), (4 * 3600, 0.25), (6000, 0.04)
-MOST_SECONDS, MOST_GROWTH_MB = 1.0, 20
+KEPT = Path(tempfile.gettempdir(), f"streamcs-simulated-week-{os.getuid()}")
+"""The week takes minutes to write, so it stays here for the next run."""
 
 
-def simulate(folder):
+def simulate(folder, start=0.0):
+    """From that second of the week. Returns the number of lines, and the memory on each day."""
     random, process = np.random.default_rng(0), psutil.Process()
     noise = random.normal(-80, 3, (257, 1024)).astype(np.float32)
-    now, listed, count, sizes = 0.0, 0, 0, []
+    now, listed, count, sizes = start, int(start), 0, []
     with closing(Store(folder, HISTORY_BUDGET)) as store:
         journal = Journal(History(store), Identity(ENDPOINT, "A simulated week"))
         journal.summary.floor = -86.0
@@ -63,8 +58,32 @@ def simulate(folder):
             journal.save_if_due()
         journal.save()
     sizes.append(process.memory_info().rss / 1e6)
-    print(f"wrote {count:,} lines; memory on each day, in MB:", *(f"{size:.0f}" for size in sizes))
-    return sizes[-1] - sizes[1] < MOST_GROWTH_MB
+    return count, sizes
+
+
+def _write(bench):
+    """The history's folder, and what `simulate` returns. A quick run has only the last minute."""
+    folder = bench.folder / "week"
+    figures = simulate(folder, bench.pick(0.0, WEEK - 60.0))
+    if not bench.quick:
+        shutil.rmtree(KEPT, ignore_errors=True)
+        folder = folder.rename(KEPT)
+    return folder, *figures
+
+
+@untimed
+def writing(bench):
+    """Writing a week
+
+    Every line of the history has a noise floor, as with `--keep all`, which costs the most. The
+    last 100 minutes are written frame by frame and the days before in longer lines, since a full
+    store has kept no finer ones of them. There is a transmission each second, a gap each ten
+    minutes, an outage each day, and a retune and its return. The benchmark leaves this week in the
+    temporary folder, as `streamcs-simulated-week-*`, for the next section.
+    """
+    folder, count, sizes = _write(bench)
+    yield "Lines written", "On disk, MB", "The writer's memory over the days, MB"
+    yield f"{count:,}", f"{(folder / FILE).stat().st_size / 1e6:,.0f}", spread(sizes)
 
 
 def views(page, random):
@@ -104,51 +123,41 @@ def choose(page, selector, value):
 
 
 def measure(url, server, rounds):
-    slowest, sizes, random = {}, [], np.random.default_rng(1)
+    """The seconds of each action by its name, and the monitor's and the page's MB by round."""
+    times, sizes, random = {}, [], np.random.default_rng(1)
     with chromium() as browser:
         page = browser.new_page(viewport={"width": 1280, "height": 760}, timezone_id="UTC")
         page.goto(url)
         page.wait_for_selector("tbody tr")
         settled(page)
-        session, began, actions = page.context.new_cdp_session(page), sum(server.cpu_times()[:2]), 0
+        session = page.context.new_cdp_session(page)
         for _ in range(rounds):
             for name in views(page, random):
                 settled(page)
                 seconds = page.evaluate("performance.now() - began") / 1e3
-                slowest[name], actions = max(slowest.get(name, 0), seconds), actions + 1
+                times.setdefault(name, []).append(seconds)
             session.send("HeapProfiler.collectGarbage")
             heap = session.send("Runtime.getHeapUsage")
             page_bytes = heap["usedSize"] + heap.get("backingStorageSize", 0)
             sizes.append((server.memory_info().rss / 1e6, page_bytes / 1e6))
-    for name, seconds in slowest.items():
-        print(f"{name}: at most {seconds:.2f} s")
-    print(f"the monitor's CPU time: {(sum(server.cpu_times()[:2]) - began) / actions:.2f} s a view")
-    flat = True
-    for name, own in zip(("the monitor", "the page's heap"), np.transpose(sizes), strict=True):
-        print(f"memory of {name} after each round, in MB:", *(f"{size:.1f}" for size in own))
-        flat &= own[rounds // 2 :].max() - own[: rounds // 2].max() < MOST_GROWTH_MB
-    return max(slowest.values()) < MOST_SECONDS and flat
+    return times, sizes
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--folder", type=Path, help="keep the week here, and use it again")
-    parser.add_argument("--rounds", type=int, default=8)
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = (arguments.folder or Path(scratch)).absolute()
-        met = (folder / FILE).exists() or simulate(folder)
-        print(f"the history takes {(folder / FILE).stat().st_size / 1e6:.0f} MB")
-        command = [*STREAMCS, "monitor", ENDPOINT, "--history", folder, "--http", str(free_port())]
-        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, cwd=scratch) as monitor:
-            try:
-                url = monitor.stderr.readline().split()[-1]
-                met &= measure(url, psutil.Process(monitor.pid), max(2, arguments.rounds))
-            finally:
-                monitor.terminate()
-    print("targets met" if met else "TARGETS MISSED")
-    return 0 if met else 1
+@timed
+def browsing(bench):
+    """Browsing that week
 
-
-if __name__ == "__main__":
-    sys.exit(main())
+    A monitor serves it to one page. A time runs from the user's action until the answer is drawn.
+    Each length of view is chosen and then moved to two random moments, in each of three
+    rounds.
+    """
+    folder = KEPT if KEPT.exists() and not bench.quick else _write(bench)[0]
+    command = [*STREAMCS, "monitor", ENDPOINT, "--history", folder, "--http", free_port()]
+    with started(command, stderr=subprocess.PIPE, text=True, cwd=bench.folder) as monitor:
+        url = monitor.stderr.readline().split()[-1]
+        times, sizes = measure(url, psutil.Process(monitor.pid), bench.pick(3, 1))
+    yield "View or action", "Median, s", "Slowest, s"
+    for name, seconds in times.items():
+        yield name, f"{np.median(seconds):.2f}", f"{max(seconds):.2f}"
+    server, heap = map(spread, np.transpose(sizes))
+    yield f"After each round the monitor held {server} MB, and the page's heap {heap} MB."

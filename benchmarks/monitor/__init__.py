@@ -1,0 +1,1 @@
+"""The monitor in Chromium: the `load` of live pages, and a `week` of history."""

@@ -6,7 +6,9 @@ the columns. A string is a paragraph, after which another table may begin.
 """
 
 import inspect
+import os
 import re
+import shutil
 import tempfile
 import time
 import traceback
@@ -44,6 +46,22 @@ class Bench:
     def some(self, cases, count=1):
         """All the cases, or in a quick run the first few."""
         return list(cases)[: count if self.quick else None]
+
+    def kept(self, name, write, *, afresh=False):
+        """A folder that takes `write` minutes to fill, and so stays in the temporary folder.
+
+        A quick run neither uses nor replaces it.
+        """
+        draft = self.folder / name
+        kept = Path(tempfile.gettempdir(), f"streamcs-benchmarks-{os.getuid()}-{name}")
+        if self.quick or afresh or not kept.exists():
+            draft.mkdir()
+            write(draft)
+            if self.quick:
+                return draft
+            shutil.rmtree(kept, ignore_errors=True)
+            draft.rename(kept)
+        return kept
 
     def rate(self, samples_a_second):
         """In MS/s, and as a share of F."""

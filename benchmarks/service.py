@@ -1,4 +1,4 @@
-"""How promptly the program refuses, stops and reports, and what its loop costs."""
+"""How promptly the program refuses, stops and reports."""
 
 import os
 import signal
@@ -8,14 +8,10 @@ import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
 import zmq
 
 from benchmarks.page import timed
-from streamcs._service import service
-from streamcs._service.runner import run
-from streamcs._stream import Counters, Sink, Window
-from tests.running import Fed, get, launched, recording
+from tests.running import get, launched, recording
 from tests.support import STREAMCS
 from tests.virtual_radio import VirtualRadio, environment
 from tests.waiting import wait_until
@@ -77,39 +73,11 @@ def radio_down(folder):
         return time.perf_counter() - began
 
 
-def loop_microseconds(folder, count=200_000):
-    """The loop alone: a receiver that does no work, into two sinks that do none."""
-    source = Fed()
-    window = Window(info=source.info, sample_index=0, samples=np.zeros(768, np.complex64))
-
-    class Idle(service.Receiver, Sink):
-        wants_samples = True
-
-        def __init__(self, *_):
-            self.counters = Counters()
-
-        def __iter__(self):
-            return iter([window] * count)
-
-        def write(self, window=None):
-            pass
-
-        close = write
-        __exit__ = Sink.__exit__
-
-    real, service.Receiver = service.Receiver, Idle
-    try:
-        return 1e6 * run(source, sinks=[Idle(), Idle()], no_publish=True)["seconds"] / count
-    finally:
-        service.Receiver = real
-
-
 MEASURES = {
-    "Launch to the refusal of impossible settings, s": refusal,
-    "SIGTERM to exit, s": stop,
-    "The same with a frozen subscriber and reader of `-o -`, s": stop_frozen,
-    "A silent radio to 503 on `/healthz`, s": radio_down,
-    "The run loop, for each window, µs": loop_microseconds,
+    "Launch to the refusal of impossible settings": refusal,
+    "SIGTERM to exit": stop,
+    "The same with a frozen subscriber and reader of `-o -`": stop_frozen,
+    "A silent radio to 503 on `/healthz`": radio_down,
 }
 
 
@@ -117,13 +85,13 @@ MEASURES = {
 def promptness(bench):
     """Promptness
 
-    The input is a file in the first row, and in the next three the virtual radio at 2.4 MS/s, with
-    a sparse recording open. The last is the loop alone, between a receiver and two sinks that do no
-    work. [Speed](speed.md#from-launch-to-the-first-window) has the time to the first window.
+    The input is a file in the first row. In the others it is the virtual radio at 2.4 MS/s, with a
+    sparse recording open. [Speed](speed.md#from-launch-to-the-first-window) has the time to the
+    first window.
     """
     os.environ.update(environment())
     repeats = bench.pick(3, 1)
-    yield "What is timed", f"Median of {repeats}", "Worst"
+    yield "Seconds", f"Median of {repeats}", "Worst"
     for title, measure in MEASURES.items():
         values = [measure(Path(tempfile.mkdtemp(dir=bench.folder))) for _ in range(repeats)]
         yield title, f"{statistics.median(values):.2f}", f"{max(values):.2f}"

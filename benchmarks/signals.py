@@ -1,5 +1,6 @@
 """Listing, splitting and searching."""
 
+import json
 import subprocess
 import sys
 import tempfile
@@ -132,10 +133,17 @@ def day(bench):
     """Searching a day
 
     A simulated day at 250 kS/s, with bursts of twenty sensors, recorded in sparse pieces of ten
-    minutes. Times are of `streamcs signals` from launch to exit, the best of three.
+    minutes. Times are of `streamcs signals` from launch to exit, the best of three. The day takes
+    minutes to write, so it stays in the temporary folder, as `streamcs-benchmarks-*-day`.
     """
-    (folder := bench.folder / "day").mkdir()
-    truth = simulate_day(folder / "band.scs", bench.pick(DAY_BURSTS, 100))
+
+    def write(draft):
+        (draft / "pieces").mkdir()
+        bursts = simulate_day(draft / "pieces" / "band.scs", bench.pick(DAY_BURSTS, 10))
+        (draft / "bursts.json").write_text(json.dumps(bursts))
+
+    kept = bench.kept("day", write)
+    folder, truth = kept / "pieces", json.loads((kept / "bursts.json").read_text())
     sizes = [file.stat().st_size for file in folder.iterdir()]
     yield f"{len(truth):,} bursts take {len(sizes)} pieces and {sum(sizes) / 1e6:.0f} MB."
     when, offset = truth[len(truth) * 7 // 10]

@@ -1,12 +1,9 @@
 """A simulated week of the monitor's history: how soon each view is drawn, and the memory used."""
 
-import os
-import shutil
 import subprocess
-import tempfile
 import time
 from contextlib import closing
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import psutil
@@ -24,12 +21,11 @@ ENDPOINT = "ipc://week"
 DAY, WEEK = 86_400, 7 * 86_400
 #: From so many seconds before the end, lines are so long.
 DETAIL = (WEEK, 4.0), (DAY, 1.0), (4 * 3600, 0.25), (6000, 0.04)
-KEPT = Path(tempfile.gettempdir(), f"streamcs-simulated-week-{os.getuid()}")
-"""The week takes minutes to write, so it stays here for the next run."""
 
 
-def simulate(folder, start=0.0):
-    """From that second of the week. Returns the number of lines, and the memory on each day."""
+def simulate(bench, folder):
+    """Returns the number of lines, and the memory on each day. A quick run has the last minute."""
+    start = bench.pick(0.0, WEEK - 60.0)
     random, process = np.random.default_rng(0), psutil.Process()
     noise = random.normal(-80, 3, (257, 1024)).astype(np.float32)
     now, listed, count, sizes = start, int(start), 0, []
@@ -61,16 +57,6 @@ def simulate(folder, start=0.0):
     return count, sizes
 
 
-def _write(bench):
-    """The history's folder, and what `simulate` returns. A quick run has only the last minute."""
-    folder = bench.folder / "week"
-    figures = simulate(folder, bench.pick(0.0, WEEK - 60.0))
-    if not bench.quick:
-        shutil.rmtree(KEPT, ignore_errors=True)
-        folder = folder.rename(KEPT)
-    return folder, *figures
-
-
 @untimed
 def writing(bench):
     """Writing a week
@@ -79,9 +65,11 @@ def writing(bench):
     last 100 minutes are written frame by frame and the days before in longer lines, since a full
     store has kept no finer ones of them. There is a transmission each second, a gap each ten
     minutes, an outage each day, and a retune and its return. The benchmark leaves this week in the
-    temporary folder, as `streamcs-simulated-week-*`, for the next section.
+    temporary folder, as `streamcs-benchmarks-*-week`, for the next section.
     """
-    folder, count, sizes = _write(bench)
+    figures = []
+    folder = bench.kept("week", lambda draft: figures.extend(simulate(bench, draft)), afresh=True)
+    count, sizes = figures
     yield "Lines written", "On disk, MB", "The writer's memory over the days, MB"
     yield f"{count:,}", f"{(folder / FILE).stat().st_size / 1e6:,.0f}", spread(sizes)
 
@@ -151,7 +139,7 @@ def browsing(bench):
     Each length of view is chosen and then moved to two random moments, in each of three
     rounds.
     """
-    folder = KEPT if KEPT.exists() and not bench.quick else _write(bench)[0]
+    folder = bench.kept("week", partial(simulate, bench))
     command = [*STREAMCS, "monitor", ENDPOINT, "--history", folder, "--http", free_port()]
     with started(command, stderr=subprocess.PIPE, text=True, cwd=bench.folder) as monitor:
         url = monitor.stderr.readline().split()[-1]

@@ -95,7 +95,7 @@ def streams(bench):
     A window that straddles a change holds ten bands, and its low SNR pulls the whole stream's
     down. The cancelled interferer is one band wide and 60 dB up, in a stream of 100 MS/s with the
     default window. The notch for it has 1,697 taps and its best block size; unlike the receiver,
-    it does not find and report the other bands.
+    it does not find and report the other bands, and it rings at the stream's ends.
     """
     inputs = Inputs(bench.folder)
     yield "Work", "MS/s", "The slower run", "SNR, dB (median window)", "Cores: sender + subscriber"

@@ -1,6 +1,7 @@
 """Real recordings behind the simulated demodulator, judged by rtl_433."""
 
 from collections import Counter
+from typing import NamedTuple
 
 from benchmarks.page import untimed
 from benchmarks.recordings import ISM_CENTRE, corpus, decode, first_ten, verdict
@@ -17,20 +18,34 @@ WIDEBAND = {  # the captures that rtl_433 decodes: rate, and the options that it
 }
 
 
-def lost(sensors, **settings):
-    """The names of the recordings that lose a message, and the number of false messages."""
-    failed, false = [], 0
+def _decoded(sensor, **settings):
+    source = Samples(sensor.samples, sensor.rate, center_frequency=ISM_CENTRE)
+    return decode(joined(receive(source, **settings)), sensor.rate)
+
+
+class Outcome(NamedTuple):
+    lost: list
+    """The names of the recordings that lose a message."""
+    fewer: list
+    """Those, and the ones that lose only a repeat of a message."""
+    false: int
+
+
+def outcome(sensors, **settings):
+    lost, fewer, false = [], [], 0
     for sensor in sensors:
-        source = Samples(sensor.samples, sensor.rate, center_frequency=ISM_CENTRE)
-        messages = decode(joined(receive(source, **settings)), sensor.rate)
+        messages = _decoded(sensor, **settings)
         whole, extra = verdict(messages, sensor.messages)
-        failed += [] if whole else [sensor.name]
+        lost += [] if all(each in messages for each in sensor.messages) else [sensor.name]
+        fewer += [] if whole else [sensor.name]
         false += extra
-    return failed, false
+    return Outcome(lost, fewer, false)
 
 
 def ism(**settings):
-    return lost(first_ten(), **settings)
+    """Those of the first ten that lose even a repeat, and the number of false messages."""
+    found = outcome(first_ten(), **settings)
+    return found.fewer, found.false
 
 
 def wideband(name, **settings):
@@ -49,8 +64,9 @@ def sensors(bench):
     Every real recording of a sensor or meter in the corpus that rtl_433 decodes, behind the
     simulated demodulator. They are RTL-SDR captures from the contributors to rtl_433_tests,
     Tesla-CU8 and rtlamr, all but one at 250 kS/s. A recording counts if rtl_433 decodes from the
-    output every message that it decodes from the original, repeats included. A cell has the count
-    for each of three seeds of the chips. A false message is one that the original does not give.
+    output every message that it decodes from the original. Many sensors repeat a message, and one
+    column asks for every repeat too. A cell has the count for each of three seeds of the chips. A
+    false message is one that the original does not give.
 
     The keyed-carrier model was developed on the first ten, nine of which are on-off keyed, so the
     others are the better guide. Even those are not unseen: the thresholds of
@@ -69,22 +85,25 @@ def sensors(bench):
         "All on-off keyed": [sensor for sensor in every if sensor.keyed],
         "All FSK": [sensor for sensor in every if not sensor.keyed],
     }
-    yield "Ratio", *(f"{name}, of {len(some)}" for name, some in groups.items()), "False messages"
+    names = (f"{name}, of {len(some)}" for name, some in groups.items())
+    yield "Ratio", *names, "All, with every repeat", "False messages"
     losses = []
     for ratio in bench.pick((1, 2, 4, 8, 16), (1, 4)):
         seeds = bench.some(range(3 if ratio > 1 else 1))
-        failed, false = zip(*(lost(every, ratio=ratio, seed=seed) for seed in seeds), strict=True)
+        runs = [outcome(every, ratio=ratio, seed=seed) for seed in seeds]
         counts = [
-            [sum(sensor.name not in names for sensor in some) for names in failed]
+            [sum(sensor.name not in run.lost for sensor in some) for run in runs]
             for some in groups.values()
         ]
-        cells = (", ".join(map(str, each)) for each in (*counts, false))
+        counts += [[len(every) - len(run.fewer) for run in runs], [run.false for run in runs]]
+        cells = (", ".join(map(str, each)) for each in counts)
         yield ratio if ratio > 1 else "1 (Nyquist rate)", *cells
-        times = Counter(name for names in failed for name in names)
-        always = [name for name in times if times[name] == len(seeds)]
-        losses.append((ratio, always, [name for name in times if name not in always]))
-    yield "The recordings that lose a message:"
-    yield "Ratio", "With every seed", "With some"
+        times = Counter(name for run in runs for name in run.lost)
+        always = {name for name in times if times[name] == len(runs)}
+        repeats = {name for run in runs for name in run.fewer} - set(times)
+        losses.append((ratio, always, set(times) - always, repeats))
+    yield "The recordings that lose something:"
+    yield "Ratio", "A message, with every seed", "With some seeds", "Only a repeat"
     for ratio, *names in losses:
         yield ratio, *(", ".join(sorted(some)) or "None" for some in names)
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 FORMATS = ("png", "svg", "pdf")
 _BELOW_FLOOR_DB, _MAX_RANGE_DB = 15, 120
-_SPARSE_RANGE_DB, _LEAST_RANGE_DB = 80, 40
+_SPARSE_RANGE_DB, _REBUILT_RANGE_DB, _LEAST_RANGE_DB = 80, 60, 40
 _SILENT_DB = -200
 """The scale of a picture that holds only zeros."""
 _BEFORE, _AFTER, _CANCELLED = "#8d96a3", "#0b76c2", "#e5484d"
@@ -68,7 +68,7 @@ def picture(comparison: Comparison, title: str) -> Picture:
     (top_left, top_right), (left, right) = figure.subplots(
         2, 2, sharex="col", sharey="row", height_ratios=(1, 3)
     )
-    limits = _limits(before, after)
+    limits = _limits(before, after, compressive=info.front_end is not None)
     if info.front_end:
         measured = StreamInfo(sample_rate=info.sample_rate / info.front_end.ratio)
         _panel(top_left, left, before, measured, limits, _BEFORE)
@@ -111,13 +111,15 @@ def _box(axes: "Axes", comparison: Comparison) -> None:
             axes.add_collection(boxes, autolim=False)
 
 
-def _limits(before: Spectrogram, after: Spectrogram) -> tuple[float, float]:
+def _limits(before: Spectrogram, after: Spectrogram, *, compressive: bool) -> tuple[float, float]:
     """The colour scale, in dB: from below the input's floor up to the highest level."""
     levels = _db(before.lines[before.lines > 0])
     if not len(levels):
         return _SILENT_DB, 0
     highest = float(max(levels.max(), np.nanmax(_db(after.lines))))
     lowest = float(np.median(levels)) - _BELOW_FLOOR_DB
+    if compressive:  # measurements hold aliases everywhere, far above the weak signals among them
+        lowest = min(lowest, highest - _REBUILT_RANGE_DB)
     # A sparse recording has no floor, and most of its levels are only the skirts of its signals.
     most = _SPARSE_RANGE_DB if (before.lines == 0).any() else _MAX_RANGE_DB
     return max(lowest, highest - most), highest

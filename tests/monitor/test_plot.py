@@ -46,6 +46,14 @@ def test_a_compressive_input_shows_its_measurements():
     assert b"the measurements" in plot.draw(result, r"$\bad{$ name", "svg")
 
 
+def test_the_scale_of_a_compressive_input_reaches_below_its_aliases():
+    source = scene(4096)
+    measured = Measured(source, choose(source.info, Settings(ratio=4)).front_end)
+    drawn = plot.picture(compare(measured, Settings(), lambda _: None), "")
+    lowest, highest = drawn.after.images[0].get_clim()
+    assert highest - lowest == pytest.approx(60)
+
+
 def test_a_long_stream_keeps_its_bursts_and_gaps_in_a_fixed_picture():
     spectrogram, far = Spectrogram(), 2**33
     quiet = np.zeros(5000, np.complex64)

@@ -156,7 +156,9 @@ def script(name, *arguments, **options):
 
 @pytest.mark.parametrize("name", ["pipe.sh", "rtl_tcp.sh", "extract.sh"])
 def test_an_example_chain_frees_the_simulated_sensor(name, tmp_path):
-    data = subprocess.check_output([sys.executable, EXAMPLES / "blocked_sensor.py"])
+    data = subprocess.check_output(
+        [*STREAMCS, "simulate", "blocked", "-o", "-", "--output-format", "cu8"]
+    )
     (tmp_path / NAME).write_bytes(data)
     assert rtl_433(tmp_path / NAME) == []
     arguments = ("", f"127.0.0.1:{free_port()}") if name == "rtl_tcp.sh" else ()

@@ -1,8 +1,8 @@
 #!/bin/sh
 # cu8 samples on standard input -> canceller -> rtl_tcp server -> rtl_433 as its client.
-#   rtl_sdr -f 433.92M -s 250k - | ./rtl_tcp.sh 433.975M:433.985M
+#   rtl_sdr -f 433.92M -s 250k - | ./rtl_tcp.sh 433.95M:433.96M
 set -eu
-interferer=${1:-433.975M:433.985M}
+interferer=${1:-433.95M:433.96M}
 address=${2:-127.0.0.1:1234}
 
 decode() {

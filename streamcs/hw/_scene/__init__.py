@@ -1,4 +1,5 @@
 """Simulated scenes.
 
-`scene` is the source, which adds noise to the waveforms of its `emitters`.
+`scene` is the source, which adds noise to the waveforms of its `emitters`. `examples` has
+the scenes of ``streamcs simulate``.
 """

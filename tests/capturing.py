@@ -3,6 +3,7 @@
 import json
 import signal
 import subprocess
+import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -14,18 +15,29 @@ from tests.waiting import wait_until
 
 PATIENT = ("--buffer", 30, "--stall-limit", 60, "--open-limit", 60)
 """Limits that a busy machine does not reach."""
+_LONG_DRAIN = """
+from unittest.mock import patch
+from streamcs._app.main import main
+with (
+    patch("streamcs._app.stopping._DRAIN_SECONDS", 120),
+    patch("streamcs.blocks._receiver.pipeline.DRAIN_SECONDS", 120),
+):
+    main()
+"""
+UNHURRIED = [sys.executable, "-c", _LONG_DRAIN]
+"""A streamcs that, once stopped, waits for what is pending, however busy the machine is."""
 
 
 class Capture:
     """Its sockets are files, so they reach across network namespaces and never collide."""
 
-    def __init__(self, *arguments, prefix=(), env=None):
+    def __init__(self, *arguments, prefix=(), streamcs=STREAMCS, env=None):
         self._folder = tempfile.TemporaryDirectory(prefix="streamcs-")
         folder = Path(self._folder.name)
         self.endpoint, self._control = f"ipc://{folder}/out", f"ipc://{folder}/ctl"
         self._stats, self._log = folder / "stats.json", folder / "log"
         own = ["--publish", self.endpoint, "--control", self._control, "--stats", self._stats]
-        command = [*prefix, *STREAMCS, "capture", *own, *arguments]
+        command = [*prefix, *streamcs, "capture", *own, *arguments]
         with self._log.open("w") as log:
             self.process = subprocess.Popen(list(map(str, command)), stderr=log, env=env)
 

@@ -16,7 +16,7 @@ from streamcs._options.radio import RadioOptions
 from streamcs._service.config import Config
 from streamcs._service.sections import CAPTURE
 from streamcs.hw._soapy import drivers
-from tests.capturing import PATIENT, Capture, Ledger
+from tests.capturing import PATIENT, UNHURRIED, Capture, Ledger
 from tests.support import ROOT, STREAMCS, ism_recordings, need, program, rtl_433, run
 from tests.virtual_radio import capture_processes, gone
 from tests.waiting import wait_until
@@ -143,7 +143,7 @@ SCENE = "rates=32k,tones=100.004M:-20,noise=-60"
 
 def test_a_subscriber_stays_connected_through_faults_and_the_counters_add_up(virtual_radio):
     faults = [("overflow", "gap"), ("nan", "invalid"), ("crash-read", "gap")]
-    with Capture("-d", f"{virtual_radio.device()},{SCENE}", *SLOW) as capture:
+    with Capture("-d", f"{virtual_radio.device()},{SCENE}", *SLOW, streamcs=UNHURRIED) as capture:
         stats = ride_out(capture, virtual_radio, faults)
     assert (stats["samples_missing"], stats["gaps"]) == (5000, 3)
     assert stats["samples_rejected"] > 0
@@ -151,7 +151,7 @@ def test_a_subscriber_stays_connected_through_faults_and_the_counters_add_up(vir
 
 def test_overflow_and_retune_come_through_soapyremote(remote, virtual_radio):
     device = f"{SERVER},queue=60,faults={virtual_radio.folder},{SCENE}"
-    with Capture("-d", device, *SLOW, **remote) as capture:
+    with Capture("-d", device, *SLOW, streamcs=UNHURRIED, **remote) as capture:
         stats = ride_out(capture, virtual_radio, [("overflow", "gap")])
     assert stats["samples_missing"] >= 5000  # The server also loses a part-filled datagram.
 

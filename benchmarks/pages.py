@@ -1,7 +1,7 @@
 """The pages of docs/figures: what each says at its top, and its sections in order."""
 
 from benchmarks import archive, boards, files, paper, service, signals, sparse_size
-from benchmarks.accuracy import decoding, harm, quality
+from benchmarks.accuracy import correction, decoding, harm, quality
 from benchmarks.cancelling import costs, interferers, ranges
 from benchmarks.monitor import load as monitor_load
 from benchmarks.monitor import week
@@ -33,6 +33,7 @@ PAGES = [
             *(decoding.sensors, decoding.wider),
             *(harm.harm, harm.sensitivity, harm.carriers),
             *(quality.overlap, quality.estimates, quality.empty, quality.weak),
+            correction.correction,
         ],
     ),
     Page(

@@ -1,3 +1,4 @@
 """What comes out, whatever the machine: `decoding` of real sensors, the `harm` done at Nyquist
-rate, and the `quality` that windows report. The tests hold the same measurements to floors.
+rate, the `quality` that windows report, and the `correction` of a radio's faults. The tests hold
+many of the same measurements to floors.
 """

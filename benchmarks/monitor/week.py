@@ -24,11 +24,11 @@ DETAIL = (WEEK, 4.0), (DAY, 1.0), (4 * 3600, 0.25), (6000, 0.04)
 
 
 def simulate(bench, folder):
-    """Returns the number of lines, and the memory on each day. A quick run has the last minute."""
+    """Returns the number of lines. A quick run has only the last minute."""
     start = bench.pick(0.0, WEEK - 60.0)
-    random, process = np.random.default_rng(0), psutil.Process()
+    random = np.random.default_rng(0)
     noise = random.normal(-80, 3, (257, 1024)).astype(np.float32)
-    now, listed, count, sizes = start, int(start), 0, []
+    now, listed, count = start, int(start), 0
     with closing(Store(folder, HISTORY_BUDGET)) as store:
         journal = Journal(History(store), Identity(ENDPOINT, "A simulated week"))
         journal.summary.floor = -86.0
@@ -47,14 +47,12 @@ def simulate(bench, folder):
             if now % DAY < 7200 <= later % DAY:
                 journal.add_mark(Mark(NOON + later, NOON + later + 3600, "gap", "Gap of 60 min"))
                 later, listed = later + 3600, listed + 3600
-                sizes.append(process.memory_info().rss / 1e6)
             elif later // 600 > now // 600:
                 journal.add_mark(Mark(NOON + later, NOON + later, "gap", "Gap of unknown length"))
             now = later
             journal.save_if_due()
         journal.save()
-    sizes.append(process.memory_info().rss / 1e6)
-    return count, sizes
+    return count
 
 
 @untimed
@@ -67,11 +65,10 @@ def writing(bench):
     minutes, an outage each day, and a retune and its return. The benchmark leaves this week in the
     temporary folder, as `streamcs-benchmarks-*-week`, for the next section.
     """
-    figures = []
-    folder = bench.kept("week", lambda draft: figures.extend(simulate(bench, draft)), afresh=True)
-    count, sizes = figures
-    yield "Lines written", "On disk, MB", "The writer's memory over the days, MB"
-    yield f"{count:,}", f"{(folder / FILE).stat().st_size / 1e6:,.0f}", spread(sizes)
+    counts = []
+    folder = bench.kept("week", lambda draft: counts.append(simulate(bench, draft)), afresh=True)
+    yield "Lines written", "On disk, MB"
+    yield f"{counts[0]:,}", f"{(folder / FILE).stat().st_size / 1e6:,.0f}"
 
 
 def views(page, random):

@@ -129,10 +129,17 @@ def main() -> None:
     logging.captureWarnings(True)
     logging.getLogger("streamcs").setLevel(logging.INFO)
     signal.signal(signal.SIGTERM, terminate)
+    sys.unraisablehook = _unless_interrupted
     code = exit_code(lambda: program.main(prog_name="streamcs", standalone_mode=False))
     console.flush()
     _release_stdout()
     sys.exit(code)
+
+
+def _unless_interrupted(lost: "sys.UnraisableHookArgs") -> None:
+    """A signal that lands in one of the compiler's callbacks is lost there. `Stopper` hears it."""
+    if not isinstance(lost.exc_value, KeyboardInterrupt):
+        sys.__unraisablehook__(lost)
 
 
 def _plug_standard_streams() -> None:

@@ -127,7 +127,7 @@ def summary(stats: Mapping[str, Any]) -> str:
     }
     told = ", ".join(f"{count:,} {what}" for what, count in losses.items() if count)
     if unread := stats["pipe_unread_seconds"]:
-        stall = f"what a live writer lost in {unread:.1f} s of compiling is not counted"
+        stall = f"what a live writer lost in {unread:.1f} s of waiting is not counted"
         told = f"{told}; {stall}" if told else stall
     line += f"; {told or 'none lost'}"
     for flag in "degraded", "unlocked":

@@ -21,7 +21,6 @@ from streamcs._service import stats
 from streamcs._service.checks import checked_outputs, checked_plan
 from streamcs._service.config import Config
 from streamcs._service.inputs import Input, open_input
-from streamcs._service.pipe_stall import PipeStall
 from streamcs._service.unused import warn_of_unused
 from streamcs._service.watch import Status, Watch
 from streamcs._stream import Counters, Sink, Source, StreamInfo
@@ -30,6 +29,7 @@ from streamcs.blocks._receiver.forwarder import Forwarder
 from streamcs.blocks._receiver.overload import DEGRADING
 from streamcs.blocks._receiver.receiver import Receiver
 from streamcs.cs._kernels.threads import one_blas_thread
+from streamcs.hw._files.spool import Spool
 
 log = logging.getLogger("streamcs.service")
 
@@ -74,7 +74,7 @@ class Service:
             self._outputs = outputs = checked_outputs(input, config, sinks)
             opened = open_input(input, config)
             self.source, self._origin = stack.enter_context(opened.stream), opened.origin
-            self._radio, stall = opened.radio, PipeStall(opened.path)
+            self._radio, self._unread_before = opened.radio, Spool.unread_seconds
             self._name = config[PublishOptions].name or self.source.info.name
             self._note_tuning(self.source.info)
             plan = checked_plan(self.source.info, config)
@@ -90,7 +90,6 @@ class Service:
             stack.push(self._receiver)
             if self._control is not None and isinstance(self._receiver, Receiver):
                 cleaning.warm_up_for_commands()
-            self._pipe_unread_seconds = stall.end()
             outputs.create_files(self.source.info)
             warn_of_unused(config, outputs, plan)
             publisher = outputs.publisher
@@ -210,7 +209,7 @@ class Service:
                     "sample_rate": self._rate,
                     "stopped": self._stopped.is_set(),
                     "setup_seconds": self._setup_seconds,
-                    "pipe_unread_seconds": self._pipe_unread_seconds,
+                    "pipe_unread_seconds": Spool.unread_seconds - self._unread_before,
                     "seconds": self._seconds(),
                 }
                 if self._options.stats is not None:

@@ -61,13 +61,13 @@ class Receiver(Closing):
         check_settings(settings, source.info)
 
         # This takes most of a second to load, so bad settings are refused first.
-        from streamcs.blocks._receiver.warm_up import warm_up
+        from streamcs.blocks._receiver.warm_up import WarmUp
 
         keep_freed_memory()
         with one_blas_thread():
-            warm_up(self._tuning.plan, settings)
+            self._warm_up = WarmUp(self._tuning.plan, settings, live=source.live)
         self._pipeline = Pipeline(source, self._tuning, settings)
-        self._changing = threading.Lock()
+        self._changing, self._read_whole = threading.Lock(), False
         weakref.finalize(self, self._pipeline.close_dropped).atexit = False
         self.setup_seconds = time.perf_counter() - began
 
@@ -129,10 +129,18 @@ class Receiver(Closing):
         What cannot be solved within 0.8 s is counted as dropped.
         """
         self._pipeline.stop()
+        self._warm_up.abandon()
 
     def close(self) -> None:
-        """Stop at once and release the source, the threads and their memory."""
+        """Stop at once and release the source, the threads and their memory.
+
+        After the last window of a first start, it finishes compiling what the run did not need.
+        """
         self._pipeline.close()
+        if self._read_whole:
+            with one_blas_thread():
+                self._warm_up.finish()
+        self._warm_up.abandon()
 
     def __iter__(self) -> Self:
         if self._pipeline.caller is not None and self._pipeline.closed:
@@ -143,4 +151,8 @@ class Receiver(Closing):
         return self
 
     def __next__(self) -> Window:
-        return self._pipeline.next_window()
+        try:
+            return self._pipeline.next_window()
+        except StopIteration:
+            self._read_whole = True
+            raise

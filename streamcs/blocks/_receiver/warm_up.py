@@ -1,11 +1,12 @@
 """Builds the tables and loads the kernels before a source is read, as a radio cannot wait."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from msgspec.structs import replace
 
 from streamcs._options.settings import Settings
+from streamcs._pause import pause
 from streamcs._stream import StreamInfo, Window
 from streamcs.blocks._receiver.cleaning import stage as cleaning
 from streamcs.blocks._receiver.correcting import Correction
@@ -15,47 +16,119 @@ from streamcs.blocks._receiver.intake import Job
 from streamcs.blocks._receiver.learning import Learning, warm_up_lines
 from streamcs.blocks._receiver.plan import Plan
 from streamcs.blocks._receiver.reconstruction import Reconstruction
+from streamcs.blocks._receiver.second_core import SecondCore
 from streamcs.cs import _synthesis
 from streamcs.cs._arrays import DOUBLE, SINGLE, Array, Precision
+from streamcs.cs._bbcosamp.estimator import load_keying
 from streamcs.cs._dictionary import shared_dictionary
 from streamcs.cs._estimates import Estimates, windows_with
+from streamcs.cs._kernels.jit import is_compiling
 
 
-def warm_up(plan: Plan, settings: Settings) -> None:
-    _warm_up(plan, Settings(precision=settings.precision))
-    cleaning.warm_up(settings)
-    Correction(settings).warm_up()
+class WarmUp:
+    """With the kernels in the cache, making one does it all. Without, a second core helps, and a
+    source that can wait is held up only for the most usual path, with the others left to `finish`.
+    """
+
+    def __init__(self, plan: Plan, settings: Settings, *, live: bool) -> None:
+        active = settings.active if settings.active == "auto" else min(2, plan.bands)
+        self._case = case = plan, Settings(precision=settings.precision, active=active)
+        self._helper = SecondCore(partial(_help, *case))
+        self._finished = not is_compiling()
+        if self._finished:
+            return
+        pause.watchers.add(self._helper.start)
+        try:
+            _usual_path(*case)
+            cleaning.warm_up(settings)
+            Correction(settings).warm_up()
+            if live or not self._helper.started:
+                self.finish()
+        except BaseException:
+            self.abandon()
+            raise
+        finally:
+            pause.watchers.discard(self._helper.start)
+
+    def finish(self) -> None:
+        """Compile what is left, so that the next start need not."""
+        for path in _OTHER_PATHS:
+            if not self._finished:
+                path(*self._case)
+        self.abandon()
+
+    def abandon(self) -> None:
+        self._finished = True
+        self._helper.end()
+
+
+def _help(plan: Plan, settings: Settings) -> None:
+    """On the second core: the same work from its other end, so that the two meet late."""
+    front_end = plan.front_end
+    if front_end and not (front_end.board or front_end.dense) and settings.active == "auto":
+        load_keying(front_end.sensing)
+    for path in reversed(_OTHER_PATHS):
+        path(plan, settings)
+
+
+class _Signals:
+    """For a few windows that between them take each path."""
+
+    def __init__(self, plan: Plan) -> None:
+        times = np.arange(plan.window + 2 * plan.hop)
+        self.noise = np.random.default_rng(0).normal(size=2 * len(times)).view(complex)
+        self.tone = np.exp(2j * np.pi * times * (0.3 / plan.bands))
+        self.far = np.exp(0.5j * np.pi * times)
+        self.noisy = self.tone + 0.02 * self.noise
+        self.keying = times * 12 // plan.window % 2
 
 
 @lru_cache(maxsize=4)
-def _warm_up(plan: Plan, settings: Settings) -> None:
-    """Solve a few windows that between them take each path."""
-    times = np.arange(plan.window + 2 * plan.hop)
-    noise = np.random.default_rng(0).normal(size=2 * len(times)).view(complex)
-    tone = np.exp(2j * np.pi * times * (0.3 / plan.bands))
-    far = np.exp(0.5j * np.pi * times)
-    noisy = tone + 0.02 * noise
-    # A fixed count takes the exact fit: in double precision for loud neighbours, else in single.
-    fixed = replace(settings, active=min(2, plan.bands))
-    for x in (tone + tone.conj() + 1e-4 * noise, noisy + far, 0 * tone):
-        _solve(x, plan, fixed)
-        _solve(x[: plan.window * 7 // 8], plan, fixed)  # as between two gaps
-    if plan.estimator == "auto":
-        plan = replace(plan, estimator="spectral")
+def _usual_path(plan: Plan, settings: Settings) -> None:
+    s = _Signals(plan)
+    _solve(s.keying * (s.tone + s.far) + 0.3 * s.noise / plan.ratio**0.5, _usual(plan), settings)
+
+
+@lru_cache(maxsize=4)
+def _cancelling_and_synthesis(plan: Plan, settings: Settings) -> None:
+    s, plan, precision = _Signals(plan), _usual(plan), _precision(settings)
     cancelling = replace(
         settings, cancel=((0.0, 1e-3),), keep="active" if plan.front_end else "all"
     )
-    keyed = times * 12 // plan.window % 2
-    _solve(keyed * (tone + far) + 0.3 * noise / plan.ratio**0.5, plan, settings)
-    _solve(keyed * tone + 0.3 * noise, plan, cancelling)
-    _solve(noisy, plan, cancelling)
-
-    precision = _precision(settings)
+    _solve(s.keying * s.tone + 0.3 * s.noise, plan, cancelling)
+    _solve(s.noisy, plan, cancelling)
     warm_up_lines(plan, precision)
     dictionary = shared_dictionary(plan.window, plan.bands)
     dictionary.synthesize(range(plan.bands), np.zeros((plan.bands, 1), precision))
     for support in ([0], [0, plan.bands - 1]):
         _synthesis.samples(dictionary, _one_window(support, plan, precision), 0, plan.window)
+
+
+@lru_cache(maxsize=4)
+def _exact_fit(plan: Plan, settings: Settings) -> None:
+    s = _Signals(plan)
+    _solve_exactly(s.noisy + s.far, plan, settings)
+    _solve_exactly(0 * s.tone, plan, settings)
+
+
+@lru_cache(maxsize=4)
+def _exact_fit_of_loud_neighbours(plan: Plan, settings: Settings) -> None:
+    """Which is in double precision."""
+    s = _Signals(plan)
+    _solve_exactly(s.tone + s.tone.conj() + 1e-4 * s.noise, plan, settings)
+
+
+_OTHER_PATHS = _cancelling_and_synthesis, _exact_fit, _exact_fit_of_loud_neighbours
+
+
+def _usual(plan: Plan) -> Plan:
+    return replace(plan, estimator="spectral") if plan.estimator == "auto" else plan
+
+
+def _solve_exactly(x: Array, plan: Plan, settings: Settings) -> None:
+    fixed = replace(settings, active=min(2, plan.bands))
+    _solve(x, plan, fixed)
+    _solve(x[: plan.window * 7 // 8], plan, fixed)  # as between two gaps
 
 
 def _solve(x: Array, plan: Plan, settings: Settings) -> None:

@@ -1,6 +1,7 @@
 """Many windows through the iterative fit and the keyed-carrier model, in one compiled call."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,12 +15,14 @@ from streamcs.cs._estimator import Effort
 from streamcs.cs._kernels import bins, dft
 from streamcs.cs._kernels.bins import CELL, Aliasing
 from streamcs.cs._kernels.islands import net_evidence
-from streamcs.cs._kernels.jit import boolean, integer, kernel, part
+from streamcs.cs._kernels.jit import driver, integer, part
 from streamcs.cs._kernels.leakage import find_peaks
 from streamcs.cs._kernels.levels import CELL_ROW
 from streamcs.cs._kernels.measuring import Rows, measure
 from streamcs.cs._kernels.missed import bunched_share, folded_share, uneven_share, wide_share
+from streamcs.cs._kernels.reference import by_reference
 from streamcs.cs._kernels.rows import fade_one
+from streamcs.cs._kernels.stage import Stage
 from streamcs.cs._keyed.refinement import earn, refine
 from streamcs.cs._keyed.trial import Memory
 
@@ -66,8 +69,14 @@ class Fitted(NamedTuple):
     keyed_dof: float
 
 
-@kernel
+Fit = Callable[[Rows, Aliasing, Array, Work, int, bool], Outcome]
+Keying = Callable[[Rows, Array, Work, float, Memory], float]
+
+
+@driver
 def solve(
+    fit: Fit,
+    take_carriers: Keying,
     rows: Rows,
     aliasing: Aliasing,
     y: Array,
@@ -86,18 +95,21 @@ def solve(
     on, it stops after one that the exact fit may do better, and from `first_loud` on after one with
     loud bands. Before window `expected`, a sharp one is not tried as keyed carriers. Returns how
     many it solved, which of the two it stopped for, and whether the last holds a keyed carrier."""
+    rows, aliasing, criteria = by_reference(rows), by_reference(aliasing), by_reference(criteria)
+    work, keyed, found = by_reference(work), by_reference(keyed), by_reference(found)
     for b in range(len(y)):
-        outcome = fit(rows, aliasing, y[b], work, effort.iterations, boolean(False))
+        outcome = fit(rows, aliasing, y[b], work, effort.iterations, False)
         if len(rows.starts) < rows.window and _is_chance(work.cells, found.evidence):
-            outcome = _fit_nothing(rows, aliasing, y[b], work)
+            outcome = _fit_nothing(fit, rows, aliasing, y[b], work)
         fitted = _summarise(rows, work, outcome, 0.0, found)
         steady = first_exact <= b < expected and _is_sharp(criteria, fitted.noise, found)
         keyed.state[0].scale, keyed.state[0].limited = sizes[b], outcome.limited
         if effort.keyed_moves and sizes[b] and not steady:
             earn(keyed, effort.keyed_moves)
-            dof = refine(rows, y[b], work.estimate, work.cells, work.islands, outcome.power, keyed)
+            dof = take_carriers(rows, y[b], work, outcome.power, keyed)
             if dof:
-                outcome = _fit_beside_carriers(rows, aliasing, y[b], work, keyed)
+                outcome = fit(rows, aliasing, y[b], work, _REST_ITERATIONS, True)
+                bins.add(keyed.scratch[0], work.estimate, rows.window)
                 fitted = _summarise(rows, work, outcome, dof, found)
         _report(rows, work, fitted, b, sizes[b], found, windows)
         power = outcome.power * sizes[b] ** 2 / rows.loss
@@ -113,15 +125,6 @@ def solve(
 
 
 @part
-def fit(
-    rows: Rows, aliasing: Aliasing, y: Array, work: Work, iterations: int, warm: bool
-) -> Outcome:
-    if aliasing.ghostly:
-        return conjugate_fit.fit(rows, aliasing, y, work, iterations, warm)
-    return iterative_fit.fit(rows, aliasing, y, work, iterations, warm)
-
-
-@part
 def _is_chance(cells: Array, gathered: Array) -> bool:
     """True if there are bands, but noise could have made them. A weak signal that lasts gathers
     its evidence over a few windows, and then keeps its bands for as long as it has any."""
@@ -131,9 +134,9 @@ def _is_chance(cells: Array, gathered: Array) -> bool:
 
 
 @part
-def _fit_nothing(rows: Rows, aliasing: Aliasing, y: Array, work: Work) -> Outcome:
+def _fit_nothing(fit: Fit, rows: Rows, aliasing: Aliasing, y: Array, work: Work) -> Outcome:
     """Go back to the first step, whose residual and proxy no band has touched."""
-    power = fit(rows, aliasing, y, work, integer(1), boolean(False)).power
+    power = fit(rows, aliasing, y, work, 1, False).power
     bins.clear_cells(work.estimate, work.cells, integer(0), len(work.cells))
     return Outcome(power, 0.0, False)
 
@@ -172,20 +175,40 @@ def _find_levels(rows: Rows, work: Work, noise: float, levels: Array) -> None:
 
 
 @part
-def _fit_beside_carriers(
-    rows: Rows, aliasing: Aliasing, y: Array, work: Work, keyed: Memory
-) -> Outcome:
-    """Fit the bands again to what the carriers leave, and add the carriers to the estimate."""
-    bins.assign(work.estimate, work.extrinsic, rows.window)
-    bins.assign(work.estimate, work.scratch, rows.window)
-    measure(rows, work.scratch, work.samples, y)
-    bins.add(keyed.residual, y, len(rows.starts))
-    outcome = fit(rows, aliasing, y, work, integer(_REST_ITERATIONS), boolean(True))
-    real, imag = keyed.samples[0], keyed.samples[1]
-    dft.multiply(real, imag, rows.taper, rows.window, real, imag)
-    dft.forward(rows.transform, rows.window, keyed.samples, work.scratch)
-    bins.add(work.scratch, work.estimate, rows.window)
-    return outcome
+def _take_carriers(rows: Rows, y: Array, work: Work, power: float, keyed: Memory) -> float:
+    """Their degrees of freedom. If there are any, y becomes what they leave, `work` is ready to
+    fit the bands to that again, and `keyed.scratch[0]` is their spectrum."""
+    dof = refine(rows, y, work.estimate, work.cells, work.islands, power, keyed)
+    if dof:
+        bins.assign(work.estimate, work.extrinsic, rows.window)
+        bins.assign(work.estimate, work.scratch, rows.window)
+        measure(rows, work.scratch, work.samples, y)
+        bins.add(keyed.residual, y, len(rows.starts))
+        real, imag = keyed.samples[0], keyed.samples[1]
+        dft.multiply(real, imag, rows.taper, rows.window, real, imag)
+        dft.forward(rows.transform, rows.window, keyed.samples, keyed.scratch[0])
+    return dof
+
+
+@part
+def _take_none(rows: Rows, y: Array, work: Work, power: float, keyed: Memory) -> float:
+    return 0.0
+
+
+_ITERATIVE, _CONJUGATE = Stage(iterative_fit.fit), Stage(conjugate_fit.fit)
+_CARRIERS, _NO_CARRIERS = Stage(_take_carriers), Stage(_take_none)
+
+
+def fit_for(rows: Rows, aliasing: Aliasing, work: Work) -> Any:
+    """The first argument of `solve`."""
+    stage = _CONJUGATE if aliasing.ghostly else _ITERATIVE
+    return stage.like(rows, aliasing, work.residual, work, 0, False, gives=Outcome(0.0, 0.0, False))
+
+
+def keying_for(rows: Rows, work: Work, keyed: Memory) -> Any:
+    """The second. Only short rows show when a carrier is on."""
+    stage = _CARRIERS if rows.short else _NO_CARRIERS
+    return stage.like(rows, work.residual, work, 0.0, keyed, gives=0.0)
 
 
 @part

@@ -17,6 +17,8 @@ from streamcs.cs._kernels import dft, measuring, missed
 from streamcs.cs._kernels.rows import rescaled
 from streamcs.cs._keyed import trial
 from streamcs.cs._keyed.refinement import FIRST_WINDOWS
+from streamcs.cs._sensing.operator import Sensing
+from streamcs.cs._sensing.tapered import rows_of
 from streamcs.cs._taper import taper
 
 
@@ -113,6 +115,13 @@ def _with_rises(
         yield found
 
 
+def load_keying(sensing: Sensing) -> None:
+    """The largest stage of the iterative fit alone, for a second process to compile."""
+    work = work_for(sensing.window)
+    rows = rows_of(sensing, np.ones(sensing.window))
+    batch.keying_for(rows, work, trial.memory(work.estimate.shape[1])).load()
+
+
 class _Iterative:
     """The memory that `batch.solve` works in, and the way in and out of it."""
 
@@ -144,14 +153,15 @@ class _Iterative:
         y = y[: self._ahead.windows(task, first_exact)]
         shape = taper(measured.dictionary, measured.precision, *task.kept)
         rows, aliasing = measured.tapered(task.kept)
-        effort = task.effort if rows.short else task.effort._replace(keyed_moves=0)
+        fit = batch.fit_for(rows, aliasing, self._work)
+        keying = batch.keying_for(rows, self._work, self._keyed)
         planes = np.zeros((len(y), 2, dft.room(y.shape[1])), np.float32)
         sizes, windows = np.empty(len(y)), np.zeros(len(y), WINDOWS)
         measuring.prepare(y, rows.row_taper, planes, sizes)
         wanted = criteria(task, shape, beside_loud=is_rest)
         count, promising, loud, keyed = batch.solve(
-            rows, aliasing, planes, sizes, effort, wanted, first_exact, first_loud, expected,
-            self._work, self._keyed, found, windows,
+            fit, keying, rows, aliasing, planes, sizes, task.effort, wanted,
+            first_exact, first_loud, expected, self._work, self._keyed, found, windows,
         )  # fmt: skip
         self._ahead.note(not (promising or loud))
         used = found.starts.item(count)

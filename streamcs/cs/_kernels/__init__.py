@@ -1,6 +1,7 @@
 """Compiled loops, and all that knows of Numba, LLVM, FFTW or BLAS threads.
 
-Tools: `jit`, `cache`, `simd` and `lanes` (vectors), `fftw` and `dft` (transforms), `threads`.
+Compiling: `jit`, `cache`, `linking`, `reference`, `stage`.
+Tools: `simd`, `lanes` and `plain` (vectors), `fftw` and `dft` (transforms), `threads`.
 The exact fit: `tables`, `proxy`, `products`, `cholesky`, `ridge`, `residuals`.
 The iterative fit: `measuring`, `bins`, `levels`, `islands`; behind a board, `gradients`, `ghosts`.
 What either fit leaves: `missed`.

@@ -1,20 +1,27 @@
-"""Numba's cache of compiled code, made to survive damage, a full disk and a read-only folder.
+"""Numba's cache of compiled code, made to survive damage, a full disk and a read-only folder, and
+to be filled by several processes at once.
 
 This reaches into Numba, so `jit` uses it only with the releases that it is known to fit.
 """
 
+import fcntl
 import inspect
 import logging
 import pickle
 import zlib
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import caching
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+
+from streamcs._pause import pause
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +30,19 @@ _NAMED, _BESIDE_SOURCE, _USERS, *_ = _PLACES = caching.CompileResultCacheImpl._l
 _LOADS_QUICKLY = numba.__version__.startswith("0.68.")
 """Numba readies its whole compiler before it loads a kernel, a tenth of a start that compiles
 nothing. This release is known to need only its runtime."""
+
+
+def keep_compiled(dispatcher: Any) -> None:
+    """In place of its own `enable_caching`."""
+    kept = dispatcher._cache = Cache(dispatcher.py_func)
+    pause.kept &= kept.writable
+    load_or_compile = dispatcher.compile
+
+    def then_release(signature: Any) -> Any:
+        with global_compiler_lock, kept.claim:
+            return load_or_compile(signature)
+
+    dispatcher.compile = then_release
 
 
 class _ReadOnly(_BESIDE_SOURCE):  # type: ignore[misc, valid-type]
@@ -45,6 +65,11 @@ class Cache(caching.FunctionCache):  # type: ignore[misc]
 
     _impl_class = _Files
 
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        #: Held from a miss until the kernel is saved, so that no other process compiles it too.
+        self.claim = ExitStack()
+
     @property
     def writable(self) -> bool:
         return not isinstance(self._impl.locator, _ReadOnly)
@@ -56,6 +81,13 @@ class Cache(caching.FunctionCache):  # type: ignore[misc]
         else:
             context.refresh()
         key = self._index_key(signature, context.codegen())
+        if (compiled := self._load(key, context)) is not None or not self.writable:
+            return compiled
+        self.claim.enter_context(pause)
+        self.claim.enter_context(self._lock(f"{zlib.crc32(str(signature).encode()):08x}"))
+        return self._load(key, context)
+
+    def _load(self, key: Any, context: Any) -> Any:
         for files in self._readable():
             try:
                 if (entry := files.load(key)) is not None:
@@ -71,13 +103,23 @@ class Cache(caching.FunctionCache):  # type: ignore[misc]
         data = dumps((key, self._impl.reduce(compiled)))
         try:
             self._impl.locator.ensure_cache_path()
-            self._drop_damaged_index()
-            self._cache_file.save(key, (zlib.crc32(data), data))
+            with self._lock("index"):
+                self._drop_damaged_index()
+                self._cache_file.save(key, (zlib.crc32(data), data))
         except OSError as error:
             _warn_once(
                 f"cannot keep the compiled code ({error.strerror}), so the next start compiles "
                 "again; set NUMBA_CACHE_DIR to a folder that can hold it"
             )
+
+    @contextmanager
+    def _lock(self, name: str) -> Iterator[None]:
+        """Where a folder cannot be locked, the worst is that a kernel is compiled twice."""
+        with ExitStack() as stack:
+            with suppress(OSError):
+                path = Path(self.cache_path, f"{self._impl.filename_base}.{name}.lock")
+                fcntl.flock(stack.enter_context(path.open("a")), fcntl.LOCK_EX)
+            yield
 
     def _drop_damaged_index(self) -> None:
         try:

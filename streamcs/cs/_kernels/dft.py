@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcs.cs._arrays import Array
-from streamcs.cs._kernels.jit import inline, part, shared
+from streamcs.cs._kernels import plain
+from streamcs.cs._kernels.jit import inline, part, part_or, shared
 from streamcs.cs._kernels.lanes import (
     LANES,
     Complex,
@@ -94,7 +95,7 @@ def backward(plan: Dft, length: int, x: Array, out: Array) -> None:
     _any_length(plan, length, x[1], x[0], out[1], out[0])
 
 
-@part
+@part_or(plain.multiply)
 def multiply(
     real: Array, imag: Array, by: Array, length: int, out_real: Array, out_imag: Array
 ) -> None:
@@ -104,7 +105,7 @@ def multiply(
         put_complex(out_real, out_imag, n, rotated(get_complex(real, imag, n), factor))
 
 
-@part
+@part_or(plain.dft)
 def _any_length(
     plan: Dft, length: int, real: Array, imag: Array, out_real: Array, out_imag: Array
 ) -> None:

@@ -14,9 +14,9 @@ from streamcs.cs._arrays import Array, Precision, real
 from streamcs.cs._dictionary import Dictionary, carrier_values, carriers
 from streamcs.cs._kernels.fftw import transform
 from streamcs.cs._kernels.jit import brief, forward, kernel, part
+from streamcs.cs._kernels.plain import BYTES
 from streamcs.cs._kernels.products import clear, product
 from streamcs.cs._kernels.simd import (
-    BYTES,
     fma,
     load,
     pairs,

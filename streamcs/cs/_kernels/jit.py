@@ -1,8 +1,7 @@
 """How kernels are compiled: once for each machine, cached on disk, and run without the GIL."""
 
-import logging
+import os
 import re
-import time
 import zlib
 from collections.abc import Callable
 from functools import cache, wraps
@@ -12,41 +11,60 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 
-log = logging.getLogger(__name__)
+from streamcs._pause import pause
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_RELEASE = () if os.environ.get("STREAMCS_PLAIN_NUMBA") else numba.version_info.short
+OWN_CACHE = (0, 61) <= _RELEASE <= (0, 68)
+_OWN_LINKING = _RELEASE == (0, 68)
+"""`cache` and `linking` reach into Numba, and are used only with the releases that they are known
+to fit. Any other, and any with that variable set, compiles and caches in its own way."""
+
 # Reordering lets loops use vector instructions. NaN and Inf keep their meaning.
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "no_cfunc_wrapper": True,
 }
-_PART = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+if _OWN_LINKING:
+    from streamcs.cs._kernels.linking import Compiler
+
+    _OPTIONS["pipeline_class"] = Compiler
+_UNCOUNTED = {"_nrt": False} if OWN_CACHE else {}
+_PART = {**_OPTIONS, **_UNCOUNTED, "no_cpython_wrapper": True}
 integer: Any = np.int64
 boolean: Any = np.bool_
 """For a constant argument of a `part`, which would otherwise be compiled anew for each value."""
-_OLDEST, _NEWEST = (0, 61), (0, 68)
-"""The releases of Numba that `cache` fits. Any other keeps its own cache."""
 _ROOT = Path(__file__).parents[3]
 _IMPORT = re.compile(r"^from (streamcs[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: F) -> F:
     """Compile a function of arrays and numbers."""
-    return _cached(function, nogil=True)
+    return _cached(function, {**_OPTIONS, "nogil": True})
+
+
+def driver(function: F) -> F:
+    """The same for one that takes many arrays and makes none, so it need count no references."""
+    return _cached(function, {**_OPTIONS, **_UNCOUNTED, "nogil": True})
 
 
 def brief(function: F) -> F:
     """The same for one of a few microseconds: handing the GIL over would cost it ten times that."""
-    return _cached(function, nogil=False)
+    return _cached(function, _OPTIONS)
 
 
 def part(function: F) -> F:
     """One that only kernels call, and that makes no array, so it need count no references."""
     return cast(F, numba.njit(**_PART)(function))
+
+
+def addressed(function: F) -> F:
+    """A `part` with machine code of its own, for a `Stage`."""
+    return _cached(function, {**_PART, "no_cfunc_wrapper": False})
 
 
 def inline(function: F) -> F:
@@ -62,6 +80,24 @@ def forward(function: F) -> F:
 def shared(function: F) -> F:
     """A plain function that kernels may call too."""
     return cast(F, register_jitable(function))
+
+
+def operation(plain: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Decorates what takes the arguments' types, and gives a signature and what builds the code.
+
+    `plain` does the same in NumPy. It says what the code means, and runs when nothing is compiled.
+    """
+    return lambda typed: intrinsic(typed) if is_compiling() else plain
+
+
+def part_or(plain: F) -> Callable[[F], F]:
+    """A `part` that would take minutes as Python, so that `plain` runs when nothing is compiled."""
+    return lambda function: part(function) if is_compiling() else plain
+
+
+def is_compiling() -> bool:
+    """False under NUMBA_DISABLE_JIT=1, when kernels run as Python, for a debugger."""
+    return not numba.config.DISABLE_JIT
 
 
 def edition(module: str, root: Path = _ROOT) -> str:
@@ -91,76 +127,53 @@ def _read(root: Path, module: str) -> tuple[bytes, list[str]]:
     return source, imported
 
 
-def compiling_seconds() -> float:
-    """How long this process has spent compiling kernels."""
-    return _notice.seconds
-
-
-def _cached(function: F, *, nogil: bool) -> F:
-    if numba.config.DISABLE_JIT:
+def _cached(function: F, options: dict[str, Any]) -> F:
+    if not is_compiling():
         return _uncompiled(function)
-    function.__qualname__ += f"_{edition(function.__module__)}"  # which names the cache's files
-    dispatcher = numba.njit(nogil=nogil, **_OPTIONS)(function)
+    # This names the cache's files, and ours hold more than Numba's own.
+    function.__qualname__ += f"_{edition(function.__module__)}{'' if OWN_CACHE else '_plain'}"
+    dispatcher = numba.njit(**options)(function)
     try:
-        if _OLDEST <= numba.version_info.short <= _NEWEST:
-            from streamcs.cs._kernels.cache import Cache
+        if OWN_CACHE:
+            from streamcs.cs._kernels.cache import keep_compiled
 
-            dispatcher._cache = Cache(function)
-            _notice.kept &= dispatcher._cache.writable
+            keep_compiled(dispatcher)
         else:
             dispatcher.enable_caching()
     except RuntimeError:  # Numba finds no folder for it
-        _notice.kept = False
+        pause.kept = False
     return cast(F, dispatcher)
 
 
 def _uncompiled(function: F) -> F:
-    """For a debugger. It runs as plain Python as far as its first vector operation."""
-    from streamcs._errors import InputError  # here, so that it is no part of each `edition`
+    """As in compiled code, a record's fields are attributes, and arithmetic raises no warning."""
 
     @wraps(function)
-    def plain(*arguments: Any, **keywords: Any) -> Any:
-        try:
-            return function(*arguments, **keywords)
-        except NotImplementedError:
-            raise InputError(
-                "NUMBA_DISABLE_JIT is set, but the solver's vector instructions exist only in "
-                "compiled code; unset it"
-            ) from None
+    def plain(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*map(_with_attributes, arguments))
 
     return cast(F, plain)
 
 
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Explains the pause, once, and times it. Numba compiles on one thread at a time."""
+def _with_attributes(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return value.view((np.record, value.dtype))
+    return value._make(map(_with_attributes, value)) if hasattr(value, "_make") else value
 
-    def __init__(self) -> None:
-        #: False if what is compiled cannot be saved.
-        self.kept = True
-        self.told, self.seconds = False, 0.0
-        self._outermost, self._began = None, 0.0
 
+class _Listener(event.Listener):  # type: ignore[misc]
     def on_start(self, compilation: Any) -> None:
-        dispatcher = compilation.data["dispatcher"]
-        if self._outermost is not None or not dispatcher.__module__.startswith("streamcs."):
-            return
-        self._outermost, self._began = dispatcher, time.monotonic()
-        if self.told:
-            return
-        self.told = True
-        if self.kept:
-            log.info("compiling the solver for this machine, which is needed only once")
-        else:
-            log.warning(
-                "compiling the solver, as at every start, since no cache can be written; "
-                "set NUMBA_CACHE_DIR to a folder that can"
-            )
+        if _is_ours(compilation):
+            pause.__enter__()
 
     def on_end(self, compilation: Any) -> None:
-        if compilation.data["dispatcher"] is self._outermost:
-            self._outermost = None
-            self.seconds += time.monotonic() - self._began
+        if _is_ours(compilation):
+            pause.__exit__()
 
 
-_notice = _Notice()
-event.register("numba:compile", _notice)
+def _is_ours(compilation: Any) -> bool:
+    return bool(compilation.data["dispatcher"].__module__.startswith("streamcs."))
+
+
+event.register("numba:compile", _Listener())

@@ -8,36 +8,38 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from numba.core import cgutils, types
-from numba.core.types.containers import UniTuple
+import numpy as np
+from numba import types
+from numba.core import cgutils
 from numba.extending import overload
 
 from streamcs.cs._arrays import Array
-from streamcs.cs._kernels.jit import inline, part
+from streamcs.cs._kernels import plain
+from streamcs.cs._kernels.jit import inline, operation, part_or
+from streamcs.cs._kernels.plain import LANES as LANES
 from streamcs.cs._kernels.simd import (
     Vector,
     VectorType,
     call,
+    fields,
     merge,
-    operation,
     pick,
     repeat,
     split,
 )
 
-LANES = 8
 Complex = tuple[Vector, Vector]
 _FLOATS = VectorType(types.float32)
 
 
 def _address(target: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array = target.make_array(signature.args[0])(target, builder, values[0])
+    array = fields(target, builder, signature.args[0], values[0])
     index = target.cast(builder, values[1], signature.args[1], types.intp)
     vector = target.get_value_type(_FLOATS)
     return builder.bitcast(builder.gep(array.data, [index]), vector.as_pointer())
 
 
-@operation
+@operation(plain.get)
 def get(context: Any, array: Any, index: Any) -> Any:
     """Eight numbers of a contiguous array, from that flat index on."""
 
@@ -47,7 +49,7 @@ def get(context: Any, array: Any, index: Any) -> Any:
     return (_FLOATS(array, index), build) if array.dtype == types.float32 else None
 
 
-@operation
+@operation(plain.put)
 def put(context: Any, array: Any, index: Any, vector: Any) -> Any:
     def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _address(target, builder, signature, values), align=4)
@@ -56,7 +58,7 @@ def put(context: Any, array: Any, index: Any, vector: Any) -> Any:
     return (types.void(array, index, vector), build) if array.dtype == types.float32 else None
 
 
-@operation
+@operation(lambda number: np.full(LANES, number, np.float32))
 def splat(context: Any, number: Any) -> Any:
     """One number in every lane."""
 
@@ -66,7 +68,7 @@ def splat(context: Any, number: Any) -> Any:
     return _FLOATS(number), build
 
 
-@operation
+@operation(lambda a, b: np.where(a > b, a, b))
 def larger(context: Any, a: Any, b: Any) -> Any:
     def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *values), *values)
@@ -74,7 +76,7 @@ def larger(context: Any, a: Any, b: Any) -> Any:
     return a(a, b), build
 
 
-@operation
+@operation(np.sqrt)
 def root(context: Any, vector: Any) -> Any:
     def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         return call(builder, "llvm.sqrt.{}", values[0].type, values[0].type, list(values))
@@ -82,10 +84,10 @@ def root(context: Any, vector: Any) -> Any:
     return vector(vector), build
 
 
-@operation
+@operation(plain.slid)
 def slid(context: Any, first: Any, second: Any) -> Any:
     """Eight lanes of the two vectors end to end, from lane 1 on; and from lanes 2, 6 and 7."""
-    result = UniTuple(_FLOATS, 4)
+    result = types.UniTuple(_FLOATS, 4)
 
     def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         orders = [list(range(start, start + LANES)) for start in (1, 2, LANES - 2, LANES - 1)]
@@ -96,7 +98,7 @@ def slid(context: Any, first: Any, second: Any) -> Any:
 
 
 def _give(symbol: Callable[..., Any], instruction: str) -> None:
-    @operation
+    @operation(symbol)
     def apply(context: Any, a: Any, b: Any) -> Any:
         def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
             return getattr(builder, instruction)(*values, flags=["contract"])
@@ -115,13 +117,13 @@ _give(operator.mul, "fmul")
 _give(operator.truediv, "fdiv")
 
 
-@operation
+@operation(plain.transposed)
 def transposed(context: Any, array: Any, starts: Any, first: Any) -> Any:
     """Eight vectors, from the flat indices ``starts[first:]``, with rows and lanes exchanged."""
-    result = UniTuple(_FLOATS, LANES)
+    result = types.UniTuple(_FLOATS, LANES)
 
     def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
-        table = target.make_array(starts)(target, builder, values[1]).data
+        table = fields(target, builder, starts, values[1]).data
         rows = []
         for i in range(LANES):
             place = builder.load(builder.gep(table, [builder.add(values[2], cgutils.intp_t(i))]))
@@ -155,7 +157,7 @@ def rotated(a: Complex, b: Complex) -> Complex:
     return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
 
-@part
+@part_or(plain.halve)
 def halve(source: Array, out: Array, length: int) -> None:
     """out[i] = source[2i] + source[2i + 1] for i below `length`, rounded up. Works in place."""
     for i in range(0, length, LANES):
@@ -163,7 +165,7 @@ def halve(source: Array, out: Array, length: int) -> None:
         put(out, i, even + odd)
 
 
-@part
+@part_or(plain.double)
 def double(values: Array, length: int) -> None:
     """Repeat each of the first `length` values, rounded up, in place."""
     for i in range((length - 1) // LANES * LANES, -1, -LANES):

@@ -59,7 +59,7 @@ def peaks_of(levels: Array, floors: Array, limit: float, leak: Array) -> tuple[A
     scratch = np.empty(levels.shape[1])
     for b in range(len(levels)):
         found = find_peaks(levels[b], floors[b], limit, leak, scratch, peaks[b])
-        out[b].count, out[b].weak, out[b].skirts, out[b].top = found
+        out[b]["count"], out[b]["weak"], out[b]["skirts"], out[b]["top"] = found
     return peaks, out
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from streamcs.cs._arrays import Array
 from streamcs.cs._kernels import dft
 from streamcs.cs._kernels.dft import Dft, multiply, room
-from streamcs.cs._kernels.jit import kernel, part
+from streamcs.cs._kernels.jit import driver, kernel, part
 from streamcs.cs._kernels.lanes import LANES, double, get, halve, put, splat
+from streamcs.cs._kernels.reference import by_reference
 from streamcs.cs._kernels.simd import total
 
 
@@ -205,9 +206,10 @@ def prepare(y: Array, row_taper: Array, out: Array, scales: Array) -> None:
             out[b, 1, m] = y[b, m].imag * inverse * row_taper[m]
 
 
-@kernel
+@driver
 def project(rows: Rows, spectra: Array, scratch: Array) -> None:
     """Measure each of the planar spectra and project it back, in place."""
+    rows = by_reference(rows)
     for b in range(len(spectra)):
         measure(rows, spectra[b], scratch[0], scratch[1])
         back_project(rows, scratch[1], scratch[0], spectra[b])

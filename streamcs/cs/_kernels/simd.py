@@ -5,25 +5,27 @@ differently by where it falls. A vector holds real numbers, so a complex one tak
 Indices are tuples and count elements; an array's last axis must be contiguous.
 """
 
-from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.imputils import impl_ret_borrowed
-from numba.core.types.containers import UniTuple
-from numba.extending import intrinsic, models, register_model
+import numpy as np
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import models, register_model
 
 from streamcs.cs._arrays import Array
-from streamcs.cs._kernels.jit import inline
+from streamcs.cs._kernels import plain
+from streamcs.cs._kernels.jit import inline, operation
+from streamcs.cs._kernels.plain import BYTES
 
 Vector = Any
-BYTES = 32
 _INT = ir.IntType(32)
 _ZERO = cgutils.intp_t(0)
+_ALIGNMENT = [_INT(4)] if binding.llvm_version_info < (22,) else []
+"""An argument of masked loads and stores, which LLVM 22 dropped."""
 
 
-class VectorType(types.Type):
+class VectorType(types.Type):  # type: ignore[misc]
     def __init__(self, number: Any) -> None:
         self.number = getattr(number, "underlying_float", number)
         self.lanes = 8 * BYTES // self.number.bitwidth
@@ -37,10 +39,9 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, ir.VectorType(number, kind.lanes))
 
 
-def operation(typed: Callable[..., Any]) -> Callable[..., Any]:
-    """`typed` takes the arguments' types, and gives a signature and what builds the code."""
-    built: Callable[..., Any] = intrinsic(typed)
-    return built
+def fields(target: Any, builder: Any, kind: Any, array: Any) -> Any:
+    """An array's `data`, `shape` and so on."""
+    return cgutils.create_struct_proxy(kind)(target, builder, value=array)
 
 
 def _span(array: Any) -> int:
@@ -50,7 +51,7 @@ def _span(array: Any) -> int:
 def _address(target: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
     """Of the element that the first two arguments name, and how many are left in its row."""
     kind, index = signature.args[:2]
-    array = target.make_array(kind)(target, builder, values[0])
+    array = fields(target, builder, kind, values[0])
     places = [
         target.cast(builder, value, number, types.intp)
         for number, value in zip(index, cgutils.unpack_tuple(builder, values[1]), strict=True)
@@ -81,30 +82,32 @@ def call(builder: Any, name: str, vector: Any, result: Any, values: list[Any]) -
     return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), values)
 
 
-@operation
+@operation(lambda array: array)
 def strided(context: Any, array: Any) -> Any:
     """The same array with its layout forgotten, so that a kernel is compiled once for all."""
     kind = array.copy(layout="A")
 
     def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return impl_ret_borrowed(target, builder, kind, values[0])
+        if target.enable_nrt:
+            target.nrt.incref(builder, kind, values[0])
+        return values[0]
 
     return kind(array), build
 
 
-@operation
+@operation(plain.span)
 def span(context: Any, array: Any) -> Any:
     """How many of the array's elements a vector holds."""
     return types.intp(array), lambda *_: cgutils.intp_t(_span(array))
 
 
-@operation
+@operation(plain.zeros)
 def zeros(context: Any, array: Any) -> Any:
     kind = VectorType(array.dtype)
     return kind(array), lambda target, *_: target.get_value_type(kind)(None)
 
 
-@operation
+@operation(plain.pairs)
 def pairs(context: Any, array: Any, real: Any, imag: Any) -> Any:
     """Two numbers over and over, in the array's precision."""
     kind = VectorType(array.dtype)
@@ -119,23 +122,23 @@ def pairs(context: Any, array: Any, real: Any, imag: Any) -> Any:
     return kind(array, real, imag), build
 
 
-@operation
+@operation(plain.components)
 def components(context: Any, array: Any, index: Any) -> Any:
     """A complex element's real part in every lane, and its imaginary part."""
     kind = VectorType(array.dtype)
 
     def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         places = cgutils.unpack_tuple(builder, values[1])
-        whole = target.make_array(array)(target, builder, values[0])
+        whole = fields(target, builder, array, values[0])
         element = cgutils.get_item_pointer(target, builder, array, whole, places)
         both = [builder.load(cgutils.gep_inbounds(builder, element, 0, i)) for i in range(2)]
         repeated = [repeat(builder, part, kind.lanes) for part in both]
         return target.make_tuple(builder, signature.return_type, repeated)
 
-    return UniTuple(kind, 2)(array, UniTuple(types.intp, array.ndim)), build
+    return types.UniTuple(kind, 2)(array, types.UniTuple(types.intp, array.ndim)), build
 
 
-@operation
+@operation(plain.load)
 def load(context: Any, array: Any, index: Any) -> Any:
     """The elements from `index` on, with zeros past the end of the row."""
     kind = VectorType(array.dtype)
@@ -150,7 +153,7 @@ def load(context: Any, array: Any, index: Any) -> Any:
                 builder.store(builder.load(start, align=4), result)
             with cut:
                 mask = _inside(builder, left, _span(array), kind.lanes)
-                given = [start, _INT(4), mask, vector(None)]
+                given = [start, *_ALIGNMENT, mask, vector(None)]
                 some = call(builder, "llvm.masked.load.{}.p0", vector, vector, given)
                 builder.store(some, result)
         return builder.load(result)
@@ -158,7 +161,7 @@ def load(context: Any, array: Any, index: Any) -> Any:
     return kind(array, index), build
 
 
-@operation
+@operation(plain.store)
 def store(context: Any, array: Any, index: Any, vector: Any) -> Any:
     """Set the elements from `index` on, as far as the row goes."""
 
@@ -170,7 +173,8 @@ def store(context: Any, array: Any, index: Any, vector: Any) -> Any:
             with whole:
                 builder.store(value, start, align=4)
             with cut:
-                given = [value, start, _INT(4), _inside(builder, left, _span(array), vector.lanes)]
+                mask = _inside(builder, left, _span(array), vector.lanes)
+                given = [value, start, *_ALIGNMENT, mask]
                 call(builder, "llvm.masked.store.{}.p0", value.type, ir.VoidType(), given)
         return target.get_dummy_value()
 
@@ -181,7 +185,7 @@ def _whole(builder: Any, left: Any, array: Any) -> Any:
     return builder.icmp_signed(">=", left, cgutils.intp_t(_span(array)))
 
 
-@operation
+@operation(lambda a, b, c: a * b + c)
 def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c, lane by lane."""
 
@@ -191,7 +195,7 @@ def fma(context: Any, a: Any, b: Any, c: Any) -> Any:
     return (a(a, b, c), build) if a == b == c else None
 
 
-@operation
+@operation(np.sum)
 def total(context: Any, vector: Any) -> Any:
     """The sum of the lanes."""
 
@@ -206,14 +210,14 @@ def total(context: Any, vector: Any) -> Any:
     return vector.number(vector), build
 
 
-@operation
+@operation(plain.swap)
 def swap(context: Any, vector: Any) -> Any:
     """Real and imaginary parts exchanged."""
     order = [i ^ 1 for i in range(vector.lanes)]
     return vector(vector), lambda _, builder, __, v: pick(builder, v[0], v[0], order)
 
 
-@operation
+@operation(plain.times)
 def times(context: Any, a: Any, b: Any) -> Any:
     """The products of complex numbers."""
 
@@ -227,14 +231,14 @@ def times(context: Any, a: Any, b: Any) -> Any:
     return (a(a, b), build) if a == b else None
 
 
-@operation
+@operation(plain.gather)
 def gather(context: Any, array: Any, row: Any, places: Any, index: Any) -> Any:
     """The complex elements of a row at a vector's worth of `places`, from `index` of those on."""
     kind = VectorType(array.dtype)
 
     def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         start, _ = _address(target, builder, signature.replace(args=(places, index)), values[2:])
-        whole, count = target.make_array(array)(target, builder, values[0]), _span(array)
+        whole, count = fields(target, builder, array, values[0]), _span(array)
         source = cgutils.get_item_pointer(target, builder, array, whole, [values[1], _ZERO])
         element = ir.IntType(array.dtype.bitwidth)
         vector = ir.VectorType(element, count)(None)
@@ -253,16 +257,16 @@ def _shuffled(vector: Any, order: list[int]) -> Any:
         picked = [pick(builder, values[0], values[1], half) for half in halves]
         return target.make_tuple(builder, signature.return_type, picked)
 
-    return UniTuple(vector, 2)(vector, vector), build
+    return types.UniTuple(vector, 2)(vector, vector), build
 
 
-@operation
+@operation(plain.split)
 def split(context: Any, first: Any, second: Any) -> Any:
     """Two vectors of complex numbers as one of real parts and one of imaginary parts."""
     return _shuffled(first, [*range(0, 2 * first.lanes, 2), *range(1, 2 * first.lanes, 2)])
 
 
-@operation
+@operation(plain.merge)
 def merge(context: Any, real: Any, imag: Any) -> Any:
     """The reverse of `split`."""
     return _shuffled(real, [i // 2 + i % 2 * real.lanes for i in range(2 * real.lanes)])

@@ -8,8 +8,8 @@ from streamcs.cs._arrays import Array, Precision
 from streamcs.cs._dictionary import MAX_TABLE_BYTES, Dictionary
 from streamcs.cs._kernels import proxy
 from streamcs.cs._kernels.fftw import fft
+from streamcs.cs._kernels.plain import BYTES
 from streamcs.cs._kernels.products import add_gram, times_adjoint
-from streamcs.cs._kernels.simd import BYTES
 from streamcs.cs._measured.measured_dictionary import MeasuredDictionary, Part
 from streamcs.cs._sensing.operator import Sensing
 

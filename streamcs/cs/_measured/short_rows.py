@@ -7,7 +7,7 @@ import numpy as np
 
 from streamcs.cs._arrays import Array, Precision, real
 from streamcs.cs._dictionary import Dictionary, carrier_values
-from streamcs.cs._kernels.simd import BYTES
+from streamcs.cs._kernels.plain import BYTES
 from streamcs.cs._kernels.tables import build_columns
 from streamcs.cs._measured import gram_table
 from streamcs.cs._measured.compressive import TABLE_BYTES, Compressive

@@ -1,6 +1,7 @@
 """Recordings and pipes as sources.
 
-`single` opens one file as a `stream` of bytes. `containers` chooses the reader of its `layout`:
+`single` opens one file as a `stream` of bytes, which for a pipe may pass through a `spool`.
+`containers` chooses the reader of its `layout`:
 `wav`, `headers`, `sigmf` and its `captures`, `portapack`, `blue`, text `columns`, or `matlab` and
 its `matlab_loader`. What is `foreign` is refused by name, and `measurements` are a board's.
 `description` settles the values between the layout, `names` and the flags, and warns if the bytes

@@ -13,6 +13,7 @@ from pathlib import Path
 from streamcs._errors import InputError, StreamcsError
 from streamcs._formats.compression import COMPRESSIONS
 from streamcs._platform import check_platform
+from streamcs.hw._files.spool import Spool
 
 log = logging.getLogger("streamcs.files")
 
@@ -126,6 +127,8 @@ class Opened(Stream):
         self.size = None if self.piped else status.st_size
         self._poll = select.poll()
         self._poll.register(fd, select.POLLIN)
+        # A file on standard input can wait.
+        self._spool = None if stat.S_ISREG(status.st_mode) else Spool(self._arrived, self.name)
         with suppress(OSError, AttributeError, ImportError):
             import fcntl
 
@@ -136,13 +139,17 @@ class Opened(Stream):
             if self.size is not None:
                 self._file.seek(min(self._position, self.size))
                 return self._file.readinto(view[: max(self.size - self._position, 0)]) or 0
+            read = self._spool.read if self._spool else self._arrived
             while not self.stopped:
-                if self._poll.poll(100) and (count := self._file.readinto(view)) is not None:
+                if (count := read(view)) is not None:
                     return count
         except (OSError, ValueError) as error:
             if not self.stopped:
                 raise StreamcsError(f"cannot read {self.name}: {error}") from None
         return 0
+
+    def _arrived(self, view: memoryview) -> int | None:
+        return self._file.readinto(view) if self._poll.poll(100) else None
 
     def _jump(self, position: int) -> None:
         if self.size is None:
@@ -152,6 +159,8 @@ class Opened(Stream):
 
     def close(self) -> None:
         self.stop()
+        if self._spool:
+            self._spool.close()
         self._file.close()
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
+from streamcs._pause import pause
 from streamcs._stream import Chunk
 
 SECONDS = 2.0
@@ -32,8 +33,18 @@ class Backlog:
         self._error: BaseException | None = None
         self._thread = threading.Thread(target=self._fill, name="streamcs-network", daemon=True)
 
+    def guard(self) -> None:
+        """Once `chunks` can be read: begin early if the receiver has to wait for the compiler."""
+        pause.watchers.add(self._start)
+
+    def _start(self) -> None:
+        pause.watchers.discard(self._start)
+        with self._changed:
+            if self._thread.ident is None and not self._ended:
+                self._thread.start()
+
     def __iter__(self) -> Iterator[Chunk]:
-        self._thread.start()
+        self._start()
         while True:
             with self._changed:
                 self._changed.wait_for(lambda: self._queue or self._ended)
@@ -47,6 +58,7 @@ class Backlog:
 
     def stop(self) -> None:
         """End the iteration after what has been read, even if the reading is stuck connecting."""
+        pause.watchers.discard(self._start)
         with self._changed:
             self._ended = True
             self._changed.notify()

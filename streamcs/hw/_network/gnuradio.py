@@ -90,6 +90,7 @@ class GnuRadioSource(Source):
             self.close()
             raise
         self.info = self._first[0].info
+        self._backlog.guard()
 
     def _first_chunks(self) -> list[Chunk]:
         log.info("waiting for samples from the flowgraph at %s", self._endpoint)

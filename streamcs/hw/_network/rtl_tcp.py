@@ -65,6 +65,7 @@ class RtlTcpSource(Source):
                 "running there and has no other client"
             ) from None
         self._first_info = self.info
+        self._backlog.guard()
         if not any(low <= self._rate <= high for low, high in _STICK_RATES):
             log.warning(
                 "an RTL-SDR cannot run at %s, and rtl_tcp would keep its old rate without saying "

@@ -24,7 +24,7 @@ emitters += [Emitter("ook", 0.2 * rate, bandwidth=rate / 100, power_db=-40, **bu
 scene = Scene(emitters, sample_rate=rate, noise_db=-55, length=120_000)
 
 class Faulty(Source):
-    info = scene.info
+    info, live, longest_wait_seconds = scene.info, True, float("inf")
 
     def __iter__(self):
         x = scene.render(0, scene.length)
@@ -50,6 +50,7 @@ CLEANING = {"repair": True, "cancel_tone": (50e3,), "cancel_above": -20}
         (2.4e6, {"active": 2}),
         (20e6, {"keep": "all"}),
         (250e3, {"ratio": 8}),
+        (250e3, {"ratio": 8, "active": 2}),
         (250e3, CLEANING),
     ],
 )

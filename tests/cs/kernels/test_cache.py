@@ -1,6 +1,7 @@
 """The cache of compiled code, tried on a kernel of one line. Each `start` imports it afresh."""
 
 import errno
+import fcntl
 import importlib.util
 import logging
 import os
@@ -10,8 +11,9 @@ import tempfile
 import numba
 import pytest
 
+from streamcs._pause import pause
 from streamcs.cs._kernels import cache, jit
-from tests.support import run
+from tests.waiting import background, wait_until
 
 SOURCE = "from streamcs.cs._kernels.jit import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
 
@@ -24,19 +26,21 @@ def start(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     caplog.set_level(logging.INFO, "streamcs")
 
-    def start(value=21):
+    def start(value=21, waits=False):
         caplog.clear()
         cache._warn_once.cache_clear()
-        monkeypatch.setattr(jit._notice, "told", False)
-        monkeypatch.setattr(jit._notice, "kept", True)
+        monkeypatch.setattr(pause, "told", False)
+        monkeypatch.setattr(pause, "kept", True)
         spec = importlib.util.spec_from_file_location("streamcs.tiny", tmp_path / "tiny.py")
         module = importlib.util.module_from_spec(spec)
         monkeypatch.setitem(sys.modules, spec.name, module)
         spec.loader.exec_module(module)
-        before = jit.compiling_seconds()
-        assert module.twice(value) == 2 * value
+        pauses = []
+        monkeypatch.setattr(pause, "watchers", {lambda: pauses.append(1)})
+        result = module.twice(value)
+        assert result == 2 * value
         compiled = not module.twice.stats.cache_hits
-        assert compiled == (jit.compiling_seconds() > before)
+        assert (compiled or waits) == bool(pauses) and not pause.active
         return compiled
 
     return start
@@ -108,14 +112,30 @@ def test_a_full_disk_costs_the_cache_and_not_the_run(start, monkeypatch, caplog)
 
 
 def test_an_unknown_numba_keeps_its_own_cache(start, monkeypatch):
-    monkeypatch.setattr(jit, "_NEWEST", (0, 0))
+    monkeypatch.setattr(jit, "OWN_CACHE", False)
     monkeypatch.delattr(cache, "Cache")
     assert start() and not start()
 
 
-def test_with_the_compiler_turned_off_one_line_says_so(tmp_path):
-    (tmp_path / "x_250k.cu8").write_bytes(bytes(range(256)) * 64)
-    env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
-    result = run("replay", "x_250k.cu8", "-o", "y.cf32", cwd=tmp_path, env=env, code=2)
-    assert result.stderr.splitlines()[-1].startswith("streamcs: error: NUMBA_DISABLE_JIT is set")
-    assert not (tmp_path / "y.cf32").exists()
+def test_what_another_process_is_compiling_is_waited_for(start, tmp_path):
+    assert start()
+    saved = {path: path.read_bytes() for path in tmp_path.rglob("*.nb[ic]")}
+    [claim] = set(tmp_path.rglob("*.lock")) - set(tmp_path.rglob("*.index.lock"))
+    for path in saved:
+        path.unlink()
+    with claim.open() as other:
+        fcntl.flock(other, fcntl.LOCK_EX)
+        waiting = background(start, 21, True)
+        wait_until(lambda: pause.active)
+        for path, data in saved.items():
+            path.write_bytes(data)
+    assert not waiting.result(60)
+
+
+def test_a_kernel_that_fails_to_compile_holds_no_one_up(start, tmp_path):
+    with pytest.raises(numba.TypingError):
+        start(None)
+    [claim] = tmp_path.rglob("*.lock")
+    with claim.open() as other:
+        fcntl.flock(other, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    assert not pause.active

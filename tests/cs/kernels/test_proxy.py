@@ -3,7 +3,7 @@ import pytest
 
 from streamcs.cs._arrays import DOUBLE, SINGLE, real
 from streamcs.cs._kernels import proxy
-from streamcs.cs._kernels.simd import BYTES
+from streamcs.cs._kernels.plain import BYTES
 from tests.signals import noise
 
 

@@ -11,6 +11,7 @@ from hypothesis import given
 
 from streamcs._errors import InputError
 from streamcs._options.address import host_and_port
+from streamcs._pause import pause
 from streamcs._stream import Chunk
 from streamcs.blocks._receiver.receiver import Receiver
 from streamcs.hw._network import rtl_tcp
@@ -193,6 +194,17 @@ def test_stop_does_not_wait_for_a_read_that_is_stuck():
     backlog.stop()
     assert chunks.result(60) == []
     released.set()
+
+
+def test_what_arrives_while_the_solver_is_compiled_is_read_and_counted():
+    size, count = 2**14, 500
+    data = np.zeros(size, np.complex64)
+    backlog = Backlog(Chunk(data=data, index=n * size, info=INFO) for n in range(count))
+    backlog.guard()
+    with pause:
+        backlog.join()
+    assert backlog.unread == count * size
+    assert sum(chunk.length + chunk.dropped for chunk in backlog) == count * size
 
 
 def test_a_reader_that_falls_behind_loses_old_samples_and_is_told_how_many():

@@ -79,7 +79,9 @@ class _Kernel(_Unoptimised):
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if function.linkage == binding.Linkage.linkonce_odr and function.name.startswith("_ZN"):
-                function.linkage = "internal"  # so that arguments which it does not use can go
+                # So its unused arguments can go. An "internal" one would keep its name, and later
+                # code, the host's too, would call it in place of its own copy, which has them all.
+                function.linkage = "private"
         self._optimise()
 
     def _optimise(self) -> None:

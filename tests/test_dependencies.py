@@ -14,6 +14,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from streamcs import StreamcsError, _platform, open_recording
+from streamcs._shortcuts import may_reach_into
 from tests.support import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -130,3 +131,29 @@ def test_the_demo_script_refuses_a_32_bit_python_before_it_installs_anything(tmp
     result = subprocess.run(command, env=env, capture_output=True, text=True)
     [line] = result.stderr.splitlines()
     assert result.returncode == 1 and "64-bit" in line and not (tmp_path / ".venv").exists()
+
+
+@pytest.mark.parametrize(
+    ("release", "asked", "may"),
+    [
+        ("0.61.0", "", True),
+        ("0.68.1rc1", "", True),
+        ("0.69.0", "", False),
+        ("0.7", "", False),
+        ("0.68.1", "1", False),
+    ],
+)
+def test_private_parts_are_used_only_in_releases_that_were_tried(monkeypatch, release, asked, may):
+    monkeypatch.setenv("STREAMCS_PUBLIC_ONLY", asked)
+    assert may_reach_into(release, (0, 61), (0, 68)) == may
+
+
+def test_fftw_and_zeromq_have_public_routes():
+    program = (
+        "from streamcs._zmq import sending; from streamcs.cs._kernels import fftw; import numpy\n"
+        "print(fftw._fftw().__name__, sending._zmq_send() is None, fftw.fft(numpy.ones(8))[0])"
+    )
+    for asked, printed in ("", "pyfftw.pyfftw False (8+0j)\n"), ("1", "pyfftw True (8+0j)\n"):
+        env = os.environ | {"STREAMCS_PUBLIC_ONLY": asked}
+        command = [sys.executable, "-c", program]
+        assert subprocess.check_output(command, env=env, cwd=ROOT, text=True) == printed

@@ -8,6 +8,7 @@ import os
 import pkgutil
 import signal
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -129,16 +130,19 @@ def main() -> None:
     logging.captureWarnings(True)
     logging.getLogger("streamcs").setLevel(logging.INFO)
     signal.signal(signal.SIGTERM, terminate)
-    sys.unraisablehook = _unless_interrupted
+    sys.unraisablehook = _repeat_lost_signal
     code = exit_code(lambda: program.main(prog_name="streamcs", standalone_mode=False))
     console.flush()
     _release_stdout()
     sys.exit(code)
 
 
-def _unless_interrupted(lost: "sys.UnraisableHookArgs") -> None:
-    """A signal that lands in one of the compiler's callbacks is lost there. `Stopper` hears it."""
-    if not isinstance(lost.exc_value, KeyboardInterrupt):
+def _repeat_lost_signal(lost: "sys.UnraisableHookArgs") -> None:
+    """One that lands in a callback of the compiler's would print a traceback, and stop nothing."""
+    if isinstance(lost.exc_value, KeyboardInterrupt):
+        number = signal.SIGTERM if isinstance(lost.exc_value, Terminated) else signal.SIGINT
+        threading.Timer(0.01, os.kill, (os.getpid(), number)).start()
+    else:
         sys.__unraisablehook__(lost)
 
 

@@ -16,6 +16,8 @@ import zmq
 import zmq.backend
 from numpy.typing import NDArray
 
+from streamcs._shortcuts import may_reach_into
+
 _DONTWAIT = int(zmq.DONTWAIT)
 _FIRST_BYTE: Callable[[Any], ctypes.c_char] = ctypes.c_char.from_buffer
 
@@ -23,6 +25,8 @@ _FIRST_BYTE: Callable[[Any], ctypes.c_char] = ctypes.c_char.from_buffer
 @functools.cache
 def _zmq_send() -> Callable[..., int] | None:
     """From the very libzmq that pyzmq's extension is linked to."""
+    if not may_reach_into(zmq.__version__, (26,), (27,)):
+        return None
     try:
         path = sys.modules[zmq.backend.Socket.__module__].__file__
         function = ctypes.PyDLL(path).zmq_send

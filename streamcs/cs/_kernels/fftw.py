@@ -7,10 +7,13 @@ import sys
 import threading
 from collections.abc import Callable
 from functools import cache, partial
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+
+from streamcs._shortcuts import may_reach_into
 
 _KEPT_BYTES, _KEPT_PLANS = 16 * 2**20, 256
 """In each thread."""
@@ -21,19 +24,25 @@ _IN_TWO_PASSES, _SIDE = (8192, 16384), 128
 
 @cache
 def _fftw() -> Any:
-    """pyFFTW's compiled core, or None. Its package would also import Dask, in half a second."""
-    name = "pyfftw.pyfftw"
+    """What has the class ``FFTW``, or None."""
     package = importlib.util.find_spec("pyfftw")
-    if name in sys.modules or package is None:
-        return sys.modules.get(name)
-    spec = importlib.machinery.PathFinder.find_spec(name, package.submodule_search_locations)
-    if spec is None or spec.loader is None:
+    if package is None:
         return None
     try:
-        core = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(core)
+        if "pyfftw" in sys.modules or not may_reach_into(version("pyfftw"), (0, 15), (0, 15)):
+            return importlib.import_module("pyfftw")
+        return _core_alone(package)
     except ImportError:
         return None
+
+
+def _core_alone(package: importlib.machinery.ModuleSpec) -> Any:
+    """The whole package would also import Dask and much of SciPy, a quarter of a start."""
+    folders = package.submodule_search_locations
+    spec = importlib.machinery.PathFinder.find_spec("pyfftw.pyfftw", folders)
+    assert spec is not None and spec.loader is not None
+    core = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(core)
     return core
 
 

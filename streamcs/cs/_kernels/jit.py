@@ -1,6 +1,5 @@
 """How kernels are compiled: once for each machine, cached on disk, and run without the GIL."""
 
-import os
 import re
 import zlib
 from collections.abc import Callable
@@ -14,14 +13,12 @@ from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
 from streamcs._pause import pause
+from streamcs._shortcuts import may_reach_into
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_RELEASE = () if os.environ.get("STREAMCS_PLAIN_NUMBA") else numba.version_info.short
-OWN_CACHE = (0, 61) <= _RELEASE <= (0, 68)
-_OWN_LINKING = _RELEASE == (0, 68)
-"""`cache` and `linking` reach into Numba, and are used only with the releases that they are known
-to fit. Any other, and any with that variable set, compiles and caches in its own way."""
+OWN_CACHE = may_reach_into(numba.__version__, (0, 61), (0, 68))
+_OWN_LINKING = may_reach_into(numba.__version__, (0, 68), (0, 68))
 
 # Reordering lets loops use vector instructions. NaN and Inf keep their meaning.
 _OPTIONS: dict[str, Any] = {

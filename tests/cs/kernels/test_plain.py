@@ -12,8 +12,10 @@ from streamcs import Emitter, Scene, reconstruct
 from streamcs.cs._kernels import lanes, plain, simd
 from tests.support import ROOT, run, snr_db
 
+ops = plain
 
-def mix(ops, x, places, out):
+
+def mix(x, places, out):
     """Each operation of `simd`, and rows that end within a vector."""
     a, b = ops.load(x, (0, 1)), ops.load(x, (1, x.shape[1] - 1))
     real, imag = ops.components(x, (1, 2))
@@ -25,7 +27,7 @@ def mix(ops, x, places, out):
     return ops.span(x)
 
 
-def shuffle(ops, x, starts, out):
+def shuffle(x, starts, out):
     """Each of `lanes`."""
     for i, vector in enumerate(ops.slid(ops.get(x, 3), ops.get(x, 20))):
         ops.put(out, 8 * i, vector)
@@ -34,15 +36,17 @@ def shuffle(ops, x, starts, out):
 
 
 @pytest.mark.parametrize(
-    ("use", "ops", "dtype"),
+    ("use", "compiled", "dtype"),
     [(mix, simd, np.complex64), (mix, simd, np.complex128), (shuffle, lanes, np.float32)],
 )
-def test_the_numpy_operations_are_the_compiled_ones(use, ops, dtype):
+def test_the_numpy_operations_are_the_compiled_ones(monkeypatch, use, compiled, dtype):
     x = np.random.default_rng(0).normal(size=(8, 24)).view(complex)
-    x = (x if ops is simd else x.real).astype(dtype)
+    x = (x if compiled is simd else x.real).astype(dtype)
     places = np.array([5, 9, 0, 3, 7, 11, 2, 6, 4], np.uint32)
     ours, theirs = np.ones_like(x), np.ones_like(x)
-    assert numba.njit(use)(ops, x, places, theirs) == use(plain, x, places, ours)
+    result = use(x, places, ours)
+    monkeypatch.setitem(globals(), "ops", compiled)
+    assert numba.njit(use)(x, places, theirs) == result
     np.testing.assert_allclose(ours, theirs, rtol=1e-5)
 
 
@@ -98,7 +102,7 @@ print(*(name for name in ("cache", "linking") if f"streamcs.cs._kernels.{name}" 
 
 def test_a_stage_and_its_vectors_work_with_plain_numba(tmp_path):
     (tmp_path / "staged.py").write_text(PUBLIC)
-    env = os.environ | {"STREAMCS_PLAIN_NUMBA": "1", "PYTHONPATH": str(ROOT)}
+    env = os.environ | {"STREAMCS_PUBLIC_ONLY": "1", "PYTHONPATH": str(ROOT)}
     for _ in "compiled", "from the cache":
         command = [sys.executable, "-c", "import staged"]
         printed = subprocess.check_output(command, cwd=tmp_path, env=env, text=True)

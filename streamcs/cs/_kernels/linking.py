@@ -73,7 +73,7 @@ class _Part(_Unoptimised):
 class _Kernel(_Unoptimised):
     def finalize(self) -> None:
         _link_all_called(self, self._final_module)
-        self._linking_libraries = []
+        self._linking_libraries.clear()
         super().finalize()
 
     def _optimize_final_module(self) -> None:

@@ -85,16 +85,17 @@ class _Signals:
 
 @lru_cache(maxsize=4)
 def _usual_path(plan: Plan, settings: Settings) -> None:
-    s = _Signals(plan)
-    _solve(s.keying * (s.tone + s.far) + 0.3 * s.noise / plan.ratio**0.5, _usual(plan), settings)
+    """What every window takes, even one of noise."""
+    _solve(_Signals(plan).noise, _usual(plan), settings)
 
 
 @lru_cache(maxsize=4)
-def _cancelling_and_synthesis(plan: Plan, settings: Settings) -> None:
+def _bands_and_cancelling(plan: Plan, settings: Settings) -> None:
     s, plan, precision = _Signals(plan), _usual(plan), _precision(settings)
     cancelling = replace(
         settings, cancel=((0.0, 1e-3),), keep="active" if plan.front_end else "all"
     )
+    _solve(s.keying * (s.tone + s.far) + 0.3 * s.noise / plan.ratio**0.5, plan, settings)
     _solve(s.keying * s.tone + 0.3 * s.noise, plan, cancelling)
     _solve(s.noisy, plan, cancelling)
     warm_up_lines(plan, precision)
@@ -118,7 +119,7 @@ def _exact_fit_of_loud_neighbours(plan: Plan, settings: Settings) -> None:
     _solve_exactly(s.tone + s.tone.conj() + 1e-4 * s.noise, plan, settings)
 
 
-_OTHER_PATHS = _cancelling_and_synthesis, _exact_fit, _exact_fit_of_loud_neighbours
+_OTHER_PATHS = _exact_fit, _bands_and_cancelling, _exact_fit_of_loud_neighbours
 
 
 def _usual(plan: Plan) -> Plan:

@@ -26,10 +26,14 @@ class Pause:
 
     def __enter__(self) -> None:
         self._depth += 1
-        if self._depth == 1:
-            self._tell()
-            for watcher in self.watchers.copy():
-                watcher()
+        try:
+            if self._depth == 1:
+                self._tell()
+                for watcher in self.watchers.copy():
+                    watcher()
+        except BaseException:  # as by Ctrl-C
+            self._depth -= 1
+            raise
 
     def __exit__(self, *_: object) -> None:
         self._depth -= 1

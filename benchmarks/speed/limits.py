@@ -4,18 +4,19 @@ import os
 import statistics
 import subprocess
 import time
+from functools import partial
 
 from benchmarks.page import Failed, timed
 from benchmarks.speed.inputs import STEADY, Hard, Inputs
 from benchmarks.speed.link import deliver, replay
 from tests.running import recording
-from tests.support import STREAMCS
+from tests.support import STREAMCS, ism_recordings
 
-LAUNCHES = {"`replay --ratio 4`": ["--ratio", "4"]}
+_RATIO_4, _PUBLIC = ["--ratio", "4"], {"STREAMCS_PUBLIC_ONLY": "1"}
 
 
 def _first_window(path, flags, environment):
-    """Seconds until it is out. The program then runs to its end, so that its cache is whole."""
+    """Seconds until it is out, and until the program has ended with its cache whole."""
     command = [*STREAMCS, "replay", path, *flags, "-o", "-", "--output-format", "cf32"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     began = time.perf_counter()
@@ -25,25 +26,35 @@ def _first_window(path, flags, environment):
         errors = process.communicate()[1]
     if process.returncode or not first:
         raise Failed(f"replay ended with status {process.returncode}: {errors.decode()[-200:]}")
-    return seconds
+    return seconds, time.perf_counter() - began
 
 
 @timed
 def launch(bench):
     """From launch to the first window
 
-    A second of two simulated tones at 250 kS/s, from a file to a pipe. The first start compiles the
-    kernels: it is run once, with `NUMBA_CACHE_DIR` set to an empty folder. Five warm starts then
-    use that folder, and their time goes on imports and on loading the kernels.
+    `streamcs replay` from a file to a pipe. The sensor is a real recording, and the tones are
+    simulated; both are at 250 kS/s. The first start compiles the kernels: it is run once, with
+    `NUMBA_CACHE_DIR` set to an empty folder. Steady tones come later, since their first window
+    needs the exact fit too. Five warm starts then use that folder, and their time goes on imports
+    and on loading the kernels. The last row takes none of the
+    [shortcuts](../installing.md#versions).
     """
-    path = recording(bench.folder, 250_000)
-    yield "Command", "From an empty cache, s", "Warm, s: median", "Worst"
-    for number, (title, flags) in enumerate(LAUNCHES.items()):
+    tones, sensor = recording(bench.folder, 250_000), min(ism_recordings())
+    launches = {
+        "A sensor, `--ratio 4`": (sensor, _RATIO_4, {}),
+        "A sensor, Nyquist rate": (sensor, [], {}),
+        "Two tones, `--ratio 4`": (tones, _RATIO_4, {}),
+        "A sensor, `--ratio 4`, `STREAMCS_PUBLIC_ONLY=1`": (sensor, _RATIO_4, _PUBLIC),
+    }
+    yield "Input", "Empty cache, s", "All compiled, s", "Warm, s: median", "Worst"
+    for number, (title, (path, flags, added)) in enumerate(bench.some(launches.items())):
         (cache := bench.folder / f"cache-{number}").mkdir()
-        environment = bench.pick({"NUMBA_CACHE_DIR": str(cache)}, {})
-        cold = "Not run" if bench.quick else f"{_first_window(path, flags, environment):.1f}"
-        warm = [_first_window(path, flags, environment) for _ in bench.some(range(5))]
-        yield title, cold, f"{statistics.median(warm):.2f}", f"{max(warm):.2f}"
+        environment = added | bench.pick({"NUMBA_CACHE_DIR": str(cache)}, {})
+        start = partial(_first_window, path, flags, environment)
+        cold = ["Not run"] * 2 if bench.quick else [f"{each:.1f}" for each in start()]
+        warm = [start()[0] for _ in bench.some(range(5))]
+        yield title, *cold, f"{statistics.median(warm):.2f}", f"{max(warm):.2f}"
 
 
 @timed

@@ -102,6 +102,11 @@ def streams(bench):
     for title, work in WORK.items():
         input, scored = work.input(bench, inputs), isinstance(work.scene, Synthetic)
         yield title, *_delivered(bench, replay(input, *work.flags), input, scored)
+    work = WORK[title := "Ten real sensors, Nyquist rate"]
+    input = work.input(bench, inputs)
+    if not bench.quick:  # which would have to compile it all again
+        command = ["env", "STREAMCS_PUBLIC_ONLY=1", *replay(input, *work.flags)]
+        yield f"{title}, `STREAMCS_PUBLIC_ONLY=1`", *_delivered(bench, command, input, False)
     input = CANCEL.input(bench, inputs)
     rate, block, (overall, median) = _bare_notch(input)
     command = module("notch", input.path, input.length, block)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from streamcs._heap import return_freed_memory
+from streamcs._pause import pause
 from streamcs._service.systemd import notify
 
 Status = dict[str, Any]
@@ -87,12 +88,12 @@ class Watch:
             self._degraded, self._degraded_at = counters["windows_degraded"], now
 
     def _note_progress(self, status: Status, now: float) -> None:
-        """Waiting for subscribers or for a radio's return counts: a restart would mend neither."""
+        """Waiting for subscribers, a radio's return or the compiler counts: no restart mends it."""
         counters = status["counters"]
         taken_in = counters["samples_in"]
         sent = counters["samples_processed"] + counters["samples_rejected"]
         radio_away = status["radio"] is not None and status["radio"]["state"] == "down"
-        excused = status["state"] == "waiting" or radio_away
+        excused = status["state"] == "waiting" or radio_away or pause.active
         if taken_in != self._taken_in or excused:
             self._taken_in, self._taken_in_at = taken_in, now
         if sent != self._sent or excused:

@@ -64,8 +64,9 @@ class Receiver(Closing):
         from streamcs.blocks._receiver.warm_up import WarmUp
 
         keep_freed_memory()
+        is_file = source.length is not None and not source.live  # a pipe may have a radio behind it
         with one_blas_thread():
-            self._warm_up = WarmUp(self._tuning.plan, settings, live=source.live)
+            self._warm_up = WarmUp(self._tuning.plan, settings, can_wait=is_file)
         self._pipeline = Pipeline(source, self._tuning, settings)
         self._changing, self._read_whole = threading.Lock(), False
         weakref.finalize(self, self._pipeline.close_dropped).atexit = False
@@ -134,13 +135,13 @@ class Receiver(Closing):
     def close(self) -> None:
         """Stop at once and release the source, the threads and their memory.
 
-        After the last window of a first start, it finishes compiling what the run did not need.
+        In a first start it waits for a kernel that is being compiled, and after the last window
+        it compiles what the run did not need.
         """
+        if not self._read_whole:
+            self._warm_up.abandon()
         self._pipeline.close()
-        if self._read_whole:
-            with one_blas_thread():
-                self._warm_up.finish()
-        self._warm_up.abandon()
+        self._warm_up.finish()
 
     def __iter__(self) -> Self:
         if self._pipeline.caller is not None and self._pipeline.closed:
@@ -155,4 +156,7 @@ class Receiver(Closing):
             return self._pipeline.next_window()
         except StopIteration:
             self._read_whole = True
+            raise
+        except BaseException:
+            self._warm_up.abandon()
             raise

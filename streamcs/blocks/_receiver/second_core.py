@@ -5,6 +5,7 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
 import weakref
 from collections.abc import Callable
 from contextlib import suppress
@@ -56,6 +57,7 @@ class SecondCore:
                 bufsize=0,
             )
             self._end = weakref.finalize(self, _end, process)
+            threading.Thread(target=process.wait, name="streamcs-compiler", daemon=True).start()
             assert process.stdin is not None
             process.stdin.write(pickle.dumps(sys.path) + pickle.dumps(self._work))
 

@@ -23,6 +23,7 @@ from streamcs.cs._bbcosamp.estimator import load_keying
 from streamcs.cs._dictionary import shared_dictionary
 from streamcs.cs._estimates import Estimates, windows_with
 from streamcs.cs._kernels.jit import is_compiling
+from streamcs.cs._kernels.threads import one_blas_thread
 
 
 class WarmUp:
@@ -30,7 +31,7 @@ class WarmUp:
     source that can wait is held up only for the most usual path, with the others left to `finish`.
     """
 
-    def __init__(self, plan: Plan, settings: Settings, *, live: bool) -> None:
+    def __init__(self, plan: Plan, settings: Settings, *, can_wait: bool) -> None:
         active = settings.active if settings.active == "auto" else min(2, plan.bands)
         self._case = case = plan, Settings(precision=settings.precision, active=active)
         self._helper = SecondCore(partial(_help, *case))
@@ -42,7 +43,7 @@ class WarmUp:
             _usual_path(*case)
             cleaning.warm_up(settings)
             Correction(settings).warm_up()
-            if live or not self._helper.started:
+            if not (can_wait and self._helper.started):
                 self.finish()
         except BaseException:
             self.abandon()
@@ -52,10 +53,13 @@ class WarmUp:
 
     def finish(self) -> None:
         """Compile what is left, so that the next start need not."""
-        for path in _OTHER_PATHS:
-            if not self._finished:
-                path(*self._case)
-        self.abandon()
+        try:
+            for path in _OTHER_PATHS:
+                if not self._finished:
+                    with one_blas_thread():
+                        path(*self._case)
+        finally:
+            self.abandon()
 
     def abandon(self) -> None:
         self._finished = True
@@ -65,7 +69,8 @@ class WarmUp:
 def _help(plan: Plan, settings: Settings) -> None:
     """On the second core: the same work from its other end, so that the two meet late."""
     front_end = plan.front_end
-    if front_end and not (front_end.board or front_end.dense) and settings.active == "auto":
+    keyed = settings.active == "auto" and plan.effort != "low"
+    if keyed and front_end and not (front_end.board or front_end.dense):
         load_keying(front_end.sensing)
     for path in reversed(_OTHER_PATHS):
         path(plan, settings)
@@ -85,8 +90,10 @@ class _Signals:
 
 @lru_cache(maxsize=4)
 def _usual_path(plan: Plan, settings: Settings) -> None:
-    """What every window takes, even one of noise."""
-    _solve(_Signals(plan).noise, _usual(plan), settings)
+    """What every window takes, even one of noise. The low effort, which an overload also needs,
+    goes first, since it does without the stage that the second core is still compiling."""
+    for degraded in True, False:
+        _solve(_Signals(plan).noise, _usual(plan), settings, degraded=degraded)
 
 
 @lru_cache(maxsize=4)
@@ -132,7 +139,7 @@ def _solve_exactly(x: Array, plan: Plan, settings: Settings) -> None:
     _solve(x[: plan.window * 7 // 8], plan, fixed)  # as between two gaps
 
 
-def _solve(x: Array, plan: Plan, settings: Settings) -> None:
+def _solve(x: Array, plan: Plan, settings: Settings, *, degraded: bool = False) -> None:
     data, framer, stage = x.astype(_precision(settings)), Framer(plan, 0), Reconstruction(1)
     pieces = [(data, len(data))]
     if plan.front_end is not None:
@@ -144,7 +151,8 @@ def _solve(x: Array, plan: Plan, settings: Settings) -> None:
     learning = Learning()
     for some in frames:
         some = learning.add_to(some, plan)
-        for window in stage.solve(0, Job(some, plan, info, settings, ()), True):
+        job = Job(some, plan, info, settings, (), degraded=degraded)
+        for window in stage.solve(0, job, True):
             assert isinstance(window, Window)
             window.replace()  # which asks for its bands and coefficients
 

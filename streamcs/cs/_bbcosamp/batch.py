@@ -205,9 +205,9 @@ def fit_for(rows: Rows, aliasing: Aliasing, work: Work) -> Any:
     return stage.like(rows, aliasing, work.residual, work, 0, False, gives=Outcome(0.0, 0.0, False))
 
 
-def keying_for(rows: Rows, work: Work, keyed: Memory) -> Any:
+def keying_for(rows: Rows, work: Work, keyed: Memory, *, wanted: bool) -> Any:
     """The second. Only short rows show when a carrier is on."""
-    stage = _CARRIERS if rows.short else _NO_CARRIERS
+    stage = _CARRIERS if wanted and rows.short else _NO_CARRIERS
     return stage.like(rows, work.residual, work, 0.0, keyed, gives=0.0)
 
 

@@ -119,7 +119,7 @@ def load_keying(sensing: Sensing) -> None:
     """The largest stage of the iterative fit alone, for a second process to compile."""
     work = work_for(sensing.window)
     rows = rows_of(sensing, np.ones(sensing.window))
-    batch.keying_for(rows, work, trial.memory(work.estimate.shape[1])).load()
+    batch.keying_for(rows, work, trial.memory(work.estimate.shape[1]), wanted=True).load()
 
 
 class _Iterative:
@@ -154,7 +154,7 @@ class _Iterative:
         shape = taper(measured.dictionary, measured.precision, *task.kept)
         rows, aliasing = measured.tapered(task.kept)
         fit = batch.fit_for(rows, aliasing, self._work)
-        keying = batch.keying_for(rows, self._work, self._keyed)
+        keying = batch.keying_for(rows, self._work, self._keyed, wanted=task.effort.keyed_moves > 0)
         planes = np.zeros((len(y), 2, dft.room(y.shape[1])), np.float32)
         sizes, windows = np.empty(len(y)), np.zeros(len(y), WINDOWS)
         measuring.prepare(y, rows.row_taper, planes, sizes)

@@ -8,12 +8,13 @@ import fcntl
 import inspect
 import logging
 import pickle
+import time
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numba
 from numba.core import caching
@@ -27,6 +28,8 @@ log = logging.getLogger(__name__)
 
 _NAMED, _BESIDE_SOURCE, _USERS, *_ = _PLACES = caching.CompileResultCacheImpl._locator_classes
 """Numba takes the first of these that it can write: NUMBA_CACHE_DIR, __pycache__, ~/.cache."""
+_PATIENCE_SECONDS = 120.0
+"""For another process's compile: ten times what the largest kernel takes on a server."""
 _LOADS_QUICKLY = numba.__version__.startswith("0.68.")
 """Numba readies its whole compiler before it loads a kernel, a tenth of a start that compiles
 nothing. This release is known to need only its runtime."""
@@ -114,11 +117,13 @@ class Cache(caching.FunctionCache):  # type: ignore[misc]
 
     @contextmanager
     def _lock(self, name: str) -> Iterator[None]:
-        """Where a folder cannot be locked, the worst is that a kernel is compiled twice."""
+        """Without locks, or if their holder is suspended, a kernel is compiled twice."""
         with ExitStack() as stack:
             with suppress(OSError):
                 path = Path(self.cache_path, f"{self._impl.filename_base}.{name}.lock")
-                fcntl.flock(stack.enter_context(path.open("a")), fcntl.LOCK_EX)
+                file = stack.enter_context(path.open("a"))
+                _acquire(file)
+                stack.callback(fcntl.flock, file, fcntl.LOCK_UN)  # or a forked child would keep it
             yield
 
     def _drop_damaged_index(self) -> None:
@@ -138,6 +143,15 @@ class Cache(caching.FunctionCache):  # type: ignore[misc]
                 folder = place(function, inspect.getfile(function)).get_cache_path()
                 name, stamp = self._impl.filename_base, chosen.get_source_stamp()
                 yield caching.IndexDataCacheFile(folder, name, stamp)
+
+
+def _acquire(file: IO[str]) -> None:
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while time.monotonic() < deadline:
+        with suppress(BlockingIOError):
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return
+        time.sleep(0.02)
 
 
 def _checked(entry: tuple[int, bytes], key: Any) -> Any:

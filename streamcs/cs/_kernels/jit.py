@@ -33,7 +33,6 @@ if _OWN_LINKING:
 _UNCOUNTED = {"_nrt": False} if OWN_CACHE else {}
 _PART = {**_OPTIONS, **_UNCOUNTED, "no_cpython_wrapper": True}
 integer: Any = np.int64
-boolean: Any = np.bool_
 """For a constant argument of a `part`, which would otherwise be compiled anew for each value."""
 _ROOT = Path(__file__).parents[3]
 _IMPORT = re.compile(r"^from (streamcs[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)

@@ -89,8 +89,8 @@ class _Kernel(_Unoptimised):
 
 
 class _Stage(_Kernel):
-    """Or its driver. These are the largest, and their hot loops are written in vectors already, so
-    unrolling would double the compiler's time and gain nothing."""
+    """A stage, or the kernel that calls stages. These are the largest, and their hot loops are in
+    vectors already, so unrolling would double the compiler's time and gain nothing."""
 
     def _optimise(self) -> None:
         tuning = binding.create_pipeline_tuning_options(speed_level=2)

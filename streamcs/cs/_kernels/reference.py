@@ -60,7 +60,7 @@ def _read(target: Any, builder: Any, kind: Reference, address: Any, name: str) -
     if isinstance(kind.field(name), Reference):
         return place
     value = builder.load(place)
-    # Or each store to an array would be taken to have moved the arrays.
+    # Without this, LLVM reads an array's address again after each write to any array.
     value.set_metadata("invariant.load", builder.module.add_metadata([]))
     if target.enable_nrt:
         target.nrt.incref(builder, kind.field(name), value)

@@ -5,6 +5,7 @@ Left unread, a live writer such as ``rtl_sdr -`` would drop samples, and no one 
 
 import logging
 import os
+import shutil
 import tempfile
 import threading
 import time
@@ -38,7 +39,8 @@ class Spool:
         self._resources = ExitStack()
         self._file: int | None = None
         self._written = self._taken = 0
-        self._unwritten = b""
+        self._unwritten, self._room = b"", 0
+        self._error: OSError | None = None
         self._filling = self._wanted = self._closed = False
         self._full_since: float | None = None
         self._thread: threading.Thread | None = None
@@ -48,13 +50,15 @@ class Spool:
         """As `Read`."""
         with self._changed:
             if self._is_empty() and self._filling:
-                self._wanted = pause.active
+                self._wanted = pause.active and not self._closed
                 self._changed.wait(0.1)
             if not self._is_empty():
                 return self._take(view)
             if self._filling or self._closed:
                 return None
             self._note_caught_up()
+        if self._error is not None:
+            raise self._error
         if not self._turn.acquire(blocking=False):
             return None
         try:
@@ -103,8 +107,8 @@ class Spool:
                     count = self._read(view)
                     with self._changed:
                         self._keep(view[: count or 0])
-            except OSError:  # which `read` will meet for itself
-                count = 0
+            except OSError as error:
+                count, self._error = 0, error
             with self._changed:
                 self._filling = count != 0 and self._wanted and self._full_since is None
                 self._changed.notify()
@@ -117,7 +121,9 @@ class Spool:
                 self._file, name = tempfile.mkstemp()
                 self._resources.callback(os.close, self._file)
                 Path(name).unlink()
-            count = os.pwrite(self._file, data[: MOST_BYTES - self._written], self._written)
+                free = shutil.disk_usage(Path(name).parent).free
+                self._room = min(MOST_BYTES, free // 4)  # the outputs may need that disk too
+            count = os.pwrite(self._file, data[: self._room - self._written], self._written)
         except OSError:
             count = 0
         self._written += count

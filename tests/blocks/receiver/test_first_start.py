@@ -41,14 +41,15 @@ def done(monkeypatch):
     return done
 
 
-def scene(live=False):
-    source = Scene([], sample_rate=250e3, length=5000)
+def scene(live=False, length=5000):
+    source = Scene([], sample_rate=250e3, length=length)
     source.live = live
     return source
 
 
-def test_a_radio_is_not_read_until_all_is_compiled(done):
-    with Receiver(scene(live=True)):
+@pytest.mark.parametrize(("live", "length"), [(True, 5000), (False, None)], ids=["radio", "pipe"])
+def test_what_cannot_wait_is_not_solved_until_all_is_compiled(done, live, length):
+    with Receiver(scene(live, length)):
         assert done and not helpers()
 
 

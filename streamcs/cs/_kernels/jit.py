@@ -35,7 +35,7 @@ _PART = {**_OPTIONS, **_UNCOUNTED, "no_cpython_wrapper": True}
 integer: Any = np.int64
 """For a constant argument of a `part`, which would otherwise be compiled anew for each value."""
 _ROOT = Path(__file__).parents[3]
-_IMPORT = re.compile(r"^from (streamcs[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^ *from (streamcs[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: F) -> F:

@@ -94,8 +94,8 @@ class _Stage(_Kernel):
 
     def _optimise(self) -> None:
         tuning = binding.create_pipeline_tuning_options(speed_level=2)
-        tuning.loop_vectorization = True
-        tuning.slp_vectorization = tuning.loop_unrolling = tuning.loop_interleaving = False
+        tuning.loop_vectorization = tuning.loop_interleaving = True
+        tuning.slp_vectorization = tuning.loop_unrolling = False
         builder = binding.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
 

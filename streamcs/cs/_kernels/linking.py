@@ -76,26 +76,19 @@ class _Kernel(_Unoptimised):
         self._linking_libraries.clear()
         super().finalize()
 
+
+class _Stage(_Kernel):
+    """A stage, or the kernel that calls stages. These are the largest, and count no references, so
+    one round of the optimiser at its second level makes them as fast as Numba's two rounds."""
+
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if function.linkage == binding.Linkage.linkonce_odr and function.name.startswith("_ZN"):
                 # So its unused arguments can go. An "internal" one would keep its name, and later
                 # code, the host's too, would call it in place of its own copy, which has them all.
                 function.linkage = "private"
-        self._optimise()
-
-    def _optimise(self) -> None:
-        super()._optimize_final_module()
-
-
-class _Stage(_Kernel):
-    """A stage, or the kernel that calls stages. These are the largest, and their hot loops are in
-    vectors already, so unrolling would double the compiler's time and gain nothing."""
-
-    def _optimise(self) -> None:
         tuning = binding.create_pipeline_tuning_options(speed_level=2)
-        tuning.loop_vectorization = tuning.loop_interleaving = True
-        tuning.slp_vectorization = tuning.loop_unrolling = False
+        tuning.loop_vectorization, tuning.slp_vectorization = True, False
         builder = binding.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
 

@@ -33,6 +33,6 @@ def test_a_kernels_own_copy_of_a_part_is_not_called_by_later_code():
         dft.backward(plan, 64, out, x)
 
     x = planar(np.ones(64))
-    for options in jit._OPTIONS, {}:
+    for options in jit._OPTIONS | jit._UNCOUNTED, {}:
         numba.njit(**options)(there_and_back)(dft.tables(64), x, stale(64))
     np.testing.assert_allclose(joined(x, 64), 64**2)

@@ -1,6 +1,6 @@
 """The error at seams, and whether a window's `snr_db` and flags tell the truth."""
 
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
@@ -39,9 +39,9 @@ def overlap(bench):
         yield title, *(f"{seams(**settings, overlap=share):+.1f}" for share in (0.25, 0))
 
 
-def quality_scenes():
+def quality_scenes(seed):
     """From easy to impossible: (name, truth, input, settings)."""
-    rng = np.random.default_rng(4)
+    rng = np.random.default_rng(seed)
     for ratio in (1, 4, 8, 16):
         settings = {"window": 1024, "bands": 64, "ratio": ratio}
         for active, spread_db in [(1, 0), (3, 0), (3, 30), (6, 10), (12, 0), (12, 20), (30, 20)]:
@@ -62,10 +62,10 @@ def is_good(window):
     return bool(window.bands) and not {"weak", "overfull"} & set(window.flags)
 
 
-def quality():
+def quality(seeds=(4,)):
     """True SNR against the estimate; each counts as 0 dB where it has no signal."""
     rows = []
-    for _, truth, x, settings in quality_scenes():
+    for _, truth, x, settings in chain.from_iterable(map(quality_scenes, seeds)):
         for window in receive(x, **settings):
             present = part(truth, window).any()
             true = snr_db(part(truth, window), window.samples) if present else 0
@@ -95,15 +95,15 @@ def estimates(bench):
     """The SNR that a window reports
 
     Simulated windows of 1,024 samples, at ratios 1 to 16: 1 to 30 of 64 bands with powers up to
-    30 dB apart and input SNRs from -5 to 50 dB, and OOK, FSK, FM and PSK emitters. The truth is the
-    signal without its noise, and a window with no band counts as an estimate of 0 dB. A window
-    passes as good if it has bands and is neither `weak` nor `overfull`.
+    30 dB apart and input SNRs from -5 to 50 dB, and OOK, FSK, FM and PSK emitters, with six
+    seeds. The truth is the signal without its noise, and a window with no band counts as an
+    estimate of 0 dB. A window passes as good if it has bands and is neither `weak` nor `overfull`.
 
     The second table is for six [hard scenes](../../benchmarks/hard_scenes.py) at ratios 2, 4 and 8,
     with three seeds. The estimate is furthest off where a signal jumps in frequency, since the
     error then lies in a few measurements. A lower rate has shorter windows.
     """
-    found = quality()
+    found = quality(bench.some(range(4, 10)))
     poor = found["under 3 dB"]
     yield "Windows", "Result"
     yield (

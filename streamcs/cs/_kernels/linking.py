@@ -78,8 +78,9 @@ class _Kernel(_Unoptimised):
 
 
 class _Stage(_Kernel):
-    """A stage, or the kernel that calls stages. These are the largest, and count no references, so
-    one round of the optimiser at its second level makes them as fast as Numba's two rounds."""
+    """A stage, or the kernel that calls stages. These are the largest, and their hot loops are in
+    vectors already. One round of the optimiser, with no unrolling, halves its time, and costs them
+    a few percent of their speed."""
 
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
@@ -88,7 +89,8 @@ class _Stage(_Kernel):
                 # code, the host's too, would call it in place of its own copy, which has them all.
                 function.linkage = "private"
         tuning = binding.create_pipeline_tuning_options(speed_level=2)
-        tuning.loop_vectorization, tuning.slp_vectorization = True, False
+        tuning.loop_vectorization = tuning.loop_interleaving = True
+        tuning.slp_vectorization = tuning.loop_unrolling = False
         builder = binding.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
 

@@ -114,6 +114,10 @@ def test_a_long_busy_recording_takes_bounded_memory_and_linear_work(tmp_path, mo
         sigmf_pair.SigmfPair, "_save", lambda pair: (saved.append(pair.size), save(pair))
     )
 
+    # Not what the threads of earlier tests allocate meanwhile.
+    folders = ROOT / "streamcs" / "blocks", ROOT / "tests"
+    ours = [tracemalloc.Filter(True, f"{folder}/*", all_frames=True) for folder in folders]
+
     def windows():
         for n in range(count):
             if n == 120:  # once all is loaded, since tracing is slow
@@ -121,7 +125,8 @@ def test_a_long_busy_recording_takes_bounded_memory_and_linear_work(tmp_path, mo
             yield window(X, 100 * n + n // 40, bands=scenes[n % 4])
             if n in (199, 599):  # each just before a gap
                 gc.collect()
-                held.append(tracemalloc.get_traced_memory()[0])
+                traces = tracemalloc.take_snapshot().filter_traces(ours).traces
+                held.append(sum(trace.size for trace in traces))
 
     try:
         path = write(tmp_path / "x.sigmf-meta", windows())

@@ -2,12 +2,13 @@ import json
 import logging
 import socket
 import uuid
-from contextlib import closing
+from contextlib import closing, nullcontext
 
 import pytest
 import zmq
 
 from streamcs._formats.messages import HEALTH
+from streamcs._pause import pause
 from streamcs._service import service as service_module
 from streamcs._service import watch
 from streamcs._service.logs import BURST, INTERVAL_SECONDS, RateLimit
@@ -146,10 +147,17 @@ def test_the_watchdog_is_fed_by_progress_and_not_by_time(manager, quick):
     assert heard_until(manager, "STOPPING=1")
 
 
-@pytest.mark.parametrize(("state", "radio"), [("waiting", None), ("running", {"state": "down"})])
-def test_the_watchdog_is_fed_while_a_restart_would_not_help(manager, quick, state, radio):
+@pytest.mark.parametrize(
+    ("state", "radio", "during"),
+    [
+        ("waiting", None, nullcontext()),
+        ("running", {"state": "down"}, nullcontext()),
+        ("running", None, pause),
+    ],
+)
+def test_the_watchdog_is_fed_while_a_restart_would_not_help(manager, quick, state, radio, during):
     status = {"state": state, "problems": [], "radio": radio, "counters": vars(Counters())}
-    with closing(watch.Watch(lambda: status, None)) as watching:
+    with during, closing(watch.Watch(lambda: status, None)) as watching:
         watching.start()
         for _ in range(3):
             assert heard_until(manager, "WATCHDOG=1")

@@ -121,7 +121,7 @@ def test_a_long_busy_recording_takes_bounded_memory_and_linear_work(tmp_path, mo
     def windows():
         for n in range(count):
             if n == 120:  # once all is loaded, since tracing is slow
-                tracemalloc.start()
+                tracemalloc.start(6)
             yield window(X, 100 * n + n // 40, bands=scenes[n % 4])
             if n in (199, 599):  # each just before a gap
                 gc.collect()

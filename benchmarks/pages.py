@@ -19,8 +19,8 @@ PAGES = [
         [cancelling](cancelling.md#speed), [boards](boards.md#speed) and
         [transmissions](signals.md) have their own rates.""",
         [
-            *(scenes.scenes, scenes.other_methods, streams.streams, limits.launch, limits.memory),
-            *(solvers.solvers, growth.growth),
+            *(scenes.scenes, scenes.other_methods, streams.streams, streams.sending),
+            *(limits.launch, limits.memory, solvers.solvers, growth.growth),
         ],
     ),
     Page(

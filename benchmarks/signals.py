@@ -134,7 +134,9 @@ def day(bench):
 
     A simulated day at 250 kS/s, with bursts of twenty sensors, recorded in sparse pieces of ten
     minutes. Times are of `streamcs signals` from launch to exit, the best of three. The day takes
-    minutes to write, so it stays in the temporary folder, as `streamcs-benchmarks-*-day`.
+    minutes to write, so it stays in the temporary folder, as `streamcs-benchmarks-*-day`. There are
+    more rows than bursts, since the lowest sensor's sidebands wrap around to the top of the span,
+    where they are listed as a `spur`.
     """
 
     def write(draft):

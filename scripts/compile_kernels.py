@@ -2,15 +2,17 @@
 
 from typing import Any
 
-from streamcs import Receiver, Scene, Settings
+from streamcs import Emitter, Receiver, Scene, Settings
+
+SCENE = Scene([Emitter("tone", 10e3)], sample_rate=250e3, length=2**14, noise_db=-40)
 
 
 def run(**settings: Any) -> None:
-    with Receiver(Scene([], sample_rate=250e3, length=1), Settings(**settings)) as receiver:
+    with Receiver(SCENE, Settings(**settings)) as receiver:
         list(receiver)
 
 
 for precision in ("single", "double"):
     for ratio in (1, 4):
         run(precision=precision, ratio=ratio)
-run(repair=True, cancel_tone=(0.0,), cancel_above=0)
+run(repair=True, cancel_tone=(10e3,), cancel_above=0)

@@ -36,9 +36,9 @@ def launch(bench):
     `streamcs replay` from a file to a pipe. The sensor is a real recording, and the tones are
     simulated; both are at 250 kS/s. The first start compiles the kernels: it is run once, with
     `NUMBA_CACHE_DIR` set to an empty folder. Steady tones come later, since their first window
-    needs the exact fit too. Five warm starts then use that folder, and their time goes on imports
-    and on loading the kernels. The last row takes none of the
-    [shortcuts](../installing.md#versions).
+    needs the exact fit too, as does any recording that opens with a sharp line. Five warm starts
+    then use that folder, and their time goes on imports and on loading the kernels. The last row
+    takes none of the [shortcuts](../installing.md#versions).
     """
     tones, sensor = recording(bench.folder, 250_000), min(ism_recordings())
     launches = {

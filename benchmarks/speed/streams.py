@@ -1,5 +1,7 @@
 """Rates end to end, from a file to a subscriber in another process, with nothing lost."""
 
+import statistics
+import sys
 import time
 from itertools import islice
 from typing import NamedTuple
@@ -102,13 +104,30 @@ def streams(bench):
     for title, work in WORK.items():
         input, scored = work.input(bench, inputs), isinstance(work.scene, Synthetic)
         yield title, *_delivered(bench, replay(input, *work.flags), input, scored)
-    work = WORK[title := "Ten real sensors, Nyquist rate"]
-    input = work.input(bench, inputs)
-    if not bench.quick:  # which would have to compile it all again
-        command = ["env", "STREAMCS_PUBLIC_ONLY=1", *replay(input, *work.flags)]
-        yield f"{title}, `STREAMCS_PUBLIC_ONLY=1`", *_delivered(bench, command, input, False)
     input = CANCEL.input(bench, inputs)
     rate, block, (overall, median) = _bare_notch(input)
     command = module("notch", input.path, input.length, block)
     yield "SciPy's FIR notch, published the same way", *_delivered(bench, command, input)
     yield "The notch alone, in memory", bench.rate(rate), "", f"{overall:.0f} ({median:.0f})", ""
+
+
+_UNTRIED_PYZMQ = (
+    "import runpy, zmq; zmq.__version__ = '999'; runpy.run_module('streamcs', run_name='__main__')"
+)
+
+
+@timed
+def sending(bench):
+    """What sending with the GIL held gains
+
+    Streams from above, with that [shortcut](../installing.md#versions) and without it, as with a
+    release of pyzmq that it was not tried on. The two take turns; each is the median of five runs.
+    """
+    inputs = Inputs(bench.folder)
+    yield "MS/s", "With the shortcut", "Without"
+    for title in bench.some(list(WORK)[::3]):
+        input, flags = WORK[title].input(bench, inputs), WORK[title].flags
+        usual = replay(input, *flags)
+        public = replay(input, *flags, program=[sys.executable, "-c", _UNTRIED_PYZMQ])
+        runs = [[deliver(c, input).rate for c in (usual, public)] for _ in bench.some(range(5))]
+        yield title, *(bench.rate(statistics.median(rates)) for rates in zip(*runs, strict=True))

@@ -33,12 +33,13 @@ install_package() {
     lock=${CI:+constraints.txt}
     stamp=$root/.venv/installed$1
     wanted="$root $(cd "$root" && cat pyproject.toml $lock | cksum)"
-    [ -x "$bin/streamcs" ] && [ -x "$bin/python" ] && [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ] && return
-    if ! "$bin/python" -m pip --version >/dev/null 2>&1; then
+    [ -x "$bin/streamcs" ] && [ -x "$bin/python" ] && [ -f "$bin/activate" ] &&
+        [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ] && return
+    if ! { [ -f "$bin/activate" ] && "$bin/python" -m pip --version >/dev/null 2>&1; }; then
         find_python
         check_platform
         has_venv || fail "$python lacks the venv module; on Debian or Ubuntu, run: sudo apt-get install python3-venv"
-        "$python" -m venv --upgrade "$root/.venv" || fail "could not make $root/.venv; remove it and try again"
+        "$python" -m venv "$root/.venv" || fail "could not make $root/.venv; remove it and try again"
     fi
     say "Installing streamcs$1 in .venv, which takes a minute the first time."
     (cd "$root" && "$bin/python" -m pip install -q --disable-pip-version-check --prefer-binary ${lock:+-c "$lock"} -e ".$1" >&2) ||

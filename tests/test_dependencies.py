@@ -121,14 +121,28 @@ def test_a_system_without_numbas_wheels_is_refused_unless_it_has_numba(
     assert _platform.obstacle() is None
 
 
-def test_the_demo_script_refuses_a_32_bit_python_before_it_installs_anything(tmp_path):
+def demo_script_offline(folder):
     for name in "scripts/demo", "scripts/venv.sh", "pyproject.toml", "constraints.txt", "streamcs":
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).symlink_to(ROOT / name)
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).symlink_to(ROOT / name)
+    env = os.environ | {"PYTHON": sys.executable, "PYTHONPATH": str(folder), "PIP_NO_INDEX": "1"}
+    command = ["sh", folder / "scripts" / "demo"]
+    return subprocess.run(command, env=env, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("made_without_it", [False, True])
+def test_the_demo_script_leaves_an_environment_to_activate(tmp_path, made_without_it):
+    if made_without_it:
+        subprocess.run([sys.executable, "-m", "venv", "--upgrade", tmp_path / ".venv"], check=True)
+    demo_script_offline(tmp_path)
+    command = ["sh", "-c", ". .venv/bin/activate && command -v pip"]
+    found = subprocess.check_output(command, cwd=tmp_path, text=True)
+    assert found == f"{tmp_path}/.venv/bin/pip\n"
+
+
+def test_the_demo_script_refuses_a_32_bit_python_before_it_installs_anything(tmp_path):
     (tmp_path / "sitecustomize.py").write_text("import sys; sys.maxsize = 2**31 - 1")
-    env = os.environ | {"PYTHON": sys.executable, "PYTHONPATH": str(tmp_path), "PIP_NO_INDEX": "1"}
-    command = ["sh", tmp_path / "scripts" / "demo"]
-    result = subprocess.run(command, env=env, capture_output=True, text=True)
+    result = demo_script_offline(tmp_path)
     [line] = result.stderr.splitlines()
     assert result.returncode == 1 and "64-bit" in line and not (tmp_path / ".venv").exists()
 

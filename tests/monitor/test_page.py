@@ -92,7 +92,7 @@ def page(tab, request):
     assert page.errors == []
 
 
-@pytest.fixture
+@pytest.fixture(autouse=True)
 def never_silent(monkeypatch):
     """The banner would shrink the plots while they are being measured."""
     monkeypatch.setattr("streamcs._monitor.watch.SILENT_SECONDS", 3600)
@@ -234,7 +234,6 @@ def test_a_plot_keeps_its_own_tuning_and_refusals_are_in_the_pages_units(page):
 
 
 def test_silence_restarts_and_the_end_are_shown_as_they_are(page, tmp_path, monkeypatch):
-    monkeypatch.setattr("streamcs._monitor.watch.SILENT_SECONDS", 1e6)
     endpoint = f"tcp://127.0.0.1:{free_port()}"
     options = {"http": f"127.0.0.1:{free_port()}", "history": tmp_path}
     with serve(endpoint, **options) as monitor:
@@ -311,7 +310,6 @@ def test_panels_stay_with_their_receivers_and_names_stay_text(page, publisher, t
             away_is_expected(page)
 
 
-@pytest.mark.usefixtures("never_silent")
 def test_a_burst_shorter_than_a_frame_shows_in_the_waterfall_and_the_table(page, publisher):
     fast = replace(INFO, sample_rate=100 * RATE)  # a hundred windows to a frame
     with showing(page, publisher.endpoint):
@@ -329,7 +327,6 @@ def test_a_burst_shorter_than_a_frame_shows_in_the_waterfall_and_the_table(page,
             assert level == pytest.approx(-20, abs=0.3)
 
 
-@pytest.mark.usefixtures("never_silent")
 def test_zoom_pan_pause_levels_and_read_only(page, publisher):
     with showing(page, publisher.endpoint):
         send(publisher, [0], level=20)
@@ -364,7 +361,7 @@ def test_zoom_pan_pause_levels_and_read_only(page, publisher):
 
         page.get_by_text("Fit", exact=True).click()
         page.keyboard.press("Space")  # which does not press that button again
-        expect(page.locator(".status")).to_contain_text(re.compile("paused|Silent"))
+        expect(page.locator(".status")).to_contain_text("paused")
         expect(page.locator(".pause")).to_have_text("Go live")
         send(publisher, range(131, 140))
         expect(page.locator(".log")).to_contain_text("Gap: the receiver lost 40 ms")

@@ -53,7 +53,7 @@ def free_port():
 
 def snr_db(truth, estimate):
     error = np.linalg.norm(np.asarray(truth, complex) - estimate)
-    return 20 * np.log10(float(np.linalg.norm(truth)) / max(float(error), 1e-300))
+    return 20 * np.log10(float(np.linalg.norm(truth)) / max(error, 1e-300))
 
 
 def rtl_433(path, *options):

@@ -111,6 +111,11 @@ def streams(bench):
     yield "The notch alone, in memory", bench.rate(rate), "", f"{overall:.0f} ({median:.0f})", ""
 
 
+_SENT = (
+    "Steady scene, ratio 8",
+    "Ten real sensors, Nyquist rate",
+    "One range cancelled, `--keep all`",
+)
 _UNTRIED_PYZMQ = (
     "import runpy, zmq; zmq.__version__ = '999'; runpy.run_module('streamcs', run_name='__main__')"
 )
@@ -125,7 +130,7 @@ def sending(bench):
     """
     inputs = Inputs(bench.folder)
     yield "MS/s", "With the shortcut", "Without"
-    for title in bench.some(list(WORK)[::3]):
+    for title in bench.some(_SENT):
         input, flags = WORK[title].input(bench, inputs), WORK[title].flags
         usual = replay(input, *flags)
         public = replay(input, *flags, program=[sys.executable, "-c", _UNTRIED_PYZMQ])

@@ -36,7 +36,7 @@ def launch(bench):
     `streamcs replay` from a file to a pipe. The sensor is a real recording, and the tones are
     simulated; both are at 250 kS/s. The first start compiles the kernels: it is run once, with
     `NUMBA_CACHE_DIR` set to an empty folder. Steady tones come later, since their first window
-    needs the exact fit too, as does any recording that opens with a sharp line. Five warm starts
+    needs the exact fit too, as does that of some real recordings of sensors. Five warm starts
     then use that folder, and their time goes on imports and on loading the kernels. The last row
     takes none of the [shortcuts](../installing.md#versions).
     """
